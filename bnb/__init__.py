@@ -1,0 +1,1 @@
+"""The problem-independent search, and each problem's data. Internal: import `quadbnb`."""

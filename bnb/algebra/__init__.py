@@ -1,0 +1,1 @@
+"""Variable blocks, expressions on them, and the rows that cuts become."""

@@ -1,0 +1,61 @@
+"""Named blocks of variables, laid out one after another in a single vector."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from bnb.algebra.expressions import Expression
+from bnb.common import InputError
+
+
+class Variables(Mapping[str, Expression]):
+    """Maps a block's name to its variables. A block's arrays are made on first use."""
+
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self.shapes = dict(shapes)
+        self.spans: dict[str, slice] = {}
+        self.size = 0
+        for name, shape in self.shapes.items():
+            self.spans[name] = slice(self.size, self.size + math.prod(shape))
+            self.size = self.spans[name].stop
+        self._blocks: dict[str, Expression] = {}
+
+    def span(self, name: str) -> slice:
+        """The columns of one block."""
+        if name not in self.spans:
+            raise InputError(f"no variable block {name!r}; there are: {', '.join(self.spans)}")
+        return self.spans[name]
+
+    def __getitem__(self, name: str) -> Expression:
+        if name not in self._blocks:
+            span = self.span(name)
+            columns = np.arange(span.start, span.stop).reshape(self.shapes[name])
+            self._blocks[name] = Expression.of_columns(columns)
+        return self._blocks[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.shapes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.shapes)
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def blocks_of(self, columns: Iterable[int]) -> tuple[str, ...]:
+        """The names of the blocks that these columns lie in."""
+        stops = [span.stop for span in self.spans.values()]
+        found = np.unique(np.searchsorted(stops, np.fromiter(columns, np.int64), side="right"))
+        names = list(self.spans)
+        if len(found) and found[-1] >= len(names):
+            raise InputError("an expression uses variables of another problem")
+        return tuple(names[i] for i in found)
+
+    def label(self, column: int) -> str:
+        """A column as users write it, such as ``flow[2,5]``."""
+        for name, span in self.spans.items():
+            if span.start <= column < span.stop:
+                place = np.unravel_index(column - span.start, self.shapes[name])
+                return f"{name}[{','.join(map(str, place))}]" if place else name
+        return f"#{column}"

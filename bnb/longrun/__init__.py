@@ -1,0 +1,1 @@
+"""What long runs need: a portable search state, checkpoints and parallel subtrees."""

@@ -1,0 +1,1 @@
+"""Each problem's data, its validation, and the exact value of a solution."""

@@ -1,0 +1,188 @@
+"""What the driver asks of problems, relaxations and plugins."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from bnb.algebra.cut import Cut
+from bnb.algebra.expressions import Expression
+from bnb.algebra.rows import Row
+from bnb.algebra.variables import Variables
+from bnb.common import Bools, Floats, Ints, Solution
+from bnb.node import Changes, Child, Node, Outcome, Subproblem
+
+if TYPE_CHECKING:
+    from bnb.search.point import Context, Point
+
+
+class Domain(NamedTuple):
+    """The root's bounds on the columns that the search may change: the leading blocks."""
+
+    lower: Floats
+    upper: Floats
+    integer: Bools
+
+    @staticmethod
+    def binary(size: int) -> Domain:
+        return Domain(np.zeros(size), np.ones(size), np.ones(size, dtype=bool))
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What the search may assume about a problem's objective."""
+
+    maximise: bool = False
+    """The problem flips its own costs, so the search minimises; results are flipped back."""
+    integral: bool = False
+    """Every solution's value is a whole number, so bounds may be rounded up."""
+    determined: bool = True
+    """The integer columns settle the solution, so a node that fixes them all is just evaluated."""
+    relative_tolerance: float = 1e-9
+    """What a gap of zero means."""
+    absolute_tolerance: float = 0.0
+    """A difference this small closes the gap, for optima at or near zero."""
+
+
+class Problem(ABC):
+    """An instance: its data, its variables, and the exact value of a solution."""
+
+    kind: ClassVar[str]
+    free_blocks: ClassVar[frozenset[str]] = frozenset()
+    """Blocks that follow from the integer ones only while no user's constraint touches them."""
+
+    @abstractmethod
+    def blocks(self) -> dict[str, tuple[int, ...]]:
+        """Names and shapes, ordered so that each relaxation works on the first few."""
+
+    @abstractmethod
+    def domain(self) -> Domain: ...
+
+    @abstractmethod
+    def evaluate(self, solution: Solution) -> float:
+        """The value to minimise, from the original data. Raises InvalidSolution with the cause."""
+
+    @abstractmethod
+    def values(self, solution: Solution, block: str) -> Floats:
+        """What one block's variables are in a valid solution."""
+
+    @abstractmethod
+    def solution_at(self, x: Floats) -> Solution | None:
+        """The solution that a point with whole integer columns stands for, if any."""
+
+    @abstractmethod
+    def describe(self, solution: Solution) -> Solution:
+        """A valid solution as results carry it: plain JSON values, with names where known."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """A digest of the data, to tell whether a stored run belongs to this instance."""
+
+    def objective_traits(self) -> Objective:
+        return Objective()
+
+    def follows(self, solution: Solution, decisions: Changes) -> bool:
+        """Whether a solution obeys a node's decisions. Problems without decisions need none."""
+        return True
+
+    @cached_property
+    def variables(self) -> Variables:
+        """The named blocks that cuts and constraints are written on."""
+        return Variables(self.blocks())
+
+    def vector(self, solution: Solution, size: float = math.inf) -> Floats:
+        """A valid solution's blocks in one array, as many as cover `size` columns."""
+        names = [name for name, span in self.variables.spans.items() if span.start < size]
+        parts = [np.ravel(self.values(solution, name)) for name in names]
+        return np.concatenate([np.zeros(0), *parts])
+
+
+class Relaxation(Protocol):
+    """A source of bounds. It is built once per process, when the first node needs it."""
+
+    def solve(self, node: Subproblem) -> Outcome: ...
+
+
+class BranchingRelaxation(Relaxation, Protocol):
+    """A relaxation that knows how to split its own nodes."""
+
+    def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
+        """Children that cover every solution below the cutoff, the most promising first.
+
+        `node` has the outcome's fixings applied. None leaves the choice to the driver.
+        """
+
+
+class CutFamily(Protocol):
+    """Finds violated inequalities, as valid cuts or as lazy constraints.
+
+    Optional attributes: `name`; `needs`, the blocks it reads; `priority`, `frequency` and
+    `max_depth`; `optimality`, when all its cuts are of that kind, and `survives`, the blocks
+    on which a user's constraints leave those cuts valid.
+    """
+
+    def separate(self, point: Point) -> Iterable[Cut]: ...
+
+
+class StartHeuristic(Protocol):
+    """Builds solutions before any relaxation exists."""
+
+    def construct(self, context: Context) -> Iterable[Solution]: ...
+
+
+class NodeHeuristic(Protocol):
+    """Builds solutions from a node's relaxed point."""
+
+    def propose(self, point: Point) -> Iterable[Solution]: ...
+
+
+class ImprovementHeuristic(Protocol):
+    """Searches around each new incumbent that came from elsewhere."""
+
+    def improve(self, solution: Solution, context: Context) -> Iterable[Solution]: ...
+
+
+Heuristic = StartHeuristic | NodeHeuristic | ImprovementHeuristic
+
+
+class BranchingRule(Protocol):
+    def choose(self, point: Point, candidates: Ints) -> int | Expression:
+        """One of the fractional columns, or the variable itself."""
+
+
+class NodeSelector(Protocol):
+    """Orders the open nodes. An optional ``plunge(child, bound, cutoff)`` takes a child next."""
+
+    def rank(self, node: Node) -> Any:
+        """The node of least rank is solved first; ties go to the older."""
+
+
+class Separator(Protocol):
+    """The cut manager, as the driver sees it."""
+
+    def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
+        """What the relaxation should hold at a node with these local cuts."""
+
+    def separate(self, point: Point, bounds: list[float]) -> tuple[Row, ...] | None:
+        """One round, given the node's bound after each solve so far.
+
+        Returns the new local cuts if the rows have changed, and None when the node is done.
+        """
+
+    def objection(self, solution: Solution) -> str | None:
+        """The constraint that a solution breaks, if any."""
+
+    def constraint_rows(self) -> tuple[Row, ...]:
+        """The rows of the user's constraints that are known so far."""
+
+    def export(self) -> list[Row]:
+        """The global linear cuts in use."""
+
+    def adopt(self, rows: Iterable[Row]) -> None:
+        """Take over cuts that `export` gave in another process."""

@@ -1,0 +1,90 @@
+"""What plugins see of the search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bnb.algebra.expressions import Expression
+from bnb.algebra.rows import Row
+from bnb.algebra.variables import Variables
+from bnb.common import Floats, InputError, Solution
+from bnb.limits import Deadline
+
+if TYPE_CHECKING:
+    from bnb.search.pseudocosts import Pseudocosts
+
+
+@dataclass(eq=False)
+class Context:
+    """The run as a whole, kept up to date by the driver. Values are those being minimised."""
+
+    problem: Any
+    deadline: Deadline = field(default_factory=Deadline)
+    seed: int = 0
+    gap: float = 1e-4
+    constrained: frozenset[str] = frozenset()
+    """The blocks that the user's constraints touch. If any, symmetry and dominance are void."""
+    incumbent: Solution | None = None
+    objective: float = math.inf
+    cutoff: float = math.inf
+    """Solutions at or above this value no longer matter."""
+    initial_bound: float = -math.inf
+    nodes: int = 0
+    constraint_rows: Callable[[], tuple[Row, ...]] = tuple
+    """The rows of the user's constraints so far; a rejected solution adds those it broke."""
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """The only source of randomness, so that a seed fixes the tree."""
+        return np.random.default_rng(self.seed)
+
+
+@dataclass(slots=True, eq=False)
+class Point:
+    """A node's relaxed solution, or a candidate that constraints are asked about."""
+
+    context: Context
+    x: Floats
+    lower: Floats
+    upper: Floats
+    depth: int = 0
+    bound: float = -math.inf
+    warm_start: Any = None
+    pseudocosts: Pseudocosts | None = None
+    probe: Callable[[int], tuple[float, float]] | None = None
+    """For branching rules: the bounds of a column's two children, by strong branching."""
+
+    @property
+    def problem(self) -> Any:
+        return self.context.problem
+
+    @property
+    def variables(self) -> Variables:
+        return self.context.problem.variables
+
+    def __getitem__(self, block: str) -> Floats:
+        """One block's values, in its shape."""
+        span = self.variables.span(block)
+        if span.stop > len(self.x):
+            raise InputError(f"the block {block!r} is not at hand: list it in the plugin's `needs`")
+        return self.x[span].reshape(self.variables.shapes[block])
+
+    def value(self, expression: Expression) -> Any:
+        """An expression's value here: a number, or an array in the expression's shape."""
+        for block in self.variables.blocks_of([int(expression.first.max(initial=0))]):
+            self[block]
+        values = expression.evaluate(self.x)
+        return values if expression.shape else float(values)
+
+    def bounds(self, block: str) -> tuple[Floats, Floats]:
+        """The lower and upper bounds at this node of a block that the search branches on."""
+        span, shape = self.variables.span(block), self.variables.shapes[block]
+        if span.stop > len(self.lower):
+            raise InputError(f"the search keeps no bounds on the block {block!r}")
+        return self.lower[span].reshape(shape), self.upper[span].reshape(shape)

@@ -1,0 +1,1 @@
+"""The cut manager and the built-in cut families. Internal: import `quadbnb`."""

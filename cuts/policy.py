@@ -1,0 +1,22 @@
+"""How hard to separate, and when a cut has outlived its use."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class CutPolicy:
+    """Each relaxation's recipe sets this to suit the price of one more solve."""
+
+    root_rounds: int = 200
+    node_rounds: int = 5
+    cuts_per_round: int = 1000
+    """The most violated cuts are taken first."""
+    least_violation: float = 1e-6
+    """Relative to the size of a cut's terms."""
+    root_tailing: float = 1e-5
+    """Stop when `patience` rounds together raise the bound by less than this share of it."""
+    node_tailing: float = 1e-3
+    patience: int = 3
+    max_age: int = 10
+    """A cut that was slack in this many solves in a row leaves the relaxation for the pool."""
+    pool_size: int = 10_000

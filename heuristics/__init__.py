@@ -1,0 +1,1 @@
+"""Construction, rounding and local search. Internal: import `quadbnb`."""

@@ -1,0 +1,167 @@
+"""Bytes into text, for every reader: compression, encodings, line ends and size limits."""
+
+import codecs
+import gzip
+import io
+import json
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from bnb.common import InputError
+
+MAX_FILE_BYTES = 2 * 2**30
+MAX_ITEMS = 200_000_000
+"""The most numbers that one array of an instance may have."""
+MAX_EXPANSION = 200
+"""Compressed data past FREE_EXPANSION bytes may grow by this factor at most."""
+FREE_EXPANSION = 64 * 2**20
+MAX_NESTING = 32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def naming(source: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before any input error that does not start with it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise type(error)(f"{source}: {error}") from None
+
+
+def check_items(count: int, what: str) -> None:
+    """Refuse a size that a header claims, before memory is taken for it."""
+    if count > MAX_ITEMS:
+        raise InputError(f"{what} would have {count:,} entries; the limit is {MAX_ITEMS:,}")
+
+
+def expansion_limit(compressed: int) -> int:
+    return min(MAX_FILE_BYTES, max(FREE_EXPANSION, MAX_EXPANSION * compressed))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size > MAX_FILE_BYTES:
+                raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes")
+            data = file.read() if size else _read_up_to(file, MAX_FILE_BYTES, path)
+        if data.startswith(b"\x1f\x8b"):
+            unpacked = gzip.GzipFile(fileobj=io.BytesIO(data))
+            data = _read_up_to(unpacked, expansion_limit(len(data)), path)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: damaged gzip file: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return data
+
+
+def _read_up_to(file: Any, limit: int, path: str | os.PathLike[str]) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(2**22):
+        size += len(chunk)
+        if size > limit:
+            raise InputError(f"{path}: unpacks to more than the limit of {limit:,} bytes")
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def open_archive(data: bytes) -> zipfile.ZipFile:
+    """A zip file (NPZ, xlsx) whose members are known to unpack within the limit."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError(f"damaged or not a zip archive: {error}") from None
+    limit = expansion_limit(len(data))
+    if sum(member.file_size for member in archive.infolist()) > limit:
+        raise InputError(f"unpacks to more than the limit of {limit:,} bytes")
+    return archive
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Text with plain line ends: by its mark, else `encoding`, UTF-16, UTF-8 or Windows-1252."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    name = marked or encoding or _unmarked_utf16(data[:200])
+    try:
+        try:
+            text = data.decode(name or "utf-8")
+        except UnicodeDecodeError:
+            if name:
+                raise
+            text = data.decode("cp1252")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line}: not {name or 'UTF-8'} text; save it as UTF-8") from None
+    except LookupError:
+        raise InputError(f"unknown encoding {name!r}") from None
+    if "\0" in text:
+        raise InputError("not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(high_bytes) / 2:
+            return name
+    return None
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    with naming(path):
+        return decode(read_bytes(path), encoding)
+
+
+def parse_json(text: str) -> dict[str, Any]:
+    """A JSON object with no repeated keys and no nesting past the limit."""
+    depth = 0
+    bare = re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?', "", text)
+    for bracket in re.finditer(r"[][{}]", bare):
+        depth += 1 if bracket.group() in "[{" else -1
+        if depth > MAX_NESTING:
+            raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        cause = "the file ends too early" if error.pos >= len(text.rstrip()) else error.msg
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
+        ) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("holds a number with too many digits") from None
+    if not isinstance(data, dict):
+        raise InputError("expected a JSON object with named keys")
+    return data
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in data:
+            raise InputError(f"the key {key!r:.40} appears twice")
+        data[key] = value
+    return data
+
+
+def check_version(data: dict[str, Any], newest: int = 1) -> None:
+    """Refuse a stored file without a version, or from a later release."""
+    if "format_version" not in data:
+        raise InputError(f"the key 'format_version' is missing; this release writes {newest}")
+    version = data["format_version"]
+    if isinstance(version, bool) or version not in range(1, newest + 1):
+        raise InputError(f"format_version is {version!r:.40}; this release reads up to {newest}")

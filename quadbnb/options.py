@@ -1,0 +1,90 @@
+"""The options of `solve`, validated once."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from bnb.common import InputError
+from bnb.problems.validation import real_number, whole_number
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Every keyword of `solve`. Where a plugin is wanted, a name or an object will do."""
+
+    gap: float = 1e-4
+    time_limit: float | None = None
+    node_limit: int | None = None
+    memory_limit: float | None = None
+    relaxation: str | None = None
+    cuts: Sequence[Any] | None = None
+    heuristics: Sequence[Any] | None = None
+    constraints: Sequence[Any] = ()
+    branching: Any = None
+    node_selection: Any = None
+    plugins: Sequence[Any] = ()
+    seed: int = 0
+    start: Any = None
+    debug_solution: Any = None
+    callbacks: Sequence[Callable[[Any], Any]] = ()
+    verbose: bool = False
+    record: bool = False
+    checkpoint: FilePath | None = None
+    checkpoint_every: float | None = None
+    resume: FilePath | None = None
+    workers: int = 1
+    scheduler: str | None = None
+    assume_convex: bool = False
+    recognise: bool = True
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "gap": real_number("gap", self.gap, 0),
+            "seed": whole_number("seed", self.seed),
+            "workers": whole_number("workers", self.workers, 1),
+        }
+        if checked["gap"] >= 1:
+            raise InputError(f"gap is {self.gap}: it is a fraction below 1, so 1% is 0.01")
+        for name in ("time_limit", "memory_limit", "checkpoint_every", "node_limit"):
+            value = getattr(self, name)
+            check = whole_number if name == "node_limit" else real_number
+            checked[name] = None if value in (None, float("inf")) else check(name, value, 0)
+        for name in ("cuts", "heuristics"):
+            if (value := getattr(self, name)) is not None:
+                checked[name] = _named(name, value)
+        for name in ("constraints", "plugins", "callbacks"):
+            checked[name] = _several(getattr(self, name))
+        if self.checkpoint_every is not None and self.checkpoint is None:
+            raise InputError("checkpoint_every needs a checkpoint file")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> Self:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"unknown option {name!r}; choose from: {', '.join(known)}")
+        return cls(**keywords)
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _named(option: str, value: Any) -> tuple[Any, ...]:
+    """Accept "a,b" and "none" as the command line has them."""
+    items: list[Any] = []
+    for item in _several(value):
+        items += [name.strip() for name in item.split(",")] if isinstance(item, str) else [item]
+    if any(isinstance(item, str) and item == "none" for item in items):
+        if len(items) > 1:
+            raise InputError(f"{option}: 'none' cannot be combined with others")
+        return ()
+    return tuple(items)

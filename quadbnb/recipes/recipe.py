@@ -1,0 +1,82 @@
+"""What a problem brings to the shared driver, under the names that users ask for."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from bnb.common import Solution
+from bnb.protocols import CutFamily, Heuristic, Problem, Relaxation
+from bnb.search.point import Context
+from cuts.policy import CutPolicy
+from quadbnb.options import Options
+
+
+def _no_objection(*_arguments: Any) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class RelaxationEntry:
+    """One relaxation. `build` imports its module, so that listing a recipe stays quick."""
+
+    summary: str
+    build: Callable[[Context], Relaxation]
+    blocks: tuple[str, ...] | None = None
+    """The blocks that its points have, and its rows may use; None for all."""
+    holds: Literal["nothing", "linear", "convex"] = "linear"
+    """With "linear", convex cuts arrive as tangents. With "nothing", cuts are refused and
+    constraints are met by branching alone."""
+    default_cuts: tuple[str, ...] = ()
+    required_cuts: tuple[str, ...] = ()
+    """Families that are part of the relaxation: always on, and run to the end at whole points."""
+    branching: str = "pseudocost"
+    """The default rule; "native" is the relaxation's own `branch` method."""
+    policy: CutPolicy = field(default_factory=CutPolicy)
+    unfit: Callable[[Any, frozenset[str]], str | None] = _no_objection
+    """Why it cannot serve this problem with constraints on these blocks, if so."""
+
+
+@dataclass(frozen=True)
+class PluginEntry:
+    """One cut family or heuristic. `build` takes the problem."""
+
+    summary: str
+    build: Callable[[Any], CutFamily | Heuristic]
+    default: bool = True
+    """For heuristics: whether it runs when the user names none."""
+    unfit: Callable[[Any], str | None] = _no_objection
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What to search in place of the user's problem, and the ways there and back."""
+
+    problem: Problem
+    notes: tuple[str, ...] = ()
+    """Shown in the log and kept in the result."""
+    forward: Callable[[Solution], Solution] = dict
+    back: Callable[[Solution], Solution] = dict
+    offset: float = 0.0
+    """The user's minimised value less that of `problem`."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Each module of this package has one, named RECIPE."""
+
+    summary: str
+    problem_type: type[Problem]
+    relaxations: Mapping[str, RelaxationEntry]
+    heuristics: Mapping[str, PluginEntry]
+    cuts: Mapping[str, PluginEntry] = field(default_factory=dict)
+    preference: Callable[[Any], Sequence[str]] | None = None
+    """The relaxations for this instance, fastest first; by default in the order listed."""
+    initial_bound: Callable[[Any], float] = lambda problem: -math.inf
+    """A closed-form bound on the minimised value."""
+    infeasibility: Callable[[Any], str | None] = _no_objection
+    """Why there is no solution, where a simple count proves it."""
+    prepare: Callable[[Any, Options], Prepared] = lambda problem, options: Prepared(problem)
+    """Runs first. May refuse the problem, or hand over one of another kind."""
+    report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
+    """Extra lines for the summary of a described solution."""
