@@ -1,0 +1,1 @@
+"""General models: convex MINLPs and binary quadratic programs."""

@@ -1,0 +1,232 @@
+"""Quadratic functions: the eigenvalue test, sums of squares, and products of binaries.
+
+A product with a binary need not be convex. It is either linearised exactly (McCormick, 1976), or
+made convex by adding multiples of `x² − x`, which is zero on binaries (Billionnet and Elloumi,
+2007). Sparse products are linearised; dense ones would make too large an LP.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import connected_components
+
+from bnb.common import Floats
+from bnb.problems.model.convex.lifted import EVEN
+from bnb.problems.model.convex.shift import least_diagonal
+from bnb.problems.model.convex.workspace import ONE, NonconvexError, UndecidedError, Workspace
+from bnb.problems.model.formula import Formula, split_quadratic, total, variable
+
+Pairs = dict[tuple[int, int], float]
+Squares = list[tuple[float, Formula]]
+
+ROUNDING = 1e-11
+"""An eigenvalue this far below zero, once the diagonal is scaled to 1, is rounding error."""
+DOUBTFUL = 1e-5
+"""Down to here it may come from data printed with few digits: convexity is left undecided."""
+PRODUCTS_PER_VARIABLE = 8
+"""With more products than this, a block of binaries is shifted rather than linearised."""
+LARGEST_SHIFT = 400
+"""The largest block for which the best diagonal is sought, at a cubic cost."""
+
+
+def epigraph(space: Workspace, formula: Formula) -> Formula:
+    """`rules.epigraph` for a formula whose atoms are all quadratic."""
+    written_as_squares = all(a.powers == (2.0,) and w > 0 for a, w in formula.atoms.items())
+    columns = Formula(atoms=formula.atoms).columns
+    if written_as_squares and len(formula.atoms) <= 4 * len(columns):
+        squares = [_square(space, weight, atom.args[0]) for atom, weight in formula.atoms.items()]
+        return total([Formula(formula.constant, formula.linear), *squares])
+    pairs, affine = split_quadratic(formula)
+    parts = [affine]
+    for (i, j), coefficient in list(pairs.items()):
+        fixed = next((k for k in (i, j) if space.lower[k] == space.upper[k]), None)
+        if fixed is not None:
+            parts.append(variable(i + j - fixed) * (coefficient * space.lower[fixed]))
+            del pairs[i, j]
+    return total(parts + [_block(space, block, affine.linear) for block in _blocks(pairs)])
+
+
+def _square(space: Workspace, weight: float, root: Formula) -> Formula:
+    if len(root.linear) == 1 and space.is_binary(*root.linear):
+        ((column, slope),) = root.linear.items()
+        secant = Formula(root.constant**2, {column: slope * (slope + 2 * root.constant)})
+        return secant * weight
+    return space.piece((EVEN, 2.0), weight, root)
+
+
+def _blocks(pairs: Pairs) -> list[Pairs]:
+    """Groups of terms that share no variable."""
+    if not pairs:
+        return []
+    columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
+    ends = ends.reshape(-1, 2)
+    graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(columns),) * 2)
+    count, labels = connected_components(graph, directed=False)
+    blocks: list[Pairs] = [{} for _ in range(count)]
+    for (pair, coefficient), label in zip(pairs.items(), labels[ends[:, 0]].tolist(), strict=True):
+        blocks[label][pair] = coefficient
+    return blocks
+
+
+def _dense(pairs: Pairs) -> tuple[list[int], Floats]:
+    """The columns, and the symmetric Q with `x'Qx` equal to the sum of the terms."""
+    columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
+    matrix = np.zeros((len(columns), len(columns)))
+    matrix[tuple(ends.reshape(-1, 2).T)] = list(pairs.values())
+    return columns.tolist(), (matrix + matrix.T) / 2
+
+
+def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
+    columns = {column for pair in pairs for column in pair}
+    binaries = {column for column in columns if space.is_binary(column)}
+    if not binaries:
+        return total(_square(space, *square) for square in _convex_squares(space, pairs))
+    plain = {pair: c for pair, c in pairs.items() if binaries.isdisjoint(pair)}
+    products = {pair: c for pair, c in pairs.items() if pair not in plain}
+    bounded = all(
+        np.isfinite(space.range(variable(column))).all() for pair in products for column in pair
+    )
+    if not bounded or len(products) > PRODUCTS_PER_VARIABLE * len(columns):
+        shifted = _shifted(space, pairs, linear)
+        if shifted is not None:
+            return shifted
+    parts = [_block(space, block, linear) for block in _blocks(plain)]
+    return total(parts + [_linearised(space, *pair, c) for pair, c in products.items()])
+
+
+def _linearised(space: Workspace, first: int, second: int, weight: float) -> Formula:
+    """`weight·b·y` for a binary b, by the two McCormick inequalities that bound it below."""
+    if first == second:
+        return variable(first) * weight
+    if not space.is_binary(first):
+        first, second = second, first
+    switch, other = variable(first), variable(second) * float(np.sign(weight))
+    key = ("product", switch, other)
+    if key not in space.known:
+        low, high = space.range(other)
+        if not np.isfinite((low, high)).all():
+            names = space.program.names
+            cause = f"{names[second]} is multiplied by the binary {names[first]}"
+            raise NonconvexError(f"{cause}, which is solved exactly only if it has both bounds")
+        value = space.known[key] = space.column(switch * other)
+        space.lower[-1], space.upper[-1] = min(low, 0.0), max(high, 0.0)
+        if low:
+            space.at_most_zero(switch * low - value)
+        space.at_most_zero(other + (switch - 1.0) * high - value)
+    return space.known[key] * abs(weight)
+
+
+def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula | None:
+    """Add `d·(x² − x)` on the binaries, with the d that gives the best bound over free x."""
+    columns, matrix = _dense(pairs)
+    binary = np.array([space.is_binary(column) for column in columns])
+    inner, cross = matrix[np.ix_(~binary, ~binary)], matrix[np.ix_(~binary, binary)]
+    reduced = matrix[np.ix_(binary, binary)]
+    if inner.size:
+        reduced = reduced - cross.T @ np.linalg.pinv(inner, hermitian=True) @ cross
+    if len(reduced) <= LARGEST_SHIFT:
+        # In z = 2x − 1 the function is (1, z)'·bordered·(1, z)/4 plus a constant.
+        border = reduced.sum(axis=1) + [linear.get(j, 0.0) for j in np.array(columns)[binary]]
+        bordered = np.block([[np.zeros((1, 1)), border[None]], [border[:, None], reduced]])
+        shift = least_diagonal(bordered)[1:]
+    else:
+        spectrum = np.linalg.eigvalsh(reduced)
+        shift = np.full(len(reduced), 1e-9 * np.abs(spectrum).max() - spectrum[0])
+    matrix[binary, binary] += shift
+    squares, least = _factor(matrix, [variable(column) for column in columns])
+    if least < -ROUNDING:
+        return None
+    correction = Formula(0.0, dict(zip(np.array(columns)[binary].tolist(), -shift, strict=True)))
+    return total([correction, *(_square(space, *square) for square in squares)])
+
+
+def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
+    dominant = _dominant_squares(pairs)
+    if dominant is not None:
+        return dominant
+    columns, matrix = _dense(pairs)
+    squares, least = _factor(matrix, [variable(column) for column in columns])
+    if least < -DOUBTFUL:
+        names = [space.program.names[j] for j in columns if j < len(space.program.names)]
+        listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+        raise NonconvexError(
+            f"its quadratic terms in the non-binary variables {listed} have an eigenvalue of the "
+            "wrong sign"
+        )
+    if least < -ROUNDING:
+        if not space.assume:
+            raise UndecidedError
+        space.leaned_on_assumption = True
+    return squares
+
+
+def _dominant_squares(pairs: Pairs) -> Squares | None:
+    """A sparse, diagonally dominant form is `Σ |q|·(x ± y)²` plus squares, with no fill."""
+    spare = {column: 0.0 for pair in pairs for column in pair}
+    if len(pairs) > 4 * len(spare):
+        return None
+    squares = []
+    for (i, j), coefficient in pairs.items():
+        if i == j:
+            spare[i] += coefficient
+        else:
+            spare[i] -= abs(coefficient) / 2
+            spare[j] -= abs(coefficient) / 2
+            squares.append((abs(coefficient) / 2, Formula(0, {i: 1.0, j: np.sign(coefficient)})))
+    noise = {j: 1e-14 * abs(pairs.get((j, j), 0.0)) for j in spare}
+    if any(weight < -noise[j] for j, weight in spare.items()):
+        return None
+    return squares + [(weight, variable(j)) for j, weight in spare.items() if weight > noise[j]]
+
+
+def _factor(matrix: Floats, basis: list[Formula]) -> tuple[Squares, float]:
+    """Squares that sum to `basis'·matrix·basis`, and the least eigenvalue on a unit diagonal.
+
+    The squares come from a Cholesky factorisation with pivoting, and mean nothing unless that
+    eigenvalue is about zero or more.
+    """
+    diagonal = matrix.diagonal()
+    if (diagonal < 0).any() or matrix[diagonal == 0].any():
+        return [], -1.0
+    size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+    scaled = matrix / np.outer(size, size)
+    least = float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
+    factor, order, rank, _ = linalg.lapack.dpstrf(scaled, tol=max(1e-13, -10 * least))
+    squares = []
+    for row in np.triu(factor)[:rank]:
+        kept = np.flatnonzero(np.abs(row) > 1e-14)
+        places = order[kept] - 1
+        slopes = row[kept] * size[places]
+        largest = float(np.abs(slopes).max())
+        terms = zip(places.tolist(), (slopes / largest).tolist(), strict=True)
+        squares.append((largest**2, total(basis[place] * slope for place, slope in terms)))
+    return squares, least
+
+
+def _homogeneous(formula: Formula) -> tuple[list[int], Floats]:
+    """As `_dense`, for a whole quadratic function; column −1 stands for the constant 1."""
+    pairs, affine = split_quadratic(formula)
+    pairs.update({(-1, j): c for j, c in affine.linear.items()})
+    return _dense({**pairs, (-1, -1): affine.constant})
+
+
+def sum_of_squares(formula: Formula) -> Squares:
+    """Write a quadratic function that is nowhere negative as weighted squares of affine ones."""
+    weights = (formula.constant, *formula.atoms.values())
+    if not formula.linear and min(weights) >= 0 and all(a.powers == (2.0,) for a in formula.atoms):
+        squares = [(weight, atom.args[0]) for atom, weight in formula.atoms.items()]
+        return squares + ([(formula.constant, ONE)] if formula.constant else [])
+    columns, matrix = _homogeneous(formula)
+    squares, least = _factor(matrix, [variable(j) if j >= 0 else ONE for j in columns])
+    if least < -ROUNDING:
+        raise UndecidedError
+    return squares
+
+
+def never_negative(formula: Formula) -> bool:
+    """Whether the formula is a quadratic function that is a sum of squares."""
+    if not all(atom.is_quadratic for atom in formula.atoms):
+        return False
+    columns, matrix = _homogeneous(formula)
+    return _factor(matrix, [ONE] * len(columns))[1] >= -ROUNDING

@@ -1,0 +1,290 @@
+"""Composition rules (Boyd and Vandenberghe, 2004, section 3.2), applied as rewritings.
+
+`epigraph` returns an affine function of old and new columns that can be as low as the formula and
+no lower. It succeeds only on convex formulas, so to rewrite a function is to prove it convex.
+Sums are split into one piece a term, and so are norms, geometric means and log-sum-exp (Vielma,
+Dunning, Huchette and Lubin, 2017), because tangents to the pieces approximate far better.
+"""
+
+from __future__ import annotations
+
+import math
+
+from bnb.problems.model.convex import quadratics
+from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
+from bnb.problems.model.convex.workspace import ONE, UndecidedError, Workspace
+from bnb.problems.model.formula import Atom, Formula, apply, of_atom, product, total
+
+Factors = list[tuple[Formula, float]]
+_ROUNDING = 1e-12
+
+
+def epigraph(space: Workspace, formula: Formula) -> Formula:
+    if formula.is_affine:
+        return formula
+    formula = simplify(formula)
+    squares = {atom: weight for atom, weight in formula.atoms.items() if atom.is_quadratic}
+    parts = [_atom(space, a, weight) for a, weight in formula.atoms.items() if a not in squares]
+    rest = Formula(formula.constant, formula.linear, squares)
+    return total([*parts, quadratics.epigraph(space, rest)])
+
+
+def hypograph(space: Workspace, formula: Formula) -> Formula:
+    """The counterpart of `epigraph` for a concave formula."""
+    return -epigraph(space, -formula)
+
+
+def simplify(formula: Formula) -> Formula:
+    """Multiply products with sums out, and reduce `(a·t + b)/t` to `a + b/t`."""
+    parts = []
+    kept = {}
+    for atom, weight in formula.atoms.items():
+        rewritten = _rewrite(atom) if atom.operator == "product" and len(atom.args) > 1 else None
+        if rewritten is None:
+            kept[atom] = weight
+        else:
+            parts.append(simplify(rewritten) * weight)
+    return total([Formula(formula.constant, formula.linear, kept), *parts]) if parts else formula
+
+
+def _rewrite(atom: Atom) -> Formula | None:
+    factors = list(zip(atom.args, atom.powers, strict=True))
+    for k, (base, power) in enumerate(factors):
+        if power != 1 or atom.is_quadratic:
+            continue
+        others = factors[:k] + factors[k + 1 :]
+        if base.atoms and _lone_atom(base) is None:
+            return _distribute(base, product(others))
+        (divisor, exponent), *more = others
+        if not more and exponent < 0 and base.is_affine and divisor.is_affine:
+            ratio = _ratio(base, divisor)
+            if ratio is not None:
+                rest = base.constant - ratio * divisor.constant
+                return divisor ** (exponent + 1) * ratio + divisor**exponent * rest
+    return None
+
+
+def _distribute(terms: Formula, factor: Formula) -> Formula:
+    parts = [Formula(terms.constant, terms.linear) * factor]
+    return total(parts + [of_atom(atom, weight) * factor for atom, weight in terms.atoms.items()])
+
+
+def _ratio(one: Formula, other: Formula) -> float | None:
+    """The number by which the linear part of `other` must be multiplied to give that of `one`."""
+    if one.linear.keys() != other.linear.keys():
+        return None
+    first, *ratios = (c / other.linear[j] for j, c in one.linear.items())
+    return first if all(math.isclose(r, first, rel_tol=1e-14) for r in ratios) else None
+
+
+def _lone_atom(formula: Formula) -> Atom | None:
+    if formula.constant or formula.linear or list(formula.atoms.values()) != [1.0]:
+        return None
+    return next(iter(formula.atoms))
+
+
+def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
+    argument = atom.args[0]
+    if atom.operator == "product":
+        return _product(space, list(zip(atom.args, atom.powers, strict=True)), weight)
+    if atom.operator == "exp" and weight > 0:
+        return space.piece((EXP, 0.0), weight, epigraph(space, argument))
+    if atom.operator == "log" and weight < 0:
+        return space.piece((LOG, 0.0), -weight, hypograph(space, argument))
+    if atom.operator == "log":
+        return _log_sum_exp(space, argument) * weight
+    if atom.operator == "abs":
+        low, high = space.range(argument)
+        if low >= 0 or high <= 0:
+            return epigraph(space, argument * (weight if low >= 0 else -weight))
+    if atom.operator in ("abs", "max") and weight > 0:
+        top = space.column(of_atom(atom))
+        for option in atom.args if atom.operator == "max" else (argument, -argument):
+            space.at_most_zero(epigraph(space, option) - top)
+        return top * weight
+    raise UndecidedError
+
+
+def _log_sum_exp(space: Workspace, terms: Formula) -> Formula:
+    """`t ≥ log Σ c·exp(u)` is `Σ c·exp(u − t) ≤ 1`."""
+    if terms.linear or terms.constant < 0 or any(a.operator != "exp" for a in terms.atoms):
+        raise UndecidedError
+    top = space.column(apply("log", terms))
+    shifted = [apply("exp", atom.args[0] - top) * weight for atom, weight in terms.atoms.items()]
+    space.at_most_zero(epigraph(space, total([*shifted, apply("exp", -top) * terms.constant])) - 1)
+    return top
+
+
+def _product(space: Workspace, factors: Factors, weight: float) -> Formula:
+    perspective = _perspective(space, factors, weight) if len(factors) == 2 else None
+    if perspective is not None:
+        return perspective
+    factors = _flatten(space, factors)
+    if len(factors) == 1:
+        return _power(space, *factors[0], weight)
+    return _monomial(space, factors, weight)
+
+
+def _flatten(space: Workspace, factors: Factors) -> Factors:
+    """`(x·y)^p` is `x^p·y^p` where x and y are not negative."""
+    flat: Factors = []
+    for base, power in factors:
+        atom = _lone_atom(base)
+        if atom and atom.operator == "product" and all(space.range(a)[0] >= 0 for a in atom.args):
+            inner = [(arg, p * power) for arg, p in zip(atom.args, atom.powers, strict=True)]
+            flat += _flatten(space, inner)
+        else:
+            flat.append((base, power))
+    return flat
+
+
+def _power(space: Workspace, base: Formula, power: float, weight: float) -> Formula:
+    low, high = space.range(base)
+    atom = _lone_atom(base)
+    if power == 1:
+        return epigraph(space, base * weight)
+    if atom and atom.operator == "exp":
+        return epigraph(space, apply("exp", atom.args[0] * power) * weight)
+    if power.is_integer() and low < 0 and high <= 0:
+        return _power(space, -base, power, weight * (-1) ** power)
+    if weight < 0 and 0 < power < 1:
+        return space.piece((ROOT, power), -weight, hypograph(space, base))
+    if weight < 0:
+        raise UndecidedError
+    if power < 0 and (low >= 0 or not power.is_integer()):
+        return space.piece((INVERSE, power), weight, hypograph(space, base))
+    if power > 1:
+        kind, argument = _magnitude(space, base, power)
+        return space.piece((kind, power), weight, argument)
+    if power < 0:
+        raise UndecidedError
+    norm, order = _norm(space, base)
+    if abs(order * power - 1) < _ROUNDING:
+        return norm * weight
+    return _power(space, norm, order * power, weight)
+
+
+def _magnitude(space: Workspace, base: Formula, power: float) -> tuple[int, Formula]:
+    """The kind and the argument of a piece for `base ** power`, where power > 1."""
+    atom = _lone_atom(base)
+    if base.is_affine and power % 2 == 0:
+        return EVEN, base
+    if atom and atom.operator == "abs" and atom.args[0].is_affine:
+        return EVEN, atom.args[0]
+    if space.range(base)[0] < 0:
+        if power.is_integer() or not base.is_affine:
+            raise UndecidedError
+        space.at_most_zero(-base)
+    return RISING, epigraph(space, base)
+
+
+def _norm(space: Workspace, terms: Formula) -> tuple[Formula, float]:
+    """A column t with `t^q ≥ terms`, and q, for a sum of q-th powers: `Σ |u|^q / t^(q−1) ≤ t`."""
+    powers = {atom.powers for atom in terms.atoms}
+    if terms.atoms and all(atom.is_quadratic for atom in terms.atoms):
+        order = 2.0
+        parts = [(weight, EVEN, root) for weight, root in quadratics.sum_of_squares(terms)]
+    elif len(powers) == 1 and len(min(powers)) == 1 and min(powers)[0] > 1 and not terms.linear:
+        (order,) = min(powers)
+        parts = [(w, *_magnitude(space, a.args[0], order)) for a, w in terms.atoms.items()]
+        parts += [(terms.constant, EVEN, ONE)] if terms.constant else []
+    else:
+        raise UndecidedError
+    if any(weight < 0 for weight, _, _ in parts):
+        raise UndecidedError
+    norm = space.column(terms ** (1 / order))
+    shares = [space.piece((kind, order), 1.0, u * w ** (1 / order), norm) for w, kind, u in parts]
+    space.at_most_zero(total(shares) - norm)
+    return norm, order
+
+
+def _perspective(space: Workspace, factors: Factors, weight: float) -> Formula | None:
+    """`s·f(u/s)` for affine u and s ≥ 0, as hull reformulations write it, and `s·log(s/u)`."""
+    for (scale, one), (base, power) in (factors, factors[::-1]):
+        if one != 1 or not scale.is_affine or base.is_affine:
+            continue
+        atom = _lone_atom(base)
+        if atom and power == 1 and atom.operator in ("exp", "log"):
+            inverted = atom.operator == "log" and weight > 0
+            ratio = atom.args[0] ** -1.0 if inverted else atom.args[0]
+            shape = (EXP if atom.operator == "exp" else LOG, 0.0)
+            convex = weight > 0 or atom.operator == "log"
+        else:
+            ratio, shape = base, (ROOT if power < 1 else EVEN, power)
+            convex = (weight > 0 and power > 1 and power % 2 == 0) or (weight < 0 < power < 1)
+        argument = simplify(_distribute(ratio, scale))
+        implied = shape[0] == LOG and argument.is_constant and argument.constant > 0
+        if convex and argument.is_affine and (implied or space.range(scale)[0] >= 0):
+            return space.piece(shape, abs(weight), argument, scale)
+    return None
+
+
+def _monomial(space: Workspace, factors: Factors, weight: float) -> Formula:
+    exponents, rising, falling = [], [], []
+    for base, power in factors:
+        atom = _lone_atom(base)
+        if atom and atom.operator == "exp":
+            exponents.append(atom.args[0] * power)
+        else:
+            (rising if power > 0 else falling).append((base, power))
+    if weight < 0 and not exponents and not falling:
+        return _geometric_mean(space, rising) * weight
+    if weight > 0 and not rising:
+        _require_nonnegative(space, falling)
+        exponents += [apply("log", base) * power for base, power in falling]
+        return epigraph(space, apply("exp", total(exponents)) * weight)
+    if weight < 0 or exponents or len(rising) > 1 or rising[0][1] <= 1:
+        raise UndecidedError
+    ((base, power),) = rising
+    kind, argument = _magnitude(space, base, power)
+    _require_nonnegative(space, falling)
+    scale = _geometric_mean(space, [(y, p / (1 - power)) for y, p in falling])
+    return space.piece((kind, power), weight, argument, scale)
+
+
+def _require_nonnegative(space: Workspace, factors: Factors) -> None:
+    if any(power.is_integer() and space.range(base)[0] < 0 for base, power in factors):
+        raise UndecidedError
+
+
+def _geometric_mean(space: Workspace, factors: Factors) -> Formula:
+    """Something that is at most `Π base^power`, for positive powers that sum to 1 or less."""
+    spare = 1 - sum(power for _, power in factors)
+    if spare < -_ROUNDING:
+        raise UndecidedError
+    parts = [(hypograph(space, base), power) for base, power in factors]
+    if spare > _ROUNDING:
+        parts.append((ONE, spare))
+    if len(parts) == 1:
+        return parts[0][0]
+    if len(parts) == 2:
+        return -space.piece((ROOT, parts[0][1]), 1.0, parts[0][0], parts[1][0])
+    mean = space.column(product(factors))
+    space.at_most_zero(total(space.piece((LOG, 0.0), p, base, mean) for base, p in parts))
+    return mean
+
+
+def cone(space: Workspace, body: Formula) -> Formula | None:
+    """Rewrite `Σ squares ≤ y·z`, for y and z of known sign, as `Σ squares/y ≤ z`.
+
+    The set is convex although the function is not. Returns the new left-hand side less the right.
+    """
+    if body.linear or body.constant < 0 or not all(atom.is_quadratic for atom in body.atoms):
+        return None
+    others = [(a, w) for a, w in body.atoms.items() if w < 0 or a.powers != (2.0,)]
+    if len(others) != 1 or (len(body.atoms) == 1 and not body.constant):
+        return None
+    ((atom, weight),) = others
+    sides = []
+    for side in (atom.args[0], atom.args[-1]):
+        low, high = space.range(side)
+        if low < 0 < high:
+            return None
+        sides.append(side if low >= 0 else -side)
+        weight = weight if low >= 0 else -weight
+    if weight > 0:
+        return None
+    scale, top = sorted(sides, key=lambda side: space.range(side)[1])
+    squares = [(w, a.args[0]) for a, w in body.atoms.items() if a != atom]
+    squares += [(body.constant, ONE)] if body.constant else []
+    return total(space.piece((EVEN, 2.0), w / -weight, u, scale) for w, u in squares) - top

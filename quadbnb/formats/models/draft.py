@@ -1,0 +1,68 @@
+"""A model that is being read from a file which names its variables as it goes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from bnb.common import InputError
+from bnb.problems.model.formula import Formula, quadratic
+from bnb.problems.model.program import Program, Row
+
+
+@dataclass
+class Terms:
+    """A running sum of constant, linear and quadratic terms."""
+
+    constant: float = 0.0
+    linear: dict[int, float] = field(default_factory=dict)
+    pairs: dict[tuple[int, int], float] = field(default_factory=dict)
+
+    def add(self, coefficient: float, *columns: int) -> None:
+        """Add `coefficient` times the product of up to two columns."""
+        if not columns:
+            self.constant += coefficient
+        elif len(columns) == 1:
+            self.linear[columns[0]] = self.linear.get(columns[0], 0.0) + coefficient
+        else:
+            pair = (min(columns), max(columns))
+            self.pairs[pair] = self.pairs.get(pair, 0.0) + coefficient
+
+    def formula(self) -> Formula:
+        return Formula(self.constant, self.linear, quadratic(self.pairs).atoms)
+
+
+class Draft:
+    """Variables start continuous, between 0 and infinity."""
+
+    def __init__(self) -> None:
+        self.columns: dict[str, int] = {}
+        self.lower: list[float] = []
+        self.upper: list[float] = []
+        self.integer: list[bool] = []
+        self.objective = Terms()
+        self.maximize = False
+
+    def column(self, name: str) -> int:
+        if name not in self.columns:
+            self.columns[name] = len(self.columns)
+            self.lower.append(0.0)
+            self.upper.append(math.inf)
+            self.integer.append(False)
+        return self.columns[name]
+
+    def program(self, rows: list[Row]) -> Program:
+        domain = (self.lower, self.upper, self.integer)
+        objective = self.objective.formula()
+        return Program.from_formulas(list(self.columns), domain, rows, objective, self.maximize)
+
+
+def number(word: str, line: int) -> float:
+    """A number as C or Fortran writes it."""
+    try:
+        value = float(word.replace("D", "e").replace("d", "e"))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value) or "_" in word:
+        raise InputError(f"line {line}: expected a number, found {word[:40]!r}")
+    return value

@@ -1,0 +1,267 @@
+"""The LP format of CPLEX, as CPLEX, Gurobi, HiGHS, SCIP, Pyomo and PuLP write it.
+
+Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from bnb.common import InputError
+from bnb.problems.model.program import Program, Row
+from quadbnb.formats.models.draft import Draft, Terms
+
+_SECTIONS = {
+    "minimize": r"minimi[sz]e|minimum|min",
+    "maximize": r"maximi[sz]e|maximum|max",
+    "rows": r"subject\s+to\s*:?|such\s+that|s\.t\.?|st\.?|lazy\s+constraints",
+    "user_cuts": r"user\s+cuts",
+    "general_constraints": r"general\s+constraints?|gencons|pwlobj|pwl",
+    "bounds": r"bounds?",
+    "integers": r"generals?|gen|integers?",
+    "binaries": r"binary|binaries|bin",
+    "semi": r"semi-continuous|semi-integers?|semis?",
+    "sos": r"sos[12]?",
+    "end": r"end",
+}
+_REFUSED = {
+    "semi": "semi-continuous variables",
+    "sos": "SOS constraints",
+    "general_constraints": "general and piecewise-linear constraints",
+    "user_cuts": "user cuts",
+}
+# A keyword starts a line, and is not itself the name of a row or of a bounded variable.
+_HEADING = re.compile(
+    r"\s*(?:"
+    + "|".join(f"(?P<{name}>{words})" for name, words in _SECTIONS.items())
+    + r")(?=\s|$)(?!\s*[:<>=]|\s+free\s*$)",
+    re.IGNORECASE,
+)
+_LETTER = r"[^\s:<>=+\-*^\[\]]"
+_TOKEN = re.compile(
+    rf"(?P<label>[^\s:<>=+\-\[][^\s:<>=]*)\s*:"
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
+    r"|(?P<arrow><?->)|(?P<sense>[<>]=?|=[<>=]?)|(?P<sign>[+-])|(?P<mark>[*^\[\]/:])"
+    rf"|(?P<name>(?![,;]){_LETTER}(?:{_LETTER}|\[[^\s\]]*\])*)|(?P<stray>\S)"
+)
+_INFINITY = ("inf", "infinity")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    line: int
+
+
+def parse_lp(text: str) -> Program:
+    return _Parser(_tokenise(text)).read()
+
+
+def _tokenise(text: str) -> list[_Token]:
+    text = re.sub(r"\\\*.*?\*\\|\\[^\n]*", lambda m: "\n" * m[0].count("\n"), text, flags=re.DOTALL)
+    tokens = []
+    lines = text.splitlines()
+    for number, line in enumerate(lines, 1):
+        heading = _HEADING.match(line)
+        if heading:
+            tokens.append(_Token("section", str(heading.lastgroup), number))
+        for match in _TOKEN.finditer(line, heading.end() if heading else 0):
+            kind = str(match.lastgroup)
+            tokens.append(_Token(kind, match[kind], number))
+    return [*tokens, _Token("section", "the end of the file", max(len(lines), 1))]
+
+
+class _Parser:
+    def __init__(self, tokens: list[_Token]) -> None:
+        self.tokens = tokens[::-1]
+        self.draft = Draft()
+        self.rows: list[Row] = []
+        self.binaries: list[int] = []
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[-1]
+
+    def error(self, expected: str) -> InputError:
+        token = self.next
+        if token.kind == "arrow":
+            return InputError(f"line {token.line}: indicator constraints are not supported")
+        return InputError(f"line {token.line}: expected {expected}, found {token.text[:40]!r}")
+
+    def take(self, kind: str, expected: str) -> str:
+        if self.next.kind != kind:
+            raise self.error(expected)
+        return self.tokens.pop().text
+
+    def skip(self, mark: str) -> bool:
+        found = self.next[:2] == ("mark", mark)
+        if found:
+            self.tokens.pop()
+        return found
+
+    def read(self) -> Program:
+        draft = self.draft
+        if self.next[:2] not in (("section", "minimize"), ("section", "maximize")):
+            raise self.error("Minimize or Maximize, as in the CPLEX LP format")
+        draft.maximize = self.tokens.pop().text == "maximize"
+        if self.next.text.lower() == "multi":
+            raise InputError(f"line {self.next.line}: several objectives are not supported")
+        self._label()
+        draft.objective = self._terms()
+        while self.next[:2] != ("section", "end"):
+            if len(self.tokens) == 1:
+                raise self.error("End (is the file cut short?)")
+            self._section(self.take("section", "+, - or a new section"))
+        if len(self.tokens) > 2:
+            self.tokens.pop()
+            raise self.error("nothing after End")
+        for column in self.binaries:
+            draft.lower[column] = max(draft.lower[column], 0.0)
+            draft.upper[column] = min(draft.upper[column], 1.0)
+        return draft.program(self._named_rows())
+
+    def _section(self, section: str) -> None:
+        while self.next.kind != "section":
+            if section == "rows":
+                self._row()
+            elif section == "bounds":
+                self._bound()
+            elif section in ("integers", "binaries"):
+                column = self._variable()
+                self.draft.integer[column] = True
+                if section == "binaries":
+                    self.binaries.append(column)
+            else:
+                feature = _REFUSED.get(section, "several objectives")
+                raise InputError(f"line {self.next.line}: {feature} are not supported")
+
+    def _named_rows(self) -> list[Row]:
+        taken = {row.name for row in self.rows}
+        rows = []
+        for index, row in enumerate(self.rows, 1):
+            name = row.name or f"c{index}"
+            while not row.name and name in taken:
+                name += "_"
+            rows.append(row._replace(name=name))
+        return rows
+
+    def _label(self) -> str:
+        return self.tokens.pop().text if self.next.kind == "label" else ""
+
+    def _variable(self) -> int:
+        return self.draft.column(self.take("name", "a variable"))
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while self.next.kind == "sign":
+            sign *= -1.0 if self.tokens.pop().text == "-" else 1.0
+        return sign
+
+    def _number(self) -> float:
+        sign = self._sign()
+        if self.next.text.lower() in _INFINITY:
+            self.tokens.pop()
+            return sign * math.inf
+        return sign * float(self.take("number", "a number"))
+
+    def _terms(self) -> Terms:
+        terms = Terms()
+        started = False
+        while self.next.kind == "sign" or not (started or self.next.kind in ("section", "sense")):
+            started = True
+            coefficient = self._sign()
+            has_number = self.next.kind == "number"
+            if has_number:
+                coefficient *= self._number()
+            starred = has_number and self.skip("*")
+            if self.skip("["):
+                self._bracket(terms, coefficient)
+            elif has_number and not starred and self.next.kind != "name":
+                terms.add(coefficient)
+            else:
+                terms.add(coefficient, self._variable())
+                if self.next.text in ("*", "^"):
+                    raise self.error("quadratic terms to be inside [ ]")
+        return terms
+
+    def _bracket(self, terms: Terms, factor: float) -> None:
+        products: list[tuple[float, int, int]] = []
+        while not self.skip("]"):
+            if products and self.next.kind != "sign":
+                raise self.error("+, - or ]")
+            coefficient = self._sign()
+            if self.next.kind == "number":
+                coefficient *= self._number()
+                self.skip("*")
+            first = second = self._variable()
+            if self.skip("*"):
+                second = self._variable()
+            elif self.skip("^") and self.next.kind == "number" and float(self.next.text) == 2:
+                self.tokens.pop()
+            else:
+                raise self.error("x ^ 2 or x * y inside [ ]")
+            products.append((coefficient, first, second))
+        if self.skip("/"):
+            if self.next.kind != "number" or float(self.next.text) != 2:
+                raise self.error("2 after ] /")
+            factor /= self._number()
+        for coefficient, first, second in products:
+            terms.add(factor * coefficient, first, second)
+
+    def _leading_side(self) -> tuple[float, float] | None:
+        """The sides stated by a `number <=` in front of a row or a variable, if there is one."""
+        depth = 2 if self.next.kind == "sign" else 1
+        if len(self.tokens) <= depth or self.tokens[-depth - 1].kind != "sense":
+            return None
+        token = self.tokens[-depth]
+        if token.kind != "number" and token.text.lower() not in _INFINITY:
+            return None
+        value = self._number()
+        return _sides(self.tokens.pop().text.translate(str.maketrans("<>", "><")), value)
+
+    def _trailing_side(self) -> tuple[float, float]:
+        return _sides(self.take("sense", "+, -, <=, >= or ="), self._number())
+
+    def _row(self) -> None:
+        name = self._label()
+        leading = self._leading_side()
+        body = self._terms()
+        lower, upper = leading or (-math.inf, math.inf)
+        if leading is None or self.next.kind == "sense":
+            line = self.next.line
+            low, high = self._trailing_side()
+            lower, upper = max(lower, low), min(upper, high)
+            if self.next.line == line and not self._starts_row():
+                raise self.error("the row to end after its right-hand side")
+        self.rows.append(Row(name, body.formula(), lower, upper))
+
+    def _starts_row(self) -> bool:
+        return self.next.kind in ("label", "section")
+
+    def _bound(self) -> None:
+        draft = self.draft
+        leading = self._leading_side()
+        column = self._variable()
+        if leading is None and self.next.text.lower() == "free":
+            self.tokens.pop()
+            draft.lower[column], draft.upper[column] = -math.inf, math.inf
+            return
+        stated = [leading] if leading else []
+        if leading is None or self.next.kind == "sense":
+            stated.append(self._trailing_side())
+        for lower, upper in stated:
+            if not isinstance(lower, _Unstated):
+                draft.lower[column] = lower
+            if not isinstance(upper, _Unstated):
+                draft.upper[column] = upper
+
+
+class _Unstated(float):
+    """An infinite side that the file did not write, unlike the one in `x >= -inf`."""
+
+
+def _sides(sense: str, value: float) -> tuple[float, float]:
+    lower = _Unstated(-math.inf) if "<" in sense else value
+    return lower, _Unstated(math.inf) if ">" in sense else value

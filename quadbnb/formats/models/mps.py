@@ -1,0 +1,213 @@
+"""The MPS format, free and fixed, with the usual sections for quadratic terms.
+
+Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from bnb.common import InputError
+from bnb.problems.model.program import Program, Row
+from quadbnb.formats.models.draft import Draft, Terms, number
+
+_SECTIONS = {
+    "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES",
+    "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA",
+}  # fmt: skip
+_REFUSED = {
+    "SOS": "SOS constraints",
+    "SETS": "SOS constraints",
+    "INDICATORS": "indicator constraints",
+    "CSECTION": "cones (CSECTION)",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear objectives",
+    "USERCUTS": "user cuts",
+}
+_REFUSED_BOUNDS = {"SC": "semi-continuous variables", "SI": "semi-integer variables"}
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+
+
+def parse_mps(text: str) -> Program:
+    """Fields are separated by blanks, or failing that by position, for names with spaces."""
+    lines = text.splitlines()
+    try:
+        return _Parser(str.split).read(lines)
+    except InputError as free_error:
+        try:
+            return _Parser(_fixed_fields).read(lines)
+        except InputError:
+            raise free_error from None
+
+
+def _fixed_fields(line: str) -> list[str]:
+    fields = [line[start:end].strip() for start, end in _FIXED_FIELDS]
+    if "".join("".join(fields).split()) != "".join(line.split()):
+        raise InputError("text outside the fixed fields")
+    return [field for field in fields if field]
+
+
+class _Parser:
+    def __init__(self, split: Callable[[str], list[str]]) -> None:
+        self.split = split
+        self.draft = Draft()
+        self.line = 0
+        self.kinds: dict[str, str] = {}
+        self.bodies: dict[str, Terms] = {}
+        self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.set_names: dict[str, str] = {}
+        self.objective_name = ""
+        self.marked_integer = False
+        self.bounded: set[int] = set()
+        self.lower_given: set[int] = set()
+        self.products: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"line {self.line}: {cause}")
+
+    def read(self, lines: list[str]) -> Program:
+        section, subject = "", ""
+        for self.line, line in enumerate(lines, 1):
+            words = line.split()
+            if not words or words[0].startswith("*"):
+                continue
+            head = words[0].upper()
+            is_heading = len(words) == 1 or (
+                not line[0].isspace() and (len(words) == 2 or head == "NAME")
+            )
+            if is_heading and (head in _SECTIONS or head in _REFUSED):
+                section, subject = head, " ".join(words[1:])
+                if section == "ENDATA":
+                    return self._finish()
+                if section.startswith("OBJ") and subject:
+                    self._entry(section, "", [subject])
+            else:
+                self._entry(section, subject, self.split(line))
+        raise self.error("expected ENDATA (is the file cut short?)")
+
+    def _entry(self, section: str, subject: str, fields: list[str]) -> None:
+        if section in _REFUSED:
+            raise self.error(f"{_REFUSED[section]} are not supported")
+        if section.startswith("OBJSENS") and fields[0].upper()[:3] in ("MIN", "MAX"):
+            self.draft.maximize = fields[0].upper().startswith("MAX")
+        elif section == "OBJNAME":
+            self.objective_name = fields[0]
+        elif section in ("ROWS", "LAZYCONS"):
+            self._row(fields)
+        elif section == "COLUMNS":
+            self._column(fields)
+        elif section in self.vectors:
+            if len(fields) % 2:
+                self._one_set(section, fields.pop(0))
+            self.vectors[section].update(self._pairs(fields))
+        elif section == "BOUNDS":
+            self._bound(fields)
+        elif section.startswith("Q") and len(fields) == 3:
+            row = self._known_row(subject or self.objective_name)
+            entries = self.products.setdefault((section, row), {})
+            pair = (self._known_column(fields[0]), self._known_column(fields[1]))
+            entries[pair] = entries.get(pair, 0.0) + number(fields[2], self.line)
+        else:
+            raise self.error(f"{' '.join(fields)[:40]!r} is neither a section nor an entry of one")
+
+    def _one_set(self, section: str, name: str) -> None:
+        if self.set_names.setdefault(section, name) != name:
+            raise self.error(f"several {section} sets are not supported")
+
+    def _known_row(self, name: str) -> str:
+        if name not in self.kinds:
+            raise self.error(f"row {name} is not in ROWS")
+        return name
+
+    def _known_column(self, name: str) -> int:
+        if name not in self.draft.columns:
+            raise self.error(f"variable {name} is not in COLUMNS")
+        return self.draft.columns[name]
+
+    def _pairs(self, fields: list[str]) -> list[tuple[str, float]]:
+        if not fields or len(fields) % 2:
+            raise self.error("expected pairs of a row and a number")
+        pairs = zip(fields[::2], fields[1::2], strict=True)
+        return [(self._known_row(row), number(value, self.line)) for row, value in pairs]
+
+    def _row(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        if kind == "N" and len(fields) == 6:
+            raise self.error("several objectives are not supported")
+        if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
+            raise self.error("expected N, L, G or E and the name of a row")
+        if fields[1] in self.kinds:
+            raise self.error(f"two rows are called {fields[1]}")
+        self.kinds[fields[1]], self.bodies[fields[1]] = kind, Terms()
+        if kind == "N" and not self.objective_name:
+            self.objective_name = fields[1]
+
+    def _column(self, fields: list[str]) -> None:
+        if len(fields) >= 3 and fields[-2].upper() == "'MARKER'":
+            marker = fields[-1].strip("'").upper()
+            if marker not in ("INTORG", "INTEND"):
+                raise self.error(f"the marker {marker} (SOS constraints) is not supported")
+            self.marked_integer = marker == "INTORG"
+            return
+        column = self.draft.column(fields[0])
+        self.draft.integer[column] |= self.marked_integer
+        for row, value in self._pairs(fields[1:]):
+            self.bodies[row].add(value, column)
+
+    def _bound(self, fields: list[str]) -> None:
+        draft, kind, rest = self.draft, fields[0].upper(), fields[1:]
+        if kind in _REFUSED_BOUNDS:
+            raise self.error(f"{_REFUSED_BOUNDS[kind]} are not supported")
+        value = 0.0
+        if kind in ("UP", "LO", "FX", "LI", "UI") and len(rest) in (2, 3):
+            value = number(rest.pop(), self.line)
+        elif kind not in ("FR", "MI", "PL", "BV") or len(rest) not in (1, 2, 3):
+            raise self.error(f"{' '.join(fields)[:40]!r} is not a bound")
+        elif len(rest) == 3 or (len(rest) == 2 and rest[1] not in draft.columns):
+            number(rest.pop(), self.line)
+        if len(rest) == 2:
+            self._one_set("BOUNDS", rest[0])
+        column = self._known_column(rest[-1])
+        self.bounded.add(column)
+        draft.integer[column] |= kind in ("LI", "UI", "BV")
+        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
+            draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
+            self.lower_given.add(column)
+        if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
+            draft.upper[column] = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+            if value < 0 and column not in self.lower_given:
+                draft.lower[column] = -math.inf
+
+    def _add_products(self) -> None:
+        """QUADOBJ lists one triangle of Q in ½x'Qx, QMATRIX all of it, QCMATRIX all of x'Qx."""
+        names = list(self.draft.columns)
+        for (section, row), entries in self.products.items():
+            for (i, j), value in entries.items():
+                mirror = entries.get((j, i))
+                pair = f"{names[i]} and {names[j]}"
+                if section == "QUADOBJ" and i != j and mirror is not None:
+                    raise InputError(f"QUADOBJ lists {pair} in both orders; use QMATRIX for that")
+                if section == "QMATRIX" and mirror is None and value:
+                    raise InputError(f"QMATRIX lists {pair} in one order; use QUADOBJ for that")
+                whole = section == "QCMATRIX" or mirror is None
+                self.bodies[row].add(value if whole else value / 2, i, j)
+
+    def _finish(self) -> Program:
+        draft, sides, ranges = self.draft, self.vectors["RHS"], self.vectors["RANGES"]
+        self._add_products()
+        if self.objective_name:
+            draft.objective = self.bodies[self._known_row(self.objective_name)]
+            draft.objective.add(-sides.get(self.objective_name, 0.0))
+        for column, integer in enumerate(draft.integer):
+            if integer and column not in self.bounded:
+                draft.upper[column] = 1.0
+        rows = []
+        for name, kind in self.kinds.items():
+            side = sides.get(name, 0.0)
+            width = ranges.get(name, 0.0 if kind == "E" else math.inf)
+            if kind == "L" or (kind == "E" and width < 0):
+                rows.append(Row(name, self.bodies[name].formula(), side - abs(width), side))
+            elif kind != "N":
+                rows.append(Row(name, self.bodies[name].formula(), side, side + abs(width)))
+        return draft.program(rows)

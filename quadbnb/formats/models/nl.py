@@ -1,0 +1,284 @@
+"""AMPL's `.nl` format, text and binary (Gay, "Writing .nl Files", 2005).
+
+The file is parsed here, not by a library, because the proof of convexity needs the expressions
+as written, and because SOS sets travel as suffixes, which must be refused rather than skipped.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bnb.common import InputError
+from bnb.problems.model.formula import Formula, apply, maximum, total, variable
+from bnb.problems.model.program import Program, Row
+from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
+
+HEADER_LINES = 10
+
+_FUNCTIONS = {
+    15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log",
+    44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin",
+    52: "acosh", 53: "acos",
+}  # fmt: skip
+_REFUSED = {
+    4: "mod", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=",
+    29: ">", 30: "!=", 34: "not", 35: "if-then-else", 48: "atan2", 55: "div", 56: "precision",
+    57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast",
+    63: "atmost", 64: "piecewise-linear term", 65: "if-then-else", 66: "exactly", 70: "forall",
+    71: "exists", 72: "==>", 73: "<==>", 74: "alldiff",
+}  # fmt: skip
+_SUMS = (0, 54)
+# Code: (number of operands, or 0 where the file gives it; how to combine them).
+_OPERATORS: dict[int, tuple[int, Callable[[list[Formula]], Formula]]] = {
+    0: (2, total),
+    1: (2, lambda a: a[0] - a[1]),
+    2: (2, lambda a: a[0] * a[1]),
+    3: (2, lambda a: a[0] / a[1]),
+    5: (2, lambda a: a[0] ** a[1]),
+    6: (2, lambda a: maximum([a[0] - a[1], Formula()])),
+    11: (0, lambda a: -maximum([-operand for operand in a])),
+    12: (0, maximum),
+    16: (1, lambda a: -a[0]),
+    54: (0, total),
+    76: (2, lambda a: a[0] ** a[1]),
+    77: (1, lambda a: a[0] ** 2),
+    78: (2, lambda a: a[0] ** a[1]),
+}
+_SOS_SUFFIXES = ("sos", "sosno", "sosref", "ref")
+
+
+@dataclass(frozen=True)
+class Header:
+    binary: bool
+    options: tuple[int, ...]
+    counts: tuple[tuple[int, ...], ...]
+    """The numbers on lines 2 to 10, each line padded with zeros."""
+
+    @property
+    def variables(self) -> int:
+        return self.counts[0][0]
+
+    @property
+    def rows(self) -> int:
+        return self.counts[0][1]
+
+    @property
+    def objectives(self) -> int:
+        return self.counts[0][2]
+
+    def integer_mask(self) -> NDArray[np.bool_]:
+        """Integer variables come last within each group of the file's variable order."""
+        in_rows, in_objectives, in_both = self.counts[3][:3]
+        binaries, integers, of_both, of_rows, of_objectives = self.counts[5][:5]
+        mask = np.zeros(self.variables, dtype=bool)
+        for end, count in (
+            (in_both, of_both),
+            (in_rows, of_rows),
+            (max(in_rows, in_objectives), of_objectives),
+            (self.variables, binaries + integers),
+        ):
+            if not count <= end <= self.variables:
+                raise InputError("line 7: the counts of integer variables do not fit the model")
+            mask[end - count : end] = True
+        return mask
+
+
+def read_header(data: bytes) -> Header:
+    lines = [line.decode("latin-1") for line in data.split(b"\n", HEADER_LINES)[:HEADER_LINES]]
+    if len(lines) < HEADER_LINES or lines[0][:1] not in ("g", "b"):
+        raise InputError("line 1: not an .nl file, which starts with g or b and ten header lines")
+    counts = []
+    for number, line in enumerate(lines[1:], 2):
+        words = line.partition("#")[0].split()
+        if not words or not all(word.isdecimal() for word in words):
+            raise InputError(f"line {number}: expected counts, found {line.strip()[:40]!r}")
+        counts.append((*map(int, words), 0, 0, 0, 0, 0))
+    options = [int(word) for word in lines[0][1:].partition("#")[0].split() if word.isdecimal()]
+    given = options[1 : 1 + options[0]] if options else []
+    header = Header(lines[0][0] == "b", tuple(given), tuple(counts))
+    if header.variables + header.rows + header.objectives > len(data):
+        raise InputError("line 2: the header claims more variables and rows than the file can hold")
+    return header
+
+
+def parse_nl(
+    data: bytes, names: Sequence[str] | None = None, row_names: Sequence[str] | None = None
+) -> Program:
+    """Read a file's bytes. The names are the lines of its `.col` and `.row` files."""
+    header = read_header(data)
+    for count, feature in (
+        (header.counts[0][5], "logical constraints"),
+        (header.counts[1][2] + header.counts[1][3], "complementarity constraints"),
+        (header.counts[4][1], "imported functions"),
+        (header.objectives > 1, "several objectives"),
+    ):
+        if count:
+            raise InputError(f"header: {feature} are not supported")
+    if names is not None and len(names) != header.variables:
+        raise InputError(f"its .col file has {len(names)} names for {header.variables} variables")
+    if row_names is not None and len(row_names) - header.rows not in (0, header.objectives):
+        raise InputError(f"its .row file has {len(row_names)} names for {header.rows} rows")
+    body = data.split(b"\n", HEADER_LINES)[HEADER_LINES:] or [b""]
+    stream: Stream
+    if header.binary:
+        stream = BinaryStream(data, len(data) - len(body[0]), header.counts[4][2] == 2)
+    else:
+        stream = TextStream(body[0].decode("latin-1").split("\n"), HEADER_LINES + 1)
+    reader = _Reader(header, stream, row_names or [f"c{i}" for i in range(header.rows)])
+    return reader.read(names or [f"x{j}" for j in range(header.variables)])
+
+
+class _Reader:
+    def __init__(self, header: Header, stream: Stream, row_names: Sequence[str]) -> None:
+        self.header, self.stream, self.row_names = header, stream, row_names
+        self.variables = {j: variable(j) for j in range(header.variables)}
+        self.bodies: list[list[Formula]] = [[] for _ in range(header.rows)]
+        self.objective: list[Formula] = []
+        self.maximize = False
+        self.sides: dict[str, list[tuple[float, float]]] = {"r": [], "b": []}
+        self.entries = {"J": 0, "G": 0}
+
+    def read(self, names: Sequence[str]) -> Program:
+        header = self.header
+        while not self.stream.at_end():
+            self._segment(self.stream.key())
+        found = (len(self.sides["b"]), len(self.sides["r"]), *self.entries.values())
+        promised = (header.variables, header.rows, *header.counts[6][:2])
+        if any(a < b for a, b in zip(found, promised, strict=True)):
+            raise self.stream.error("the file ends before all that its header promises")
+        rows = [
+            Row(name, total(parts), *sides)
+            for name, parts, sides in zip(
+                self.row_names, self.bodies, self.sides["r"], strict=False
+            )
+        ]
+        lower, upper = np.array(self.sides["b"]).reshape(-1, 2).T
+        domain = (lower, upper, header.integer_mask())
+        return Program.from_formulas(names, domain, rows, total(self.objective), self.maximize)
+
+    def _segment(self, key: str) -> None:
+        stream, header = self.stream, self.header
+        if key == "C":
+            row = self._index(header.rows, "row")
+            self.bodies[row].append(self._expression(f"row {self.row_names[row]}"))
+        elif key == "O":
+            self._index(header.objectives, "objective")
+            self.maximize = stream.integer() != 0
+            self.objective.append(self._expression("the objective"))
+        elif key == "V":
+            index, count, _ = stream.integer(), stream.integer(), stream.integer()
+            if index in self.variables:
+                raise stream.error(f"variable {index} is defined twice")
+            parts = [self._variable() * stream.real() for _ in range(count)]
+            self.variables[index] = total([*parts, self._expression("a defined variable")])
+        elif key == "J":
+            self.bodies[self._index(header.rows, "row")].append(self._linear(key))
+        elif key == "G":
+            self._index(header.objectives, "objective")
+            self.objective.append(self._linear(key))
+        elif key in "rb":
+            count = header.rows if key == "r" else header.variables
+            self.sides[key] = [self._sides() for _ in range(count)]
+        elif key in "xd":
+            for _ in range(stream.integer()):
+                stream.integer(), stream.real()
+        elif key in "kK":
+            for _ in range(stream.integer()):
+                stream.integer()
+        elif key == "S":
+            self._suffix()
+        else:
+            raise stream.error(f"unknown segment {key!r}")
+
+    def _index(self, count: int, kind: str) -> int:
+        index = self.stream.integer()
+        if not 0 <= index < count:
+            raise self.stream.error(f"there is no {kind} {index}")
+        return index
+
+    def _variable(self) -> Formula:
+        index = self.stream.integer()
+        if index not in self.variables:
+            raise self.stream.error(f"there is no variable {index}")
+        return self.variables[index]
+
+    def _linear(self, key: str) -> Formula:
+        linear: dict[int, float] = {}
+        for _ in range(self.stream.integer()):
+            column = self._index(self.header.variables, "variable")
+            linear[column] = linear.get(column, 0.0) + self.stream.real()
+            self.entries[key] += 1
+        return Formula(0.0, linear)
+
+    def _sides(self) -> tuple[float, float]:
+        stream = self.stream
+        kind = stream.key()
+        if kind == "5":
+            raise stream.error("complementarity constraints are not supported")
+        if kind not in "01234":
+            raise stream.error(f"unknown kind of bound {kind!r}")
+        lower = stream.real() if kind in "024" else -math.inf
+        upper = stream.real() if kind in "01" else math.inf
+        return lower, lower if kind == "4" else upper
+
+    def _suffix(self) -> None:
+        stream = self.stream
+        kind, count, name = stream.integer(), stream.integer(), stream.name()
+        if name in _SOS_SUFFIXES and count:
+            raise stream.error(f"SOS constraints (suffix {name}) are not supported")
+        for _ in range(count):
+            stream.integer(), stream.real() if kind & 4 else stream.integer()
+
+    def _expression(self, owner: str) -> Formula:
+        """Read prefix notation without recursion; a chain of additions becomes one sum."""
+        stream = self.stream
+        pending: list[tuple[int, int, list[Formula]]] = []
+        while True:
+            key = stream.key()
+            if key == "o":
+                code = stream.integer()
+                count = self._operand_count(code, owner)
+                if code in _SUMS and pending and pending[-1][0] in _SUMS:
+                    _, expected, operands = pending.pop()
+                    pending.append((code, expected + count - 1, operands))
+                else:
+                    pending.append((code, count, []))
+                continue
+            value = self._leaf(key)
+            while pending:
+                code, expected, operands = pending[-1]
+                operands.append(value)
+                if len(operands) < expected:
+                    break
+                pending.pop()
+                if code in _FUNCTIONS:
+                    value = apply(_FUNCTIONS[code], operands[0])
+                else:
+                    value = _OPERATORS[code][1](operands)
+            else:
+                return value
+
+    def _operand_count(self, code: int, owner: str) -> int:
+        if code in _FUNCTIONS:
+            return 1
+        if code not in _OPERATORS:
+            name = _REFUSED.get(code, "with this code")
+            raise self.stream.error(f"{owner}: the operator {name} (o{code}) is not supported")
+        count = _OPERATORS[code][0] or self.stream.integer()
+        if count < 1:
+            raise self.stream.error(f"{owner}: an operator has no operands")
+        return count
+
+    def _leaf(self, key: str) -> Formula:
+        stream = self.stream
+        if key == "v":
+            return self._variable()
+        numbers = {"n": stream.real, "s": stream.short, "l": stream.integer}
+        if key not in numbers:
+            raise stream.error(f"expected an expression, found {key!r}")
+        return Formula(numbers[key]())
