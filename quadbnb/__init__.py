@@ -1,0 +1,113 @@
+"""Branch and bound for quadratic facility location, its 0-1 relatives and convex MINLP.
+
+This is the only public module. Names load on first use, so that importing it is quick.
+"""
+
+import importlib
+import typing
+
+from quadbnb.shadowing import refuse_shadowing as _refuse_shadowing
+from quadbnb.versions import VERSION as __version__
+
+_refuse_shadowing()
+
+if typing.TYPE_CHECKING:
+    from bnb.algebra.cut import Convex, Cut
+    from bnb.algebra.expressions import Expression
+    from bnb.common import InputError, InvalidSolution, PluginError
+    from bnb.events import Event
+    from bnb.node import Node
+    from bnb.problems.balanced import Balanced
+    from bnb.problems.model import Model
+    from bnb.problems.pmedian import PMedian
+    from bnb.problems.qap import QAP
+    from bnb.problems.qmst import QMST
+    from bnb.problems.structured import Structure, StructuredProblem
+    from bnb.problems.ufl import UFL, CostFunction
+    from bnb.result import Result, Status
+    from bnb.search.plugins import Scheduled
+    from bnb.search.point import Context, Point
+    from heuristics.balanced.greedy import BalancedGreedy
+    from quadbnb.checking import check
+    from quadbnb.formats.cases import write_solution
+    from quadbnb.formats.instances import read, write
+    from quadbnb.formats.results import read_result
+    from quadbnb.generators import generate
+    from quadbnb.solving import solve
+    from quadbnb.verifying import verify_cuts
+    from relaxations.levelling.history import LevellingHistory, levelling
+
+_HOMES = {
+    "bnb.algebra.cut": ("Convex", "Cut"),
+    "bnb.algebra.expressions": ("Expression",),
+    "bnb.common": ("InputError", "InvalidSolution", "PluginError"),
+    "bnb.events": ("Event",),
+    "bnb.node": ("Node",),
+    "bnb.problems.balanced": ("Balanced",),
+    "bnb.problems.model": ("Model",),
+    "bnb.problems.pmedian": ("PMedian",),
+    "bnb.problems.qap": ("QAP",),
+    "bnb.problems.qmst": ("QMST",),
+    "bnb.problems.structured": ("Structure", "StructuredProblem"),
+    "bnb.problems.ufl": ("UFL", "CostFunction"),
+    "bnb.result": ("Result", "Status"),
+    "bnb.search.plugins": ("Scheduled",),
+    "bnb.search.point": ("Context", "Point"),
+    "heuristics.balanced.greedy": ("BalancedGreedy",),
+    "quadbnb.checking": ("check",),
+    "quadbnb.formats.cases": ("write_solution",),
+    "quadbnb.formats.instances": ("read", "write"),
+    "quadbnb.formats.results": ("read_result",),
+    "quadbnb.generators": ("generate",),
+    "quadbnb.solving": ("solve",),
+    "quadbnb.verifying": ("verify_cuts",),
+    "relaxations.levelling.history": ("LevellingHistory", "levelling"),
+}
+
+__all__ = [
+    "Balanced",
+    "BalancedGreedy",
+    "Context",
+    "Convex",
+    "CostFunction",
+    "Cut",
+    "Event",
+    "Expression",
+    "InputError",
+    "InvalidSolution",
+    "LevellingHistory",
+    "Model",
+    "Node",
+    "PMedian",
+    "PluginError",
+    "Point",
+    "QAP",
+    "QMST",
+    "Result",
+    "Scheduled",
+    "Status",
+    "Structure",
+    "StructuredProblem",
+    "UFL",
+    "check",
+    "generate",
+    "levelling",
+    "read",
+    "read_result",
+    "solve",
+    "verify_cuts",
+    "write",
+    "write_solution",
+]
+
+
+def __getattr__(name: str) -> typing.Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(module), name)
+            return globals()[name]
+    raise AttributeError(f"module 'quadbnb' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

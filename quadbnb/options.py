@@ -33,6 +33,7 @@ class Options:
     callbacks: Sequence[Callable[[Any], Any]] = ()
     verbose: bool = False
     record: bool = False
+    flows: bool = False
     checkpoint: FilePath | None = None
     checkpoint_every: float | None = None
     resume: FilePath | None = None

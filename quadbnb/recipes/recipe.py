@@ -50,15 +50,13 @@ class PluginEntry:
 
 @dataclass(frozen=True)
 class Prepared:
-    """What to search in place of the user's problem, and the ways there and back."""
+    """What to search in place of the user's problem, with the same minimised values."""
 
     problem: Problem
     notes: tuple[str, ...] = ()
     """Shown in the log and kept in the result."""
     forward: Callable[[Solution], Solution] = dict
     back: Callable[[Solution], Solution] = dict
-    offset: float = 0.0
-    """The user's minimised value less that of `problem`."""
 
 
 @dataclass(frozen=True)

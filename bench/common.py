@@ -1,0 +1,88 @@
+"""What the benchmark scripts share. Import it first: it holds the libraries to one thread."""
+
+import argparse
+import csv
+import math
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("QUADBNB_DATA", ROOT.parent / "shared" / "data"))
+
+
+def reference(folder: str) -> list[dict[str, str]]:
+    with open(DATA / folder / "reference.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
+    return "-" if value is None else str(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[Sequence[Any]]:
+    """Print a Markdown table, each row as it comes. Floats get three digits; strings stay."""
+    print(f"| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    printed = []
+    for row in rows:
+        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+        printed.append(row)
+    print()
+    return printed
+
+
+def target(text: str, met: bool) -> None:
+    print(f"- {'met' if met else 'MISSED'}: {text}", flush=True)
+
+
+def geometric_mean(values: Iterable[float], shift: float = 0.0) -> float:
+    logs = [math.log(value + shift) for value in values]
+    return math.exp(sum(logs) / len(logs)) - shift
+
+
+def timed(function: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(), time.perf_counter() - start
+
+
+def capped(seconds: float, finished: bool) -> str:
+    """A peer's time, marked if it ran into its cap."""
+    return _cell(seconds) if finished else f"> {seconds:.0f}"
+
+
+def peak_megabytes() -> float:
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a module-level function in a new process: for its own peak memory, or a peer's noise."""
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def main(sections: dict[str, Callable[[], None]]) -> None:
+    """Run the sections named on the command line, or all of them."""
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    chosen = parser.parse_args().sections or list(sections)
+    if unknown := set(chosen) - set(sections):
+        parser.error(f"unknown section {min(unknown)}; choose from: {', '.join(sections)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        sections[name]()

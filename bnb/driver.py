@@ -1,0 +1,125 @@
+"""Branch and bound, for any problem."""
+
+import math
+from collections.abc import Callable
+
+from bnb.gap import rounded_bound
+from bnb.limits import resident_megabytes
+from bnb.node import Node
+from bnb.result import Status
+from bnb.search.incumbent import Incumbent
+from bnb.search.monitor import Monitor
+from bnb.search.plugins import PluginStatistics
+from bnb.search.processor import Processor, Unbounded
+from bnb.search.queue import Queue
+from bnb.search.setup import Setup
+
+NEAR_MEMORY_LIMIT = 0.85
+MEMORY_CHECK_SECONDS = 0.02
+
+
+class Search:
+    """Every solution lies in an open node, a node in flight, or a part counted in the floor."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.context = setup.context
+        self.queue = Queue(setup.selector)
+        self.in_flight: dict[int, Node] = {}
+        self.monitor = Monitor(self)
+        self.incumbent = Incumbent(setup, self.monitor.incumbent_found)
+        self.processor = Processor(setup, self.incumbent)
+        self._next_memory_check = 0.0
+
+    def plant_root(self) -> None:
+        self.queue.push_next(Node(self.processor.take_id(), self.context.initial_bound))
+
+    def run(self, pause: Callable[[], bool] = lambda: False) -> Status | None:
+        """Search to the end or to a limit. Returns None if `pause`, asked between nodes, says so."""
+        try:
+            while self.has_work():
+                if (limit := self.limit_reached()) is not None:
+                    return limit
+                if pause():
+                    return None
+                self.step()
+        except Unbounded:
+            return Status.UNBOUNDED
+        return self.conclusion()
+
+    def step(self) -> None:
+        """Take the next node, and put its children in its place."""
+        node = self.queue.pop()
+        if node.bound >= self.context.cutoff:
+            self.prune(node)
+            return
+        self.in_flight[node.id] = node
+        fate, children = self.processor.process(node)
+        if fate == "open":
+            self.queue.push_next(node)
+        else:
+            self.monitor.record(node, fate)
+        cutoff = self.context.cutoff
+        living = [child for child in children if child.bound < cutoff]
+        if len(living) < len(children):
+            for child in children:
+                if child.bound >= cutoff:
+                    self.prune(child)
+        self.queue.push_children(living, cutoff)
+        del self.in_flight[node.id]
+        self.monitor.nodes_done()
+
+    def prune(self, node: Node) -> None:
+        self.processor.floor = min(self.processor.floor, node.bound)
+        self.monitor.record(node, "pruned" if node.bound < math.inf else "infeasible")
+
+    def has_work(self) -> bool:
+        """Whether an open node could still hold a better solution. If not, all are pruned."""
+        if self.queue.bound() < self.context.cutoff:
+            return True
+        for node in self.queue.drain():
+            self.prune(node)
+        return False
+
+    def bound(self) -> float:
+        """What is proven of the optimum now."""
+        flying = (node.bound for node in self.in_flight.values())
+        least = min(self.queue.bound(), self.processor.floor, *flying)
+        return min(rounded_bound(least, self.setup.traits), self.context.objective)
+
+    def conclusion(self) -> Status:
+        """The status once no node is open."""
+        if self.processor.floor < self.context.cutoff:
+            return Status.UNPROVEN
+        return Status.INFEASIBLE if self.context.incumbent is None else Status.OPTIMAL
+
+    def limit_reached(self) -> Status | None:
+        deadline, setup = self.context.deadline, self.setup
+        if deadline.expired():
+            return Status.INTERRUPTED if deadline.interrupted else Status.TIME_LIMIT
+        if setup.node_limit is not None and self.context.nodes >= setup.node_limit:
+            return Status.NODE_LIMIT
+        if setup.memory_limit is not None and deadline.elapsed() >= self._next_memory_check:
+            self._next_memory_check = deadline.elapsed() + MEMORY_CHECK_SECONDS
+            if not self._fits_in(setup.memory_limit):
+                return Status.MEMORY_LIMIT
+        return None
+
+    def _fits_in(self, limit: float) -> bool:
+        """Near the limit, give up warm starts and then dive. False once the limit is passed."""
+        used = resident_megabytes()
+        short = used > NEAR_MEMORY_LIMIT * limit
+        few = int(limit * 2**20 / 100)
+        if short and self.queue.warm_bytes > few:
+            self.queue.warm_budget = few
+            self.queue.shed(few // 2)
+            self.monitor.note("memory is short: warm starts were shed")
+            return True
+        if short and used < limit:
+            self.monitor.note("memory is short: the search turned depth-first")
+        self.queue.save_memory(short)
+        return used < limit
+
+    def statistics(self) -> list[PluginStatistics]:
+        plugins = (*self.setup.families, *self.setup.heuristics, self.setup.branching)
+        return [self.processor.statistics, *(plugin.statistics for plugin in plugins)]

@@ -1,0 +1,116 @@
+"""The answer of a run."""
+
+import dataclasses
+import enum
+import json
+import os
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+from bnb.common import InputError, Solution
+from bnb.files import write_text
+from bnb.search.plugins import PluginStatistics
+from bnb.search.tree import TreeNode
+
+
+class Status(enum.StrEnum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    MEMORY_LIMIT = "memory_limit"
+    INTERRUPTED = "interrupted"
+    UNPROVEN = "unproven"
+
+
+class Progress(NamedTuple):
+    """Both bounds at one moment."""
+
+    seconds: float
+    nodes: int
+    bound: float | None
+    objective: float | None
+
+
+class CutRecord(NamedTuple):
+    """A cut that entered the relaxation, written in the problem's names."""
+
+    family: str
+    depth: int
+    local: bool
+    inequality: str
+
+
+_RECORDS = {
+    "history": Progress,
+    "statistics": PluginStatistics,
+    "tree": TreeNode,
+    "cuts": CutRecord,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Values are in the user's sense, and None where unknown."""
+
+    format_version: int = 1
+    problem: str
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    solution: Solution | None = field(default=None, repr=False)
+    initial_bound: float | None = None
+    initial_objective: float | None = None
+    root_bound: float | None = None
+    nodes: int = 0
+    open_nodes: int = 0
+    seconds: float = 0.0
+    sense: str = "minimise"
+    found_by: str | None = None
+    """The heuristic or other source of the solution."""
+    notes: tuple[str, ...] = ()
+    """What the solver decided or met on the way, such as why there is no solution."""
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    versions: dict[str, str] = field(default_factory=dict, repr=False)
+    statistics: tuple[PluginStatistics, ...] = field(default=(), repr=False)
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    tree: tuple[TreeNode, ...] = field(default=(), repr=False)
+    """With ``record=True``, as is `cuts`."""
+    cuts: tuple[CutRecord, ...] = field(default=(), repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values."""
+        data = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for name in _RECORDS:
+            data[name] = [
+                entry._asdict() if isinstance(entry, tuple) else dict(vars(entry))
+                for entry in data[name]
+            ]
+        return data | {"status": self.status.value, "notes": list(self.notes)}
+
+    def to_json(self) -> str:
+        """One field to a line."""
+        lines = (
+            f"  {json.dumps(name)}: {json.dumps(value, allow_nan=False)}"
+            for name, value in self.to_dict().items()
+        )
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_text(path, self.to_json())
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`. Keys that are not fields are passed over."""
+        known = {f.name: data[f.name] for f in dataclasses.fields(cls) if f.name in data}
+        try:
+            for name, record in _RECORDS.items():
+                known[name] = tuple(record(**entry) for entry in known.get(name, ()))
+            known.update(status=Status(known["status"]), notes=tuple(known.get("notes", ())))
+            return cls(**known)
+        except KeyError as error:
+            raise InputError(f"not a result: the key {error} is missing") from None
+        except (TypeError, ValueError) as error:
+            raise InputError(f"not a result: {error}") from None

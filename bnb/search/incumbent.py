@@ -1,0 +1,86 @@
+"""The gate that every candidate solution passes, and the heuristics that feed it."""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any
+
+from bnb.common import InvalidSolution, PluginError, Solution
+from bnb.gap import cutoff_for
+from bnb.search.plugins import Plugin, by_priority
+from bnb.search.point import Point
+from bnb.search.setup import Setup
+
+
+class Incumbent:
+    """Keeps the context's incumbent, objective and cutoff."""
+
+    def __init__(self, setup: Setup, announce: Callable[[str], None]) -> None:
+        self._setup = setup
+        self._context = setup.context
+        self._announce = announce
+        self._unpolished = False
+        self.source: str | None = None
+        self._constructors, self.proposers, self._improvers = (
+            by_priority(plugin for plugin in setup.heuristics if hasattr(plugin.target, method))
+            for method in ("construct", "propose", "improve")
+        )
+
+    def offer(self, solution: Solution, source: str) -> bool:
+        """Value a candidate on the original data, and take it if it is better and allowed.
+
+        Raises InvalidSolution if it is no solution of the problem itself.
+        """
+        context = self._context
+        value = float(context.problem.evaluate(solution))
+        if not math.isfinite(value):
+            raise InvalidSolution(f"its objective value is {value}")
+        if value >= context.objective or self._setup.separator.objection(solution) is not None:
+            return False
+        context.incumbent, context.objective = copy.deepcopy(solution), value
+        context.cutoff = cutoff_for(value, context.gap, self._setup.traits)
+        self.source, self._unpolished = source, True
+        self._announce(source)
+        return True
+
+    def consider(self, solution: Solution | None, source: str) -> bool:
+        """As `offer`, for candidates that may well be infeasible."""
+        try:
+            return solution is not None and self.offer(solution, source)
+        except InvalidSolution:
+            return False
+
+    def construct(self) -> None:
+        """The first constructor runs even past the deadline, so that there is an answer."""
+        for place, plugin in enumerate(self._constructors):
+            if place == 0 or not self._context.deadline.expired():
+                self._run(plugin, "construct", self._context)
+        self.polish()
+
+    def propose(self, point: Point) -> None:
+        for plugin in self.proposers:
+            open_still = point.bound < self._context.cutoff
+            if plugin.due(point.depth) and open_still and not self._context.deadline.expired():
+                self._run(plugin, "propose", point)
+
+    def polish(self) -> None:
+        """Let the improvement heuristics work on an incumbent that they have not seen."""
+        if not self._unpolished:
+            return
+        context = self._context
+        for plugin in self._improvers:
+            if plugin.name != self.source and not context.deadline.expired():
+                self._run(plugin, "improve", copy.deepcopy(context.incumbent), context)
+        self._unpolished = False
+
+    def adopt(self, solution: Solution, source: str) -> None:
+        """Take an incumbent that another process has polished already."""
+        self.offer(solution, source)
+        self._unpolished = False
+
+    def _run(self, plugin: Plugin, method: str, *arguments: Any) -> None:
+        for solution in plugin.stream(method, *arguments):
+            if not isinstance(solution, dict):
+                raise PluginError(f"{plugin} gave a {type(solution).__name__}, not a solution dict")
+            plugin.statistics.found += 1
+            plugin.statistics.used += self.consider(solution, plugin.name)

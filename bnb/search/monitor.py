@@ -1,0 +1,98 @@
+"""What a run tells the outside: events, the history of its bounds, its notes and its tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bnb.common import Solution
+from bnb.events import Event, EventKind
+from bnb.gap import relative_gap
+from bnb.node import Node
+from bnb.result import Progress
+from bnb.search.tree import Fate, TreeNode
+
+if TYPE_CHECKING:
+    from bnb.driver import Search
+
+
+class Monitor:
+    """Translates the search's minimised values into the user's sense, here and nowhere else."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._context = search.setup.context
+        self._callbacks = search.setup.callbacks
+        self._next_entry = 0.0
+        self.sign = -1.0 if search.setup.traits.maximise else 1.0
+        self.describe: Callable[[Solution], Solution] = self._context.problem.describe
+        self.history: list[Progress] = []
+        self.notes: list[str] = []
+        self.tree: list[TreeNode] | None = [] if search.setup.record else None
+
+    def outward(self, value: float) -> float | None:
+        return self.sign * value + 0.0 if math.isfinite(value) else None
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+            self.emit("message", message)
+
+    def mark(self) -> None:
+        """Add the present bounds to the history."""
+        context = self._context
+        bound, objective = self.outward(self._search.bound()), self.outward(context.objective)
+        self.history.append(Progress(context.deadline.elapsed(), context.nodes, bound, objective))
+
+    def incumbent_found(self, source: str) -> None:
+        self.mark()
+        self.emit("incumbent", source)
+
+    def nodes_done(self) -> None:
+        if self._context.nodes >= self._next_entry:
+            self._next_entry = self._context.nodes * 1.03 + 1
+            self.mark()
+        if self._callbacks:
+            self.emit("node")
+
+    def emit(self, kind: EventKind, message: str = "") -> None:
+        if not self._callbacks:
+            return
+        search, context = self._search, self._context
+        bound, incumbent = search.bound(), context.incumbent
+        event = Event(
+            kind,
+            context.deadline.elapsed(),
+            context.nodes,
+            len(search.queue) + len(search.in_flight),
+            self.outward(bound),
+            self.outward(context.objective),
+            relative_gap(context.objective, bound, search.setup.traits),
+            search.processor.rows_held,
+            message,
+            self.describe(incumbent) if kind == "incumbent" and incumbent is not None else None,
+        )
+        for callback in self._callbacks:
+            answer = callback.call(callback.target, event)
+            if isinstance(answer, bool | np.bool_) and answer:
+                context.deadline.interrupted = True
+
+    def record(self, node: Node, fate: Fate) -> None:
+        if self.tree is not None:
+            bound = self.outward(node.bound)
+            self.tree.append(
+                TreeNode(node.id, node.parent, node.depth, bound, fate, self._branch_text(node))
+            )
+
+    def _branch_text(self, node: Node) -> str:
+        if node.path is None:
+            return ""
+        _, column, lower, upper = node.path
+        if np.size(column) != 1:
+            return f"{np.size(column)} changes"
+        column, lower, upper = (np.ravel(part)[0] for part in (column, lower, upper))
+        label = self._context.problem.variables.label(int(column))
+        return f"{label} = {lower:g}" if lower == upper else f"{lower:g} <= {label} <= {upper:g}"

@@ -1,0 +1,227 @@
+"""The work on one node: bound it, cut, look for solutions, fix, and branch."""
+
+import math
+import time
+from functools import cached_property
+
+import numpy as np
+
+from bnb.common import Ints
+from bnb.node import Changes, Node, Outcome, Path, Subproblem, Verdict, follow
+from bnb.protocols import Relaxation
+from bnb.search.fixing import fix_by_reduced_cost
+from bnb.search.incumbent import Incumbent
+from bnb.search.plugins import PluginStatistics
+from bnb.search.point import Point
+from bnb.search.queue import bytes_of
+from bnb.search.setup import Setup
+from bnb.search.splitting import Splitter, fractional
+from bnb.search.tree import Fate
+
+NO_COLUMNS = np.zeros(0, dtype=np.int64)
+FAILURE = Outcome(Verdict.FAILED)
+
+
+class Unbounded(Exception):
+    """A relaxation has proven that the problem is unbounded."""
+
+
+class Processor:
+    def __init__(self, setup: Setup, incumbent: Incumbent) -> None:
+        self._setup = setup
+        self._context = setup.context
+        self._incumbent = incumbent
+        self._domain = setup.context.problem.domain()
+        self._continuous = ~self._domain.integer
+        self.splitter = Splitter(setup, self._domain.integer, self._solve)
+        self.statistics = PluginStatistics(setup.relaxation_name, "relaxation")
+        self.failures = 0
+        self.rows_held = 0
+        self.root_bound = -math.inf
+        self.next_id = 0
+        self.floor = math.inf
+        """The least bound of all that was set aside: pruned, fixed away or left unresolved."""
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return self._setup.build_relaxation(self._context)
+
+    def take_id(self) -> int:
+        self.next_id += 1
+        return self.next_id - 1
+
+    def process(self, node: Node) -> tuple[Fate, list[Node]]:
+        """Settle a node or split it. It raises `node.bound`, and stays open at the deadline."""
+        context = self._context
+        lower, upper = self._domain.lower.copy(), self._domain.upper.copy()
+        decisions = follow(node.path, lower, upper)
+        if not np.count_nonzero(lower < upper) or self._only_continuous_left(lower, upper):
+            if (lower > upper).any():
+                return "infeasible", []
+            if self._setup.traits.determined and node.depth:
+                self._incumbent.consider(context.problem.solution_at(lower), "enumeration")
+                return "solved", []
+        sub = Subproblem(
+            lower, upper, context.deadline, context.cutoff, node.bound, node.depth, node.warm_start
+        )
+        sub.decisions = decisions
+        outcome, candidates = self._bound(node, sub)
+        if outcome.verdict is not Verdict.FAILED or not context.deadline.expired():
+            context.nodes += 1
+        if outcome.verdict is Verdict.INFEASIBLE:
+            return "infeasible", []
+        if outcome.x is not None and self._incumbent.proposers and node.bound < context.cutoff:
+            self._incumbent.propose(self._point(sub, outcome))
+        self._incumbent.polish()
+        if node.bound >= context.cutoff:
+            self.floor = min(self.floor, node.bound)
+            return "solved" if outcome.x is not None and not len(candidates) else "pruned", []
+        if context.deadline.expired():
+            return "open", []
+        return self._branch(node, sub, outcome, candidates)
+
+    def _only_continuous_left(self, lower: np.ndarray, upper: np.ndarray) -> bool:
+        return self._mixed and bool(((lower >= upper) | self._continuous).all())
+
+    @cached_property
+    def _mixed(self) -> bool:
+        return bool(self._continuous.any())
+
+    def _point(self, sub: Subproblem, outcome: Outcome) -> Point:
+        assert outcome.x is not None
+        return Point(
+            self._context, outcome.x, sub.lower, sub.upper, sub.depth, sub.bound, outcome.warm_start
+        )
+
+    def _bound(self, node: Node, sub: Subproblem) -> tuple[Outcome, Ints]:
+        """Solve and separate in turn. Returns the last good outcome and its fractional columns."""
+        context, separator = self._context, self._setup.separator
+        last, candidates = FAILURE, NO_COLUMNS
+        bounds: list[float] = []
+        while True:
+            sub.rows, sub.cutoff = separator.rows(node.cuts), context.cutoff
+            self.rows_held = len(sub.rows)
+            outcome = self._solve(sub)
+            if outcome.verdict is Verdict.FAILED:
+                return last, candidates
+            if outcome.verdict is Verdict.INFEASIBLE:
+                return outcome, NO_COLUMNS
+            last = outcome
+            if node.origin is not None and not bounds:
+                column, move, before = node.origin
+                self.splitter.pseudocosts.observe(column, move, outcome.bound - before)
+            if node.depth == 0:
+                self.root_bound = max(self.root_bound, outcome.bound)
+            bounds.append(outcome.bound)
+            node.bound = sub.bound = max(node.bound, outcome.bound)
+            sub.warm_start = outcome.warm_start
+            if outcome.x is None:
+                return outcome, NO_COLUMNS
+            candidates = fractional(outcome.x, self._domain.integer)
+            if not len(candidates):
+                self._incumbent.consider(context.problem.solution_at(outcome.x), "relaxation")
+            if outcome.bound >= context.cutoff or context.deadline.expired():
+                return outcome, candidates
+            local = separator.separate(self._point(sub, outcome), bounds)
+            if local is None:
+                return outcome, candidates
+            node.cuts += local
+
+    def _solve(self, sub: Subproblem) -> Outcome:
+        """One solve, tried again from cold if it fails. Offers the solutions that it met."""
+        outcome = self._attempt(sub)
+        if outcome.verdict is Verdict.FAILED and not sub.probing and not sub.deadline.expired():
+            sub.warm_start, sub.retry = None, True
+            outcome = self._attempt(sub)
+            sub.retry = False
+            self.failures += outcome.verdict is Verdict.FAILED and not sub.deadline.expired()
+        if outcome.verdict is Verdict.UNBOUNDED:
+            raise Unbounded
+        debug = self._setup.debug
+        if debug is not None and debug.inside(sub.lower, sub.upper, sub.decisions):
+            bound = math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound
+            debug.check_bound(bound, f"relaxation {self.statistics.name!r} at depth {sub.depth}")
+        return outcome
+
+    def _attempt(self, sub: Subproblem) -> Outcome:
+        start = time.perf_counter()
+        outcome = self.relaxation.solve(sub)
+        self.statistics.seconds += time.perf_counter() - start
+        self.statistics.calls += 1
+        for solution in outcome.solutions:
+            self._incumbent.consider(solution, "relaxation")
+        if outcome.verdict is Verdict.BOUNDED:
+            outcome.bound = float(outcome.bound)
+            if outcome.x is not None and not math.isfinite(outcome.x @ outcome.x):
+                outcome.x = None
+        return (
+            FAILURE if outcome.verdict is Verdict.FAILED or math.isnan(outcome.bound) else outcome
+        )
+
+    def _fix(self, path: Path, sub: Subproblem, outcome: Outcome) -> Path:
+        """Apply the outcome's fixings to `sub`, and return the path with them."""
+        used_cutoff, sub.cutoff = sub.cutoff, self._context.cutoff
+        by_cost: Changes | None = None
+        if outcome.reduced_cost is not None:
+            by_cost, discarded = fix_by_reduced_cost(
+                sub, outcome.bound, outcome.reduced_cost, self._domain.integer
+            )
+            self.floor = min(self.floor, discarded)
+        if outcome.fixings is not None and np.size(outcome.fixings.column):
+            path = (path, *outcome.fixings)
+            if follow((None, *outcome.fixings), sub.lower, sub.upper) is not None:
+                sub.decisions = follow(path, sub.lower, sub.upper)
+            self._discard(outcome, used_cutoff)
+            if by_cost is not None:
+                columns = by_cost.column
+                by_cost = Changes(
+                    columns,
+                    np.maximum(by_cost.lower, sub.lower[columns]),
+                    np.minimum(by_cost.upper, sub.upper[columns]),
+                )
+        if by_cost is not None:
+            path = (path, *by_cost)
+            sub.lower[by_cost.column], sub.upper[by_cost.column] = by_cost.lower, by_cost.upper
+        return path
+
+    def _discard(self, outcome: Outcome, cutoff: float) -> None:
+        known = cutoff if outcome.discarded is None else max(cutoff, outcome.discarded)
+        self.floor = min(self.floor, known)
+
+    def _branch(
+        self, node: Node, sub: Subproblem, outcome: Outcome, candidates: Ints
+    ) -> tuple[Fate, list[Node]]:
+        path = self._fix(node.path, sub, outcome)
+        if path is not node.path:
+            if np.count_nonzero(sub.lower > sub.upper):
+                return "pruned", []
+            if outcome.x is not None:
+                value = outcome.x[candidates]
+                within = (sub.lower[candidates] < value) & (value < sub.upper[candidates])
+                candidates = candidates[within]
+        branches, column = self.splitter.split(self.relaxation, sub, outcome, candidates)
+        if branches is None:
+            if path is not node.path or (self._setup.traits.determined and node.depth == 0):
+                child = Node(self.take_id(), node.bound, node.depth + 1, node.id, path)
+                child.cuts = node.cuts
+                return "branched", [child]
+            self.floor = min(self.floor, node.bound)
+            return "unresolved", []
+        if column < 0 and hasattr(self.relaxation, "branch"):
+            self._discard(outcome, sub.cutoff)
+        share = bytes_of(outcome.warm_start) // max(len(branches), 1)
+        children = []
+        for changes, bound, warm_start in branches:
+            bound = float(bound) if bound > node.bound else node.bound
+            child = Node(self.take_id(), bound, node.depth + 1, node.id, (path, *changes))
+            child.cuts = node.cuts
+            if warm_start is None:
+                child.warm_start, child.warm_bytes = outcome.warm_start, share
+            else:
+                child.warm_start, child.warm_bytes = warm_start, bytes_of(warm_start)
+            if column >= 0 and outcome.x is not None:
+                value = outcome.x.item(column)
+                move = (changes.upper if changes.upper < value else changes.lower) - value
+                child.origin = (column, move, outcome.bound)
+            children.append(child)
+        return ("branched" if children else "pruned"), children

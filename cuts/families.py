@@ -1,0 +1,116 @@
+"""Calling cut families, and turning what they yield into rows."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from bnb.algebra.cut import Convex, ConvexInequality, Cut
+from bnb.algebra.expressions import Inequality
+from bnb.algebra.rows import Row, rows_of
+from bnb.algebra.variables import Variables
+from bnb.common import Floats, InputError, PluginError
+from bnb.search.plugins import Plugin
+from bnb.search.point import Point
+
+
+def columns_of(row: Row) -> np.ndarray:
+    return row.index if row.function is None else np.concatenate((row.index, row.function_columns))
+
+
+class FixedRows:
+    """Inequalities that were handed over as they are, in place of a family."""
+
+    def __init__(self, name: str, inequality: Any, variables: Variables) -> None:
+        self.name = name
+        self.cut = inequality if isinstance(inequality, Cut) else Cut(inequality)
+        rows = rows_of(self.cut.inequality)
+        self.needs = variables.blocks_of(column for row in rows for column in columns_of(row))
+
+    def separate(self, point: Point) -> Iterator[Cut]:
+        yield self.cut
+
+
+class Family(Plugin):
+    """A cut family or lazy constraint. Without `needs` it sees the problem's first block."""
+
+    def __init__(self, plugin: Any, kind: str, variables: Variables) -> None:
+        super().__init__(plugin, kind)
+        if not callable(getattr(self.target, "separate", None)):
+            raise InputError(f"{self} has no method separate(point)")
+        self.needs = self._blocks("needs", tuple(variables)[:1])
+        for block in self.needs:
+            if block not in variables:
+                raise InputError(
+                    f"{self} needs the block {block!r}; this problem has: {', '.join(variables)}"
+                )
+        self.columns = max((variables.span(block).stop for block in self.needs), default=0)
+        self._variables = variables
+        self.required = False
+
+    def _blocks(self, attribute: str, default: tuple[str, ...]) -> tuple[str, ...]:
+        blocks = getattr(self.target, attribute, default)
+        return (blocks,) if isinstance(blocks, str) else tuple(blocks)
+
+    @property
+    def rests_on_optimality(self) -> bool:
+        return bool(getattr(self.target, "optimality", False))
+
+    def voided_by(self, constrained: frozenset[str]) -> bool:
+        """Whether constraints on these blocks could make its optimality cuts wrong."""
+        return not constrained <= set(self._blocks("survives", ()))
+
+    def rows(self, point: Point) -> list[Row]:
+        """The cuts that it finds at a point, less those that a user's constraint could void."""
+        rows = []
+        for cut in self.stream("separate", point):
+            if isinstance(cut, Inequality | ConvexInequality):
+                cut = Cut(cut)
+            if not isinstance(cut, Cut):
+                raise PluginError(f"{self} gave a {type(cut).__name__}, not a Cut")
+            is_cut = self.statistics.kind != "constraint"
+            if cut.optimality and is_cut and self.voided_by(point.context.constrained):
+                continue
+            rows += self._timed(self._rows_of, cut)
+        return rows
+
+    def _rows_of(self, cut: Cut) -> list[Row]:
+        rows = rows_of(cut.inequality)
+        if rows:
+            columns = np.unique(np.concatenate([columns_of(row) for row in rows]))
+            for block in self._variables.blocks_of(columns):
+                if block not in self.needs:
+                    raise InputError(f"a cut uses the block {block!r}, which is not in `needs`")
+        for row in rows:
+            row.family, row.local = self.name, cut.local
+            if row.function is not None:
+                row.function = self._guarded(row.function)
+        return rows
+
+    def _guarded(self, function: Convex) -> Convex:
+        """The function, with its faults in this family's name wherever it is later called."""
+        size = function.variables.first.size
+        hessian = function.hessian and _Guard(self, function.hessian, (size, size))
+        return dataclasses.replace(
+            function,
+            value=_Guard(self, function.value, ()),
+            gradient=_Guard(self, function.gradient, (size,)),
+            hessian=hessian,
+        )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Guard:
+    family: Family
+    __wrapped__: Callable[[Floats], Any]
+    shape: tuple[int, ...]
+
+    def __call__(self, values: Floats) -> Any:
+        try:
+            answer = np.asarray(self.__wrapped__(values), dtype=float).reshape(self.shape)
+            if np.isnan(answer).any():
+                raise ValueError("its convex function returned NaN")
+        except Exception as error:
+            raise self.family.fault(error) from error
+        return answer

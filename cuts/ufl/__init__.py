@@ -1,0 +1,1 @@
+"""Cut families for uncapacitated facility location, written as any plugin is."""

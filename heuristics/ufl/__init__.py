@@ -1,0 +1,1 @@
+"""Heuristics for uncapacitated facility location."""

@@ -1,0 +1,219 @@
+"""From a problem and its options to the parts of a search."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from bnb.algebra.cut import ConvexInequality, Cut
+from bnb.algebra.expressions import Inequality
+from bnb.branching import RULES
+from bnb.common import InputError
+from bnb.limits import Deadline
+from bnb.protocols import Problem
+from bnb.search.plugins import Plugin, Scheduled, name_of
+from bnb.search.point import Context
+from bnb.search.setup import Setup
+from bnb.selection import SELECTORS
+from cuts.families import Family, FixedRows
+from cuts.manager import CutManager
+from quadbnb import plugins
+from quadbnb.options import Options
+from quadbnb.recipes import recipe_for
+from quadbnb.recipes.recipe import PluginEntry, RelaxationEntry
+
+CONSTRAINED_TOLERANCE = 1e-6
+"""What a gap of zero means once a constraint makes continuous variables part of the solution."""
+
+_WORDS = {
+    "cuts": "cut family",
+    "constraints": "constraint",
+    "heuristics": "heuristic",
+    "branching": "branching rule",
+    "node_selection": "node selector",
+}
+
+
+class Assembly:
+    """Resolves every name, and refuses what cannot apply, before any work is done."""
+
+    def __init__(self, problem: Problem, options: Options, deadline: Deadline) -> None:
+        self._problem, self._options = problem, options
+        self.recipe = recipe_for(problem.kind)
+        self._loaded = plugins.Loaded.of(options.plugins)
+        self.notes: list[str] = []
+        self.constraints = self._families(
+            "constraints", [*options.constraints, *self._loaded["constraints"]]
+        )
+        constrained = frozenset(block for family in self.constraints for block in family.needs)
+        self._context = Context(problem, deadline, options.seed, options.gap, constrained)
+        asked = self._families("cuts", self._with_loaded("cuts", options.cuts))
+        name, entry = self._relaxation(self._still_valid(asked))
+        self.cuts = self._with_own_cuts(entry, asked)
+        self.manager = CutManager(
+            self._context, [*self.constraints, *self.cuts], entry.policy, entry.holds
+        )
+        self._context.constraint_rows = self.manager.constraint_rows
+        self.setup = self._setup(name, entry)
+
+    def _with_loaded(self, kind: str, given: Sequence[Any] | None) -> list[Any]:
+        """Loaded plugins are on, unless the option names one of them or is `none`."""
+        if given is None:
+            return list(self._loaded[kind])
+        loaded = {name_of(plugin) for plugin in self._loaded[kind]}
+        choosing = not given or any(name_of(item) in loaded for item in given)
+        return [*given, *(() if choosing else self._loaded[kind])]
+
+    def _find(self, kind: str, item: Any, built_in: Mapping[str, Callable[[], Any]]) -> Any:
+        if isinstance(item, Scheduled):
+            return dataclasses.replace(item, plugin=self._find(kind, item.plugin, built_in))
+        if not isinstance(item, str):
+            return plugins.instance_of(item)
+        loaded = {name_of(plugin): plugin for plugin in self._loaded[kind]}
+        if item in loaded:
+            return loaded[item]
+        if item in built_in:
+            return built_in[item]()
+        found = plugins.load_installed(item)
+        if found is not None and kind in plugins.kinds_of(found):
+            return plugins.instance_of(found)
+        choices = ", ".join([*built_in, *loaded]) or "none"
+        raise InputError(
+            f"unknown {_WORDS[kind]} {item!r} for {self._problem.kind}; choose from: {choices}"
+        )
+
+    def _builders(
+        self, kind: str, entries: Mapping[str, PluginEntry]
+    ) -> dict[str, Callable[[], Any]]:
+        def builder(name: str) -> Callable[[], Any]:
+            def build() -> Any:
+                if (reason := entries[name].unfit(self._problem)) is not None:
+                    raise InputError(f"{_WORDS[kind]} {name!r} cannot apply: {reason}")
+                return entries[name].build(self._problem)
+
+            return build
+
+        return {name: builder(name) for name in entries}
+
+    def _families(self, kind: str, items: Sequence[Any]) -> list[Family]:
+        built_in = self._builders(kind, self.recipe.cuts if kind == "cuts" else {})
+        families: list[Family] = []
+        for place, item in enumerate(items):
+            if isinstance(item, str) and any(item == family.name for family in families):
+                continue
+            if isinstance(item, Cut | Inequality | ConvexInequality):
+                item = FixedRows(f"{kind}[{place}]", item, self._problem.variables)
+            item = self._find(kind, item, built_in)
+            if kind == "cuts" and "constraints" in plugins.kinds_of(item):
+                raise InputError(f"{name_of(item)!r} is a constraint, not a cut family")
+            families.append(Family(item, _WORDS[kind], self._problem.variables))
+        return families
+
+    def _still_valid(self, families: list[Family]) -> list[Family]:
+        constrained = self._context.constrained
+        return [f for f in families if not (f.rests_on_optimality and f.voided_by(constrained))]
+
+    def _objection(self, entry: RelaxationEntry, cuts: list[Family]) -> str | None:
+        if (reason := entry.unfit(self._problem, self._context.constrained)) is not None:
+            return reason
+        if entry.holds == "nothing" and cuts:
+            return f"it holds no cuts, and so not {cuts[0]}"
+        blocks = self._problem.variables if entry.blocks is None else entry.blocks
+        for family in (*cuts, *(self.constraints if entry.holds != "nothing" else ())):
+            for block in family.needs:
+                if block not in blocks:
+                    return f"it lacks the block {block!r}, which {family} needs"
+        return None
+
+    def _relaxation(self, cuts: list[Family]) -> tuple[str, RelaxationEntry]:
+        entries, name = self.recipe.relaxations, self._options.relaxation
+        if name is not None:
+            if name not in entries:
+                choices = f"for {self._problem.kind}; choose from: {', '.join(entries)}"
+                raise InputError(f"unknown relaxation {name!r} {choices}")
+            if (reason := self._objection(entries[name], cuts)) is not None:
+                raise InputError(f"relaxation {name!r} cannot apply: {reason}")
+            return name, entries[name]
+        preference = self.recipe.preference
+        reasons = []
+        for name in entries if preference is None else preference(self._problem):
+            if (reason := self._objection(entries[name], cuts)) is None:
+                return name, entries[name]
+            reasons.append(f"{name}: {reason}")
+        raise InputError(f"no relaxation can apply ({'; '.join(reasons)})")
+
+    def _with_own_cuts(self, entry: RelaxationEntry, asked: list[Family]) -> list[Family]:
+        defaults = entry.default_cuts if self._options.cuts is None else ()
+        fitting = [name for name in defaults if self.recipe.cuts[name].unfit(self._problem) is None]
+        have = {family.name for family in asked}
+        own = [name for name in (*entry.required_cuts, *fitting) if name not in have]
+        families = [*self._families("cuts", own), *asked]
+        valid = self._still_valid(families)
+        for family in families:
+            family.required = family.name in entry.required_cuts
+            if family not in valid:
+                self.notes.append(f"{family} is off: a constraint could void its optimality cuts")
+        return valid
+
+    def _heuristics(self) -> list[Plugin]:
+        entries, given = self.recipe.heuristics, self._options.heuristics
+        items = self._with_loaded("heuristics", given)
+        if given is None:
+            fit = (name for name, entry in entries.items() if entry.unfit(self._problem) is None)
+            items = [*(name for name in fit if entries[name].default), *items]
+        return [self._plugin("heuristics", i, self._builders("heuristics", entries)) for i in items]
+
+    def _plugin(self, kind: str, item: Any, built_in: Mapping[str, Callable[[], Any]]) -> Plugin:
+        found = self._find(kind, item, built_in)
+        if kind not in plugins.kinds_of(found):
+            methods = " or ".join(plugins.METHODS[kind])
+            raise InputError(f"{_WORDS[kind]} {name_of(found)!r} has no method {methods}")
+        return Plugin(found, _WORDS[kind])
+
+    def _single(self, kind: str, given: Any, default: str) -> Any:
+        loaded = self._loaded[kind]
+        if given is None and len(loaded) > 1:
+            names = ", ".join(map(name_of, loaded))
+            raise InputError(f"the plugins hold more than one {_WORDS[kind]}; name one of: {names}")
+        return given if given is not None else loaded[0] if loaded else default
+
+    def _setup(self, name: str, entry: RelaxationEntry) -> Setup:
+        options, problem = self._options, self._problem
+        traits = problem.objective_traits()
+        if self._context.constrained & problem.free_blocks:
+            tolerance = max(traits.relative_tolerance, CONSTRAINED_TOLERANCE)
+            traits = dataclasses.replace(
+                traits, determined=False, integral=False, relative_tolerance=tolerance
+            )
+        rule = self._single("branching", options.branching, entry.branching)
+        native = rule == "native" == entry.branching
+        selector = self._single("node_selection", options.node_selection, "best-bound")
+        return Setup(
+            context=self._context,
+            traits=traits,
+            relaxation_name=name,
+            build_relaxation=entry.build,
+            separator=self.manager,
+            branching=self._plugin("branching", "pseudocost" if native else rule, RULES),
+            native_branching=native,
+            selector=self._plugin("node_selection", selector, SELECTORS),
+            heuristics=self._heuristics(),
+            families=[*self.constraints, *self.cuts],
+            node_limit=options.node_limit,
+            memory_limit=options.memory_limit,
+            record=options.record,
+        )
+
+    def used_options(self) -> dict[str, Any]:
+        """The options as they were resolved, in plain values."""
+        options, setup = self._options, self.setup
+        plain = ("gap", "time_limit", "node_limit", "memory_limit", "seed", "workers")
+        return {name: getattr(options, name) for name in plain} | {
+            "relaxation": setup.relaxation_name,
+            "cuts": [family.name for family in self.cuts],
+            "constraints": [family.name for family in self.constraints],
+            "heuristics": [plugin.name for plugin in setup.heuristics],
+            "branching": "native" if setup.native_branching else setup.branching.name,
+            "node_selection": setup.selector.name,
+            "start": options.start is not None,
+            "assume_convex": options.assume_convex,
+        }

@@ -1,0 +1,80 @@
+"""The command line. Each command is a module with `add_arguments(parser)` and `run(arguments)`.
+
+A command imports the solver inside `run`, so that `--help` is quick.
+"""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from quadbnb.versions import VERSION
+
+COMMANDS = {
+    "solve": ("solve", "solve an instance"),
+    "check": ("check", "re-evaluate a saved solution"),
+    "generate": ("generate", "write a seeded random instance"),
+    "experiment": ("experiment", "run instances against configurations, and tabulate"),
+    "sensitivity": ("sensitivity", "bound the optimum as right-hand sides change"),
+    "list": ("listing", "show problems, relaxations, cuts, heuristics, rules and plugins"),
+}
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}\n")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="quadbnb",
+        description="Proven optima for quadratic facility location, its 0-1 relatives, "
+        "and convex MINLP.",
+    )
+    parser.add_argument("-v", "--version", action="version", version=f"quadbnb {VERSION}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (module, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv and argv[0] == name:
+            implementation = importlib.import_module(f"quadbnb.cli.{module}")
+            implementation.add_arguments(command)
+            command.set_defaults(run=implementation.run)
+    return parser.parse_args(argv)
+
+
+def _complain(error: BaseException) -> None:
+    print(f"quadbnb: {' '.join(str(error).splitlines())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = None if "-AMPL" in argv else _parse(argv)
+    from bnb.common import InputError, PluginError
+
+    try:
+        if arguments is None:
+            from quadbnb import ampl
+
+            return ampl.main(argv)
+        status = int(arguments.run(arguments))
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        _complain(error)
+        return 2
+    except PluginError as error:
+        _complain(error)
+        return 1
+    except MemoryError:
+        print("quadbnb: out of memory", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1

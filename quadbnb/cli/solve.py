@@ -1,0 +1,113 @@
+"""``quadbnb solve``."""
+
+import argparse
+import contextlib
+import os
+import sys
+from typing import Any
+
+from quadbnb.cli.instance import add_instance_arguments, read_instance
+
+_VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
+    "limits": [
+        ("gap", float, "G", "relative gap at which to stop (1e-4); 0 is to numerical tolerance"),
+        ("time-limit", float, "S", "seconds"),
+        ("node-limit", int, "N", "0 gives the closed-form bound and starting heuristics only"),
+        ("memory-limit", float, "MB", "megabytes for this process"),
+    ],
+    "method (see `quadbnb list`)": [
+        ("relaxation", str, "NAME", "default: the fastest that holds the cuts and constraints"),
+        ("cuts", str, "A,B", "cut families, or none"),
+        ("heuristics", str, "A,B", "heuristics, or none"),
+        ("branching", str, "NAME", "branching rule"),
+        ("node-selection", str, "NAME", "default: best-bound"),
+        ("seed", int, "N", "default: 0"),
+        ("start", str, "RESULT.json", "a first incumbent"),
+        ("debug-solution", str, "RESULT.json", "a known optimum that nothing may cut off"),
+    ],
+    "long runs": [
+        ("checkpoint", str, "FILE", "save the search at intervals and at every stop"),
+        ("checkpoint-every", float, "S", "seconds between checkpoints (60 or more by default)"),
+        ("resume", str, "FILE", "continue from a checkpoint"),
+        ("workers", int, "N", "local processes"),
+        ("scheduler", str, "ADDRESS", "a Dask scheduler"),
+    ],
+}
+_OTHER_OPTIONS = ("plugins", "assume_convex", "recognise", "flows", "record")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_instance_arguments(parser)
+    groups = [parser.add_argument_group(title) for title in _VALUED]
+    for group, options in zip(groups, _VALUED.values(), strict=True):
+        for name, kind, metavar, text in options:
+            group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+    add = groups[1].add_argument
+    add("--plugin", dest="plugins", action="append", metavar="FILE.py", help="your own plugins")
+    add("--assume-convex", action="store_true", help="take a model's convexity on trust")
+    add("--no-recognise", dest="recognise", action="store_false", help="do not look for a UFL")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("-o", "--output", metavar="RESULT.json", help="save the result")
+    add("--quiet", action="store_true", help="print no progress")
+    add("--report", metavar="PAGE.html", help="write a page with plots")
+    add("--export", action="append", default=[], metavar="FILE", help="a .csv or .geojson solution")
+    add("--flows", action="store_true", help="add each site's share of each customer (ufl)")
+    add("--record", action="store_true", help="add the search tree and the cuts to the result")
+
+
+def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
+    from bnb.common import InputError
+    from bnb.files import check_writable
+
+    inputs = [arguments.file, *(arguments.plugins or ())]
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in (arguments.output, arguments.report, arguments.checkpoint, *arguments.export):
+        if path is not None:
+            if os.path.realpath(path) in taken:
+                raise InputError(f"{path}: would overwrite an input or another output of this run")
+            taken.add(os.path.realpath(path))
+            check_writable(path)
+    if arguments.export:
+        from quadbnb.formats.cases import check_export
+
+        for path in arguments.export:
+            check_export(path, problem)
+    if arguments.report:
+        from quadbnb.extras import require
+
+        require("matplotlib", "plot")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import dataclasses
+
+    from quadbnb.progress import summary
+    from quadbnb.solving import solve
+
+    names = [row[0].replace("-", "_") for rows in _VALUED.values() for row in rows]
+    given = {name: getattr(arguments, name) for name in (*names, *_OTHER_OPTIONS)}
+    options = {name: value for name, value in given.items() if value is not None}
+    options["record"] = arguments.record or arguments.report is not None
+    problem = read_instance(arguments)
+    _check_outputs(arguments, problem)
+    with contextlib.redirect_stdout(sys.stderr):  # so that a plugin's prints spoil no JSON
+        recorded = solve(problem, verbose=not arguments.quiet, **options)
+    result = recorded if arguments.record else dataclasses.replace(recorded, tree=(), cuts=())
+    try:
+        if arguments.output:
+            result.save(arguments.output)
+    finally:
+        print(result.to_json().rstrip() if arguments.json else summary(problem, result))
+    if arguments.export and result.solution is None:
+        print("quadbnb: there is no solution to export", file=sys.stderr)
+    elif arguments.export and result.solution is not None:
+        from quadbnb.formats.cases import write_solution
+
+        for path in arguments.export:
+            write_solution(path, problem, result.solution)
+    if arguments.report:
+        from quadbnb.reports import write_report
+
+        write_report(arguments.report, problem, recorded)
+    return 130 if result.status == "interrupted" else 0

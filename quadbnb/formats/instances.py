@@ -1,0 +1,88 @@
+"""Choosing the reader for an instance file."""
+
+import dataclasses
+import importlib
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from bnb.common import InputError
+from quadbnb.formats import location, native
+from quadbnb.formats.text import decode, naming, read_bytes
+from quadbnb.recipes import recipe_for
+
+_BY_SUFFIX = {".toml": "cases", ".nl": "models", ".lp": "models", ".mps": "models"}
+_BY_SUFFIX[".qplib"] = "models"
+_PLAIN_TEXT = {"ufl": "location", "pmedian": "pmedian", "qap": "qaplib", "qmst": "cordone_passeri"}
+
+
+def _format(name: str) -> Any:
+    return importlib.import_module(f"quadbnb.formats.{name}")
+
+
+def read(path: str | os.PathLike[str], problem: str | None = None, **settings: Any) -> Any:
+    """Read an instance. `problem` is for files that do not say; `settings` are those of `--set`."""
+    file = Path(path)
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if problem is not None:
+        recipe_for(problem)
+    with naming(file):
+        if suffix in _BY_SUFFIX:
+            instance = _format(_BY_SUFFIX[suffix]).read(file, problem, settings)
+        else:
+            instance = _read_by_content(read_bytes(file), suffix, problem, settings)
+        if problem not in (None, instance.kind):
+            raise InputError(f"holds the problem {instance.kind!r}, not {problem!r}")
+        return with_settings(instance, settings)
+
+
+def _read_by_content(
+    content: bytes, suffix: str, kind: str | None, settings: dict[str, Any]
+) -> Any:
+    if not content.strip():
+        raise InputError("the file is empty")
+    if content.startswith(b"PK") and suffix != ".xlsx":
+        return native.parse(content, kind, settings)
+    if suffix in (".csv", ".xlsx"):
+        raise InputError("a table is not an instance: give the TOML case that points to it")
+    if suffix == ".npz":
+        raise InputError("not an NPZ archive")
+    text = decode(content)
+    if suffix == ".json" or re.match(r"\s*\{", text):
+        return native.parse(content, kind, settings)
+    kind = kind or _recognise(text, settings)
+    if kind not in _PLAIN_TEXT:
+        raise InputError(f"the problem {kind!r} is not read from this kind of file")
+    return _format(_PLAIN_TEXT[kind]).parse(text, settings)
+
+
+def _recognise(text: str, settings: dict[str, Any]) -> str:
+    if location.is_ufllib(text):
+        return "pmedian" if {"p", "first"} & settings.keys() else "ufl"
+    kinds = [kind for kind, name in _PLAIN_TEXT.items() if _format(name).matches(text)]
+    if len(kinds) > 1:
+        raise InputError(f"could hold several problems; give --problem: {', '.join(kinds)}")
+    if not kinds:
+        ends = (
+            f"its {len(text.split()):,} values, ending on line {text.rstrip().count(chr(10)) + 1}"
+        )
+        raise InputError(
+            f"{ends}, fit the header of no known format, so it may be truncated; "
+            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}"
+        )
+    return kinds[0]
+
+
+def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
+    known = getattr(instance, "settings", ())
+    for key in settings:
+        if key not in known:
+            choices = ", ".join(known) or "none"
+            raise InputError(f"unknown setting {key!r}; {instance.kind} has: {choices}")
+    return dataclasses.replace(instance, **settings) if settings else instance
+
+
+def write(problem: Any, path: str | os.PathLike[str]) -> None:
+    """Save an instance as JSON or NPZ."""
+    native.write(problem, Path(path))

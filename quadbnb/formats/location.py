@@ -1,0 +1,58 @@
+"""OR-Library and UflLib location files."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from bnb.common import Floats
+from bnb.problems.ufl import UFL
+from quadbnb.formats.tokens import Tokens
+
+KIND = "ufl"
+_TITLE = re.compile(r"\s*FILE:[^\n]*", re.IGNORECASE)
+
+
+def is_ufllib(text: str) -> bool:
+    return _TITLE.match(text) is not None
+
+
+def matches(text: str) -> bool:
+    if is_ufllib(text):
+        return True
+    words = text.split()
+    if len(words) < 2 or not all(re.fullmatch(r"[0-9]{1,12}", word) for word in words[:2]):
+        return False
+    sites, customers = int(words[0]), int(words[1])
+    return len(words) == 2 + 2 * sites + customers * (1 + sites)
+
+
+def parse_ufllib(text: str) -> tuple[Floats, Floats]:
+    """Opening and service costs: after the header, each site's number, opening cost and row."""
+    title = _TITLE.match(text)
+    tokens = Tokens("\n" * title.group().count("\n") + text[title.end() :] if title else text)
+    sites, customers = tokens.whole("the number of sites"), tokens.whole("the number of customers")
+    tokens.whole("the header's third number", 0)
+    start = tokens.position
+    table = tokens.numbers(sites * (customers + 2), "the table of sites").reshape(sites, -1)
+    wrong = np.flatnonzero(table[:, 0] != np.arange(1, sites + 1))
+    if len(wrong):
+        site = int(wrong[0])
+        cause = f"expected site number {site + 1}, found {table[site, 0]:g}"
+        raise tokens.error(cause, start + site * (customers + 2))
+    tokens.finish()
+    return table[:, 1], table[:, 2:]
+
+
+def _parse_orlibrary(text: str) -> tuple[Floats, Floats]:
+    """Capacities and demands are passed over: the costs already include the demand."""
+    tokens = Tokens(re.sub(r"(?i)\bcapacity\b", "0", text))
+    sites, customers = tokens.whole("the number of sites"), tokens.whole("the number of customers")
+    opening_cost = tokens.numbers(2 * sites, "the table of sites")[1::2]
+    table = tokens.numbers(customers * (1 + sites), "the table of customers")
+    tokens.finish()
+    return opening_cost, table.reshape(customers, -1)[:, 1:].T
+
+
+def parse(text: str, settings: dict[str, Any]) -> UFL:
+    return UFL(*(parse_ufllib(text) if is_ufllib(text) else _parse_orlibrary(text)))

@@ -1,0 +1,55 @@
+"""Saved results, and the other forms in which users hand over a solution."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bnb.common import InputError, Solution
+from bnb.protocols import Problem
+from bnb.result import Result
+from quadbnb.formats.text import check_version, naming, parse_json, read_text
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Read what ``Result.save`` or ``solve -o`` wrote."""
+    with naming(path):
+        data = parse_json(read_text(path))
+        check_version(data)
+        return Result.from_dict(data)
+
+
+class Claim(NamedTuple):
+    """A solution and what is said of it."""
+
+    solution: Solution | None
+    objective: Any = None
+    bound: Any = None
+
+
+def claim_of(source: Any, problem: Problem) -> Claim:
+    """From a result, a solution dict, or the path of a result or a QAPLIB `.sln` file."""
+    if isinstance(source, Result):
+        return _from_fields(vars(source), problem)
+    if isinstance(source, dict):
+        return _from_fields(source, problem)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a result, a solution or a path, not {type(source).__name__}")
+    with naming(source):
+        text = read_text(source)
+        if Path(source).suffix.lower() != ".sln":
+            return _from_fields(parse_json(text), problem)
+        if problem.kind != "qap":
+            raise InputError(f"a .sln file holds a solution of qap, not of {problem.kind}")
+        from quadbnb.formats.qaplib import parse_solution
+
+        return Claim(*parse_solution(text, problem))  # type: ignore[arg-type]
+
+
+def _from_fields(data: dict[str, Any], problem: Problem) -> Claim:
+    if "solution" not in data:
+        return Claim(data)
+    if "format_version" in data:
+        check_version(data)
+    if data.get("problem", problem.kind) != problem.kind:
+        raise InputError(f"a result of the problem {data['problem']!r:.40}, not {problem.kind!r}")
+    return Claim(data["solution"], data.get("objective"), data.get("bound"))

@@ -1,0 +1,121 @@
+"""The progress table and the summary that a person reads."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, Self
+
+from bnb.events import Event
+from bnb.protocols import Problem
+from bnb.result import Result
+from quadbnb.recipes import recipe_for
+
+_ROW = "{:1} {:>9} {:>9} {:>16} {:>16} {:>9} {:>6} {:>8}  {}"
+_HEADER = _ROW.format("", "Nodes", "Open", "Incumbent", "Bound", "Gap", "Cuts", "Seconds", "")
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.10g}"
+
+
+def _percent(gap: float | None) -> str:
+    return "-" if gap is None else f"{gap:.4%}" if gap < 1 else f"{gap:.0%}"
+
+
+def _say(line: str) -> None:
+    print(line.rstrip(), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Say so, once, when numba starts to compile instead of loading from its cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        said = False
+
+        def on_start(self, happening: Any) -> None:
+            ours = happening.data["dispatcher"].py_func.__module__.partition(".")[0] != "numba"
+            if ours and not self.said:
+                self.said = True
+                _say("Compiling kernels for this machine; later runs start at once.")
+
+        def on_end(self, happening: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+class ProgressTable:
+    """A callback that prints to stderr: every incumbent, and nodes at lengthening intervals."""
+
+    name = "progress"
+
+    def __init__(self) -> None:
+        self._stack = ExitStack()
+        self._lines = 0
+        self._next_seconds = 0.0
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(announcing_compilation())
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._stack.close()
+
+    def __call__(self, event: Event) -> None:
+        if event.kind in ("start", "message"):
+            _say(event.message)
+        elif event.kind != "node" or event.seconds >= self._next_seconds:
+            if event.kind == "node":
+                self._next_seconds = event.seconds + min(max(event.seconds / 5, 1), 30)
+            if self._lines % 25 == 0:
+                _say(_HEADER)
+            self._lines += 1
+            mark = "*" if event.kind == "incumbent" else ""
+            values = _number(event.objective), _number(event.bound), _percent(event.gap)
+            rest = event.cuts, f"{event.seconds:.2f}", event.message
+            _say(_ROW.format(mark, event.nodes, event.open_nodes, *values, *rest))
+
+
+def _listing(value: Any, most: int = 20) -> str:
+    if isinstance(value, dict):
+        value = [f"{name}={number:g}" for name, number in value.items() if number]
+    if not isinstance(value, list):
+        return str(value)
+    shown = (f"{entry:.4g}" if isinstance(entry, float) else str(entry) for entry in value[:most])
+    return ", ".join(shown) + (f", ... ({len(value)} in all)" if len(value) > most else "")
+
+
+def summary_lines(problem: Problem, result: Result) -> dict[str, str]:
+    """A result's main facts, under their labels."""
+    lines = {
+        "Status": result.status.value,
+        "Objective": _number(result.objective),
+        "Bound": _number(result.bound),
+        "Gap": _percent(result.gap),
+        "Root bound": _number(result.root_bound),
+        "Nodes": str(result.nodes),
+        "Seconds": f"{result.seconds:.3f}",
+    }
+    solution = result.solution or {}
+    for key, value in solution.items():
+        if key in ("open", "assignment", "edges", "values", "chosen"):
+            lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value))
+    if solution:
+        lines |= recipe_for(problem.kind).report(problem, solution)
+    return lines
+
+
+def summary(problem: Problem, result: Result) -> str:
+    lines = summary_lines(problem, result)
+    width = max(map(len, lines))
+    text = [f"{label:<{width}}  {value}" for label, value in lines.items()]
+    text += [f"{'Note':<{width}}  {note}" for note in result.notes]
+    plugins = [entry for entry in result.statistics if entry.calls]
+    if plugins:
+        row = "{:<16}{:<22}{:>9}{:>9}{:>9}{:>9}".format
+        text += ["", row("Part", "Name", "Calls", "Found", "Used", "Seconds")]
+        text += [row(e.kind, e.name, e.calls, e.found, e.used, f"{e.seconds:.3f}") for e in plugins]
+    return "\n".join(text)

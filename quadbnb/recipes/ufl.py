@@ -1,0 +1,127 @@
+"""Uncapacitated facility location."""
+
+import dataclasses
+
+from bnb.problems.ufl import UFL
+from bnb.problems.ufl.costs import PowerCosts
+from bnb.protocols import Heuristic, Relaxation
+from bnb.search.point import Context
+from cuts.policy import CutPolicy
+from cuts.ufl.arc_flow import ArcFlow
+from cuts.ufl.benders import Benders
+from cuts.ufl.customer_cost import SingleCustomerCost, SubsetCustomerCost
+from cuts.ufl.vub import StrengthenedVub
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from relaxations.ufl.closed_form import closed_form_bound
+
+CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint on `flow` may forbid"
+
+
+def _perspective(context: Context) -> Relaxation:
+    from relaxations.ufl.perspective import Perspective
+
+    return Perspective(context)
+
+
+def _benders(context: Context) -> Relaxation:
+    from relaxations.ufl.lp import BendersMaster
+
+    return BendersMaster(context.problem)
+
+
+def _linear(context: Context) -> Relaxation:
+    from relaxations.ufl.lp import LinearModel
+
+    return LinearModel(context.problem)
+
+
+def _nlp(context: Context) -> Relaxation:
+    from relaxations.ufl.nlp import PaperModel
+
+    return PaperModel(context.problem, free_flows="flow" in context.constrained)
+
+
+def _heuristic(name: str) -> Heuristic:
+    from heuristics.ufl import search
+
+    return getattr(search, name)()
+
+
+def _not_a_power(problem: UFL, constrained: frozenset[str]) -> str | None:
+    return None if isinstance(problem.costs, PowerCosts) else "it needs a power of the flow"
+
+
+def _not_squared(problem: UFL) -> str | None:
+    squared = isinstance(problem.costs, PowerCosts) and problem.exponent == 2
+    return None if squared else "it needs service_cost with exponent 2"
+
+
+def _linear_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
+    if not isinstance(problem.costs, PowerCosts) or problem.costs.exponent not in (1, 2):
+        return "it needs service_cost with exponent 2, or 1 or less"
+    return CHEAPEST_FLOWS if "flow" in constrained else None
+
+
+def _nlp_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
+    concave = problem.exponent < 1 and "flow" in constrained
+    return "an exponent below 1 is not convex once flows are constrained" if concave else None
+
+
+def _infeasibility(problem: UFL) -> str | None:
+    fewest, most = problem.open_range
+    return f"at least {fewest} sites must open, but at most {most} may" if fewest > most else None
+
+
+LP_POLICY = CutPolicy(root_rounds=300, node_rounds=10, cuts_per_round=5000, root_tailing=1e-7)
+NLP_POLICY = CutPolicy(root_rounds=40, node_rounds=1, cuts_per_round=400, max_age=4)
+
+RECIPE = Recipe(
+    summary="uncapacitated facility location with convex service costs",
+    problem_type=UFL,
+    relaxations={
+        "perspective": RelaxationEntry(
+            "the perspective bound in `open` alone, compiled",
+            _perspective,
+            blocks=("open",),
+            unfit=_not_a_power,
+        ),
+        "benders": RelaxationEntry(
+            "HiGHS on `open` and `customer_cost`, with Benders cuts",
+            _benders,
+            blocks=("open", "customer_cost"),
+            required_cuts=("benders",),
+            policy=dataclasses.replace(LP_POLICY, node_tailing=1e-4, patience=2),
+        ),
+        "nlp": RelaxationEntry(
+            "the model of Günlük, Lee and Weismantel in Ipopt",
+            _nlp,
+            holds="convex",
+            default_cuts=("benders",),
+            policy=NLP_POLICY,
+            unfit=_nlp_unfit,
+        ),
+        "linear": RelaxationEntry(
+            "their linear reformulation in HiGHS",
+            _linear,
+            default_cuts=("benders",),
+            policy=LP_POLICY,
+            unfit=_linear_unfit,
+        ),
+    },
+    cuts={
+        "vub": PluginEntry(
+            "strengthened variable upper bounds", StrengthenedVub, unfit=_not_squared
+        ),
+        "customer-cost-single": PluginEntry("least cost of one customer", SingleCustomerCost),
+        "customer-cost": PluginEntry("least costs of sets of customers", SubsetCustomerCost),
+        "arc-flow": PluginEntry("least flow on an arc", ArcFlow, unfit=_not_squared),
+        "benders": PluginEntry("Benders optimality cuts", lambda problem: Benders()),
+    },
+    heuristics={
+        "greedy": PluginEntry("opens the best site in turn", lambda _: _heuristic("Greedy")),
+        "rounding": PluginEntry("rounds each node's point", lambda _: _heuristic("Rounding")),
+        "local-search": PluginEntry("adds, drops and swaps", lambda _: _heuristic("LocalSearch")),
+    },
+    initial_bound=closed_form_bound,
+    infeasibility=_infeasibility,
+)

@@ -1,0 +1,169 @@
+"""`solve`: one run, from the user's options to the result."""
+
+import dataclasses
+import math
+import signal
+from contextlib import ExitStack
+from typing import Any
+
+from bnb.common import InputError, InvalidSolution, Solution
+from bnb.driver import Search
+from bnb.gap import relative_gap, rounded_bound
+from bnb.limits import Deadline, interrupt_on
+from bnb.protocols import Problem
+from bnb.result import Result, Status
+from bnb.search.debug import DebugSolution
+from bnb.search.plugins import Plugin
+from quadbnb.assembly import Assembly
+from quadbnb.formats.results import claim_of
+from quadbnb.options import Options
+from quadbnb.recipes import recipe_for
+from quadbnb.versions import versions
+
+
+def solve(problem: Problem, **options: Any) -> Result:
+    """Solve a problem to proven optimality, or to a limit. Silent unless ``verbose=True``.
+
+    The keywords are the fields of `Options`, and are named as on the command line.
+    """
+    checked = Options.of(options)
+    deadline = Deadline(checked.time_limit)
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve takes a problem, not {type(problem).__name__}; use quadbnb.read")
+    signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
+    with interrupt_on(deadline, *signals), ExitStack() as stack:
+        return _Run(problem, checked, deadline, stack).result()
+
+
+class _Run:
+    def __init__(self, problem: Problem, options: Options, deadline: Deadline, stack: ExitStack):
+        self._original, self._options = problem, options
+        if options.flows and problem.kind != "ufl":
+            raise InputError(f"flows are part of ufl solutions only, not of {problem.kind}")
+        self._prepared = recipe_for(problem.kind).prepare(problem, options)
+        self._assembly = Assembly(self._prepared.problem, options, deadline)
+        setup = self._assembly.setup
+        maximise = problem.objective_traits().maximise
+        setup.traits = dataclasses.replace(setup.traits, maximise=maximise)
+        callbacks = list(options.callbacks)
+        if options.verbose:
+            from quadbnb.progress import ProgressTable
+
+            callbacks.append(stack.enter_context(ProgressTable()))
+        setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
+        self._search = Search(setup)
+        self._search.monitor.describe = self._describe
+        if options.record:
+            self._assembly.manager.record = []
+        self._initial_objective = math.inf
+
+    def _describe(self, solution: Solution) -> Solution:
+        return self._original.describe(self._prepared.back(solution))
+
+    def _given(self, option: str) -> Solution | None:
+        """The `start` or `debug_solution`, checked, in the terms of the problem being searched."""
+        source = getattr(self._options, option)
+        if source is None:
+            return None
+        solution = claim_of(source, self._original).solution
+        try:
+            if solution is None:
+                raise InvalidSolution("the result holds no solution")
+            self._original.evaluate(solution)
+            solution = self._prepared.forward(solution)
+            if (objection := self._assembly.manager.objection(solution)) is not None:
+                raise InvalidSolution(objection)
+        except InvalidSolution as error:
+            name = option if isinstance(source, Result | dict) else f"{source}: as {option}"
+            raise InputError(f"{name}: {error}") from None
+        return solution
+
+    def _explore(self) -> Status:
+        search, options, assembly = self._search, self._options, self._assembly
+        context, setup = search.context, search.setup
+        start, debug = self._given("start"), self._given("debug_solution")
+        if debug is not None:
+            columns = max((family.columns for family in assembly.cuts), default=0)
+            setup.debug = assembly.manager.debug = DebugSolution(context.problem, debug, columns)
+        long_run = None
+        if options.checkpoint or options.resume or options.scheduler or options.workers > 1:
+            from quadbnb.longrun import LongRun
+
+            long_run = LongRun(search, assembly, options)
+        if (reason := assembly.recipe.infeasibility(context.problem)) is None:
+            context.initial_bound = float(assembly.recipe.initial_bound(context.problem))
+            search.plant_root()
+        search.monitor.emit("start", f"{context.problem!r}, {setup.relaxation_name} relaxation")
+        for note in (*self._prepared.notes, *assembly.notes):
+            search.monitor.note(note)
+        if reason is not None:
+            search.monitor.note(f"infeasible: {reason}")
+            return Status.INFEASIBLE
+        resumed = long_run is not None and long_run.resume()
+        if start is not None:
+            search.incumbent.offer(start, "start")
+        if not resumed:
+            search.incumbent.construct()
+        self._initial_objective = context.objective
+        status = search.run() if long_run is None else long_run.run()
+        assert status is not None
+        if setup.debug is not None and status is not Status.UNBOUNDED:
+            setup.debug.check_bound(search.bound(), "a fixing or the closed-form bound")
+        return status
+
+    def result(self) -> Result:
+        search = self._search
+        context, monitor, traits = search.context, search.monitor, search.setup.traits
+        try:
+            status = self._explore()
+        except KeyboardInterrupt:
+            status = Status.INTERRUPTED
+            if not search.processor.next_id:
+                search.plant_root()
+        if failures := search.processor.failures:
+            monitor.note(f"the relaxation failed {failures} times; the bound allows for that")
+        still_open = [*search.queue, *search.in_flight.values()] if monitor.tree is not None else []
+        for node in still_open:
+            monitor.record(node, "open")
+        bound = -math.inf if status is Status.UNBOUNDED else search.bound()
+        if status is Status.UNBOUNDED:
+            search.processor.floor = bound
+        monitor.mark()
+        monitor.emit("finish", status.value)
+        initial = min(rounded_bound(context.initial_bound, traits), context.objective)
+        return Result(
+            problem=self._original.kind,
+            status=status,
+            objective=monitor.outward(context.objective),
+            bound=monitor.outward(bound),
+            gap=relative_gap(context.objective, bound, traits),
+            solution=self._solution(),
+            initial_bound=monitor.outward(initial),
+            initial_objective=monitor.outward(self._initial_objective),
+            root_bound=monitor.outward(min(search.processor.root_bound, context.objective)),
+            nodes=context.nodes,
+            open_nodes=len(search.queue) + len(search.in_flight),
+            sense="maximise" if traits.maximise else "minimise",
+            found_by=search.incumbent.source,
+            notes=tuple(monitor.notes),
+            options=self._assembly.used_options(),
+            versions=versions(),
+            statistics=tuple(search.statistics()),
+            history=tuple(monitor.history),
+            tree=tuple(monitor.tree or ()),
+            cuts=tuple(self._assembly.manager.record or ()),
+            seconds=context.deadline.elapsed(),
+        )
+
+    def _solution(self) -> Solution | None:
+        context = self._search.context
+        if context.incumbent is None:
+            return None
+        solution = self._describe(context.incumbent)
+        if self._prepared.problem is not self._original:
+            value = self._original.evaluate(solution)
+            if not math.isclose(value, context.objective, rel_tol=1e-7, abs_tol=1e-300):
+                raise RuntimeError(f"a reformulation gave {context.objective}, the model {value}")
+        if self._options.flows:
+            solution["flow"] = self._original.values(solution, "flow").tolist()
+        return solution

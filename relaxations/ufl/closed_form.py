@@ -1,0 +1,18 @@
+"""The bound that needs no model."""
+
+import numpy as np
+
+from bnb.common import Floats
+from bnb.problems.ufl import UFL
+
+
+def bounds_by_count(problem: UFL) -> Floats:
+    """For k = 1, 2, ...: the k least opening costs, with each customer given its k best sites."""
+    service = sum(block.sum(axis=0) for _, block in problem.costs.least())
+    total = np.sort(problem.opening_cost).cumsum() + service
+    return total - 1e-13 * np.abs(total)
+
+
+def closed_form_bound(problem: UFL) -> float:
+    fewest, most = problem.open_range
+    return float(bounds_by_count(problem)[fewest - 1 : most].min(initial=np.inf))

@@ -1,0 +1,45 @@
+"""The two linear models."""
+
+import numpy as np
+from scipy import sparse
+
+from bnb.node import Outcome, Subproblem
+from bnb.problems.ufl import UFL
+from relaxations.highs import LinearProgram
+from relaxations.ufl.columns import Columns
+
+
+class BendersMaster:
+    """The columns (open, customer_cost); the `benders` family supplies the rows that link them."""
+
+    def __init__(self, problem: UFL) -> None:
+        self._columns = columns = Columns(problem, with_flow=False)
+        self._program = LinearProgram(columns.cost, *columns.rows(), column_scale=columns.scale)
+
+    def solve(self, node: Subproblem) -> Outcome:
+        return self._program.solve(*self._columns.box(node), node)
+
+
+class LinearModel(BendersMaster):
+    """Lemma 2.2: ``q_ij x_ij <= φ_j``, tight at the best flows. For linear costs, their sum."""
+
+    def __init__(self, problem: UFL) -> None:
+        self._columns = columns = Columns(problem, with_flow=True)
+        sites, customers = problem.sites, problem.customers
+        arcs = np.arange(sites * customers)
+        row = arcs if problem.costs.exponent == 2 else arcs % customers
+        count = row[-1] + 1
+        entries = (
+            np.concatenate((row, np.arange(count))),
+            np.concatenate((sites + customers + arcs, sites + np.arange(count) % customers)),
+        )
+        values = np.concatenate((problem.costs.weights.reshape(-1), -np.ones(count)))
+        priced = sparse.csr_array((values, entries), shape=(count, columns.count))
+        matrix, lower, upper = columns.rows()
+        self._program = LinearProgram(
+            columns.cost,
+            sparse.vstack((matrix, priced)),
+            np.concatenate((lower, np.full(count, -np.inf))),
+            np.concatenate((upper, np.zeros(count))),
+            column_scale=columns.scale,
+        )
