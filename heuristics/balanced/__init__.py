@@ -1,0 +1,1 @@
+"""Heuristics for balanced facility location."""

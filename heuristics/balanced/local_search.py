@@ -1,0 +1,123 @@
+"""Descent by shifts, exchanges and site swaps."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from bnb.common import Floats, Ints, Solution
+from bnb.limits import Deadline
+from bnb.problems.balanced import CAPACITY_TOLERANCE, Balanced
+from bnb.problems.balanced_pairs import near_pairs
+from bnb.problems.balanced_rules import SiteRules, site_rules
+from bnb.search.point import Context
+from heuristics.balanced import moves
+
+DEPTH = 40
+SLICE = 512
+"""Users or sites per compiled call; the deadline is polled in between."""
+MOST_SWEEPS = 30
+MOST_SWAP_ROUNDS = 6
+
+
+class LocalSearch:
+    """Improves each new incumbent, and repairs and improves other heuristics' drafts."""
+
+    name = "local-search"
+
+    def __init__(self, problem: Balanced) -> None:
+        self.problem = problem
+
+    @cached_property
+    def _region(self) -> moves.Region:
+        problem, (users, sites) = self.problem, self.problem.preference.shape
+        pairs = near_pairs(problem, np.full(users, DEPTH))
+        rank = np.arange(len(pairs.site)) - pairs.start[pairs.user]
+        by_site = np.lexsort((rank, pairs.site))
+        site_start = np.searchsorted(pairs.site[by_site], np.arange(sites + 1))
+        data = (problem.demand, problem.capacity, problem.preference)
+        lists = (pairs.start, pairs.site, site_start, pairs.user[by_site])
+        return moves.Region(*data, *lists, np.zeros(users, np.int64), np.full(users, sites - 1))
+
+    def improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
+        if (better := self.descend(solution, context)) is not None:
+            yield better
+
+    def descend(self, draft: Solution, context: Context, *, swaps: bool = True) -> Solution | None:
+        """A local optimum from a draft that may overload sites or use closed ones; else None."""
+        problem, (users, sites) = self.problem, self.problem.preference.shape
+        rules = site_rules(problem, context.constraint_rows())
+        if (rules.lower > rules.upper).any():
+            return None
+        first, last = rules.lower[sites:].astype(np.int64), rules.upper[sites:].astype(np.int64)
+        region = self._region._replace(first_site=first, last_site=last)
+        plan = moves.Plan(
+            site=np.full(users, -1),
+            weight=np.zeros(users),
+            load=np.zeros(sites),
+            is_open=problem.values(draft, "open") > 0,
+            head=np.full(sites, -1),
+            following=np.full(users, -1),
+            log=np.zeros(8 * users + 4096, np.int64),
+        )
+        moves.place_all(region, plan, np.clip(draft["assignment"], first, last))
+        _settle(region, plan, context.deadline)
+        if not plan.is_open[plan.site].all():
+            return None
+        for _ in range(MOST_SWAP_ROUNDS if swaps else 0):
+            if not _swap_sites(region, plan, rules, problem.budget, context.deadline):
+                break
+            _settle(region, plan, context.deadline)
+        if (problem.loads(plan.site) > problem.capacity * (1 + CAPACITY_TOLERANCE)).any():
+            return None
+        return {"open": np.flatnonzero(plan.is_open), "assignment": plan.site}
+
+
+def _slices(count: int, deadline: Deadline) -> Iterator[Ints]:
+    for first in range(0, count, SLICE):
+        if not deadline.expired():
+            yield np.arange(first, min(first + SLICE, count))
+
+
+def _settle(region: moves.Region, plan: moves.Plan, deadline: Deadline) -> None:
+    for _ in range(MOST_SWEEPS):
+        if not sum(moves.sweep(region, plan, users) for users in _slices(len(plan.site), deadline)):
+            return
+
+
+def _swap_sites(
+    region: moves.Region, plan: moves.Plan, rules: SiteRules, budget: int, deadline: Deadline
+) -> bool:
+    """Offer each closed site a free place, its rival's, or that of the site least missed."""
+    sites, is_open = len(plan.load), plan.is_open
+    change, rival = np.full(sites, np.inf), np.full(sites, -1)
+    for some in _slices(sites, deadline):
+        moves.estimate_swaps(region, plan, some, change, rival)
+    order = np.argsort(change, kind="stable")
+    closable = rules.lower[:sites] < 0.5
+    spare = order[(is_open & closable & np.isfinite(change))[order]].tolist()[::-1]
+    slack, improved = rules.rhs - rules.matrix @ is_open, False
+    for site in order[(~is_open & (rules.upper[:sites] > 0.5))[order]].tolist():
+        if deadline.expired():
+            break
+        while spare and not is_open[spare[-1]]:
+            spare.pop()
+        choices = [-1] if np.count_nonzero(is_open) < budget else []
+        if spare and (change[site] + 0.5 * change[spare[-1]] < 0 or sites <= DEPTH):
+            choices.append(spare[-1])
+        if rival[site] >= 0 and is_open[rival[site]] and closable[rival[site]]:
+            choices.append(int(rival[site]))
+        for closing in choices:
+            after: Floats = (
+                slack - rules.matrix[:, site] + rules.matrix[:, closing] * (closing >= 0)
+            )
+            if (after < np.minimum(slack, 0) - 1e-9).any():
+                continue
+            if moves.try_swap(region, plan, site, closing, True) < -1e-9 * region.capacity[site]:
+                slack, improved = after, True
+                break
+            moves.undo(region, plan)
+            is_open[site] = False
+            if closing >= 0:
+                is_open[closing] = True
+    return improved

@@ -1,0 +1,214 @@
+"""Compiled moves on an assignment: shift a user, exchange two, open and close sites.
+
+A site costs (C − W)² / C, plus a steep charge on any load W above its capacity C, so the same
+moves repair an overload and improve a feasible solution.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Bools, Floats, Ints
+from bnb.problems.balanced import CAPACITY_TOLERANCE
+
+OVERLOAD = 1e6
+CHOICES = 8
+"""How many of its nearest open sites a user considers, unless it has to leave its own."""
+_ROOM = 1 + CAPACITY_TOLERANCE / 2
+
+
+class Region(NamedTuple):
+    """The problem's data, each user's near sites, each site's near users, and allowed ranges."""
+
+    demand: Floats
+    capacity: Floats
+    preference: Floats
+    user_start: Ints
+    near_site: Ints
+    site_start: Ints
+    near_user: Ints
+    first_site: Ints
+    last_site: Ints
+
+
+class Plan(NamedTuple):
+    """An assignment, with each site's users as a linked list, and a log of moves to undo.
+
+    `log[0]` counts the entries, which are pairs of a user and the site it left.
+    """
+
+    site: Ints
+    weight: Floats
+    load: Floats
+    is_open: Bools
+    head: Ints
+    following: Ints
+    log: Ints
+
+
+@njit(cache=True, inline="always")
+def _change(c: float, load: float, by: float) -> float:
+    """The change in a site's cost when its load moves by `by`."""
+    excess = max(load + by - c * _ROOM, 0.0) - max(load - c * _ROOM, 0.0)
+    return by * ((2.0 * load + by) / c - 2.0) + OVERLOAD * excess
+
+
+@njit(cache=True)
+def move(region: Region, plan: Plan, i: int, j: int) -> float:
+    """Send user i to site j, and return the change in cost."""
+    a, w = plan.site[i], region.demand[i] * region.preference[i, j]
+    change = 0.0
+    if a >= 0:
+        change = _change(region.capacity[a], plan.load[a], -plan.weight[i])
+        plan.load[a] -= plan.weight[i]
+        if plan.head[a] == i:
+            plan.head[a] = plan.following[i]
+        else:
+            k = plan.head[a]
+            while plan.following[k] != i:
+                k = plan.following[k]
+            plan.following[k] = plan.following[i]
+        if 2 * plan.log[0] + 2 < len(plan.log):
+            plan.log[2 * plan.log[0] + 1], plan.log[2 * plan.log[0] + 2] = i, a
+            plan.log[0] += 1
+    change += _change(region.capacity[j], plan.load[j], w)
+    plan.load[j] += w
+    plan.site[i], plan.weight[i], plan.following[i], plan.head[j] = j, w, plan.head[j], i
+    return change
+
+
+@njit(cache=True)
+def place_all(region: Region, plan: Plan, assignment: Ints) -> None:
+    """Fill an empty plan."""
+    for i in range(len(assignment)):
+        move(region, plan, i, assignment[i])
+
+
+@njit(cache=True)
+def undo(region: Region, plan: Plan) -> None:
+    """Take back the logged moves."""
+    for entry in range(plan.log[0] - 1, -1, -1):
+        move(region, plan, plan.log[2 * entry + 1], plan.log[2 * entry + 2])
+        plan.log[0] = entry
+
+
+@njit(cache=True)
+def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
+    """Make user i's best move, and return the change in cost.
+
+    The move is a shift to an open site j; with `eject`, one of j's users may leave at the same
+    time, for i's old site (an exchange) or for a near site of its own. A user at a closed site
+    moves even at a loss, and one at a closed or overloaded site looks at all sites if need be.
+    """
+    demand, capacity, preference = region.demand, region.capacity, region.preference
+    start, near, low, high = (
+        region.user_start,
+        region.near_site,
+        region.first_site,
+        region.last_site,
+    )
+    load, is_open, a = plan.load, plan.is_open, plan.site[i]
+    leave = _change(capacity[a], load[a], -plan.weight[i])
+    best = -1e-11 * capacity[a] if is_open[a] else np.inf
+    stuck = not is_open[a] or load[a] > capacity[a] * _ROOM
+    to, other, other_to, seen = -1, -1, -1, 0
+    for e in range(start[i], start[i + 1] + (len(load) if stuck else 0)):
+        far = e - start[i + 1]
+        if far == 0 and to >= 0 and best < 2.0 * plan.weight[i]:
+            break
+        j = near[e] if far < 0 else far
+        if j == a or not is_open[j] or not low[i] <= j <= high[i]:
+            continue
+        w = demand[i] * preference[i, j]
+        shift = leave + _change(capacity[j], load[j], w)
+        if shift < best:
+            best, to, other = shift, j, -1
+        k = plan.head[j] if eject else -1
+        while k >= 0:
+            swap = _change(capacity[j], load[j], w - plan.weight[k])
+            if is_open[a] and low[k] <= a <= high[k]:
+                back = demand[k] * preference[k, a] - plan.weight[i]
+                change = swap + _change(capacity[a], load[a], back)
+                if change < best:
+                    best, to, other, other_to = change, j, k, a
+            for f in range(start[k], start[k + 1]):
+                b = near[f]
+                onward = demand[k] * preference[k, b]
+                if leave + swap - 2.0 * onward >= best or f >= start[k] + 2 * CHOICES:
+                    break
+                if b != a and b != j and is_open[b] and low[k] <= b <= high[k]:
+                    change = leave + swap + _change(capacity[b], load[b], onward)
+                    if change < best:
+                        best, to, other, other_to = change, j, k, b
+            k = plan.following[k]
+        seen += 1
+        if seen >= CHOICES and not stuck:
+            break
+    if to < 0:
+        return 0.0
+    move(region, plan, i, to)
+    if other >= 0:
+        move(region, plan, other, other_to)
+    return best
+
+
+@njit(cache=True)
+def sweep(region: Region, plan: Plan, users: Ints) -> int:
+    """Give each of these users its best move. Returns how many moved."""
+    moved = 0
+    for i in users:
+        moved += _relocate(region, plan, i, np.bool_(True)) != 0.0
+    return moved
+
+
+@njit(cache=True)
+def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bool) -> float:
+    """Open one site and close another (−1 for none), and return the change in cost.
+
+    The change is infinite if a user is left behind. Logs the moves for `undo`; the caller resets
+    `is_open`. With `polish`, the users around the sites touched then get a move each.
+    """
+    plan.log[0] = 0
+    change = 0.0
+    if opening >= 0:
+        plan.is_open[opening] = True
+    if closing >= 0:
+        plan.is_open[closing] = False
+        while plan.head[closing] >= 0:
+            i = plan.head[closing]
+            change += _relocate(region, plan, i, polish)
+            if plan.site[i] == closing:
+                return np.inf
+    if opening >= 0:
+        c = region.capacity[opening]
+        for e in range(region.site_start[opening], region.site_start[opening + 1]):
+            i = region.near_user[e]
+            a, w = plan.site[i], region.demand[i] * region.preference[i, opening]
+            leave = _change(region.capacity[a], plan.load[a], -plan.weight[i])
+            allowed = a != opening and region.first_site[i] <= opening <= region.last_site[i]
+            if allowed and leave + _change(c, plan.load[opening], w) < 0.0:
+                change += move(region, plan, i, opening)
+    if polish:
+        for entry in range(min(plan.log[0], 2 * CHOICES)):
+            for j in (plan.log[2 * entry + 2], plan.site[plan.log[2 * entry + 1]]):
+                first = region.site_start[j]
+                for e in range(first, min(region.site_start[j + 1], first + CHOICES)):
+                    change += _relocate(region, plan, region.near_user[e], polish)
+    return change
+
+
+@njit(cache=True)
+def estimate_swaps(region: Region, plan: Plan, sites: Ints, change: Floats, rival: Ints) -> None:
+    """For each site, the change from opening or closing it alone.
+
+    `rival[j]` is the site that a newly opened j would draw its first user from, or −1.
+    """
+    for j in sites:
+        was_open = plan.is_open[j]
+        change[j] = try_swap(
+            region, plan, -1 if was_open else j, j if was_open else -1, np.bool_(False)
+        )
+        rival[j] = plan.log[2] if plan.log[0] > 0 and not was_open else -1
+        undo(region, plan)
+        plan.is_open[j] = was_open

@@ -1,0 +1,211 @@
+"""The TOML file of a case, and the problem that it makes from its tables."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bnb.common import Floats, InputError
+from bnb.problems.validation import real_number
+from bnb.protocols import Problem
+from quadbnb.formats.cases import headers, preferences
+from quadbnb.formats.cases.places import Places, has_places, read_places
+from quadbnb.formats.cases.tables import Source, Table
+from quadbnb.formats.text import MAX_NESTING, check_version, decode, read_bytes
+
+MAX_CASE_BYTES = 2**20
+MAX_PAIRS = 400_000_000
+"""Customers times sites; each pair takes eight bytes."""
+
+_SETTINGS = {
+    "balanced": ("budget",),
+    "ufl": ("cost_per_km", "opening_cost", "exponent", "min_open", "max_open"),
+    "pmedian": ("p", "cost_per_km", "opening_cost", "interaction_cost_per_km"),
+}
+_READING = ("encoding", "decimal")
+_COMMON = ("format_version", "problem", "name", "description", "customers", "sites", "preference")
+_KEYS = tuple(dict.fromkeys((*_COMMON, "km_per_unit", *_READING, *sum(_SETTINGS.values(), ()))))
+
+
+def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
+    """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
+    data = _parse(read_bytes(path))
+    check_version(data)
+    if "users" in data and "customers" not in data:
+        data["customers"] = data.pop("users")
+    for key in data:
+        if key not in _KEYS:
+            raise InputError(f"unknown key {key!r:.40}; a case has: {', '.join(_KEYS)}")
+    kind = kind or data.get("problem")
+    kind = kind.strip().lower() if isinstance(kind, str) else kind
+    if not isinstance(kind, str) or kind not in _SETTINGS:
+        said = "the key 'problem' is missing" if kind is None else f"problem is {kind!r:.40}"
+        raise InputError(f"{said}; a case makes one of: {', '.join(_SETTINGS)}")
+    for key in (*_SETTINGS[kind], "km_per_unit", *_READING):
+        if key in settings:
+            data[key] = settings.pop(key)
+    return _BUILDERS[kind](_Case(Path(path).parent, data))
+
+
+def _parse(raw: bytes) -> dict[str, Any]:
+    if len(raw) > MAX_CASE_BYTES:
+        raise InputError(f"larger than the limit of {MAX_CASE_BYTES:,} bytes for a case file")
+    text = decode(raw)
+    bare = re.sub(r"""#.*|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?""", "", text)
+    depth = np.cumsum([1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare)])
+    dots = max(part.count(".") for part in re.split(r"[\n,=]", bare))
+    too_deep = InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    if max(dots, depth.max(initial=0)) > MAX_NESTING:
+        raise too_deep
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        hint = (
+            "; write paths with / or in 'single quotes'" if re.search(r'"[^"\n]*\\', text) else ""
+        )
+        raise InputError(f"not valid TOML: {str(error)[:200]}{hint}") from None
+
+
+class _Case:
+    """A case's keys, and its tables once they are asked for."""
+
+    def __init__(self, folder: Path, data: dict[str, Any]) -> None:
+        self.folder, self.data = folder, data
+        self.customers = self._table("customers", headers.CUSTOMERS)
+        self.sites = self._table("sites", headers.SITES)
+        self.check_size(len(self.customers))
+        self.customer_ids = self.customers.ids(self.customers.column("id"))
+        self.site_ids = self.sites.ids(self.sites.column("id"))
+
+    def need(self, key: str) -> Any:
+        if key not in self.data:
+            raise InputError(f"the key {key!r} is missing")
+        return self.data[key]
+
+    def check_size(self, origins: int) -> None:
+        if origins * len(self.sites) > MAX_PAIRS:
+            raise InputError(
+                f"{origins:,} by {len(self.sites):,} pairs are more than the limit of {MAX_PAIRS:,}"
+            )
+
+    def source(self, key: str, roles: headers.Roles) -> Source:
+        """From a file's name, or a table with `file` and how to read it."""
+        value = self.need(key)
+        entry = {name: self.data[name] for name in _READING if name in self.data}
+        entry |= value if isinstance(value, dict) else {"file": value}
+        columns = entry.pop("columns", {})
+        for name, text in entry.items():
+            if name not in ("file", "sheet", *_READING):
+                known = "file, sheet, columns, encoding, decimal"
+                raise InputError(f"{key}: unknown key {name!r:.40}; use: {known}")
+            if not isinstance(text, str) or not text or not text.isprintable():
+                raise InputError(f"{key}: {name} is {text!r:.40}, not a name in quotation marks")
+        if "file" not in entry:
+            raise InputError(f"{key}: the key 'file' is missing")
+        if entry.get("decimal") not in (None, ".", ","):
+            raise InputError(f'decimal is {entry["decimal"]!r:.40}: it must be "." or ","')
+        if not isinstance(columns, dict) or not all(
+            role in roles and isinstance(header, str) for role, header in columns.items()
+        ):
+            raise InputError(f"{key}: columns must give a header for some of: {', '.join(roles)}")
+        return Source(
+            self.folder / entry.pop("file").replace("\\", "/"), key, columns=columns, **entry
+        )
+
+    def _table(self, key: str, roles: headers.Roles) -> Table:
+        source = self.source(key, roles)
+        table = Table(source, lambda cells: headers.candidates(cells, roles, source.columns))
+        for role in source.columns:
+            table.column(role)
+        return table
+
+    @cached_property
+    def places(self) -> Places:
+        unit = self.data.get("km_per_unit")
+        km_per_unit = None if unit is None else real_number("km_per_unit", unit, 1e-12)
+        return read_places(self.customers, self.sites, km_per_unit)
+
+    def names_and_places(self) -> dict[str, Any]:
+        """The keywords that all location problems take."""
+        keywords: dict[str, Any] = {
+            "customer_names": list(self.customer_ids),
+            "site_names": list(self.site_ids),
+        }
+        if has_places(self.customers, self.sites):
+            keywords["customer_coordinates"] = self.places.customers
+            keywords["site_coordinates"] = self.places.sites
+            keywords["geographic"] = self.places.geographic
+        return keywords
+
+    def demand(self) -> Floats:
+        return self.customers.numbers(self.customers.column("demand"), 0)
+
+    def opening_cost(self) -> Floats:
+        if "opening_cost" in self.data:
+            return np.full(
+                len(self.sites), real_number("opening_cost", self.data["opening_cost"], 0)
+            )
+        return self.sites.numbers(self.sites.column("opening_cost"), 0)
+
+    def service_cost(self) -> Floats:
+        """``[site][customer]``: the cost per km, times the distance, times the demand if given."""
+        rate = real_number("cost_per_km", self.need("cost_per_km"), 0)
+        demand = self.demand()[:, None] if self.customers.has("demand") else 1.0
+        cost = self.places.matrix(self.places.customers)
+        cost *= rate * demand
+        return cost.T
+
+
+def _balanced(case: _Case) -> Problem:
+    from bnb.problems.balanced import Balanced
+
+    budget, given, demand = case.need("budget"), case.need("preference"), case.demand()
+    column = case.sites.column("capacity")
+    capacity = case.sites.numbers(column, 0)
+    if capacity.min() == 0:
+        cause = "a capacity of 0 has no utilisation; remove the row"
+        raise case.sites.error(cause, int(capacity.argmin()), column)
+    if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
+        source = case.source("preference", headers.PAIRS)
+        preference = preferences.tabled(source, case.customer_ids, case.site_ids)
+    else:
+        decay = preferences.parse_decay(given)
+        groups = preferences.groups_of(case.customers, decay)
+        preference = preferences.decayed(case.places, groups, decay)
+    return Balanced(demand, capacity, preference, budget, **case.names_and_places())
+
+
+def _ufl(case: _Case) -> Problem:
+    from bnb.problems.ufl import UFL
+
+    options = {k: case.data[k] for k in ("exponent", "min_open", "max_open") if k in case.data}
+    return UFL(case.opening_cost(), case.service_cost(), **options, **case.names_and_places())
+
+
+def _pmedian(case: _Case) -> Problem:
+    from bnb.problems.pmedian import PMedian
+
+    case.check_size(len(case.sites))
+    key = "interaction_cost_per_km"
+    p, rate = case.need("p"), real_number(key, case.need(key))
+    priced = "opening_cost" in case.data or case.sites.has("opening_cost")
+    return PMedian(
+        p=p,
+        opening_cost=case.opening_cost() if priced else np.zeros(len(case.sites)),
+        service_cost=case.service_cost(),
+        interaction_cost=rate * case.places.matrix(case.places.sites),
+        **case.names_and_places(),
+    )
+
+
+_BUILDERS: dict[str, Callable[[_Case], Problem]] = {
+    "balanced": _balanced,
+    "ufl": _ufl,
+    "pmedian": _pmedian,
+}

@@ -1,0 +1,50 @@
+"""Numbers as people write them, with a point or a comma, and with or without thousands marks."""
+
+import re
+from collections.abc import Iterable
+
+_SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(?!\d))")
+_CURRENCY = re.compile(r"^[€$£¥]\s*|\s*[€$£¥°]$")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    two, three = rf"(?:[{thousands}]\d\d)", rf"(?:[{thousands}]\d\d\d)"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{two}*|{three}*){three})"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d{{1,3}})?", re.ASCII
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def bare(text: str) -> str:
+    """A cell without what cannot change its value: spaces in thousands, a currency sign."""
+    if text.isascii() and " " not in text and "'" not in text and "$" not in text:
+        return text
+    return _CURRENCY.sub("", _SPACES.sub("", text)).replace("\u2212", "-")
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether the mark in a bare cell, as in 1.234, may be decimal or for thousands."""
+    return _AMBIGUOUS.fullmatch(text) is not None
+
+
+def value_of(text: str, decimal: str) -> float | None:
+    """The number that a bare cell stands for with this decimal mark, if any."""
+    if not _PATTERNS[decimal].fullmatch(text):
+        return None
+    return float(text.replace(OTHER_MARK[decimal], "").replace(",", "."))
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these bare cells prove to be in use."""
+    marks: set[str] = set()
+    for text in texts:
+        if not text.isdigit():
+            fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
+            if len(fitting) == 1:
+                marks.add(fitting[0])
+    return marks

@@ -1,0 +1,87 @@
+"""Balanced facility location."""
+
+from typing import Any
+
+from bnb.common import Solution
+from bnb.problems.balanced import Balanced
+from bnb.protocols import Heuristic, Relaxation
+from heuristics.balanced.greedy import BalancedGreedy
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
+
+MOST_NLP_PAIRS = 250_000
+
+
+def _lagrangian(problem: Balanced) -> Relaxation:
+    from relaxations.balanced.lagrangian import Lagrangian
+
+    return Lagrangian(problem)
+
+
+def _nlp(problem: Balanced) -> Relaxation:
+    from relaxations.balanced.nlp import ContinuousModel
+
+    return ContinuousModel(problem)
+
+
+def _too_large_for_nlp(problem: Balanced, _constrained: frozenset[str]) -> str | None:
+    if problem.preference.size <= MOST_NLP_PAIRS:
+        return None
+    return f"it has a variable for every user and site, and takes {MOST_NLP_PAIRS:,} at most"
+
+
+def _local_search(problem: Balanced) -> Heuristic:
+    from heuristics.balanced.local_search import LocalSearch
+
+    return LocalSearch(problem)
+
+
+def _rounding(problem: Balanced) -> Heuristic:
+    from heuristics.balanced.rounding import Rounding
+
+    return Rounding(problem)
+
+
+def _dive(problem: Balanced) -> Heuristic:
+    from heuristics.balanced.diving import Diving
+
+    return Diving(problem, _lagrangian)
+
+
+def _report(_problem: Any, solution: Solution) -> dict[str, str]:
+    used = [solution["utilisation"][site] for site in solution["open"]]
+    return {
+        "utilisation": f"{min(used):.1%} to {max(used):.1%}",
+        "overall access": f"{solution['overall_access']:.1%}",
+        "weighted CV": f"{solution['coefficient_of_variation']:.1%}",
+    }
+
+
+RECIPE = Recipe(
+    summary="balanced facility location: high and even use of capacitated sites",
+    problem_type=Balanced,
+    relaxations={
+        "lagrangian": RelaxationEntry(
+            "prices each user's assignment and solves each site exactly",
+            lambda context: _lagrangian(context.problem),
+            blocks=("open", "assignment"),
+            branching="native",
+        ),
+        "nlp": RelaxationEntry(
+            "the continuous model through Ipopt, for small cases",
+            lambda context: _nlp(context.problem),
+            holds="convex",
+            branching="native",
+            unfit=_too_large_for_nlp,
+        ),
+    },
+    heuristics={
+        "greedy": PluginEntry("Schmitt and Singh's Algorithm 1", lambda problem: BalancedGreedy()),
+        "local-search": PluginEntry("shifts, exchanges and site swaps", _local_search),
+        "rounding": PluginEntry("rounds the relaxed point, repairs it and searches on", _rounding),
+        "dive": PluginEntry("dives on the multipliers, mixed with the incumbent", _dive),
+    },
+    initial_bound=analytical_bound,
+    infeasibility=counted_infeasibility,
+    report=_report,
+)

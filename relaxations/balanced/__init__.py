@@ -1,0 +1,1 @@
+"""Bounds for balanced facility location."""

@@ -1,0 +1,160 @@
+"""The Lagrangian function of balanced location, and subgradient steps on it.
+
+Everything here is in terms of gain, the total capacity less the objective, so the Lagrangian
+function is an upper bound and is minimised:
+
+    G(μ, π) = Σ_i μ_i + π·b + max over allowed sets of open sites of Σ_j (v_j(μ) − π·A_j).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Bools, Floats
+from relaxations.balanced.knapsack import EXACT, Subsets, best_subsets
+from relaxations.balanced.remainder import Remainder
+
+MOMENTUM = 0.7
+LONGEST_MOVE = 0.3
+"""The most that a multiplier moves in one step, as a share of its size."""
+
+
+class Walk(NamedTuple):
+    """The multipliers (μ, π) on their way, and sums over the steps taken.
+
+    Multiplier k moves by `size[k]` × `step[k]` × its smoothed subgradient `direction[k]`.
+    """
+
+    at: Floats
+    direction: Floats
+    size: Floats
+    step: Floats
+    sum_at: Floats
+    sum_slope: Floats
+    sum_open: Floats
+    sum_pair: Floats
+
+
+@njit(cache=True)
+def evaluate(
+    sub: Remainder, multipliers: Floats, tolerance: float, out: Subsets, chosen: Bools
+) -> float:
+    """G at `multipliers` = (μ, π); needs μ ≥ far_gain and π ≥ 0.
+
+    Leaves each site's set in `out`, v_j − π·A_j in `out.value`, and the open sites in `chosen`.
+    """
+    users, sites, value = len(sub.free), len(chosen), out.value
+    best_subsets(sub.pairs, sub.fixed_load, multipliers, tolerance, out)
+    total = 0.0
+    for i in range(users):
+        total += multipliers[i]
+    for k in range(len(sub.rhs)):
+        price = multipliers[users + k]
+        if price > 0.0:
+            total += price * sub.rhs[k]
+            for j in range(sites):
+                value[j] -= price * sub.matrix[k, j]
+    left, count, wanting = sub.budget, 0, np.empty(sites)
+    for j in range(sites):
+        chosen[j] = sub.must_open[j]
+        if chosen[j]:
+            left -= 1
+        elif sub.may_open[j] and value[j] > 0.0:
+            wanting[count] = value[j]
+            count += 1
+    threshold = 0.0
+    if count > left:
+        threshold = _select(wanting, count, count - left) if left > 0 else np.inf
+    for ties in range(2):
+        for j in range(sites):
+            wanted = value[j] > threshold or (ties == 1 and value[j] == threshold > 0.0)
+            if wanted and left > 0 and sub.may_open[j] and not chosen[j]:
+                chosen[j] = True
+                left -= 1
+    for j in range(sites):
+        if chosen[j]:
+            total += value[j]
+    return total
+
+
+@njit(cache=True, inline="always")
+def _select(a: Floats, n: int, k: int) -> float:
+    """The k-th smallest of a[:n], from 0 (Hoare 1961); np.partition is slow to compile."""
+    low, high = 0, n - 1
+    while low < high:
+        pivot, i, j = a[k], low, high
+        while i <= j:
+            while a[i] < pivot:
+                i += 1
+            while a[j] > pivot:
+                j -= 1
+            if i <= j:
+                a[i], a[j] = a[j], a[i]
+                i += 1
+                j -= 1
+        if j < k:
+            low = i
+        if k < i:
+            high = j
+    return a[k]
+
+
+@njit(cache=True, inline="always")
+def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope: Floats) -> bool:
+    """Fill `slope` with how often each user is taken, less one, and each row's excess. All zero?"""
+    users, user = len(sub.free), sub.pairs.user
+    for i in range(users):
+        slope[i] = -1.0 if sub.free[i] else 0.0
+    for j in range(len(chosen)):
+        if chosen[j]:
+            for slot in range(out.start[j], out.start[j] + out.size[j]):
+                slope[user[out.pair[slot]]] += 1.0
+    for k in range(len(sub.rhs)):
+        excess = -sub.rhs[k]
+        for j in range(len(chosen)):
+            excess += sub.matrix[k, j] * chosen[j]
+        slope[users + k] = excess if excess > 1e-9 or at[users + k] > 0.0 else 0.0
+    nonzero = 0
+    for k in range(len(slope)):
+        nonzero += slope[k] != 0.0
+    return nonzero == 0
+
+
+@njit(cache=True)
+def take_steps(
+    sub: Remainder, walk: Walk, count: int, tolerance: float, out: Subsets
+) -> tuple[float, bool]:
+    """Take `count` deflected subgradient steps (Camerini, Fratta and Maffioli 1975).
+
+    Returns the sum of G, and whether the inner solution became feasible and complementary. It is
+    then optimal: the steps end there, and the sums hold that point alone.
+    """
+    users, sites, pairs, at = len(sub.free), len(sub.may_open), sub.pairs, walk.at
+    chosen, slope, total = np.zeros(sites, np.bool_), np.zeros(len(at)), 0.0
+    for _ in range(count):
+        for accuracy in (tolerance, EXACT):
+            value = evaluate(sub, at, accuracy, out, chosen)
+            solved = _subgradient(sub, at, out, chosen, slope)
+            if not solved:
+                break
+        if solved:
+            total = 0.0
+            for sums in (walk.sum_at, walk.sum_slope, walk.sum_open, walk.sum_pair):
+                sums.fill(0.0)
+        total += value
+        for j in range(sites):
+            if chosen[j]:
+                walk.sum_open[j] += 1.0
+                for slot in range(out.start[j], out.start[j] + out.size[j]):
+                    walk.sum_pair[out.pair[slot]] += 1.0
+        for k in range(len(at)):
+            walk.sum_at[k] += at[k]
+            walk.sum_slope[k] += slope[k]
+        if solved:
+            return total, True
+        for k in range(len(at)):
+            walk.direction[k] = MOMENTUM * walk.direction[k] + (1.0 - MOMENTUM) * slope[k]
+            move = min(LONGEST_MOVE, max(walk.step[k] * walk.direction[k], -LONGEST_MOVE))
+            at[k] = max(at[k] + walk.size[k] * move, pairs.far_gain[k] if k < users else 0.0)
+    return total, False

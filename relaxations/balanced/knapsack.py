@@ -1,0 +1,190 @@
+"""Each site's best set of users at given multipliers: the inner problem of the Lagrangian bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Floats, Ints
+from bnb.problems.balanced_pairs import NearPairs
+
+_FREE, _IN, _OUT = 0, 1, 2
+
+EXACT = 1e-14
+"""The tolerance that asks for each site's optimum to within rounding."""
+SEARCH_STEPS = 1000
+"""Steps after which one site's search stops and reports an upper bound instead."""
+
+
+class Subsets(NamedTuple):
+    """The answer for every site j, in buffers that are reused from call to call.
+
+    `value[j]` is never below the site's optimum. The best set found is given by the pair numbers
+    `pair[start[j] : start[j] + size[j]]`. `least_ratio[j]` is a guess, from the last call, at the
+    profit per weight below which users need not be sorted; it changes the time, not the answer.
+    """
+
+    value: Floats
+    start: Ints
+    size: Ints
+    pair: Ints
+    least_ratio: Floats
+
+
+def empty_subsets(pairs: NearPairs) -> Subsets:
+    """Buffers large enough for any multipliers."""
+    sites = len(pairs.capacity)
+    start = np.zeros(sites + 1, np.int64)
+    np.cumsum(np.bincount(pairs.site, minlength=sites), out=start[1:])
+    size, pair = np.zeros(sites, np.int64), np.zeros_like(pairs.site)
+    return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites))
+
+
+@njit(cache=True, inline="always")
+def _search(
+    w: Floats, r: Floats, n: int, site: tuple[float, float, float, float], work: Ints
+) -> tuple[float, int, float]:
+    """Maximise Σ r_t w_t − (W² − W₀²) / c, with W = W₀ + Σ w_t ≤ room; r is in falling order.
+
+    `site` is (W₀, c, room, tolerance). Depth-first, branching on the item that the continuous
+    solution splits (Greenberg and Hegerich 1970). Returns an upper bound, within the tolerance of
+    the optimum unless the search was cut short; the size of the best set, whose items are left in
+    `work[2]`; and the least marginal cost met, at or below which another item changes nothing.
+    """
+    base, c, room, tolerance = site
+    for t in range(n):
+        work[0, t] = _FREE
+    best, best_size, depth, steps, unexplored, margin = 0.0, 0, 0, 0, 0.0, 2.0
+    while True:
+        steps += 1
+        load, value = base, 0.0
+        for level in range(depth):
+            t = work[1, level]
+            if work[0, t] == _IN:
+                value += w[t] * (r[t] - (2.0 * load + w[t]) / c)
+                load += w[t]
+        if load <= room:
+            stop, part, space = n, 0.0, room - load
+            for t in range(n):
+                if work[0, t] == _FREE and w[t] <= space:
+                    take = min(0.5 * r[t] * c, room) - load
+                    if take < w[t]:
+                        stop = t
+                        if take > 0.0:
+                            part = take * (r[t] - (2.0 * load + take) / c)
+                        break
+                    value += w[t] * (r[t] - (2.0 * load + w[t]) / c)
+                    load += w[t]
+            margin = min(margin, r[stop] if part > 0.0 else 2.0 * load / c)
+            if value > best:
+                best, best_size = value, 0
+                for t in range(n):
+                    if work[0, t] == _IN or (t < stop and work[0, t] == _FREE and w[t] <= space):
+                        work[2, best_size] = t
+                        best_size += 1
+            if value + part > best + tolerance and steps <= SEARCH_STEPS:
+                work[0, stop], work[1, depth] = _IN, stop
+                depth += 1
+                continue
+            unexplored = max(unexplored, value + part)
+        while depth > 0 and work[0, work[1, depth - 1]] == _OUT:
+            depth -= 1
+            work[0, work[1, depth]] = _FREE
+        if depth == 0:
+            return max(best, unexplored), best_size, margin
+        work[0, work[1, depth - 1]] = _OUT
+
+
+@njit(cache=True)
+def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
+    """List at each site the pairs that could matter: those whose gain alone exceeds μ_i."""
+    first, site, gain = pairs.start, pairs.site, pairs.gain
+    start, size, pair = out.start, out.size, out.pair
+    for j in range(len(size)):
+        size[j] = 0
+    for i in range(len(first) - 1):
+        for e in range(first[i], first[i + 1]):
+            if gain[e] <= mu[i]:
+                break
+            j = site[e]
+            pair[start[j] + size[j]] = e
+            size[j] += 1
+
+
+@njit(cache=True, inline="always")
+def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, int]) -> None:
+    """Add (weight, ratio, pair) to the first n items, keeping r in falling order."""
+    while n > 0 and r[n - 1] < new[1]:
+        w[n], r[n], item[n] = w[n - 1], r[n - 1], item[n - 1]
+        n -= 1
+    w[n], r[n], item[n] = new
+
+
+@njit(cache=True)
+def best_subsets(
+    pairs: NearPairs, fixed_load: Floats, mu: Floats, tolerance: float, out: Subsets
+) -> None:
+    """Solve v_j = max over sets S of 2W − W²/C_j − μ(S), with W = fixed_load_j + w(S) ≤ C_j.
+
+    Each value may be too high by `tolerance` × C_j.
+    """
+    _gather(pairs, mu, out)
+    value, start, size, pair, least_ratio = out
+    user, weight, users = pairs.user, pairs.weight, len(pairs.far_gain)
+    w, r = np.empty(users), np.empty(users)
+    item, work = np.empty(users, np.int64), np.empty((3, users), np.int64)
+    for j in range(len(value)):
+        c, load, base = pairs.capacity[j], fixed_load[j], start[j]
+        while True:
+            n, skipped = 0, -np.inf
+            for slot in range(base, base + size[j]):
+                e = pair[slot]
+                mass = max(weight[e], 1e-100 * c)  # a zero weight has no ratio
+                ratio = 2.0 - mu[user[e]] / mass
+                if ratio < least_ratio[j]:
+                    skipped = max(skipped, ratio)
+                else:
+                    _insert(w, r, item, n, (mass, ratio, e))
+                    n += 1
+            best, taken, margin = _search(w, r, n, (load, c, pairs.room[j], tolerance * c), work)
+            least_ratio[j] = 0.95 * margin
+            if skipped <= margin:
+                break
+        for t in range(taken):
+            pair[base + t] = item[work[2, t]]
+        value[j], size[j] = best + load * (2.0 - load / c), taken
+
+
+@njit(cache=True)
+def forced_values(
+    pairs: NearPairs, fixed_load: Floats, mu: Floats, asked: Ints, out: Subsets
+) -> Floats:
+    """For each pair asked, an upper bound on v_j when its user must be in S.
+
+    `asked` is sorted by site. The sets in `out` are overwritten.
+    """
+    _gather(pairs, mu, out)
+    users = len(pairs.far_gain)
+    w, r = np.empty(users), np.empty(users)
+    item, work = np.empty(users, np.int64), np.empty((3, users), np.int64)
+    forced, j, n = np.empty(len(asked)), -1, 0
+    for k in range(len(asked)):
+        e = asked[k]
+        if pairs.site[e] != j:
+            j = pairs.site[e]
+            n = out.size[j]
+            for t in range(n):
+                other = out.pair[out.start[j] + t]
+                mass = max(pairs.weight[other], 1e-100 * pairs.capacity[j])
+                _insert(w, r, item, t, (mass, 2.0 - mu[pairs.user[other]] / mass, other))
+        own, mass = -1, 0.0
+        for t in range(n):
+            if item[t] == e:
+                own, mass = t, w[t]
+                w[t] = np.inf
+        c, load = pairs.capacity[j], fixed_load[j] + pairs.weight[e]
+        best, _, _ = _search(w, r, n, (load, c, pairs.room[j], 1e-6 * c), work)
+        forced[k] = best + load * (2.0 - load / c) - mu[pairs.user[e]]
+        if own >= 0:
+            w[own] = mass
+    return forced
