@@ -32,6 +32,12 @@ class Nonlinear:
     def __init__(self, formulas: Any) -> None:
         self.formulas: NDArray[Any] = np.asarray(formulas, dtype=object)
 
+    def __array__(self, *_arguments: Any, **_options: Any) -> NDArray[Any]:
+        """One opaque object, which makes scipy.sparse call our reflected methods too."""
+        box = np.empty((), dtype=object)
+        box[()] = self
+        return box
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.formulas.shape

@@ -137,7 +137,7 @@ def without_objective_variable(program: Program) -> tuple[Program, tuple[Definit
             lower, upper = program.lower.copy(), program.upper.copy()
             lower[column] = upper[column] = 0.0
             objective += value * program.cost[column]
-            domain = (lower, upper, program.integer)
+            domain = (lower, upper, program.integer | (np.arange(len(lower)) == column))
             plain = Program.from_formulas(program.names, domain, rows, objective, program.maximize)
             return plain, (Definition(row, column, value, -int(np.sign(push))),)
     return program, ()

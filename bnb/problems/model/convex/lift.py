@@ -38,6 +38,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
         for body in _sides(space, row):
             owner = f"row {program.row_names[row]}"
             size = _typical_size(body)
+            space.sharing = len(body.atoms) > 1  # a row's only piece is to absorb its slack
             body *= 1 / (size if size < 1 else max(1.0, size / 1024))
             if widened.row_lower[row] == widened.row_upper[row]:
                 owner += ", a nonlinear equality,"

@@ -31,6 +31,8 @@ class Workspace:
         self.program = program
         self.assume = assume
         self.leaned_on_assumption = False
+        self.sharing = True
+        """Whether a piece may serve several rows."""
         self.lower: list[float] = lower.tolist()
         self.upper: list[float] = upper.tolist()
         self.rows: list[Row] = []
@@ -86,7 +88,7 @@ class Workspace:
         self, shape: tuple[int, float], weight: float, argument: Formula, scale: Formula = ONE
     ) -> Formula:
         """A column that is at least `weight·scale·f(argument/scale)`; `shape` is (kind, power)."""
-        key = (shape, weight, argument, scale)
+        key = (shape, weight, argument, scale, None if self.sharing else len(self.pieces))
         if key not in self.known:
             kind, power = shape
             argument, scale = self.single(argument), self.single(scale)

@@ -1,0 +1,56 @@
+"""The LP at a point, in the form that rounding works on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.problems.model.convex.lifted import Lifted
+from bnb.problems.model.convex.subsolver import Implications, Inequalities, Subsolver
+from cuts.minlp.rounding import System
+
+_LARGEST_RATE = 1e6
+
+
+def variable_bounds(
+    lifted: Lifted, implications: Implications, x: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Each column's tightest bounds at x, as `base + rate·x[switch]`: lower first, then upper."""
+    base = np.array([lifted.lower, lifted.upper])
+    rate, switch = np.zeros(base.shape), np.zeros(base.shape, np.int64)
+    for side, (sign, ends) in enumerate(((-1, implications.lower), (1, implications.upper))):
+        with np.errstate(invalid="ignore"):
+            rise = ends[1] - ends[0]
+        usable = np.flatnonzero((np.abs(rise) > 1e-6) & (np.abs(rise) < _LARGEST_RATE))
+        column, binary = implications.column[usable], implications.binary[usable]
+        value = sign * (ends[0, usable] + rise[usable] * x[binary])
+        order = np.lexsort((value, column))
+        first = order[np.unique(column[order], return_index=True)[1]]
+        first = first[value[first] <= sign * base[side, column[first]] + 1e-9]
+        base[side, column[first]] = ends[0, usable[first]]
+        rate[side, column[first]] = rise[usable[first]]
+        switch[side, column[first]] = binary[first]
+    return base, rate, switch
+
+
+def build_system(subsolver: Subsolver, rows: Inequalities, x: Floats) -> System:
+    lifted, matrix = subsolver.lifted, rows.matrix
+    base, rate, switch = variable_bounds(lifted, subsolver.implications, x)
+    spoilers = matrix.copy()
+    spoilers.data = 1.0 * ((matrix.data != np.rint(matrix.data)) | ~lifted.integer[matrix.indices])
+    whole = spoilers.sum(axis=1) == 0
+    lower = np.where(whole, np.ceil(rows.lower - 1e-6), rows.lower)
+    upper = np.where(whole, np.floor(rows.upper + 1e-6), rows.upper)
+    padding = ((0, 0), (0, len(whole)))
+    return System(
+        start=matrix.indptr.astype(np.int64),
+        index=matrix.indices.astype(np.int64),
+        value=matrix.data,
+        x=np.r_[x, matrix @ x],
+        lower=np.r_[lifted.lower, lower],
+        upper=np.r_[lifted.upper, upper],
+        whole=np.r_[lifted.integer, whole],
+        base=np.hstack([base, [lower, upper]]),
+        rate=np.pad(rate, padding),
+        switch=np.pad(switch, padding),
+    )

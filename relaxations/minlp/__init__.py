@@ -1,0 +1,1 @@
+"""Relaxations of general convex models: outer approximation and Ipopt at every node."""

@@ -1,0 +1,38 @@
+"""Nonlinear branch and bound: Ipopt at every node (Gupta and Ravindran, 1985)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnb.node import Outcome, Subproblem, Verdict
+from bnb.search.point import Context
+from relaxations.minlp.outer import as_seen_from, shared
+
+
+class NonlinearRelaxation:
+    """Where Ipopt fails, or its point is whole, the LP of tangents at that point settles the node.
+
+    That gives every closed node a bound as tight as the gap asks for, and a proof of infeasibility
+    or unboundedness, whatever Ipopt's tolerances did.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._outer = shared(context)
+        self._problem = context.problem
+
+    def solve(self, node: Subproblem) -> Outcome:
+        outer = self._outer
+        box = outer.box(node.lower, node.upper)
+        if box is None:
+            return Outcome(Verdict.INFEASIBLE)
+        outcome, last_point = outer.continuous.bound(*box, node)
+        fractional = outcome.x is not None and not outer.is_whole(outcome.x)
+        closed = outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= node.cutoff
+        if fractional or closed or node.probing or node.deadline.expired():
+            return as_seen_from(node, box, outcome)
+        if last_point is not None and np.abs(last_point).max() < 1e9:
+            outer.touch(last_point)
+        settled = outer.solve(node)
+        if outcome.x is not None and (solution := self._problem.solution_at(outcome.x)) is not None:
+            settled.solutions = [solution, *settled.solutions]
+        return outcome if settled.verdict is Verdict.FAILED and outcome.x is not None else settled

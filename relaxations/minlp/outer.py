@@ -1,0 +1,203 @@
+"""Single-tree outer approximation (Quesada and Grossmann, 1992).
+
+Every bound comes from the LP. Ipopt only supplies solutions and good places for tangents, so its
+failures cost time but never a proof.
+"""
+
+from __future__ import annotations
+
+import math
+import weakref
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
+from bnb.gap import cutoff_for
+from bnb.node import Outcome, Subproblem, Verdict
+from bnb.search.point import Context
+from relaxations.minlp.approximation import Approximation, interior_point
+from relaxations.minlp.rays import has_falling_ray
+
+if TYPE_CHECKING:
+    from relaxations.minlp.continuous import ContinuousSolver
+
+ROOT_ROUNDS = 100
+NODE_ROUNDS = 3
+WHOLE_ROUNDS = 300
+"""At points whose integer columns are whole; after so many, the driver branches."""
+ROUNDS_BEFORE_IPOPT = 2
+"""A whole point that a few tangents remove is not worth a nonlinear solve."""
+PROBE_ITERATIONS = 50
+GAIN = 0.1
+
+_SHARED: weakref.WeakKeyDictionary[Context, OuterApproximation] = weakref.WeakKeyDictionary()
+
+
+def shared(context: Context) -> OuterApproximation:
+    """The one approximation that a run's relaxation, cuts and heuristics work on."""
+    if context not in _SHARED:
+        _SHARED[context] = OuterApproximation(weakref.proxy(context))
+    return _SHARED[context]
+
+
+class OuterApproximation(Approximation):
+    """A `Relaxation`, and the `Subsolver` of cuts and heuristics."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context.problem, context.deadline)
+        self._context, self._problem = context, context.problem
+        self._traits = self._problem.objective_traits()
+        self._integers = np.flatnonzero(self.lifted.integer)
+        self._completed: set[int] = set()
+
+    @cached_property
+    def continuous(self) -> ContinuousSolver:
+        from relaxations.minlp.continuous import ContinuousSolver
+
+        return ContinuousSolver(self.lifted, self.assumed)
+
+    def solve(self, node: Subproblem) -> Outcome:
+        box = self.box(node.lower, node.upper)
+        if box is None:
+            return Outcome(Verdict.INFEASIBLE)
+        self.hold(node.rows)
+        if node.probing:
+            return self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS)
+        outcome = self._refine(*box, node.cutoff, NODE_ROUNDS if node.depth else ROOT_ROUNDS)
+        return as_seen_from(node, box, outcome)
+
+    def approximate(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
+        return self._refine(lower, upper, cutoff, 1)
+
+    def is_whole(self, x: Floats) -> bool:
+        values = x[self._integers]
+        return not np.count_nonzero(np.abs(values - np.rint(values)) > INTEGRALITY)
+
+    def _refine(self, lower: Floats, upper: Floats, cutoff: float, rounds: int) -> Outcome:
+        """Solve the LP and add tangents in turn, up to `rounds` times at fractional points."""
+        self.purge()
+        best = Outcome(Verdict.FAILED)
+        solutions: list[Solution] = []
+        bounds: list[float] = []
+        whole_rounds, enough = 0, math.inf
+        while whole_rounds < WHOLE_ROUNDS:
+            outcome = self.solve_lp(lower, upper, cutoff)
+            if self.lp.unbounded:
+                outcome = self._after_unbounded_lp(lower, upper, cutoff)
+            if outcome.verdict is Verdict.FAILED:
+                break
+            best, x = outcome, outcome.x
+            if x is None or outcome.bound >= cutoff or self._context.deadline.expired():
+                break
+            bounds.append(outcome.bound)
+            if not self.is_whole(x):
+                going = len(bounds) - whole_rounds < rounds and _is_rising(bounds, cutoff, rounds)
+                if (
+                    self.is_linear
+                    or outcome.bound >= enough
+                    or (not going and rounds == ROOT_ROUNDS)
+                ):
+                    break
+                if not self.cut_off(x, 1e-7, 1e-5 if rounds == ROOT_ROUNDS else 1e-4) or not going:
+                    break
+                continue
+            whole_rounds += 1
+            enough = min(enough, self._keep(self._problem.solution_at(x), solutions))
+            if outcome.bound >= enough or not self.cut_off(x, 2e-9, 1e-10):
+                break
+            if whole_rounds > ROUNDS_BEFORE_IPOPT and self._is_new(x):
+                enough = min(enough, self._keep(self.complete(x), solutions))
+        if best.verdict is Verdict.BOUNDED and best.x is not None and self.is_whole(best.x):
+            if best.bound < min(enough, cutoff) and self._is_new(best.x):
+                self._keep(self.complete(best.x), solutions)
+        best.solutions = solutions
+        return best
+
+    def _keep(self, solution: Solution | None, solutions: list[Solution]) -> float:
+        """Collect a solution if it is one. Returns the bound that would prove it optimal."""
+        if solution is None:
+            return math.inf
+        try:
+            value = self._problem.evaluate(solution)
+        except InvalidSolution:
+            return math.inf
+        solutions.append(solution)
+        if self._context.constrained:  # the user's constraints may yet reject it
+            return math.inf
+        return cutoff_for(value, self._context.gap, self._traits)
+
+    def _is_new(self, x: Floats) -> bool:
+        """Whether these integer values are yet to be completed, under the present constraints."""
+        values = (np.rint(x[self._integers]) + 0.0).tolist()
+        key = hash((len(self._context.constraint_rows()), *values))
+        new = key not in self._completed and not self._traits.determined
+        self._completed.add(key)
+        return new
+
+    def complete(self, x: Floats) -> Solution | None:
+        size = len(self._problem.program.names)
+        integer, values = self.lifted.integer[:size], np.rint(x[:size])
+        box = self.box(np.where(integer, values, -np.inf), np.where(integer, values, np.inf))
+        if box is None:
+            return None
+        if self.is_linear:
+            point = self.solve_lp(*box).x
+        else:
+            start = x if len(x) == len(box[0]) else interior_point(*box)
+            rows = self._context.constraint_rows()
+            point = self.continuous.point(
+                *box, Subproblem(*box, self._context.deadline, rows=rows), start
+            )
+            if np.isfinite(point).all():
+                self.touch(point)
+        solution: Solution | None = None if point is None else self._problem.solution_at(point)
+        return solution
+
+    @cached_property
+    def _has_falling_ray(self) -> bool:
+        return has_falling_ray(self.lifted, self._context.deadline)
+
+    def _after_unbounded_lp(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
+        """Add tangents ever further out. If no bound comes of it, look for any solution."""
+        centre = np.clip(0.0, lower, upper)
+        curved = np.zeros(len(lower), dtype=bool)
+        curved[[*self.lifted.pieces.out, *(part.out for part in self.lifted.assumed)]] = True
+        for reach in [] if self._has_falling_ray else np.repeat(10.0 ** np.arange(1, 11), 5):
+            width = np.where(curved, reach**2, reach)
+            x = self.solve_lp(
+                np.maximum(lower, centre - width), np.minimum(upper, centre + width)
+            ).x
+            if x is not None and self.cut_off(x, 1e-9, 1e-9):
+                outcome = self.solve_lp(lower, upper, cutoff)
+                if not self.lp.unbounded:
+                    return outcome
+        self.lp.set_cost(np.zeros(len(lower)))
+        outcome = self.lp.solve(lower, upper)
+        self.lp.set_cost(self.lifted.cost)
+        if outcome.x is None:
+            return outcome if outcome.verdict is Verdict.INFEASIBLE else Outcome(Verdict.FAILED)
+        if self._has_falling_ray and not self._context.constrained:
+            found = self._keep(self._problem.solution_at(outcome.x), []) < math.inf
+            if found or self._context.incumbent is not None:
+                return Outcome(Verdict.UNBOUNDED)
+        return Outcome(Verdict.BOUNDED, -math.inf, outcome.x)
+
+
+def _is_rising(bounds: list[float], cutoff: float, rounds: int) -> bool:
+    """Whether the last rounds of tangents paid for themselves."""
+    if rounds == ROOT_ROUNDS:
+        return len(bounds) < 5 or bounds[-1] - bounds[-4] > 1e-5 * abs(bounds[-1])
+    return len(bounds) < 2 or bounds[-1] - bounds[-2] > GAIN * min(
+        cutoff - bounds[-1], abs(bounds[-1])
+    )
+
+
+def as_seen_from(node: Subproblem, box: tuple[Floats, Floats], outcome: Outcome) -> Outcome:
+    """Drop the reduced costs that hold only from the tightened bounds, not from the node's."""
+    if outcome.reduced_cost is not None:
+        size = len(node.lower)
+        same = (box[0][:size] == node.lower) & (box[1][:size] == node.upper)
+        outcome.reduced_cost = outcome.reduced_cost[:size] * same
+    return outcome

@@ -1,0 +1,109 @@
+"""Presolve by probing: set each binary to 0 and to 1, and see what follows (Savelsbergh, 1994)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numba
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.limits import Deadline
+from bnb.problems.model.convex.lifted import Lifted
+from bnb.problems.model.convex.propagation import Network, Propagator
+from bnb.problems.model.convex.subsolver import Implications
+
+WORK = 2e8
+"""Columns and coefficients visited, over all probes."""
+MOST_IMPLICATIONS = 500_000
+PASSES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    lifted: Lifted
+    """With tighter bounds and coefficients, and the same solutions."""
+    propagator: Propagator
+    implications: Implications
+    feasible: bool
+
+
+def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
+    lifted = replace(lifted, matrix=lifted.matrix.copy())
+    propagator = Propagator(lifted)
+    lower, upper = lifted.lower.copy(), lifted.upper.copy()
+    whole = lifted.integer
+    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    feasible = propagator.tighten(lower, upper) and (lifted.row_lower <= lifted.row_upper).all()
+    binaries = np.flatnonzero(whole & (lower == 0) & (upper == 1))
+    affordable = int(WORK / (10 * len(lower) + lifted.matrix.nnz))
+    found: dict[int, Floats] = {}
+    count = 0
+    for column in np.tile(binaries, PASSES)[:affordable].tolist():
+        if not feasible or deadline.expired():
+            break
+        count -= len(found.pop(column, ()))
+        if lower[column] < upper[column]:
+            table = _probe(propagator, column, lower, upper)
+            feasible = table is not None
+            if table is not None and count < MOST_IMPLICATIONS:
+                found[column] = table
+                count += len(table)
+    table = np.concatenate([np.zeros((0, 6)), *found.values()]).T.copy()
+    columns = table[:2].astype(np.int64)
+    implications = Implications(columns[0], columns[1], table[2:4], table[4:6])
+    network = propagator.network
+    lifted = replace(
+        lifted, lower=lower, upper=upper, row_lower=network.row_lower, row_upper=network.row_upper
+    )
+    return Presolved(lifted, propagator, implications, bool(feasible))
+
+
+def _probe(propagator: Propagator, column: int, lower: Floats, upper: Floats) -> Floats | None:
+    """Tighten the bounds and rows in place. Returns rows of `Implications`; None if infeasible."""
+    seed = np.array([column])
+    lows, highs = np.array([lower, lower]), np.array([upper, upper])
+    highs[0, column], lows[1, column] = 0.0, 1.0
+    possible = [value for value in (0, 1) if propagator.tighten(lows[value], highs[value], seed)]
+    if not possible:
+        return None
+    lower[:], upper[:] = lows[possible].min(axis=0), highs[possible].max(axis=0)
+    if len(possible) == 1:
+        return np.zeros((0, 6))
+    _tighten_coefficients(propagator.network, column, lows, highs)
+    moved = (lows[0] != lows[1]) | (highs[0] != highs[1])
+    moved[column] = False
+    others = np.flatnonzero(moved)
+    return np.vstack([np.full(len(others), column), others, lows[:, others], highs[:, others]]).T
+
+
+@numba.njit(cache=True)
+def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
+    """Where one value of the binary leaves a row slack for certain, take the slack away."""
+    rows: Ints = net.users[net.user_start[column] : net.user_start[column + 1]]
+    for row in rows:
+        if row >= len(net.row_lower):
+            continue
+        if np.isfinite(net.row_lower[row]) == np.isfinite(net.row_upper[row]):
+            continue
+        sign = 1.0 if np.isfinite(net.row_upper[row]) else -1.0
+        sides = net.row_upper if sign > 0 else net.row_lower
+        for setting in range(2):
+            most = size = 0.0
+            own = -1
+            for k in range(net.start[row], net.start[row + 1]):
+                a, j = sign * net.value[k], net.index[k]
+                if a != 0:
+                    term = a * (highs[setting, j] if a > 0 else lows[setting, j])
+                    most += term
+                    size += abs(term)
+                own = k if j == column else own
+            slack = sign * sides[row] - most
+            if not slack > 1e-6 * (1 + size):
+                continue
+            before = abs(net.value[own])
+            net.value[own] += sign * slack * (1.0 if setting else -1.0)
+            if abs(net.value[own]) < 1e-12 * before:
+                net.value[own] = 0.0
+            if not setting:
+                sides[row] -= sign * slack

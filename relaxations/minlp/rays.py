@@ -1,0 +1,34 @@
+"""Directions along which a convex model's objective falls without end."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnb.limits import Deadline
+from bnb.problems.model.convex.lifted import EVEN, EXP, RISING, Lifted
+from relaxations.minlp.lp import ChangingProgram, Rows
+
+
+def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
+    """Whether any solution can be moved for ever, at a steady gain, with no piece rising."""
+    lower = np.where(np.isinf(lifted.lower), -1.0, 0.0)
+    upper = np.where(np.isinf(lifted.upper), 1.0, 0.0)
+    pieces = lifted.pieces
+    scaled = pieces.scale_slope != 0
+    rises_with_column = np.isin(pieces.kind, (EXP, RISING)) == (pieces.arg_slope > 0)
+    either_way = (pieces.kind == EVEN) | scaled
+    moved = pieces.arg_slope != 0
+    upper[pieces.arg[moved & (rises_with_column | either_way)]] = 0.0
+    lower[pieces.arg[moved & (~rises_with_column | either_way)]] = 0.0
+    still = [*pieces.scale[scaled], *(j for part in lifted.assumed for j in part.formula.columns)]
+    lower[still] = upper[still] = 0.0
+    lower[[*pieces.out, *(part.out for part in lifted.assumed)]] = 0.0
+    sides = [np.where(np.isinf(side), side, 0.0) for side in (lifted.row_lower, lifted.row_upper)]
+    program = ChangingProgram(lifted.cost, Rows.of(lifted.matrix, *sides), deadline)
+    ray = program.solve(lower, upper).x
+    if ray is None:
+        return False
+    ray[np.abs(ray) < 1e-9] = 0.0
+    activity, noise = lifted.matrix @ ray, 1e-12 * (abs(lifted.matrix) @ np.abs(ray))
+    holds = (activity >= sides[0] - noise).all() and (activity <= sides[1] + noise).all()
+    return bool(holds and lifted.cost @ ray < -1e-7 * (np.abs(lifted.cost) @ np.abs(ray)))

@@ -1,0 +1,164 @@
+"""Tangents to the pieces, strengthened by on/off variables.
+
+The tangent at the ratio r is `w ≥ g·u + c·s`, with `g = f'(r)` and `c = f(r) − r·f'(r)`. If one
+value of a binary confines u and w so that this row keeps a slack of at least `gap`, then `gap`
+times the binary's "off" literal may be added to it. For a u that is fixed when off, this is the
+perspective cut of Frangioni and Gentile (2006).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.problems.model.convex.curves import gentle_range, height, slope
+from bnb.problems.model.convex.lifted import Lifted, Pieces
+from bnb.problems.model.convex.subsolver import Implications
+
+SWITCHES_PER_PIECE = 4
+
+
+class Switches(NamedTuple):
+    """Those of piece k are `start[k]:start[k + 1]`. The bounds hold while `x[binary] = off`."""
+
+    start: Ints
+    binary: Ints
+    off: Ints
+    out_lower: Floats
+    arg_lower: Floats
+    arg_upper: Floats
+
+
+class Tangents(NamedTuple):
+    """Rows `value·x[index] ≤ upper` in compressed form."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+    upper: Floats
+
+
+def find_switches(lifted: Lifted, implications: Implications | None) -> Switches:
+    """The binaries that fix a plain piece's argument, or raise an absorbing piece's floor."""
+    pieces = lifted.pieces
+    known: dict[int, dict[tuple[int, int], tuple[float, float]]] = {}
+    if implications is not None:
+        wanted = np.isin(implications.column, np.r_[pieces.arg, pieces.out[lifted.absorbing]])
+        binary, column, lower, upper = (part[..., wanted].T.tolist() for part in implications)
+        for b, j, low, high in zip(binary, column, lower, upper, strict=True):
+            known.setdefault(j, {}).update({(b, v): (low[v], high[v]) for v in (0, 1)})
+    table: list[tuple[float, ...]] = []
+    start = [0]
+    for k, (out, arg) in enumerate(zip(pieces.out.tolist(), pieces.arg.tolist(), strict=True)):
+        options = []
+        of_arg, of_out = known.get(arg, {}), known.get(out, {})
+        for literal in {} if pieces.scale_slope[k] else of_arg | of_out:
+            low, high = of_arg.get(literal, (lifted.lower[arg], lifted.upper[arg]))
+            floor, ceiling = of_out.get(literal, (lifted.lower[out], lifted.upper[out]))
+            if low == high or (floor >= ceiling - 1e-9 and floor > lifted.lower[out]):
+                ends = sorted(
+                    pieces.arg_slope[k] * end + pieces.arg_shift[k] for end in (low, high)
+                )
+                options.append((*literal, floor, *ends))
+        table += sorted(options, key=lambda option: option[4] - option[3])[:SWITCHES_PER_PIECE]
+        start.append(len(table))
+    columns = np.array(table, dtype=float).reshape(-1, 5).T.copy()
+    return Switches._make([np.array(start), *columns[:2].astype(np.int64), *columns[2:]])
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, float]:
+    """The nearest ratio with a slope within `limit`, and g and c there."""
+    low, high = gentle_range(p.kind[k], p.power[k], limit / p.weight[k])
+    r = min(max(ratio, low), high)
+    g = p.weight[k] * slope(p.kind[k], p.power[k], r)
+    return r, g, p.weight[k] * height(p.kind[k], p.power[k], r) - r * g
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, float, float]:
+    """The tangent at u/s, or a gentler one that cuts nearly as deep, since steep rows harm LPs."""
+    ratio = u / max(s, 1e-14)
+    missing = p.weight[k] * max(s, 1e-14) * height(p.kind[k], p.power[k], ratio) - w
+    limit = 1e3
+    while True:
+        r, g, c = _line(p, k, ratio, limit)
+        if r == ratio or limit > 1e10 or g * u + c * s - w > min(0.5 * missing, 1 + abs(w)) > 0:
+            return r, g, c
+        limit *= 30
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, float]) -> float:
+    """The least slack of the tangent while switch i is off."""
+    r, g, c = line
+    nearest = min(max(r, on.arg_lower[i]), on.arg_upper[i])
+    by_curve = p.weight[k] * height(p.kind[k], p.power[k], nearest) - g * nearest - c
+    highest = c if g == 0 else c + g * (on.arg_upper[i] if g > 0 else on.arg_lower[i])
+    gap = max(by_curve, on.out_lower[i] - highest)
+    return gap if 1e-9 < gap < 1e9 else 0.0
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _separate(
+    p: Pieces, on: Switches, x: Floats, absolute: float, relative: float
+) -> tuple[Ints, Ints, Floats, Floats]:
+    count = len(p.kind)
+    start = np.zeros(count + 1, np.int64)
+    index, value, upper = np.empty(4 * count, np.int64), np.empty(4 * count), np.empty(count)
+    rows = 0
+    for k in range(count):
+        w = x[p.out[k]]
+        u = p.arg_slope[k] * x[p.arg[k]] + p.arg_shift[k]
+        s = p.scale_slope[k] * x[p.scale[k]] + p.scale_shift[k]
+        line = _deepest(p, k, w, u, s)
+        depth, switch, gap = line[1] * u + line[2] * s - w, -1, 0.0
+        for i in range(on.start[k], on.start[k + 1]):
+            off = x[on.binary[i]] if on.off[i] else 1 - x[on.binary[i]]
+            for anchor in (on.arg_lower[i], on.arg_upper[i]):
+                if math.isfinite(anchor):
+                    share = max(1 - off, 1e-6)
+                    trial = _line(
+                        p, k, (u - (1 - share) * anchor) / share / s, max(1e3, abs(line[1]))
+                    )
+                    slack = _gap(p, k, on, i, trial) if s == 1 else 0.0
+                    reach = trial[1] * u + trial[2] * s + slack * off - w
+                    if reach >= depth - 1e-12 and slack > 0:
+                        line, depth, switch, gap = trial, reach, i, slack
+        if not absolute + relative * abs(w) < depth < math.inf:
+            continue
+        _, g, c = line
+        side = -(g * p.arg_shift[k] + c * p.scale_shift[k])
+        end = _append(index, value, start[rows], start[rows], p.out[k], -1.0)
+        end = _append(index, value, start[rows], end, p.arg[k], g * p.arg_slope[k])
+        end = _append(index, value, start[rows], end, p.scale[k], c * p.scale_slope[k])
+        if switch >= 0:
+            weight = gap if on.off[switch] else -gap
+            end = _append(index, value, start[rows], end, on.binary[switch], weight)
+            side += min(weight, 0.0)
+        upper[rows] = side
+        rows += 1
+        start[rows] = end
+    return start[: rows + 1], index[: start[rows]], value[: start[rows]], upper[:rows]
+
+
+@numba.njit(cache=True)
+def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weight: float) -> int:
+    """Add a term to the row that occupies begin:end, and return the row's new end."""
+    for place in range(begin, end):
+        if index[place] == column:
+            value[place] += weight
+            return end
+    index[end], value[end] = column, weight
+    return end + (weight != 0)
+
+
+def separate(
+    pieces: Pieces, switches: Switches, x: Floats, absolute: float, relative: float = 0.0
+) -> Tangents:
+    """A tangent for each piece that `x` misses by more than `absolute + relative·|w|`."""
+    return Tangents(*_separate(pieces, switches, x, absolute, relative))
