@@ -1,0 +1,147 @@
+"""The p-median problem with a cost for each pair of open sites."""
+
+from dataclasses import KW_ONLY, InitVar, dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from bnb.common import Floats, InputError, Ints, InvalidSolution, Solution
+from bnb.problems.base import LocationProblem
+from bnb.problems.validation import indices, number_array, whole_number
+from bnb.protocols import Domain, Objective
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PMedian(LocationProblem):
+    """Open exactly `p` sites, and serve each customer from its cheapest open site.
+
+    The cost is the opening costs, the service costs, and half the sum of `interaction_cost[i][j]`
+    over all open i and j: with a symmetric matrix, each pair pays its entry once. Costs may have
+    any sign. Without `interaction_cost` this is the classical p-median problem. Where sites
+    and customers are the same points, `first` keeps only that many of them.
+    """
+
+    kind: ClassVar[str] = "pmedian"
+    settings: ClassVar[tuple[str, ...]] = ("p", "first")
+
+    p: int
+    opening_cost: Floats
+    service_cost: Floats
+    interaction_cost: Floats | None = None
+    _: KW_ONLY
+    first: InitVar[int | None] = None
+
+    def __post_init__(self, first: int | None) -> None:
+        opening = number_array("opening_cost", self.opening_cost, (None,))
+        sites = len(opening)
+        service = number_array("service_cost", self.service_cost, (sites, None))
+        self._store(p=whole_number("p", self.p, 1), opening_cost=opening, service_cost=service)
+        if self.interaction_cost is not None:
+            shape = (sites, sites)
+            self._store(
+                interaction_cost=number_array("interaction_cost", self.interaction_cost, shape)
+            )
+        self._check_places(*service.shape)
+        if first is not None:
+            self._keep_first(whole_number("first", first, 1))
+        if self.p > self.sites:
+            raise InputError(f"p is {self.p}: it must be at most the number of sites, {self.sites}")
+
+    def _keep_first(self, count: int) -> None:
+        if self.sites != self.customers:
+            raise InputError(
+                "first needs the same points as sites and as customers, "
+                f"but there are {self.sites} sites and {self.customers} customers"
+            )
+        if count > self.sites:
+            raise InputError(f"first is {count}, but there are only {self.sites} points")
+        for name, value in self.to_data().items():
+            if name in ("service_cost", "interaction_cost"):
+                self._store(**{name: value[:count, :count].copy()})
+            elif isinstance(value, np.ndarray | tuple):
+                self._store(**{name: value[:count]})
+
+    @property
+    def sites(self) -> int:
+        return len(self.opening_cost)
+
+    @property
+    def customers(self) -> int:
+        return int(self.service_cost.shape[1])
+
+    @cached_property
+    def quadratic(self) -> Floats:
+        """The symmetric Q for which `x'Qx` is the opening and interaction cost of a binary x."""
+        matrix = np.diag(self.opening_cost)
+        if self.interaction_cost is not None:
+            matrix += 0.25 * (self.interaction_cost + self.interaction_cost.T)
+        return matrix
+
+    @cached_property
+    def has_interaction(self) -> bool:
+        """Whether any pair of different sites has a cost."""
+        if self.interaction_cost is None:
+            return False
+        return bool(np.count_nonzero(self.quadratic) > np.count_nonzero(self.quadratic.diagonal()))
+
+    @cached_property
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The two sites, `i < j`, of each variable in the block `pair`."""
+        first, second = np.triu_indices(self.sites if self.has_interaction else 0, 1)
+        return first, second
+
+    def blocks(self) -> dict[str, tuple[int, ...]]:
+        blocks: dict[str, tuple[int, ...]] = {"open": (self.sites,), "service": (self.customers,)}
+        if self.has_interaction:
+            blocks["pair"] = (self.sites * (self.sites - 1) // 2,)
+        return blocks
+
+    def domain(self) -> Domain:
+        return Domain.binary(self.sites)
+
+    def objective_traits(self) -> Objective:
+        pair_costs = 2 * self.quadratic
+        np.fill_diagonal(pair_costs, self.quadratic.diagonal())
+        costs = (pair_costs, self.service_cost)
+        whole = all((cost == np.rint(cost)).all() for cost in costs)
+        return Objective(integral=whole)
+
+    def _open(self, solution: Solution) -> Ints:
+        sites = indices(solution, "open", self.sites)
+        if len(sites) != self.p:
+            raise InvalidSolution(f"{len(sites)} sites are open, but p is {self.p}")
+        return np.sort(sites)
+
+    def cost_parts(self, solution: Solution) -> dict[str, float]:
+        """A solution's opening, service and interaction costs."""
+        sites = self._open(solution)
+        parts = {
+            "opening": float(self.opening_cost[sites].sum()),
+            "service": float(self.service_cost[sites].min(axis=0).sum()),
+        }
+        if self.interaction_cost is not None:
+            parts["interaction"] = 0.5 * float(self.interaction_cost[np.ix_(sites, sites)].sum())
+        return parts
+
+    def evaluate(self, solution: Solution) -> float:
+        return sum(self.cost_parts(solution).values())
+
+    def values(self, solution: Solution, block: str) -> Floats:
+        sites = self._open(solution)
+        if block == "service":
+            return self.service_cost[sites].min(axis=0)
+        is_open = np.zeros(self.sites)
+        is_open[sites] = 1.0
+        return is_open if block == "open" else is_open[self.pairs[0]] * is_open[self.pairs[1]]
+
+    def solution_at(self, x: Floats) -> Solution | None:
+        sites = np.flatnonzero(x[: self.sites] > 0.5)
+        return {"open": sites.tolist()} if len(sites) == self.p else None
+
+    def describe(self, solution: Solution) -> Solution:
+        return self._describe_open(self._open(solution))
+
+    def serving_sites(self, solution: Solution) -> Ints:
+        sites = self._open(solution)
+        return sites[self.service_cost[sites].argmin(axis=0)]

@@ -1,0 +1,1 @@
+"""Cut families for the linear relaxation of the p-median quadratic problem."""

@@ -1,0 +1,1 @@
+"""Heuristics for the p-median quadratic problem."""

@@ -1,0 +1,51 @@
+"""The p-median problem on the shared semidefinite solver."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.problems.pmedian import PMedian
+from relaxations.pmedian.service import ServiceCost
+from relaxations.sdp.program import lift_quadratic
+from relaxations.sdp.relaxation import SdpRelaxation
+from relaxations.sdp.rows import Rows
+from relaxations.sdp.solver import Strength
+
+
+class MedianObjective:
+    """A node is again a p-median problem: fewer sites, and service costs capped by those open."""
+
+    def __init__(self, problem: PMedian, row_wise: bool = True) -> None:
+        self._problem, self._row_wise = problem, row_wise
+        dearest = np.sort(np.abs(problem.quadratic), axis=None)[-(problem.p**2) :]
+        self.ceiling = float(dearest.sum() + np.abs(problem.service_cost).max(axis=0).sum())
+
+    def value(self, point: Floats) -> float:
+        return self._problem.evaluate({"open": np.flatnonzero(point > 0.5)})
+
+    def reduced(self, lower: Floats, free: Ints) -> tuple[Floats, Floats, int]:
+        """The lifted quadratic costs and service costs of the free sites, and how many to open."""
+        problem, opened = self._problem, lower > 0.5
+        cap = problem.service_cost[opened].min(axis=0, initial=np.inf)
+        quadratic = lift_quadratic(problem.quadratic, 0.0, lower, free)
+        return quadratic, np.minimum(problem.service_cost[free], cap), problem.p - int(opened.sum())
+
+    def lift(self, lower: Floats, free: Ints, multipliers: Floats | None) -> ServiceCost:
+        return ServiceCost(*self.reduced(lower, free), self._row_wise, multipliers)
+
+
+def cardinality(problem: PMedian) -> Rows:
+    count = np.array([float(problem.p)])
+    return Rows.from_ranges(np.ones((1, problem.sites)), count, count)
+
+
+def strong_sdp(problem: PMedian) -> SdpRelaxation:
+    """Pereira and Cunha's (8) with row-wise Benders cuts and triangle inequalities."""
+    return SdpRelaxation(MedianObjective(problem), cardinality(problem), Strength())
+
+
+def weak_sdp(problem: PMedian) -> SdpRelaxation:
+    """Their (21), due to Yang et al.: no constraint is multiplied by a variable."""
+    strength = Strength(products=False, triangles=False, probing=False)
+    return SdpRelaxation(MedianObjective(problem, row_wise=False), cardinality(problem), strength)
