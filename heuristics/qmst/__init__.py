@@ -1,0 +1,1 @@
+"""Solutions for the quadratic minimum spanning tree problem."""

@@ -1,0 +1,1 @@
+"""The levelling bound of Assad and Xu, and what its compiled members share."""

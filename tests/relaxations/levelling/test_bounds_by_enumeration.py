@@ -1,0 +1,98 @@
+"""Every bound, fixing and child of the levelling family, against all solutions."""
+
+import importlib
+
+import numpy as np
+import pytest
+
+from bnb.limits import Deadline
+from bnb.node import Subproblem, Verdict
+from bnb.search.point import Context
+from quadbnb.generators import qap, qmst
+from relaxations.levelling import cooling
+from tests.levelling_cases import RELAXATIONS, case
+
+
+def build(problem, name):
+    recipe = importlib.import_module(f"quadbnb.recipes.{problem.kind}").RECIPE
+    return recipe.relaxations[name].build(Context(problem))
+
+
+def least(points, values, lower, upper):
+    return values[((points >= lower) & (points <= upper)).all(axis=1)].min(initial=np.inf)
+
+
+def check_node(relaxation, node, points, values):
+    """Returns the outcome, or None where the search would go no deeper."""
+    noise = 1e-14 * np.abs(values).min() + 1e-15 * np.ptp(values) * (values.min() <= 0)
+    truth = least(points, values, node.lower, node.upper)
+    outcome = relaxation.solve(node)
+    if outcome.verdict is Verdict.INFEASIBLE:
+        assert truth == np.inf
+        return None
+    assert outcome.verdict is Verdict.BOUNDED
+    assert outcome.bound <= truth + noise
+    if outcome.bound >= node.cutoff:
+        return None
+    after = Subproblem(node.lower.copy(), node.upper.copy(), node.deadline, node.cutoff)
+    if outcome.fixings is not None:
+        column, after.lower[column], after.upper[column] = outcome.fixings
+    kept = [least(points, values, outcome.x, outcome.x)]
+    for (column, low, high), bound, _ in relaxation.branch(after, outcome):
+        lower, upper = after.lower.copy(), after.upper.copy()
+        lower[column], upper[column] = low, high
+        kept.append(least(points, values, lower, upper))
+        assert bound <= kept[-1] + noise + 1e-14 * abs(bound) or bound == kept[-1]
+    if min(kept) > truth + noise + 1e-14 * abs(truth):
+        assert truth + noise >= max(node.cutoff, outcome.discarded or -np.inf)
+    return outcome
+
+
+def dive(kind, name, seed):
+    problem, points, values = case(kind, seed)
+    relaxation, rng = build(problem, name), np.random.default_rng(seed)
+    for cutoff in (np.inf, np.quantile(values, 0.1), np.nextafter(values.min(), np.inf)):
+        lower, upper, _ = problem.domain()
+        warm_start = None
+        for depth in range(8):
+            node = Subproblem(lower, upper, Deadline(), cutoff, depth=depth, warm_start=warm_start)
+            outcome = check_node(relaxation, node, points, values)
+            if outcome is None or (lower == upper).all():
+                break
+            warm_start = outcome.warm_start if rng.random() < 0.8 else None
+            column = rng.choice(np.flatnonzero(lower < upper))
+            lower[column] = upper[column] = rng.random() < 0.25
+
+
+@pytest.mark.parametrize(("kind", "name"), RELAXATIONS)
+def test_nothing_below_the_cutoff_is_lost_under_random_fixings(kind, name):
+    for seed in range(18 if kind == "structured" else 36):
+        dive(kind, name, seed)
+
+
+@pytest.mark.parametrize("kind", ["qap", "qmst"])
+def test_an_ascent_cut_into_slices_is_still_valid(kind, monkeypatch):
+    monkeypatch.setattr(cooling, "_SLICE", 4000)
+    for seed in range(9):
+        dive(kind, "rlt1", seed)
+
+
+@pytest.mark.parametrize(
+    "problem", [qap.generate(size=18), qmst.generate(vertices=9, density=1)], ids=["qap", "qmst"]
+)
+def test_bounds_are_ordered_and_valid_on_rows_wider_than_the_lanes(problem):
+    lower, upper, _ = problem.domain()
+    outcomes = [
+        build(problem, name).solve(Subproblem(lower, upper, Deadline()))
+        for name in ("gilmore-lawler", "levelling", "rlt1")
+    ]
+    some_value = problem.evaluate(problem.solution_at(outcomes[0].x))
+    assert outcomes[0].bound < outcomes[1].bound < outcomes[2].bound < some_value
+
+
+@pytest.mark.parametrize("kind", ["qap", "qmst", "structured"])
+def test_the_closed_form_bound_is_valid(kind):
+    recipe = importlib.import_module(f"quadbnb.recipes.{kind}").RECIPE
+    for seed in range(18):
+        problem, _, values = case(kind, seed)
+        assert -np.inf < recipe.initial_bound(problem) <= values.min() + 1e-14 * abs(values.min())
