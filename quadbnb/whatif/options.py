@@ -1,0 +1,52 @@
+"""The options of `sensitivity`, validated once."""
+
+import dataclasses
+import sys
+from dataclasses import dataclass
+from typing import Any, Self
+
+from bnb.common import InputError
+from bnb.problems.validation import real_number, whole_number
+from quadbnb.options import Options
+
+METHODS = ("best", "aimed", "shor1", "shor2", "continuous")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions:
+    """Every keyword of `sensitivity` but the ranges and points."""
+
+    method: str = "best"
+    parts: int = 8
+    exact: bool = False
+    gap: float = 1e-4
+    time_limit: float | None = None
+    tolerance: float = 1e-5
+    iterations: int = 2500
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"no method {self.method!r:.40}; choose from: {', '.join(METHODS)}")
+        shared = Options(gap=self.gap, time_limit=self.time_limit)
+        checked = {
+            "gap": shared.gap,
+            "time_limit": shared.time_limit,
+            "parts": whole_number("parts", self.parts, 1),
+            "tolerance": real_number("tolerance", self.tolerance, 1e-12),
+            "iterations": whole_number("iterations", self.iterations, 1),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> Self:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"unknown option {name!r}; choose from: {', '.join(known)}")
+        return cls(**keywords)
+
+    def report(self, line: str) -> None:
+        if self.verbose:
+            print(line, file=sys.stderr, flush=True)
