@@ -1,5 +1,6 @@
 """The stored form of a sensitivity function. JSON has no infinity, so null stands for it."""
 
+import json
 import math
 from typing import Any
 
@@ -87,7 +88,12 @@ def _solved(point: dict[str, Any]) -> dict[str, Any]:
     solved = {"status": _entry(point, "status", str)}
     for key in ("objective", "gap"):
         solved[key] = None if _entry(point, key) is None else real_number(key, point[key])
-    return solved | {"solution": _entry(point, "solution")}
+    solution = _entry(point, "solution")
+    try:
+        json.dumps(solution, allow_nan=False)
+    except ValueError:
+        raise InputError("a solution holds a number that is not finite") from None
+    return solved | {"solution": solution}
 
 
 def fields_from(data: dict[str, Any]) -> dict[str, Any]:
