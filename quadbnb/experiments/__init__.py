@@ -1,0 +1,1 @@
+"""Instances × configurations × seeds: plans, their runs, and the tables that compare them."""

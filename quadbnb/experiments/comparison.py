@@ -1,0 +1,201 @@
+"""What the runs say together: best values, gaps closed, means, and contradictions."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bnb.result import Result
+from quadbnb.experiments.folder import FAILURES, Folder
+
+SOLVED = ("optimal", "infeasible", "unbounded")
+AGREEMENT = 1e-6
+"""A bound may pass another run's solution by this share, which feasibility tolerances allow."""
+
+
+def shifted_geometric_mean(values: Sequence[float], shift: float) -> float | None:
+    """``(Π (v + shift)) ** (1/n) − shift`` (Achterberg 2007); None for no values."""
+    if not values:
+        return None
+    if min(values) + shift <= 0:
+        return 0.0
+    mean = math.exp(math.fsum(math.log(value + shift) for value in values) / len(values)) - shift
+    return min(max(mean, min(values)), max(values))
+
+
+@dataclass(frozen=True)
+class Run:
+    """`status` is the result's, one of FAILURES, or `missing` for a run not done yet."""
+
+    instance: str
+    configuration: str
+    seed: int
+    status: str
+    result: Result | None
+    message: str
+    machine: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, folder: Folder, instance: str, configuration: str, seed: int, key: str) -> "Run":
+        record = folder.run(key) or {"status": "missing"}
+        result = None if record["status"] in FAILURES else record.get("result")
+        message, machine = str(record.get("message", "")), dict(record.get("machine", {}))
+        return cls(instance, configuration, seed, record["status"], result, message, machine)
+
+    @property
+    def solved(self) -> bool:
+        return self.status in SOLVED
+
+    @property
+    def root_bound(self) -> float | None:
+        """None unless the root was finished."""
+        if self.result is None or (self.status == "time_limit" and self.result.nodes <= 1):
+            return None
+        return self.result.root_bound
+
+    def measure(self, name: str) -> float:
+        return getattr(self.result, name)
+
+
+class Comparison:
+    """A case is an instance with a seed; each configuration has one run of each case."""
+
+    def __init__(self, folder: Folder) -> None:
+        index = folder.index()
+        self.name, self.baseline = str(index["name"]), index["baseline"]
+        self.start_from_optimum = bool(index["start_from_optimum"])
+        self.shifts = {name: float(index["shifts"][name]) for name in ("nodes", "seconds")}
+        self.instances = {entry["name"]: entry for entry in index["instances"]}
+        self.runs = [Run.of(folder, *entry) for entry in index["runs"]]
+        self.configurations = list(dict.fromkeys(run.configuration for run in self.runs))
+        self.optima = {
+            name: Run.of(folder, name, "the search for the start", 0, entry["optimum_run"])
+            for name, entry in self.instances.items()
+            if entry["optimum_run"] is not None
+        }
+        self.cases: dict[tuple[str, int], dict[str, Run]] = defaultdict(dict)
+        self.by_instance: dict[str, list[Run]] = {name: [] for name in self.instances}
+        for run in self.runs:
+            self.cases[run.instance, run.seed][run.configuration] = run
+            self.by_instance[run.instance].append(run)
+        self.common = [case for case in self.cases.values() if all(r.solved for r in case.values())]
+        self.best = {name: self._best(name) for name in self.instances}
+
+    def _sign(self, instance: str) -> int:
+        return -1 if self.instances[instance]["maximise"] else 1
+
+    def _witnesses(self, instance: str) -> list[Run]:
+        first = [self.optima[instance]] if instance in self.optima else []
+        return [*self.by_instance[instance], *first]
+
+    def _best(self, instance: str) -> tuple[float, str] | None:
+        """The best objective that is known, and who found it."""
+        found = [
+            (r.result.objective, r.configuration) for r in self._witnesses(instance) if r.result
+        ]
+        found.append((self.instances[instance]["known_objective"], "the given solution"))
+        known = [(value, source) for value, source in found if value is not None]
+        return min(known, key=lambda pair: self._sign(instance) * pair[0], default=None)
+
+    def best_objective(self, instance: str) -> float | None:
+        return best[0] if (best := self.best[instance]) else None
+
+    def proven(self, instance: str) -> bool:
+        return any(run.status == "optimal" for run in self._witnesses(instance))
+
+    def _slack(self, instance: str, value: float) -> float:
+        relative, absolute = self.instances[instance]["tolerances"]
+        return max(max(relative, AGREEMENT) * abs(value), absolute)
+
+    def root_gap(self, run: Run) -> float | None:
+        best = self.best_objective(run.instance)
+        return (
+            abs(best - run.root_bound) / abs(best) if best and run.root_bound is not None else None
+        )
+
+    def gap_closed(self, run: Run) -> float | None:
+        """The share of the baseline's root gap, to the best objective, that this root closes."""
+        best = self.best_objective(run.instance)
+        base = self.cases[run.instance, run.seed][self.baseline].root_bound
+        if best is None or base is None or run.root_bound is None:
+            return None
+        if self._sign(run.instance) * (best - base) <= self._slack(run.instance, best):
+            return None
+        return (run.root_bound - base) / (best - base) + 0.0
+
+    @cached_property
+    def rooted(self) -> list[dict[str, Run]]:
+        """The cases for which every configuration's closed gap is known."""
+        cases = self.cases.values()
+        return [case for case in cases if None not in map(self.gap_closed, case.values())]
+
+    def mean_gap_closed(self, configuration: str) -> float | None:
+        return mean(self.gap_closed(case[configuration]) for case in self.rooted)
+
+    def mean(self, configuration: str, measure: str) -> float | None:
+        """Over the cases that every configuration solved."""
+        values = [case[configuration].measure(measure) for case in self.common]
+        return shifted_geometric_mean(values, self.shifts[measure])
+
+    def ratio(self, configuration: str, measure: str) -> float | None:
+        own, base = self.mean(configuration, measure), self.mean(self.baseline, measure)
+        return own / base if own is not None and base else None
+
+    def disagreements(self) -> list[str]:
+        """Every proof that another run's solution or proof contradicts."""
+        lines = []
+        for instance in self.instances:
+            for run in self._witnesses(instance):
+                if (conflict := self._conflict(run)) is not None:
+                    lines.append(f"{instance}: {run.configuration} (seed {run.seed}) {conflict}")
+        return lines
+
+    def _conflict(self, run: Run) -> str | None:
+        if run.result is None:
+            return None
+        bound, best = run.result.bound, self.best[run.instance]
+        if run.status == "unbounded":
+            for other in self._witnesses(run.instance):
+                if other.solved and other.status != "unbounded":
+                    return f"says unbounded, but {other.configuration} says {other.status}"
+            return None
+        if best is None:
+            return None
+        against = f"but {best[1]} has a solution of {best[0]:.10g}"
+        if run.status == "infeasible":
+            return f"says infeasible, {against}"
+        slack = self._slack(run.instance, best[0])
+        if bound is None or self._sign(run.instance) * (bound - best[0]) <= slack:
+            return None
+        if run.status == "optimal":
+            return f"says {run.result.objective:.10g} is optimal, {against}"
+        return f"proves the bound {bound:.10g}, {against}"
+
+    def warnings(self) -> list[str]:
+        """What a reader must know before trusting the tables."""
+        lines = [
+            f"{run.instance}, {run.configuration}, seed {run.seed}: {run.status}: {run.message}"
+            for run in (*self.optima.values(), *self.runs)
+            if run.status in FAILURES
+        ]
+        if missing := sum(run.status == "missing" for run in self.runs):
+            lines.append(f"{missing} of {len(self.runs)} runs are not done; run again to go on")
+        for name, run in self.optima.items():
+            if not run.solved and run.status != "missing":
+                start = "the best solution found" if run.result and run.result.solution else "none"
+                lines.append(f"{name}: no optimum was proven ({run.status}); the start is {start}")
+        kinds = {
+            (run.machine.get("cpu"), run.machine.get("cores")) for run in self.runs if run.result
+        }
+        if len(kinds) > 1:
+            lines.append(f"the runs come from {len(kinds)} kinds of machine, so seconds differ")
+        return lines
+
+
+def mean(values: Iterable[float | None]) -> float | None:
+    """None if there are no values, or one is unknown."""
+    items = list(values)
+    known = [value for value in items if value is not None]
+    return sum(known) / len(known) if known and len(known) == len(items) else None

@@ -1,0 +1,156 @@
+"""An experiment's tables, and its one row for each run."""
+
+import json
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from quadbnb.experiments.comparison import Comparison, Run, mean, shifted_geometric_mean
+from quadbnb.reports.charts import cut_families
+from quadbnb.reports.tables import Table
+
+_FIELDS = ("objective", "bound", "gap", "initial_bound", "root_bound")
+
+
+def rows(comparison: Comparison) -> list[dict[str, Any]]:
+    results = [run.result for run in comparison.runs if run.result]
+    families = dict.fromkeys(entry.name for result in results for entry in cut_families(result))
+    return [_row(comparison, run, list(families)) for run in comparison.runs]
+
+
+def _row(comparison: Comparison, run: Run, families: list[str]) -> dict[str, Any]:
+    result = run.result
+    added = {entry.name: entry.used for entry in cut_families(result)} if result else {}
+    return {
+        "instance": run.instance,
+        "configuration": run.configuration,
+        "seed": result.options.get("seed", run.seed) if result else run.seed,
+        "problem": comparison.instances[run.instance]["problem"],
+        "status": run.status,
+        **{name: getattr(result, name, None) for name in _FIELDS},
+        "best_objective": comparison.best_objective(run.instance),
+        "root_gap": comparison.root_gap(run),
+        "root_gap_closed": comparison.gap_closed(run),
+        "nodes": result and result.nodes,
+        "seconds": result and result.seconds,
+        "cuts": sum(added.values()) if result else None,
+        **{f"cuts:{name}": added.get(name) for name in families},
+        "message": run.message,
+        "options": result.options if result else {},
+        "versions": result.versions if result else {},
+        "machine": dict(run.machine),
+    }
+
+
+def flat(row: dict[str, Any]) -> list[Any]:
+    """A row's values for a CSV file."""
+    as_json = partial(json.dumps, ensure_ascii=False)
+    return [as_json(value) if isinstance(value, dict) else value for value in row.values()]
+
+
+def _shown(value: float | None, pattern: str) -> str:
+    return "-" if value is None else format(value, pattern)
+
+
+def _amount(value: float | None, measure: str) -> str:
+    """Nodes with a decimal only where a small mean has one; seconds to three digits."""
+    if value is None or value >= 100:
+        return _shown(value, ",.0f")
+    if measure == "nodes":
+        return f"{value:.1f}".removesuffix(".0")
+    return f"{value:.{1 if value >= 10 else 2 if value >= 1 else 3}f}"
+
+
+def _over(comparison: Comparison, count: int) -> str:
+    repeated = len(comparison.cases) > len(comparison.instances)
+    unit = "pairs of instance and seed" if repeated else "instances"
+    return f"{count} of {len(comparison.cases)} {unit}"
+
+
+def summary(comparison: Comparison) -> Table:
+    lines = []
+    for name in comparison.configurations:
+        runs = [case[name] for case in comparison.cases.values()]
+        others = Counter(run.status for run in runs if not run.solved)
+        line = [name, f"{len(runs) - others.total()}/{len(runs)}"]
+        line.append(", ".join(f"{n} {s.replace('_', ' ')}" for s, n in others.items()) or "0")
+        line.append(_shown(comparison.mean_gap_closed(name), ".1%"))
+        for measure in ("nodes", "seconds"):
+            line.append(_amount(comparison.mean(name, measure), measure))
+            line.append(_shown(comparison.ratio(name, measure), "#.3g").rstrip("."))
+        lines.append(line)
+    note = (
+        "Nodes and seconds are shifted geometric means (shifts {nodes:g} and {seconds:g}) ".format(
+            **comparison.shifts
+        )
+        + f"over the {_over(comparison, len(comparison.common))} that every configuration solved. "
+        f"Ratios are to '{comparison.baseline}'. Gap closed is the mean share of its root gap, "
+        f"over {_over(comparison, len(comparison.rooted))}."
+    )
+    header = ("Solved", "Unsolved", "Gap closed", "Nodes", "Ratio", "Seconds", "Ratio")
+    return Table("Summary", ("Configuration", *header), lines, note)
+
+
+def _by_instance(comparison: Comparison, cell: Callable[[list[Run]], str]) -> list[list[str]]:
+    def line(runs: list[Run]) -> list[str]:
+        groups = ([r for r in runs if r.configuration == c] for c in comparison.configurations)
+        return [
+            next((r.status for r in group if r.result is None), None) or cell(group)
+            for group in groups
+        ]
+
+    return [[name, *line(runs)] for name, runs in comparison.by_instance.items()]
+
+
+def effort(comparison: Comparison, measure: str) -> Table:
+    def cell(runs: list[Run]) -> str:
+        value = shifted_geometric_mean(
+            [r.measure(measure) for r in runs], comparison.shifts[measure]
+        )
+        return ("" if all(run.solved for run in runs) else "> ") + _amount(value, measure)
+
+    names, lines = comparison.configurations, _by_instance(comparison, cell)
+    note = f"The mean is over the {_over(comparison, len(comparison.common))} that all solved."
+    if any(run.result and not run.solved for run in comparison.runs):
+        note += " A value after > is from a run that stopped unsolved."
+    if len(comparison.cases) > len(comparison.instances):
+        note += " Each cell is the shifted geometric mean over the seeds."
+    means = (_amount(comparison.mean(name, measure), measure) for name in names)
+    lines.append(["Shifted geometric mean", *means])
+    return Table(measure.capitalize(), ("Instance", *names), lines, note)
+
+
+def root_bounds(comparison: Comparison) -> Table:
+    lines = _by_instance(comparison, lambda runs: _value(mean(r.root_bound for r in runs)))
+    for line in lines:
+        best = comparison.best_objective(line[0])
+        line.append(_value(best) + "*" * (best is not None and not comparison.proven(line[0])))
+    unproven = any(line[-1].endswith("*") for line in lines)
+    note = "A star marks a best objective that is not proven optimal." * unproven
+    return Table("Root bounds", ("Instance", *comparison.configurations, "Optimum"), lines, note)
+
+
+def _value(value: float | None) -> str:
+    if value is not None and 1 <= abs(value) < 1e12:
+        return format(value, ",.3f" if abs(value) < 1e4 else ",.1f")
+    return _shown(value, ".6g")
+
+
+def gap_closed(comparison: Comparison) -> Table:
+    names = comparison.configurations
+    lines = _by_instance(comparison, lambda rs: _shown(mean(map(comparison.gap_closed, rs)), ".1%"))
+    lines.append(["Mean", *(_shown(comparison.mean_gap_closed(name), ".1%") for name in names)])
+    note = (
+        f"The share of the gap between the root bound of '{comparison.baseline}' and the optimum."
+    )
+    return Table("Root gap closed", ("Instance", *names), lines, note)
+
+
+TABLES: dict[str, Callable[[Comparison], Table]] = {
+    "summary": summary,
+    "nodes": partial(effort, measure="nodes"),
+    "seconds": partial(effort, measure="seconds"),
+    "root-bounds": root_bounds,
+    "gap-closed": gap_closed,
+}

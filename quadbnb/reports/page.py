@@ -1,0 +1,68 @@
+"""A self-contained HTML page of cards: no script, and nothing to fetch."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+from importlib import resources
+from typing import TYPE_CHECKING
+
+from quadbnb.reports.style import rendered
+from quadbnb.reports.tables import Table, as_html
+from quadbnb.versions import VERSION
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _card(title: str, body: str, classes: str = "") -> str:
+    return f'<section class="{classes}"><h2>{as_html(title)}</h2>\n{body}</section>\n'
+
+
+def table_card(table: Table, wide: bool = False) -> str:
+    return _card(table.title, table.html(), "wide" * wide)
+
+
+def facts_card(title: str, facts: Iterable[tuple[str, str]]) -> str:
+    return table_card(Table(title, ("", ""), list(facts), labels=2))
+
+
+def figure_card(title: str, figure: Figure, wide: bool = False) -> str:
+    data = base64.b64encode(rendered(figure, "svg")).decode()
+    image = f'<img alt="{as_html(title)}" src="data:image/svg+xml;base64,{data}">'
+    return _card(title, image, "wide" * wide)
+
+
+def list_card(title: str, lines: Iterable[str], alarm: bool = False) -> str:
+    """Nothing, if there are no lines."""
+    items = "".join(f"<li>{as_html(line)}</li>" for line in lines)
+    return _card(title, f"<ul>{items}</ul>", "wide alarm" if alarm else "wide") if items else ""
+
+
+def tiles(figures: Iterable[tuple[str, str]]) -> str:
+    """A row of headline figures under their labels."""
+    cells = (f"<div><dt>{as_html(k)}</dt><dd>{as_html(v)}</dd></div>" for k, v in figures)
+    return f'<dl class="wide">{"".join(cells)}</dl>\n'
+
+
+def page(title: str, subtitle: str, cards: Iterable[str]) -> str:
+    css = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="generator" content="quadbnb {VERSION}">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{as_html(title)}</title>
+<style>{css}</style>
+</head>
+<body>
+<header><h1>{as_html(title)}</h1><p class=note>{as_html(subtitle)}</p></header>
+<main>
+{"".join(cards)}</main>
+</body>
+</html>
+"""

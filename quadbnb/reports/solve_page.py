@@ -1,0 +1,90 @@
+"""The figures and the page of one run."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from bnb.common import InputError
+from bnb.files import write_text
+from bnb.protocols import Problem
+from bnb.result import Result
+from quadbnb.reports import page, style
+from quadbnb.reports.charts import cut_families, draw_bounds, draw_cuts
+from quadbnb.reports.places import draw_map, has_map
+from quadbnb.reports.tables import Table
+from quadbnb.reports.tree import draw_tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_HEADLINE = ("Status", "Objective", "Bound", "Gap", "Nodes", "Seconds")
+
+
+def _check_pair(problem: Problem, result: Result) -> None:
+    if not isinstance(problem, Problem) or not isinstance(result, Result):
+        raise InputError("expected a problem, and then its result")
+    if result.problem != problem.kind:
+        raise InputError(f"a result of the problem {result.problem!r}, not {problem.kind!r}")
+
+
+def plot(problem: Problem, result: Result, name: str, axes: Axes | None = None) -> Figure:
+    """Draw `bounds`, `tree`, `cuts` or `map`, on a new matplotlib figure or on the given axes."""
+    _check_pair(problem, result)
+    of_result = {"bounds": draw_bounds, "tree": draw_tree, "cuts": draw_cuts}
+    if name not in (*of_result, "map"):
+        raise InputError(f"unknown plot {name!r:.40}; choose from: {', '.join(of_result)}, map")
+    axes = style.new_axes() if axes is None else axes
+    if name == "map":
+        draw_map(axes, problem, result.solution)
+    else:
+        of_result[name](axes, result)
+    return style.figure_of(axes)
+
+
+def _statistics(result: Result) -> Table:
+    rows = [
+        (e.kind, e.name, f"{e.calls:,}", f"{e.found:,}", f"{e.used:,}", f"{e.seconds:.3f}")
+        for e in result.statistics
+    ]
+    note = "Found: cuts or solutions offered. Used: cuts added, or solutions that became incumbent."
+    if not cut_families(result):
+        note += " This run had no cut family."
+    header = ("Part", "Name", "Calls", "Found", "Used", "Seconds")
+    return Table("Cuts, heuristics and time", header, rows, note, labels=2)
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(str, value)) or "none"
+    return "none" if value is None else str(value)
+
+
+def write_report(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
+    """Write one self-contained HTML page. It shows the tree if the run had ``record=True``."""
+    from quadbnb.progress import summary_lines
+
+    def figure(name: str, title: str, width: float = 6, height: float = 4.2) -> str:
+        drawn = plot(problem, result, name, style.new_axes(width, height))
+        return page.figure_card(title, drawn, wide=width > 6)
+
+    _check_pair(problem, result)
+    facts = summary_lines(problem, result)
+    cards = [page.tiles([(label, facts.pop(label, "-")) for label in _HEADLINE])]
+    if result.found_by:
+        facts["Found by"] = result.found_by
+    cards += [page.list_card("Notes", result.notes), page.facts_card("Summary", facts.items())]
+    cards.append(figure("bounds", "Bounds over time"))
+    both = has_map(problem) and 0 < len(result.tree) <= 200
+    if has_map(problem):
+        cards.append(figure("map", "Sites and assignments", *((6, 5) if both else (11, 7))))
+    if result.tree:
+        cards.append(figure("tree", "Search tree", *((6, 5) if both else (12, 5))))
+    if cut_families(result):
+        cards.append(figure("cuts", "Cuts by family", 6, 1.8 + 0.5 * len(cut_families(result))))
+    cards.append(page.table_card(_statistics(result), wide=not cut_families(result)))
+    cards.append(page.facts_card("Options", ((k, _plain(v)) for k, v in result.options.items())))
+    cards.append(page.facts_card("Versions", result.versions.items()))
+    subtitle = f"{result.sense} {repr(problem).strip('<>')}"
+    write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards))
