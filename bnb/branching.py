@@ -38,7 +38,7 @@ class Reliability:
 
     name = "reliability"
 
-    def __init__(self, reliable: int = 2, most_probes: int = 8) -> None:
+    def __init__(self, reliable: int = 1, most_probes: int = 20) -> None:
         self.reliable = reliable
         self.most_probes = most_probes
 

@@ -35,7 +35,7 @@ class Search:
         self.queue.push_next(Node(self.processor.take_id(), self.context.initial_bound))
 
     def run(self, pause: Callable[[], bool] = lambda: False) -> Status | None:
-        """Search to the end or to a limit. Returns None if `pause`, asked between nodes, says so."""
+        """Search to the end or to a limit. None if `pause`, asked between nodes, says so."""
         try:
             while self.has_work():
                 if (limit := self.limit_reached()) is not None:

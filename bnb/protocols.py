@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
@@ -15,7 +16,7 @@ from bnb.algebra.cut import Cut
 from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import Row
 from bnb.algebra.variables import Variables
-from bnb.common import Bools, Floats, Ints, Solution
+from bnb.common import Bools, Floats, InputError, Ints, Solution
 from bnb.node import Changes, Child, Node, Outcome, Subproblem
 
 if TYPE_CHECKING:
@@ -90,6 +91,14 @@ class Problem(ABC):
     def follows(self, solution: Solution, decisions: Changes) -> bool:
         """Whether a solution obeys a node's decisions. Problems without decisions need none."""
         return True
+
+    def candidates(self) -> Iterator[Solution | None]:
+        """Every solution of a small instance, among others that `evaluate` refuses."""
+        lower, upper, integer = self.domain()
+        if not integer.all() or not (upper - lower < 2**20).all():
+            raise InputError(f"{self!r} cannot be enumerated: it needs small integer ranges")
+        ranges = (np.arange(low, high + 1) for low, high in zip(lower, upper, strict=True))
+        return (self.solution_at(np.array(x)) for x in itertools.product(*ranges))
 
     @cached_property
     def variables(self) -> Variables:

@@ -70,6 +70,8 @@ class Result:
     sense: str = "minimise"
     found_by: str | None = None
     """The heuristic or other source of the solution."""
+    assumed_convex: bool = False
+    """Whether the status rests on convexity that the user vouched for."""
     notes: tuple[str, ...] = ()
     """What the solver decided or met on the way, such as why there is no solution."""
     options: dict[str, Any] = field(default_factory=dict, repr=False)

@@ -15,10 +15,6 @@ from bnb.search.plugins import Plugin
 from bnb.search.point import Point
 
 
-def columns_of(row: Row) -> np.ndarray:
-    return row.index if row.function is None else np.concatenate((row.index, row.function_columns))
-
-
 class FixedRows:
     """Inequalities that were handed over as they are, in place of a family."""
 
@@ -26,7 +22,7 @@ class FixedRows:
         self.name = name
         self.cut = inequality if isinstance(inequality, Cut) else Cut(inequality)
         rows = rows_of(self.cut.inequality)
-        self.needs = variables.blocks_of(column for row in rows for column in columns_of(row))
+        self.needs = variables.blocks_of(column for row in rows for column in row.columns)
 
     def separate(self, point: Point) -> Iterator[Cut]:
         yield self.cut
@@ -78,12 +74,13 @@ class Family(Plugin):
     def _rows_of(self, cut: Cut) -> list[Row]:
         rows = rows_of(cut.inequality)
         if rows:
-            columns = np.unique(np.concatenate([columns_of(row) for row in rows]))
+            columns = np.unique(np.concatenate([row.columns for row in rows]))
             for block in self._variables.blocks_of(columns):
                 if block not in self.needs:
                     raise InputError(f"a cut uses the block {block!r}, which is not in `needs`")
         for row in rows:
             row.family, row.local = self.name, cut.local
+            row.optimality = cut.optimality or self.rests_on_optimality
             if row.function is not None:
                 row.function = self._guarded(row.function)
         return rows

@@ -3,12 +3,12 @@
 This is the only public module. Names load on first use, so that importing it is quick.
 """
 
-import importlib
 import typing
 
 from quadbnb.shadowing import refuse_shadowing as _refuse_shadowing
-from quadbnb.versions import VERSION as __version__
+from quadbnb.versions import VERSION as _VERSION
 
+__version__ = _VERSION
 _refuse_shadowing()
 
 if typing.TYPE_CHECKING:
@@ -18,7 +18,8 @@ if typing.TYPE_CHECKING:
     from bnb.events import Event
     from bnb.node import Node
     from bnb.problems.balanced import Balanced
-    from bnb.problems.model import Model
+    from bnb.problems.model import functions
+    from bnb.problems.model.model import Model
     from bnb.problems.pmedian import PMedian
     from bnb.problems.qap import QAP
     from bnb.problems.qmst import QMST
@@ -29,12 +30,17 @@ if typing.TYPE_CHECKING:
     from bnb.search.point import Context, Point
     from heuristics.balanced.greedy import BalancedGreedy
     from quadbnb.checking import check
+    from quadbnb.experiments.outcome import Experiment, read_experiment
+    from quadbnb.experiments.running import experiment
     from quadbnb.formats.cases import write_solution
     from quadbnb.formats.instances import read, write
     from quadbnb.formats.results import read_result
     from quadbnb.generators import generate
+    from quadbnb.reports import plot, search_tree, write_cuts, write_report, write_tree
     from quadbnb.solving import solve
     from quadbnb.verifying import verify_cuts
+    from quadbnb.whatif.analysis import sensitivity
+    from quadbnb.whatif.function import Sensitivity
     from relaxations.levelling.history import LevellingHistory, levelling
 
 _HOMES = {
@@ -44,7 +50,8 @@ _HOMES = {
     "bnb.events": ("Event",),
     "bnb.node": ("Node",),
     "bnb.problems.balanced": ("Balanced",),
-    "bnb.problems.model": ("Model",),
+    "bnb.problems.model": ("functions",),
+    "bnb.problems.model.model": ("Model",),
     "bnb.problems.pmedian": ("PMedian",),
     "bnb.problems.qap": ("QAP",),
     "bnb.problems.qmst": ("QMST",),
@@ -55,12 +62,17 @@ _HOMES = {
     "bnb.search.point": ("Context", "Point"),
     "heuristics.balanced.greedy": ("BalancedGreedy",),
     "quadbnb.checking": ("check",),
+    "quadbnb.experiments.outcome": ("Experiment", "read_experiment"),
+    "quadbnb.experiments.running": ("experiment",),
     "quadbnb.formats.cases": ("write_solution",),
     "quadbnb.formats.instances": ("read", "write"),
     "quadbnb.formats.results": ("read_result",),
     "quadbnb.generators": ("generate",),
+    "quadbnb.reports": ("write_report", "plot", "search_tree", "write_tree", "write_cuts"),
     "quadbnb.solving": ("solve",),
     "quadbnb.verifying": ("verify_cuts",),
+    "quadbnb.whatif.analysis": ("sensitivity",),
+    "quadbnb.whatif.function": ("Sensitivity",),
     "relaxations.levelling.history": ("LevellingHistory", "levelling"),
 }
 
@@ -72,6 +84,7 @@ __all__ = [
     "CostFunction",
     "Cut",
     "Event",
+    "Experiment",
     "Expression",
     "InputError",
     "InvalidSolution",
@@ -85,26 +98,36 @@ __all__ = [
     "QMST",
     "Result",
     "Scheduled",
+    "Sensitivity",
     "Status",
     "Structure",
     "StructuredProblem",
     "UFL",
     "check",
+    "experiment",
+    "functions",
     "generate",
     "levelling",
+    "plot",
     "read",
+    "read_experiment",
     "read_result",
+    "search_tree",
+    "sensitivity",
     "solve",
     "verify_cuts",
     "write",
+    "write_cuts",
+    "write_report",
     "write_solution",
+    "write_tree",
 ]
 
 
 def __getattr__(name: str) -> typing.Any:
     for module, names in _HOMES.items():
         if name in names:
-            globals()[name] = getattr(importlib.import_module(module), name)
+            globals()[name] = getattr(__import__(module, fromlist=[name]), name)
             return globals()[name]
     raise AttributeError(f"module 'quadbnb' has no attribute {name!r}")
 

@@ -145,6 +145,7 @@ class _Run:
             open_nodes=len(search.queue) + len(search.in_flight),
             sense="maximise" if traits.maximise else "minimise",
             found_by=search.incumbent.source,
+            assumed_convex=self._prepared.assumed_convex,
             notes=tuple(monitor.notes),
             options=self._assembly.used_options(),
             versions=versions(),

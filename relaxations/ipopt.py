@@ -1,6 +1,5 @@
 """A convex program in Ipopt that follows a node's bounds and rows, with safe dual bounds."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +9,19 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.rows import Row
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
 from relaxations.duality import ROUNDING, box_step, usable_multipliers
+from relaxations.ipopt_callbacks import Callbacks
 from relaxations.smooth import ModelWithRows, SmoothModel
 
 SOLVED = (0, 1)
+STOPPED = 5
+ROUGH = 3e-3
+ROUGH_BOUND = 0.05
+"""A node that will branch anyway is left once its scaled rows hold to ROUGH, and its bound can
+gain no more than this share of the way to the cutoff."""
 OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -37,7 +42,7 @@ OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
-    "mumps_mem_percent": 50,
+    "mumps_mem_percent": 200,
 }
 WARM = {
     "warm_start_init_point": "yes",
@@ -72,93 +77,6 @@ class Iterate:
         return self.x.nbytes + self.multipliers.nbytes + self.reduced_cost.nbytes
 
 
-def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
-    """cyipopt loses exceptions from some callbacks: keep the first, and stop Ipopt."""
-
-    @functools.wraps(method)
-    def call(self: "_Callbacks", *arguments: Any) -> Any:
-        try:
-            if self.error is None:
-                return method(self, *arguments)
-        except BaseException as error:
-            self.error = error
-        raise cyipopt.CyIpoptEvaluationError
-
-    return call
-
-
-class _Callbacks:
-    """The model as Ipopt sees it: scaled, and without the rows whose columns are all fixed."""
-
-    def __init__(self, program: "NonlinearProgram", box: tuple[Floats, Floats], x: Floats) -> None:
-        self._model = model = program.model
-        self._box = box
-        self._scale, self._unit = program.column_scale, program.objective_scale
-        self.deadline = Deadline()
-        self.error: BaseException | None = None
-        row, column = model.jacobian_structure
-        count = len(model.row_lower)
-        self.live = np.bincount(row, (box[0] < box[1])[column], count) > 0
-        self.row_scale = np.ones(count)
-        if program.scales_rows:
-            largest = np.zeros(count)
-            np.fmax.at(largest, row, np.abs(model.jacobian(x)) * self._scale[column])
-            usable = (largest > 0) & np.isfinite(largest)
-            self.row_scale[usable] = 1 / largest[usable]
-        self._entries = self.live[row]
-        row, column = row[self._entries], column[self._entries]
-        self._structure = (np.cumsum(self.live)[row] - 1, column)
-        self._jacobian_scale = self.row_scale[row] * self._scale[column]
-        self._hessian_scale = np.prod([self._scale[i] for i in model.hessian_structure], axis=0)
-
-    def point(self, scaled: Floats) -> Floats:
-        return np.minimum(np.maximum(scaled * self._scale, self._box[0]), self._box[1])
-
-    def multipliers(self, scaled: Floats) -> Floats:
-        multipliers = np.zeros(len(self.live))
-        multipliers[self.live] = scaled
-        return multipliers * self.row_scale
-
-    @staticmethod
-    def _finite(values: Any) -> Any:
-        """Ipopt checks function values itself, but a derivative that is not finite crashes MUMPS."""
-        return np.nan_to_num(values, nan=0.0, posinf=1e20, neginf=-1e20)
-
-    @_guarded
-    def objective(self, x: Floats) -> float:
-        return self._model.objective(self.point(x)) / self._unit
-
-    @_guarded
-    def gradient(self, x: Floats) -> Floats:
-        return self._finite(self._model.gradient(self.point(x)) * self._scale / self._unit)
-
-    @_guarded
-    def constraints(self, x: Floats) -> Floats:
-        return (self._model.constraints(self.point(x)) * self.row_scale)[self.live]
-
-    @_guarded
-    def jacobian(self, x: Floats) -> Floats:
-        values = self._model.jacobian(self.point(x))[self._entries]
-        return self._finite(values * self._jacobian_scale)
-
-    @_guarded
-    def hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
-        # A multiplier of the wrong sign, in mid-solve, would hide the convexity from Ipopt.
-        model = self._model
-        signed = -usable_multipliers(-self.multipliers(multipliers), *_sides(model))[0]
-        values = model.hessian(self.point(x), signed, factor / self._unit)
-        return self._finite(values * self._hessian_scale)
-
-    def jacobianstructure(self) -> Any:
-        return self._structure
-
-    def hessianstructure(self) -> Any:
-        return self._model.hessian_structure
-
-    def intermediate(self, *_progress: Any) -> bool:
-        return self.error is None and not self.deadline.expired()
-
-
 def _sides(model: ModelWithRows) -> tuple[Floats, Floats]:
     return model.row_lower, model.row_upper
 
@@ -171,12 +89,15 @@ class NonlinearProgram:
     ) -> None:
         self._base = model
         self._column_scale = column_scale
-        self.scales_rows = column_scale is not None
         self.objective_scale = objective_scale
         self.options: dict[str, Any] = {}
         """Ipopt options that take the place of ours."""
         self.last_point: Floats | None = None
         """Where the last solve ended, whatever its verdict."""
+        self.will_branch: Callable[[Floats], bool] = lambda x: False
+        """Below the root, a point that passes this test need not be solved to full accuracy."""
+        self.implied_rows: Bools | None = None
+        """Rows of the model that the next solve's bounds make redundant."""
         self._model: ModelWithRows | None = None
 
     @property
@@ -215,14 +136,35 @@ class NonlinearProgram:
         self, lower: Floats, upper: Floats, node: Subproblem, start: Floats
     ) -> tuple[int, Floats, Floats]:
         model, scale, unit = self.model, self.column_scale, self.objective_scale
-        calls = _Callbacks(self, (lower, upper), start)
-        calls.deadline, self._live = node.deadline, calls.live
+        row, column = model.jacobian_structure
+        live = self._live = np.bincount(row, (lower < upper)[column], len(model.row_lower)) > 0
+        if self.implied_rows is not None:
+            live[: model.base] &= ~self.implied_rows
         if (lower == upper).all() or not self._holds_at(start):
-            return 0, start, np.zeros(len(calls.live))
+            return 0, start, np.zeros(len(live))
+        calls = Callbacks(model, (lower, upper), scale, unit)
+        calls.choose_rows(live, None if self._column_scale is None else start)
         sides = ((side * calls.row_scale)[calls.live] for side in _sides(model))
         problem = cyipopt.Problem(
             len(lower), int(calls.live.sum()), calls, lower / scale, upper / scale, *sides
         )
+        early: list[tuple[int, Floats, Floats]] = []
+
+        def stop(value: float, miss: float) -> bool:
+            rough = miss < 10 * ROUGH if node.probing else node.depth > 0 and miss < ROUGH
+            if value >= node.cutoff or rough:
+                iterate = problem.get_current_iterate()
+                x, multipliers = calls.point(iterate["x"]), calls.multipliers(iterate["mult_g"])
+                bound = self._dual_bound(x, multipliers, lower, upper)[0]
+                room = min(node.cutoff - value, abs(value) / 10)
+                if bound >= node.cutoff:
+                    early.append((STOPPED, x, multipliers))
+                elif rough and value - bound < ROUGH_BOUND * room * (5 if node.probing else 1):
+                    if node.probing or self.will_branch(x):
+                        early.append((SOLVED[0], x, multipliers))
+            return bool(early) or node.deadline.expired()
+
+        calls.stop = stop
         options = OPTIONS | (CAUTIOUS if node.retry else {})
         guess: dict[str, Floats] = {}
         if isinstance(warm := node.warm_start, Iterate):
@@ -245,7 +187,9 @@ class NonlinearProgram:
             problem.close()
         if calls.error is not None:
             raise calls.error
-        return report["status"], calls.point(x), calls.multipliers(report["mult_g"]) * unit
+        if early:
+            return early[0]
+        return report["status"], calls.point(x), calls.multipliers(report["mult_g"])
 
     def _dual_bound(
         self, x: Floats, multipliers: Floats, lower: Floats, upper: Floats

@@ -54,6 +54,12 @@ class Expression:
             terms = terms * np.where(self.second == NO_FACTOR, 1.0, x[self.second])
         return terms.sum(axis=-1) + self.constant
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        """One opaque object, which makes scipy.sparse hand a product over to us."""
+        box = np.empty((), dtype=object)
+        box[()] = self
+        return box
+
     def __len__(self) -> int:
         return len(self.constant)
 
@@ -163,12 +169,17 @@ class Expression:
         return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> Expression:
+        if isinstance(other, Expression):
+            return other.__rtruediv__(self)
         number = _numbers(other)
         return NotImplemented if number is None else self * (1 / number)
 
+    def __rtruediv__(self, other: Any) -> Expression:
+        raise InputError("/ cannot divide by a variable; in a Model use functions.power(x, -1)")
+
     def __pow__(self, exponent: float) -> Expression:
         if exponent not in (1, 2):
-            raise InputError(f"** takes the exponent 1 or 2, not {exponent}")
+            raise InputError(f"** takes the exponent 1 or 2, not {exponent}; see functions.power")
         return self if exponent == 1 else self._times(self)
 
     def __matmul__(self, other: Any) -> Expression:

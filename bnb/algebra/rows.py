@@ -28,6 +28,7 @@ class Row:
     function: Convex | None = None
     family: str = ""
     local: bool = False
+    optimality: bool = False
 
     def activity(self, x: Floats) -> tuple[float, float]:
         """The row's value at `x`, and the sum of its terms' sizes."""
@@ -44,6 +45,13 @@ class Row:
         assert self.function is not None
         return self.function.variables.first.reshape(-1)
 
+    @property
+    def columns(self) -> Ints:
+        """Every column that it involves."""
+        if self.function is None:
+            return self.index
+        return np.concatenate((self.index, self.function_columns))
+
     def violation(self, x: Floats) -> float:
         """By how much `x` misses the row, relative to its terms; negative where it is slack."""
         activity, size = self.activity(x)
@@ -59,9 +67,8 @@ class Row:
         upper = self.upper - float(self.function.value(at)) + float(slope @ at)
         if not np.isfinite(upper):
             raise InputError("a convex function or its gradient is not finite within the bounds")
-        columns = np.concatenate((self.index, self.function_columns))
-        index, value = _merged(columns, np.concatenate((self.value, slope)))
-        return Row(index, value, -np.inf, upper, None, self.family, self.local)
+        index, value = _merged(self.columns, np.concatenate((self.value, slope)))
+        return Row(index, value, -np.inf, upper, None, self.family, self.local, self.optimality)
 
     def text(self, variables: Variables, most: int | None = None) -> str:
         """The row in the problem's names, with at most `most` terms."""

@@ -6,6 +6,7 @@ import os
 import sys
 from typing import Any
 
+import quadbnb
 from quadbnb.cli.instance import add_instance_arguments, read_instance
 
 _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
@@ -52,8 +53,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="print no progress")
     add("--report", metavar="PAGE.html", help="write a page with plots")
     add("--export", action="append", default=[], metavar="FILE", help="a .csv or .geojson solution")
+    add("--export-tree", metavar="FILE.dot", help="the search tree")
+    add("--export-cuts", metavar="FILE.csv", help="the cuts that were used")
     add("--flows", action="store_true", help="add each site's share of each customer (ufl)")
     add("--record", action="store_true", help="add the search tree and the cuts to the result")
+
+
+def _drawn(arguments: argparse.Namespace) -> tuple[str | None, ...]:
+    """The outputs that need the search to be recorded."""
+    return arguments.report, arguments.export_tree, arguments.export_cuts
 
 
 def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
@@ -62,7 +70,7 @@ def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
 
     inputs = [arguments.file, *(arguments.plugins or ())]
     taken = {os.path.realpath(path) for path in inputs}
-    for path in (arguments.output, arguments.report, arguments.checkpoint, *arguments.export):
+    for path in (arguments.output, arguments.checkpoint, *arguments.export, *_drawn(arguments)):
         if path is not None:
             if os.path.realpath(path) in taken:
                 raise InputError(f"{path}: would overwrite an input or another output of this run")
@@ -88,7 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
     names = [row[0].replace("-", "_") for rows in _VALUED.values() for row in rows]
     given = {name: getattr(arguments, name) for name in (*names, *_OTHER_OPTIONS)}
     options = {name: value for name, value in given.items() if value is not None}
-    options["record"] = arguments.record or arguments.report is not None
+    options["record"] = arguments.record or any(_drawn(arguments))
     problem = read_instance(arguments)
     _check_outputs(arguments, problem)
     with contextlib.redirect_stdout(sys.stderr):  # so that a plugin's prints spoil no JSON
@@ -102,12 +110,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.export and result.solution is None:
         print("quadbnb: there is no solution to export", file=sys.stderr)
     elif arguments.export and result.solution is not None:
-        from quadbnb.formats.cases import write_solution
-
         for path in arguments.export:
-            write_solution(path, problem, result.solution)
+            quadbnb.write_solution(path, problem, result.solution)
     if arguments.report:
-        from quadbnb.reports import write_report
-
-        write_report(arguments.report, problem, recorded)
+        quadbnb.write_report(arguments.report, problem, recorded)
+    if arguments.export_tree:
+        quadbnb.write_tree(arguments.export_tree, recorded)
+    if arguments.export_cuts:
+        quadbnb.write_cuts(arguments.export_cuts, recorded)
     return 130 if result.status == "interrupted" else 0

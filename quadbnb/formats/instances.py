@@ -84,5 +84,8 @@ def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
 
 
 def write(problem: Any, path: str | os.PathLike[str]) -> None:
-    """Save an instance as JSON or NPZ."""
-    native.write(problem, Path(path))
+    """Save an instance as JSON or NPZ; a Model as an LP file."""
+    if getattr(problem, "kind", None) == "minlp":
+        _format("lp_writer").write_lp(problem, Path(path))
+    else:
+        native.write(problem, Path(path))

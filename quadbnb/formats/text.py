@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import io
+import itertools
 import json
 import os
 import re
+import tomllib
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -21,6 +23,7 @@ MAX_EXPANSION = 200
 """Compressed data past FREE_EXPANSION bytes may grow by this factor at most."""
 FREE_EXPANSION = 64 * 2**20
 MAX_NESTING = 32
+MAX_TOML_BYTES = 4 * 2**20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -125,14 +128,32 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         return decode(read_bytes(path), encoding)
 
 
+def _check_nesting(bare: str, dotted: int = 0) -> None:
+    """`bare` is the text without its strings and comments; `dotted`, the depth of its keys."""
+    steps = (1 if bracket.group() in "[{" else -1 for bracket in re.finditer(r"[][{}]", bare))
+    if any(depth > MAX_NESTING for depth in itertools.chain([dotted], itertools.accumulate(steps))):
+        raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+
+
+def parse_toml(raw: bytes) -> dict[str, Any]:
+    if len(raw) > MAX_TOML_BYTES:
+        raise InputError(f"larger than the limit of {MAX_TOML_BYTES:,} bytes for a TOML file")
+    text = decode(raw)
+    bare = re.sub(r"""#.*|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?""", "", text)
+    _check_nesting(bare, max(part.count(".") for part in re.split(r"[\n,=]", bare)))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels") from None
+    except ValueError as error:
+        windows_path = re.search(r'"[^"\n]*\\', text)
+        hint = "; write paths with / or in 'single quotes'" if windows_path else ""
+        raise InputError(f"not valid TOML: {str(error)[:200]}{hint}") from None
+
+
 def parse_json(text: str) -> dict[str, Any]:
     """A JSON object with no repeated keys and no nesting past the limit."""
-    depth = 0
-    bare = re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?', "", text)
-    for bracket in re.finditer(r"[][{}]", bare):
-        depth += 1 if bracket.group() in "[{" else -1
-        if depth > MAX_NESTING:
-            raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
+    _check_nesting(re.sub(r'"[^"\\]*(?:\\.[^"\\]*)*"?', "", text))
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bnb.protocols import Problem
 
-GENERATORS = {kind: (kind, "generate") for kind in ("ufl", "balanced", "pmedian", "qap", "qmst")}
+GENERATORS = {
+    kind: (kind, "generate") for kind in ("ufl", "balanced", "pmedian", "qap", "qmst")
+} | {name: ("sensitivity", name) for name in ("comb", "kbqp", "sslp", "ssqp", "pack")}
 """The module and function behind each name."""
 
 

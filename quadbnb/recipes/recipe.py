@@ -57,6 +57,7 @@ class Prepared:
     """Shown in the log and kept in the result."""
     forward: Callable[[Solution], Solution] = dict
     back: Callable[[Solution], Solution] = dict
+    assumed_convex: bool = False
 
 
 @dataclass(frozen=True)

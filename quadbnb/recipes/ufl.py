@@ -73,7 +73,9 @@ def _infeasibility(problem: UFL) -> str | None:
 
 
 LP_POLICY = CutPolicy(root_rounds=300, node_rounds=10, cuts_per_round=5000, root_tailing=1e-7)
-NLP_POLICY = CutPolicy(root_rounds=40, node_rounds=1, cuts_per_round=400, max_age=4)
+NLP_POLICY = CutPolicy(
+    root_rounds=40, root_tailing=1e-4, node_rounds=1, cuts_per_round=400, max_age=4
+)
 
 RECIPE = Recipe(
     summary="uncapacitated facility location with convex service costs",
@@ -97,6 +99,7 @@ RECIPE = Recipe(
             _nlp,
             holds="convex",
             default_cuts=("benders",),
+            branching="reliability",
             policy=NLP_POLICY,
             unfit=_nlp_unfit,
         ),

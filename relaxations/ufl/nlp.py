@@ -1,54 +1,17 @@
-"""The paper's model in Ipopt: ``min c·y + Σφ`` with ``f_j(x) <= φ_j``, ``Σ_i x = 1``, ``x <= y``."""
+"""The model of Günlük, Lee and Weismantel (2007) in Ipopt."""
+
+import dataclasses
 
 import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.ufl import UFL
-from relaxations.ipopt import NonlinearProgram
+from bnb.problems.ufl.costs import PowerCosts
+from relaxations.ipopt import Iterate, NonlinearProgram
+from relaxations.smooth import SmoothModel
 from relaxations.ufl.columns import Columns, miscounted
-
-
-class _Model:
-    """A SmoothModel: one cost row for each customer, then the linear rows."""
-
-    def __init__(self, problem: UFL, columns: Columns) -> None:
-        self._costs = problem.costs
-        self._cost = columns.cost
-        self._shape = sites, customers = problem.sites, problem.customers
-        self._matrix, lower, upper = columns.rows(redundant=False)
-        self.row_lower = np.concatenate((np.full(customers, -np.inf), lower))
-        self.row_upper = np.concatenate((np.zeros(customers), upper))
-        linear = self._matrix.tocoo()
-        self._constant_entries = np.concatenate((-np.ones(customers), linear.data))
-        customer = np.arange(customers)
-        flow = sites + customers + np.arange(sites * customers).reshape(self._shape)
-        self.jacobian_structure = (
-            np.concatenate((np.tile(customer, sites), customer, customers + linear.row)),
-            np.concatenate((flow.reshape(-1), sites + customer, linear.col)),
-        )
-        high, low, _ = self._costs.curvature(np.full(self._shape, 0.5))
-        self.hessian_structure = (flow[high].reshape(-1), flow[low].reshape(-1))
-
-    def flow(self, x: Floats) -> Floats:
-        return x[sum(self._shape) :].reshape(self._shape)
-
-    def objective(self, x: Floats) -> float:
-        return float(self._cost @ x)
-
-    def gradient(self, x: Floats) -> Floats:
-        return self._cost
-
-    def constraints(self, x: Floats) -> Floats:
-        charged = x[self._shape[0] : sum(self._shape)]
-        return np.concatenate((self._costs.value(self.flow(x)) - charged, self._matrix @ x))
-
-    def jacobian(self, x: Floats) -> Floats:
-        slopes = self._costs.gradient(self.flow(x))
-        return np.concatenate((slopes.reshape(-1), self._constant_entries))
-
-    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
-        return (self._costs.curvature(self.flow(x))[2] * multipliers[: self._shape[1]]).reshape(-1)
+from relaxations.ufl.nlp_models import FlowModel, SlackModel
 
 
 class PaperModel:
@@ -57,27 +20,65 @@ class PaperModel:
     def __init__(self, problem: UFL, free_flows: bool) -> None:
         self._problem = problem
         self._free_flows = free_flows
-        self._columns = columns = Columns(problem, with_flow=True)
-        self._model = _Model(problem, columns)
+        self._columns = Columns(problem, with_flow=True)
+        self._first_flow = problem.sites + problem.customers
+        squared = isinstance(problem.costs, PowerCosts) and problem.exponent == 2
+        # Until a row on the flows arrives, the quicker form will do.
+        self._use(SlackModel if squared and not free_flows else FlowModel)
+
+    def _use(self, form: type[FlowModel | SlackModel]) -> None:
+        columns, sites = self._columns, self._problem.sites
+        self._model = form(self._problem, columns)
+        model: SmoothModel = self._model
         sizes = columns.cost * columns.scale
         unit = max(float(np.median(sizes[sizes > 0])), sizes.max() * 1e-6)
-        self._program = NonlinearProgram(self._model, columns.scale, unit)
+        self._program = NonlinearProgram(model, columns.scale, unit)
+        self._program.will_branch = lambda x: bool((np.abs(x[:sites] - 0.5) < 0.45).any())
 
     def solve(self, node: Subproblem) -> Outcome:
         if miscounted(self._problem, node):
             return Outcome(Verdict.INFEASIBLE)
-        flow = np.outer(node.upper / node.upper.sum(), np.ones(self._problem.customers))
-        opened = (node.lower + node.upper) / 2
-        start = np.concatenate((opened, self._problem.costs.value(flow), flow.reshape(-1)))
+        if isinstance(self._model, SlackModel) and self._touches_flows(node):
+            self._use(FlowModel)
+        warm, rows = node.warm_start, len(self._model.row_lower)
+        usable = isinstance(warm, Iterate) and len(warm.multipliers) == rows + len(warm.rows)
+        start = self._start(node, warm.x if usable else None)
+        node = dataclasses.replace(
+            node, warm_start=dataclasses.replace(warm, x=start) if usable else None
+        )
+        if isinstance(self._model, FlowModel):
+            open_arcs = np.repeat(node.lower == 1, self._problem.customers)  # there, x <= 1 will do
+            self._program.implied_rows = np.pad(open_arcs, (rows - len(open_arcs), 0))
         outcome = self._program.solve(*self._columns.box(node), node, start)
-        if self._free_flows and outcome.x is not None:
-            outcome.solutions = self._with_flows(outcome.x)
+        if outcome.x is not None:
+            flow = np.maximum(self._model.flow(outcome.x), 0)
+            outcome.x = np.concatenate((outcome.x[: self._first_flow], flow.reshape(-1)))
+            if self._free_flows:
+                outcome.solutions = self._with_flows(outcome.x[: self._problem.sites], flow)
         return outcome
 
-    def _with_flows(self, x: Floats) -> list[Solution]:
-        y = x[: self._problem.sites]
+    def _start(self, node: Subproblem, parent: Floats | None) -> Floats:
+        """A feasible point: the parent's, with the flows of closed sites shared among the rest."""
+        sites, customers = self._problem.sites, self._problem.customers
+        opened, charged = (node.lower + node.upper) / 2, np.full(customers, -np.inf)
+        flow = np.ones((sites, customers))
+        if parent is not None:
+            opened, charged = parent[:sites], parent[sites : self._first_flow]
+            flow = np.maximum(self._model.flow(parent), 0) + 1e-6
+        flow *= node.upper[:, None]
+        flow /= flow.sum(axis=0)
+        opened = np.clip(np.maximum(opened, flow.max(axis=1)), node.lower, node.upper)
+        charged = np.maximum(charged, self._problem.costs.value(flow))
+        last = opened[:, None] - flow if isinstance(self._model, SlackModel) else flow
+        return np.concatenate((opened, charged, last.reshape(-1)))
+
+    def _touches_flows(self, node: Subproblem) -> bool:
+        return any(row.columns.max(initial=0) >= self._first_flow for row in node.rows)
+
+    @staticmethod
+    def _with_flows(y: Floats, flow: Floats) -> list[Solution]:
         if np.abs(y - y.round()).max() > INTEGRALITY:
             return []
-        flow = self._model.flow(x) * y.round()[:, None]
         # An interior point leaves traces where a constraint may ask for exactly nothing.
-        return [{"open": np.flatnonzero(y > 0.5), "flow": np.where(flow > 1e-8, flow, 0.0)}]
+        kept = (flow > 1e-8) & (y[:, None] > 0.5)
+        return [{"open": np.flatnonzero(y > 0.5), "flow": np.where(kept, flow, 0.0)}]

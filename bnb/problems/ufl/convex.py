@@ -112,7 +112,7 @@ class FunctionCosts:
 
     @cached_property
     def _least(self) -> Floats:
-        """The k cheapest sites are best (Lemma 4.1). Each price bounds every k, so few are tried."""
+        """The k cheapest sites are best (Lemma 4.1). Each price bounds every k: few are tried."""
         weights = np.sort(self.weights, axis=0)
         sites = len(weights)
         best = np.zeros(weights.shape)

@@ -107,7 +107,11 @@ class PowerCosts:
 
     def benders(self, y: Floats) -> tuple[Floats, Floats]:
         """Fischetti, Ljubić and Sinnl (2015), for any exponent: ``h = max_u λu − q u^r``."""
-        price, r = self._prices(y), self.exponent
+        return self.benders_at(self._prices(y))
+
+    def benders_at(self, price: Floats) -> tuple[Floats, Floats]:
+        """The cuts for these nonnegative prices λ."""
+        r = self.exponent
         if r == 1:
             return price, np.maximum(price - self.weights, 0)
         with np.errstate(divide="ignore", invalid="ignore"):
