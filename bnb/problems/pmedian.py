@@ -1,8 +1,9 @@
 """The p-median problem with a cost for each pair of open sites."""
 
-from dataclasses import KW_ONLY, InitVar, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -61,6 +62,13 @@ class PMedian(LocationProblem):
                 self._store(**{name: value[:count, :count].copy()})
             elif isinstance(value, np.ndarray | tuple):
                 self._store(**{name: value[:count]})
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        if "first" not in data:
+            return super().from_data(data)
+        whole = {key: value for key, value in data.items() if key != "first"}
+        return replace(super().from_data(whole), first=data["first"])
 
     @property
     def sites(self) -> int:

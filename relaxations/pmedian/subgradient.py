@@ -27,7 +27,7 @@ class Schedule:
     last: float
 
 
-ROOT = Schedule(12_000, 3.0, 1e-3)
+ROOT = Schedule(12_000, 2.5, 7e-4)
 COLD = Schedule(2_000, 2.0, 5e-3)
 WARM = Schedule(500, 0.3, 5e-3)
 
@@ -72,9 +72,9 @@ class Lagrangian:
         sites, customers = data[1].shape
         now, record, mean = self.best.copy(), -1e300, np.zeros(sites)
         steps = np.geomspace(schedule.first, schedule.last, schedule.iterations)
-        length = min(max(10**8 // (sites * (sites * self._p + customers)), 1), 250)
+        length = min(max(10**8 // (sites * (sites * self._p + customers)), 1), 500)
         for start in range(0, len(steps), length):
-            mean *= 0.7
+            mean *= 0.6
             chunk = steps[start : start + length]
             record = ascend(*data, self._p, now, self.best, record, chunk, mean)
             near = self._constant + self._scale * record >= cutoff

@@ -22,6 +22,8 @@ from relaxations.pmedian.closed_form import gilmore_lawler_costs
 from relaxations.sdp.inequalities import Indices
 
 Singles = NDArray[np.float32]
+LONGEST_FACTOR_STEP = 0.5
+"""Longer steps on Gamma cost it rank, which it regains only slowly."""
 _VECTORISE = {"nnan", "nsz", "reassoc", "contract"}
 
 
@@ -118,7 +120,8 @@ def ascend(
 
     Multipliers that beat `record` are copied to `best`, and the new record is returned. `opened`
     counts how often each site is chosen. Only the rows of Gamma that meet the subproblem's Z
-    change, so only those rows of Gamma Gamma' are computed again.
+    change, so only those rows of Gamma Gamma' are computed again. Sites that have not been chosen
+    lately are priced, and the record is judged, only at every eighth step.
     """
     pi, phi, gamma, mu = now
     n, m = a.shape
@@ -134,9 +137,13 @@ def ascend(
     nearest, least = np.zeros(m, np.int32), np.empty(m, np.float32)
     excess = np.empty(len(r))
     place, touched = np.empty(n, np.int32), np.empty(n, np.int32)
-    for step in steps:
+    last_open = np.zeros(n, np.int64)
+    for turn, step in enumerate(steps):
+        exact = turn % 8 == 0
         value = _assign(a, phi, nearest, least, paid)
         for i in range(n):
+            if not exact and turn - last_open[i] > 24:
+                continue
             for j in range(n):
                 cost[j] = q[i, j] + pi[i, j] - gram[i, j]
             own = cost[i] - paid[i]
@@ -149,10 +156,10 @@ def ascend(
         for c in range(len(r)):
             value += mu[c] * r[c, 0]
             excess[c] = r[c, 0]
-            for i in sites:
-                excess[c] += r[c, i + 1]
+            for site in sites:
+                excess[c] += r[c, site + 1]
             norm += excess[c] ** 2 if mu[c] > 0 or excess[c] > 0 else 0.0
-        if value > record:
+        if exact and value > record:
             record = value
             _copy(pi, best.symmetry)
             _copy(phi, best.linking)
@@ -162,13 +169,14 @@ def ascend(
 
         count = _support(sites, partners, place, touched)
         both = np.zeros((count, count), np.float32)  # Z + Z' on its support
-        for i in sites:
-            opened[i] += 1.0
-            both[place[i], place[i]] = 2.0
-            for j in partners[i]:
-                norm += -2.0 if both[place[i], place[j]] else 2.0
-                both[place[i], place[j]] += 1.0
-                both[place[j], place[i]] += 1.0
+        for site in sites:
+            opened[site] += 1.0
+            last_open[site] = turn
+            both[place[site], place[site]] = 2.0
+            for partner in partners[site]:
+                norm += -2.0 if both[place[site], place[partner]] else 2.0
+                both[place[site], place[partner]] += 1.0
+                both[place[partner], place[site]] += 1.0
         part = np.empty((count, gamma.shape[1]), np.float32)
         for t in range(count):
             for e in range(part.shape[1]):
@@ -187,12 +195,13 @@ def ascend(
             mu[c] = max(mu[c] + s * excess[c], 0.0)
         for k in range(m):
             phi[nearest[k], k] += s
-        for i in sites:
+        for site in sites:
             for k in range(m):
-                phi[i, k] = max(phi[i, k] - s, np.float32(0.0))
-            for j in partners[i]:
-                pi[i, j] += s
-                pi[j, i] -= s
+                phi[site, k] = max(phi[site, k] - s, np.float32(0.0))
+            for partner in partners[site]:
+                pi[site, partner] += s
+                pi[partner, site] -= s
+        s *= np.float32(min(1.0, LONGEST_FACTOR_STEP / step))
         for t in range(count):
             for e in range(part.shape[1]):
                 part[t, e] -= s * slope[t, e]

@@ -140,7 +140,7 @@ class Admm:
         mark, self._mark = self._mark, (primal, dual)
         if mark is None:
             return
-        sizes = max(self._norm_on_face(dual), 0.01 * self.unit) / max(np.linalg.norm(primal), 1.0)
+        sizes = max(self._norm_on_face(dual), 0.01 * self.unit) / (np.linalg.norm(primal) + 1e-3)
         moves = self._norm_on_face(dual - mark[1]) / (np.linalg.norm(primal - mark[0]) + 1e-12)
         target = np.clip(3.0 * moves, sizes / 15, 10 * sizes)
         factor = float(np.clip(np.sqrt(target / self.penalty), 0.5, 2.0))

@@ -13,8 +13,9 @@ from bnb.common import Floats, Ints
 class LiftedCost(Protocol):
     """A convex cost of the lifted matrix, seen through one linear minorant at a time."""
 
-    matrix: Floats
-    """Symmetric, with `y' matrix y` at most the cost of every feasible `y = (1, x)`."""
+    @property
+    def matrix(self) -> Floats:
+        """Symmetric, with `y' matrix y` at most the cost of every feasible `y = (1, x)`."""
 
     def tighten(self, lifted: Floats, penalty: float) -> None:
         """Move the minorant towards the one that is exact at `lifted`."""

@@ -178,6 +178,8 @@ class NodeSolver:
         history, node = self._history, self._node
         root = node.depth == 0 and not node.probing
         window = ROOT_WINDOW if root else WINDOW if self.warm_start else 2 * WINDOW
+        if root and not self._strength.probing:  # the relaxation's own value is what is wanted
+            window *= 3
         if len(history) <= window:
             return False
         if node.probing or len(history) >= 50 * window:
@@ -187,7 +189,7 @@ class NodeSolver:
         gap, scale = self._cutoff - best, max(abs(best), unit)
         if root:
             return gain < min(
-                gap / ROOT_PATIENCE, (1e-3 if self._strength.probing else 2e-5) * scale
+                gap / ROOT_PATIENCE, (1e-3 if self._strength.probing else 3e-5) * scale
             )
         if best < node.bound and len(history) < RECOVERY:
             return False
