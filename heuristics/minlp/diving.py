@@ -12,7 +12,10 @@ from bnb.search.point import Point
 
 SHARE = 0.08
 """Of all LP solves; three times as much while there is no incumbent."""
-ROOT_DIVES = 3
+ROOT_DIVES = 2
+RULES = ("cheaper", "up", "guided", "cheaper", "nearest")
+"""They take turns. The first solves both sides of a doubtful column; the others round the
+column that is closest to where they want it: up, at the incumbent's value, or just whole."""
 
 
 class Diving:
@@ -40,14 +43,16 @@ class Diving:
             self._spent += subsolver.solves - solves + 1
 
     def _dive(self, subsolver: Subsolver, point: Point) -> Iterator[Solution]:
-        context, x = point.context, point.x
+        context, x, bound = point.context, point.x, point.bound
         box = subsolver.box(point.lower, point.upper)
         integers = np.flatnonzero(subsolver.lifted.integer)
         for _ in range(2 * len(integers) + 10):
             open_columns = integers[np.abs(x[integers] - np.rint(x[integers])) > INTEGRALITY]
             if box is None or not len(open_columns) or context.deadline.expired():
                 return
-            column, up = self._choose(point, x, open_columns)
+            rule = RULES[self._dives % len(RULES)]
+            column, up = _choose(rule, point, x, open_columns)
+            steps = []
             for direction in (up, not up):
                 lower, upper = box[0].copy(), box[1].copy()
                 if direction:
@@ -58,20 +63,25 @@ class Diving:
                     outcome = subsolver.approximate(lower, upper, context.cutoff)
                     yield from outcome.solutions
                     if outcome.x is not None and outcome.bound < context.cutoff:
-                        box, x = (lower, upper), outcome.x
-                        break
-            else:
+                        steps.append((outcome.bound, (lower, upper), outcome.x))
+                        if rule != "cheaper" or outcome.bound <= bound + 1e-6 * abs(bound):
+                            break
+            if not steps:
                 return
+            bound, box, x = min(steps, key=lambda step: step[0])
 
-    def _choose(self, point: Point, x: Floats, columns: Ints) -> tuple[int, bool]:
-        """The rules take turns: largest fraction up, nearest whole number, towards the incumbent."""
-        context, fraction = point.context, x[columns] % 1
-        rule = self._dives % 3
-        if rule == 0:
-            up = np.ones(len(columns), dtype=bool)
-        elif rule == 2 and context.incumbent is not None:
-            up = context.problem.array(context.incumbent)[columns] > x[columns]
-        else:
-            up = fraction > (0.5 if rule == 1 else context.rng.random(len(columns)))
-        place = int(np.where(up, 1 - fraction, fraction).argmin())
-        return int(columns[place]), bool(up[place])
+
+def _choose(rule: str, point: Point, x: Floats, columns: Ints) -> tuple[int, bool]:
+    """A column, and whether to try rounding it up first."""
+    context, fraction = point.context, x[columns] % 1
+    if rule == "cheaper":
+        place = int(np.abs(fraction - 0.5 + 0.1 * context.rng.random(len(columns))).argmin())
+        return int(columns[place]), bool(fraction[place] > 0.5)
+    if rule == "up":
+        up = np.ones(len(columns), dtype=bool)
+    elif rule == "guided" and context.incumbent is not None:
+        up = context.problem.array(context.incumbent)[columns] > x[columns]
+    else:
+        up = fraction > 0.5
+    place = int(np.where(up, 1 - fraction, fraction).argmin())
+    return int(columns[place]), bool(up[place])

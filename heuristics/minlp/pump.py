@@ -48,10 +48,10 @@ class FeasibilityPump:
                 target, consistent = _rounded(subsolver, box, integers, shaken)
             seen.add(target.tobytes())
             if consistent:
-                fixed = np.zeros(len(x))
-                fixed[integers] = target
-                if (solution := subsolver.complete(fixed)) is not None:
-                    yield solution
+                lower, upper = box[0].copy(), box[1].copy()
+                lower[integers] = upper[integers] = target
+                if subsolver.tighten(lower, upper, integers):
+                    yield from subsolver.approximate(lower, upper, context.cutoff).solutions
             # The distance is linear on the side of the target where the point now lies.
             rising = (target <= box[0][integers]) | (target < box[1][integers]) & (
                 x[integers] > target

@@ -112,7 +112,7 @@ RECIPE = Recipe(
             _outer,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
-            policy=CutPolicy(root_rounds=30, root_tailing=1e-3, max_age=10),
+            policy=CutPolicy(root_rounds=20, node_rounds=2, root_tailing=2e-3, pool_size=1),
         ),
         "nlp": RelaxationEntry(
             "Ipopt at every node", _nlp, policy=CutPolicy(root_rounds=10, node_rounds=1)

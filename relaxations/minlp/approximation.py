@@ -12,15 +12,10 @@ from bnb.limits import Deadline
 from bnb.node import Outcome
 from bnb.problems.model.convex.problem import ConvexModel
 from bnb.problems.model.convex.subsolver import Inequalities
-from relaxations.minlp.lp import NO_LIMIT, ChangingProgram, Rows
+from relaxations.minlp.lp import NO_LIMIT, Basis, ChangingProgram
 from relaxations.minlp.probing import presolve
-from relaxations.minlp.tangents import Switches, find_switches, separate
-
-MODEL, TANGENT, FIRST_CUT = 0, 1, 2
-"""Tags of LP rows. Each of the driver's rows has a tag of its own, from FIRST_CUT on."""
-IDLE_SOLVES = 100
-"""A tangent that has had no multiplier for this long may go; it is cheap to find again."""
-PURGE_EVERY = 25
+from relaxations.minlp.rows import Rows
+from relaxations.minlp.tangents import find_switches, find_uses, separate
 
 
 class Approximation:
@@ -46,8 +41,8 @@ class Approximation:
         self.lp = ChangingProgram(lifted.cost, rows, deadline)
         self._asked: tuple[Row, ...] = ()
         self._held: dict[Row, int] = {}
-        self._next_tag = FIRST_CUT
-        self._next_purge = PURGE_EVERY
+        self._local: list[int] = []
+        self._uses = find_uses(lifted)
         self._inside = interior_point(lifted.lower, lifted.upper)
         if self._feasible:
             self.touch(self._inside)
@@ -70,43 +65,39 @@ class Approximation:
         return self._propagator.tighten(lower, upper, changed)
 
     def hold(self, rows: tuple[Row, ...]) -> None:
-        """Make the driver's cuts and constraints in the LP be exactly these."""
+        """Hold the driver's cuts and constraints. Global ones that it has retired may linger."""
         if rows is self._asked:
             return
         self._asked, wanted = rows, set(rows)
-        gone = [self._held.pop(row) for row in list(self._held) if row not in wanted]
+        gone = {row: self._held.pop(row) for row in list(self._held) if row not in wanted}
         if gone:
-            self.lp.remove(np.isin(self.lp.tags, gone))
+            self.lp.unpin(list(gone.values()))
+            self.lp.remove(np.isin(self.lp.ids, [id_ for row, id_ in gone.items() if row.local]))
         new = [row for row in rows if row not in self._held]
         if new:
-            block, tags = RowMatrix(new), self._next_tag + np.arange(len(new))
-            self.lp.add(Rows(block.start, block.index, block.value, block.lower, block.upper), tags)
-            self._held.update(zip(new, tags.tolist(), strict=True))
-            self._next_tag += len(new)
+            block = RowMatrix(new)
+            added = Rows(block.start, block.index, block.value, block.lower, block.upper)
+            self._held.update(zip(new, self.lp.add(added, pinned=True).tolist(), strict=True))
+        self._local = [id_ for row, id_ in self._held.items() if row.local]
 
-    def _tangents(self, switches: Switches, x: Floats, absolute: float, relative: float) -> Rows:
-        start, index, value, upper = separate(self.lifted.pieces, switches, x, absolute, relative)
-        return Rows(start, index, value, np.full(len(upper), -np.inf), upper)
+    def basis(self) -> Basis | None:
+        """None under local cuts, which a basis must not carry to other nodes."""
+        return None if self._local else self.lp.basis()
+
+    def _tangents(self, x: Floats, absolute: float, relative: float) -> Rows:
+        pieces = self.lifted.pieces
+        return Rows(*separate(pieces, self._switches, self._uses, x, absolute, relative))
 
     def cut_off(self, x: Floats, absolute: float, relative: float) -> bool:
         """Add tangents to the pieces that `x` misses by more than this. False if there are none."""
-        before = len(self.lp.tags)
-        self.lp.add(self._tangents(self._switches, x, absolute, relative), TANGENT)
+        added = len(self.lp.add(self._tangents(x, absolute, relative)))
         if self.assumed is not None:
-            self.lp.add(self.assumed.tangents(x, self._inside, absolute), TANGENT)
-        return len(self.lp.tags) > before
+            added += len(self.lp.add(self.assumed.tangents(x, self._inside, absolute)))
+        return added > 0
 
     def touch(self, x: Floats) -> None:
         """Add the tangents at `x` to all pieces."""
         self.cut_off(x, -math.inf, 0.0)
-
-    def purge(self) -> None:
-        lp = self.lp
-        if lp.solves >= self._next_purge:
-            self._next_purge = lp.solves + PURGE_EVERY
-            stale = (lp.tags == TANGENT) & (lp.idle > IDLE_SOLVES)
-            if np.count_nonzero(stale) > 5 + len(stale) // 20:
-                lp.remove(stale & lp.slack_rows())
 
     def solve_lp(
         self, lower: Floats, upper: Floats, cutoff: float = math.inf, iterations: int = NO_LIMIT
@@ -128,13 +119,13 @@ class Approximation:
 
     def perspective_cuts(self, x: Floats) -> Inequalities:
         switched = self.lifted.pieces.out[np.diff(self._switches.start) > 0]
-        rows = self._tangents(self._switches, x, 1e-6, 1e-3)
+        rows = self._tangents(x, 1e-6, 1e-3)
         kept = np.isin(rows.index[rows.start[:-1]], switched)
         return Inequalities._make(part[kept] for part in rows.inequalities(len(x)))
 
     def rows(self) -> Inequalities:
         matrix, lower, upper = self.lp.rows.inequalities(len(self.lifted.lower))
-        local = np.isin(self.lp.tags, [tag for row, tag in self._held.items() if row.local])
+        local = np.isin(self.lp.ids, self._local)
         return Inequalities(matrix, np.where(local, -np.inf, lower), np.where(local, np.inf, upper))
 
     def tableau(self, columns: Ints) -> list[Floats]:

@@ -14,7 +14,7 @@ from scipy import sparse
 from bnb.common import Floats
 from bnb.problems.model.convex.lifted import Assumed
 from bnb.problems.model.formula import Atom, Formula
-from relaxations.minlp.lp import Rows
+from relaxations.minlp.rows import Rows
 
 
 class AssumedRows:

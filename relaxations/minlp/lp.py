@@ -10,41 +10,39 @@ import math
 from typing import Any, NamedTuple
 
 import highspy
-import numba
 import numpy as np
-from scipy import sparse
 
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
-from bnb.problems.model.convex.subsolver import Inequalities
-from relaxations.duality import FREE_COLUMN, ROUNDING
+from relaxations.minlp.rows import Rows, dual_bound, rescale
 
 Status = highspy.HighsModelStatus
-NO_LIMIT = 2**31 - 1
+OPTIONS = {
+    "simplex_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+NO_LIMIT = _PINNED = 2**31 - 1
+_STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
 ITERATIONS_PER_SLICE = 5000
 """HiGHS returns this often, so that Ctrl-C is seen."""
 
 
-class Rows(NamedTuple):
-    """`lower ≤ value·x[index] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
+class Basis(NamedTuple):
+    """A basis that outlives changes to the LP, because it carries the added rows it rests on."""
 
-    start: Ints
-    index: Ints
-    value: Floats
-    lower: Floats
-    upper: Floats
+    owner: object
+    basic_columns: Bools
+    tight: Ints
+    """The ids of the rows that are not basic."""
+    added: Rows
+    added_ids: Ints
 
-    @staticmethod
-    def of(matrix: Any, lower: Floats, upper: Floats) -> Rows:
-        start, index = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        return Rows(start, index, matrix.data, lower, upper)
-
-    def inequalities(self, columns: int) -> Inequalities:
-        parts = (self.value.copy(), self.index.copy(), self.start.copy())
-        matrix = sparse.csr_array(parts, shape=(len(self.lower), columns))
-        matrix.sum_duplicates()
-        return Inequalities(matrix, self.lower, self.upper)
+    @property
+    def nbytes(self) -> int:
+        arrays = (self.basic_columns, self.tight, self.added_ids, *self.added)
+        return sum(array.nbytes + 112 for array in arrays)
 
 
 class ChangingProgram:
@@ -53,19 +51,21 @@ class ChangingProgram:
         self._options: dict[str, Any] = {}
         self._set(output_flag=False, presolve="off", solver="simplex", small_matrix_value=1e-12)
         self._set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
-        self._set(simplex_dual_edge_weight_strategy=1)
+        self._set(**OPTIONS)
         self._deadline = deadline
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
         self._highs.addVars(len(cost), self._lower, self._upper)
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
-        self.tags = np.zeros(0, np.int64)
-        """What the caller said of each row when adding it."""
-        self.idle = np.zeros(0, np.int64)
-        """For how many solves each row has had no multiplier."""
-        self.add(rows, 0)
         self.unbounded = False
         self.solves = self.iterations = 0
+        self.ids = np.zeros(0, np.int64)
+        """A number for each row that no other row ever has."""
+        self._last_used = np.zeros(0, np.int64)
+        self._next_id, self._first_added = 0, len(rows.lower)
+        self._token = object()
+        self._latest: Basis | None = None
+        self.add(Rows._make(part.copy() for part in rows), pinned=True)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -80,38 +80,67 @@ class ChangingProgram:
         columns = np.arange(len(cost), dtype=np.int32)
         self._highs.changeColsCost(len(cost), columns, cost / self._unit)
 
-    def add(self, new: Rows, tags: int | Ints) -> None:
-        count, old = len(new.lower), self.rows
-        if not count:
-            return
-        start, index = new.start[:-1].astype(np.int32), new.index.astype(np.int32)
-        scale = _row_scales(new)
-        values = new.value * np.repeat(scale, new.start[1:] - new.start[:-1])
-        sides = np.minimum(new.lower * scale, 1e19), np.maximum(new.upper * scale, -1e19)
-        self._highs.addRows(count, *sides, len(index), start, index, values)
-        self.rows = Rows(
-            np.concatenate((old.start, old.start[-1] + new.start[1:])),
-            np.concatenate((old.index, new.index)),
-            np.concatenate((old.value, values)),
-            np.concatenate((old.lower, sides[0])),
-            np.concatenate((old.upper, sides[1])),
-        )
-        self.tags = np.concatenate((self.tags, np.full(count, tags)))
-        self.idle = np.concatenate((self.idle, np.zeros(count, np.int64)))
+    def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
+        """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
+        count = len(new.lower)
+        if ids is None:
+            ids = np.arange(self._next_id, self._next_id + count)
+            self._next_id += count
+            rescale(new)
+        if count:
+            start, index = new.start[:-1].astype(np.int32), new.index.astype(np.int32)
+            self._highs.addRows(count, new.lower, new.upper, len(index), start, index, new.value)
+            self.rows = self.rows.joined(new)
+            self.ids = np.concatenate((self.ids, ids))
+            used = np.full(count, _PINNED if pinned else self.solves)
+            self._last_used = np.concatenate((self._last_used, used))
+        return ids
+
+    def unpin(self, ids: list[int]) -> None:
+        self._last_used[np.isin(self.ids, ids)] = self.solves
 
     def remove(self, gone: Bools) -> None:
-        if not gone.any():
+        places = gone.nonzero()[0].astype(np.int32)
+        if len(places):
+            self._highs.deleteRows(len(places), places)
+            kept = ~gone
+            self.rows, self.ids = self.rows.select(kept), self.ids[kept]
+            self._last_used = self._last_used[kept]
+
+    def purge(self, idle_solves: int, tight: Bools | None = None) -> None:
+        """Drop the slack rows that have had no multiplier for so long, if there are enough."""
+        stale = self._last_used < self.solves - idle_solves
+        if np.count_nonzero(stale) > 5 + len(stale) // 20:
+            self.remove(stale & ~(self._basic()[1] if tight is None else tight))
+
+    def basis(self) -> Basis:
+        columns, tight = self._basic()
+        added = tight & (self.ids >= self._first_added)
+        ids = np.sort(self.ids[tight])
+        self._latest = Basis(self._token, columns, ids, self.rows.select(added), self.ids[added])
+        return self._latest
+
+    def restore(self, basis: object, idle_solves: int) -> None:
+        """Go back to one of our own bases, and purge on the way."""
+        if not isinstance(basis, Basis) or basis.owner is not self._token or basis is self._latest:
+            self.purge(idle_solves)
             return
-        places = np.flatnonzero(gone).astype(np.int32)
-        self._highs.deleteRows(len(places), places)
-        rows, kept = self.rows, ~gone
-        lengths = rows.start[1:] - rows.start[:-1]
-        entries = np.repeat(kept, lengths)
-        start = np.concatenate((rows.start[:1], np.cumsum(lengths[kept])))
-        self.rows = Rows(
-            start, rows.index[entries], rows.value[entries], rows.lower[kept], rows.upper[kept]
-        )
-        self.tags, self.idle = self.tags[kept], self.idle[kept]
+        tight = _among(self.ids, basis.tight)
+        if np.count_nonzero(tight) < len(basis.tight):
+            missing = ~_among(basis.added_ids, np.sort(self.ids))
+            self.add(basis.added.select(missing), ids=basis.added_ids[missing])
+            tight = _among(self.ids, basis.tight)
+        self.purge(idle_solves, tight)
+        if len(tight) != len(self.ids):
+            tight = _among(self.ids, basis.tight)
+        if np.count_nonzero(tight) == np.count_nonzero(basis.basic_columns):
+            # HiGHS moves each nonbasic variable to the bound that its reduced cost asks for.
+            statuses = highspy.HighsBasis()
+            statuses.col_status = _STATUSES[basis.basic_columns.view(np.uint8)].tolist()
+            statuses.row_status = _STATUSES[(~tight).view(np.uint8)].tolist()
+            statuses.alien, statuses.valid = False, True
+            self._highs.setBasis(statuses)
+            self._latest = basis
 
     def solve(
         self, lower: Floats, upper: Floats, cutoff: float = math.inf, iterations: int = NO_LIMIT
@@ -122,10 +151,11 @@ class ChangingProgram:
             self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
             self._lower, self._upper = lower.copy(), upper.copy()
         self.solves += 1
+        self._latest = None
         outcome = self._attempt(cutoff, iterations)
         if iterations < NO_LIMIT:
             return outcome
-        for remedy in ({}, {"simplex_scale_strategy": 0}, {"simplex_strategy": 4}):
+        for remedy in ({}, {"simplex_scale_strategy": 2}, {"simplex_strategy": 4}):
             settled = outcome.x is not None or outcome.verdict is Verdict.INFEASIBLE
             reached = outcome.verdict is Verdict.BOUNDED and outcome.bound >= cutoff
             if settled or reached or self.unbounded or self._deadline.expired():
@@ -134,13 +164,13 @@ class ChangingProgram:
                 self._highs.clearSolver()
             self._set(**remedy)
             outcome = self._attempt(math.inf, NO_LIMIT)
-            self._set(simplex_scale_strategy=2, simplex_strategy=1)
+            self._set(**OPTIONS)
         return outcome
 
     def _run(self, iterations: int) -> Any:
         highs = self._highs
         # A simplex method that cycles must end as a failure.
-        left = min(iterations, 20_000 + 50 * (len(self.tags) + len(self._cost)))
+        left = min(iterations, 20_000 + 50 * (len(self.ids) + len(self._cost)))
         while True:
             self._set(simplex_iteration_limit=min(left, ITERATIONS_PER_SLICE))
             if self._deadline.end < math.inf:  # HiGHS counts over all runs of one object
@@ -163,13 +193,12 @@ class ChangingProgram:
             return Outcome(Verdict.FAILED)
         x, dual = np.array(solution.col_value), np.array(solution.row_dual)
         slope = self._cost / self._unit
-        bound = _dual_bound(self.rows, slope, dual, x, self._lower, self._upper, 1.0) * self._unit
+        bound = dual_bound(self.rows, slope, dual, x, self._lower, self._upper, 1.0) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
         if status != Status.kOptimal:
             return Outcome(Verdict.BOUNDED, bound)
-        self.idle += 1
-        self.idle[dual != 0] = 0
+        np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
         return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit)
 
     def _certified_infeasible(self) -> bool:
@@ -182,19 +211,20 @@ class ChangingProgram:
             rows, empty = self.rows, np.diff(self.rows.start) == 0
             rays = [empty * ((rows.lower > 0) * 1.0 - (rows.upper < 0))]
         return any(
-            _dual_bound(self.rows, 0 * self._cost, ray, np.zeros(len(box[0])), *box, 1e-3) > 0
+            dual_bound(self.rows, 0 * self._cost, ray, np.zeros(len(box[0])), *box, 1e-3) > 0
             for ray in rays
         )
 
-    def slack_rows(self) -> Bools:
-        """The rows whose slack is basic: removing them keeps the basis."""
+    def _basic(self) -> tuple[Bools, Bools]:
+        """Which columns are basic, and which rows are not."""
         basic = self._basic_variables()
-        mask = np.zeros(len(self.tags), dtype=bool)
-        mask[-1 - basic[basic < 0]] = True
-        return mask
+        columns, tight = np.zeros(len(self._cost), bool), np.ones(len(self.ids), bool)
+        columns[basic[basic >= 0]] = True
+        tight[-1 - basic[basic < 0]] = False
+        return columns, tight
 
     def _basic_variables(self) -> Ints:
-        if not len(self.tags) or not self._highs.getBasis().valid:
+        if not len(self.ids) or not self._highs.getBasis().valid:
             return np.zeros(0, np.int64)
         status, basic = self._highs.getBasicVariables()
         return np.asarray(basic if status == highspy.HighsStatus.kOk else [], dtype=np.int64)
@@ -204,45 +234,7 @@ class ChangingProgram:
         return [np.asarray(self._highs.getBasisInverseRow(int(place))[1]) for place in places]
 
 
-@numba.njit(cache=True)
-def _row_scales(rows: Rows) -> Floats:
-    """Powers of two that bring rows of only huge or only tiny coefficients towards 1."""
-    scales = np.ones(len(rows.lower))
-    for i in range(len(scales)):
-        least, most = math.inf, 0.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            if rows.value[k] != 0:
-                least, most = min(least, abs(rows.value[k])), max(most, abs(rows.value[k]))
-        if most > 0:
-            size = most if most < 1 else max(least, math.sqrt(most) / 32, most / 1e6, 1.0)
-            scales[i] = 2.0 ** -round(math.log2(size))
-    return scales
-
-
-@numba.njit(cache=True)
-def _dual_bound(
-    rows: Rows, slope: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
-) -> float:
-    """`λ·side + min over the box of (c − A'λ)·x`. `slope` turns from c into c − A'λ; x is clipped."""
-    size = np.abs(slope)
-    bound = margin = 0.0
-    for i in range(len(dual)):
-        side = rows.lower[i] if dual[i] > 0 else rows.upper[i]
-        if dual[i] != 0 and math.isfinite(side):
-            bound += dual[i] * side
-            margin += abs(dual[i] * side)
-            for k in range(rows.start[i], rows.start[i + 1]):
-                slope[rows.index[k]] -= dual[i] * rows.value[k]
-                size[rows.index[k]] += abs(dual[i] * rows.value[k])
-    for j in range(len(x)):
-        x[j] = min(max(x[j], lower[j]), upper[j])
-        corner = lower[j] if slope[j] > 0 else upper[j]
-        if math.isinf(corner):
-            if abs(slope[j]) > FREE_COLUMN * (size[j] + unit / 10):
-                return -math.inf
-            bound += slope[j] * x[j]
-            slope[j] = 0.0
-        elif slope[j] != 0:
-            bound += slope[j] * corner
-            margin += size[j] * abs(corner)
-    return bound - ROUNDING * margin
+def _among(ids: Ints, ordered: Ints) -> Bools:
+    if not len(ordered):
+        return np.zeros(len(ids), bool)
+    return np.asarray(ordered.take(ordered.searchsorted(ids), mode="clip") == ids)

@@ -31,6 +31,10 @@ ROUNDS_BEFORE_IPOPT = 2
 """A whole point that a few tangents remove is not worth a nonlinear solve."""
 PROBE_ITERATIONS = 50
 GAIN = 0.1
+IDLE_SOLVES = 30
+"""A tangent that has had no multiplier for this long may go; it is cheap to find again."""
+IDLE_ROUNDS = 8
+"""The same, within a long run of rounds at one node."""
 
 _SHARED: weakref.WeakKeyDictionary[Context, OuterApproximation] = weakref.WeakKeyDictionary()
 
@@ -63,9 +67,14 @@ class OuterApproximation(Approximation):
         if box is None:
             return Outcome(Verdict.INFEASIBLE)
         self.hold(node.rows)
+        self.lp.restore(node.warm_start, IDLE_SOLVES)
         if node.probing:
             return self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS)
-        outcome = self._refine(*box, node.cutoff, NODE_ROUNDS if node.depth else ROOT_ROUNDS)
+        outcome = self._refine(
+            *box, node.cutoff, NODE_ROUNDS if node.depth or node.warm_start else ROOT_ROUNDS
+        )
+        if outcome.x is not None:
+            outcome.warm_start = self.basis()
         return as_seen_from(node, box, outcome)
 
     def approximate(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
@@ -77,7 +86,6 @@ class OuterApproximation(Approximation):
 
     def _refine(self, lower: Floats, upper: Floats, cutoff: float, rounds: int) -> Outcome:
         """Solve the LP and add tangents in turn, up to `rounds` times at fractional points."""
-        self.purge()
         best = Outcome(Verdict.FAILED)
         solutions: list[Solution] = []
         bounds: list[float] = []
@@ -92,6 +100,8 @@ class OuterApproximation(Approximation):
             if x is None or outcome.bound >= cutoff or self._context.deadline.expired():
                 break
             bounds.append(outcome.bound)
+            if len(bounds) > 3 or rounds == 1:
+                self.lp.purge(IDLE_ROUNDS if rounds > 1 else IDLE_SOLVES)
             if not self.is_whole(x):
                 going = len(bounds) - whole_rounds < rounds and _is_rising(bounds, cutoff, rounds)
                 if (
@@ -109,9 +119,14 @@ class OuterApproximation(Approximation):
                 break
             if whole_rounds > ROUNDS_BEFORE_IPOPT and self._is_new(x):
                 enough = min(enough, self._keep(self.complete(x), solutions))
-        if best.verdict is Verdict.BOUNDED and best.x is not None and self.is_whole(best.x):
-            if best.bound < min(enough, cutoff) and self._is_new(best.x):
-                self._keep(self.complete(best.x), solutions)
+        x = best.x
+        if (
+            x is not None
+            and best.bound < min(enough, cutoff)
+            and self.is_whole(x)
+            and self._is_new(x)
+        ):
+            self._keep(self.complete(x), solutions)
         best.solutions = solutions
         return best
 

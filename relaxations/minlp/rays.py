@@ -6,7 +6,8 @@ import numpy as np
 
 from bnb.limits import Deadline
 from bnb.problems.model.convex.lifted import EVEN, EXP, RISING, Lifted
-from relaxations.minlp.lp import ChangingProgram, Rows
+from relaxations.minlp.lp import ChangingProgram
+from relaxations.minlp.rows import Rows
 
 
 def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:

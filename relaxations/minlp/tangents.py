@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from bnb.common import Floats, Ints
+from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.convex.curves import gentle_range, height, slope
 from bnb.problems.model.convex.lifted import Lifted, Pieces
 from bnb.problems.model.convex.subsolver import Implications
+from relaxations.minlp.rows import Rows
 
 SWITCHES_PER_PIECE = 4
 
@@ -33,13 +34,23 @@ class Switches(NamedTuple):
     arg_upper: Floats
 
 
-class Tangents(NamedTuple):
-    """Rows `value·x[index] ≤ upper` in compressed form."""
+class Uses(NamedTuple):
+    """The rows that the pieces' columns are in: `lower ≤ value·x[index] ≤ upper`."""
 
-    start: Ints
-    index: Ints
-    value: Floats
-    upper: Floats
+    rows: Rows
+    piece_of: Ints
+    """For each column the piece whose `out` it is, or −1."""
+    essential: Bools
+    """The pieces whose `out` has a cost or feeds another function."""
+
+
+def find_uses(lifted: Lifted) -> Uses:
+    pieces = lifted.pieces
+    piece_of = np.full(len(lifted.lower), -1)
+    piece_of[pieces.out] = np.arange(len(pieces.out))
+    rows = Rows.of(lifted.matrix, lifted.row_lower, lifted.row_upper)
+    essential = (lifted.cost[pieces.out] != 0) | np.isin(pieces.out, (pieces.arg, pieces.scale))
+    return Uses(rows.select(abs(lifted.matrix) @ (piece_of >= 0) > 0), piece_of, essential)
 
 
 def find_switches(lifted: Lifted, implications: Implications | None) -> Switches:
@@ -104,34 +115,47 @@ def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, floa
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _separate(
-    p: Pieces, on: Switches, x: Floats, absolute: float, relative: float
-) -> tuple[Ints, Ints, Floats, Floats]:
+def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, float, float, int]:
+    """The deepest cut of piece k: its depth, g, c, and the gap and number of its switch."""
+    w = x[p.out[k]]
+    u = p.arg_slope[k] * x[p.arg[k]] + p.arg_shift[k]
+    s = p.scale_slope[k] * x[p.scale[k]] + p.scale_shift[k]
+    _, g, c = _deepest(p, k, w, u, s)
+    depth, switch, gap, limit = g * u + c * s - w, -1, 0.0, max(1e3, abs(g))
+    for i in range(on.start[k], on.start[k + 1] if s == 1 else 0):
+        off = x[on.binary[i]] if on.off[i] else 1 - x[on.binary[i]]
+        share = max(1 - off, 1e-6)
+        for anchor in (on.arg_lower[i], on.arg_upper[i]):
+            if math.isfinite(anchor):
+                line = _line(p, k, (u - (1 - share) * anchor) / share, limit)
+                slack = _gap(p, k, on, i, line)
+                reach = line[1] * u + line[2] + slack * off - w
+                if reach >= depth - 1e-12 and slack > 0:
+                    depth, g, c, gap, switch = reach, line[1], line[2], slack, i
+    return depth, g, c, gap, switch
+
+
+@numba.njit(cache=True, error_model="numpy")
+def separate(
+    p: Pieces, on: Switches, uses: Uses, x: Floats, absolute: float, relative: float
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    """The `Rows` for the needed pieces that x misses by more than `absolute + relative·|w|`.
+
+    With a negative `absolute`, all pieces count as needed.
+    """
     count = len(p.kind)
+    table, switches = np.empty((4, count)), np.empty(count, np.int64)
+    for k in range(count):
+        table[0, k], table[1, k], table[2, k], table[3, k], switches[k] = _best(p, k, on, x)
+    needed = _needed(uses, x, table[0])
     start = np.zeros(count + 1, np.int64)
     index, value, upper = np.empty(4 * count, np.int64), np.empty(4 * count), np.empty(count)
     rows = 0
     for k in range(count):
-        w = x[p.out[k]]
-        u = p.arg_slope[k] * x[p.arg[k]] + p.arg_shift[k]
-        s = p.scale_slope[k] * x[p.scale[k]] + p.scale_shift[k]
-        line = _deepest(p, k, w, u, s)
-        depth, switch, gap = line[1] * u + line[2] * s - w, -1, 0.0
-        for i in range(on.start[k], on.start[k + 1]):
-            off = x[on.binary[i]] if on.off[i] else 1 - x[on.binary[i]]
-            for anchor in (on.arg_lower[i], on.arg_upper[i]):
-                if math.isfinite(anchor):
-                    share = max(1 - off, 1e-6)
-                    trial = _line(
-                        p, k, (u - (1 - share) * anchor) / share / s, max(1e3, abs(line[1]))
-                    )
-                    slack = _gap(p, k, on, i, trial) if s == 1 else 0.0
-                    reach = trial[1] * u + trial[2] * s + slack * off - w
-                    if reach >= depth - 1e-12 and slack > 0:
-                        line, depth, switch, gap = trial, reach, i, slack
-        if not absolute + relative * abs(w) < depth < math.inf:
+        depth, g, c, gap, switch = table[0, k], table[1, k], table[2, k], table[3, k], switches[k]
+        deep = absolute + relative * abs(x[p.out[k]]) < depth < math.inf
+        if not deep or not (needed[k] or absolute < 0):
             continue
-        _, g, c = line
         side = -(g * p.arg_shift[k] + c * p.scale_shift[k])
         end = _append(index, value, start[rows], start[rows], p.out[k], -1.0)
         end = _append(index, value, start[rows], end, p.arg[k], g * p.arg_slope[k])
@@ -143,7 +167,8 @@ def _separate(
         upper[rows] = side
         rows += 1
         start[rows] = end
-    return start[: rows + 1], index[: start[rows]], value[: start[rows]], upper[:rows]
+    end = start[rows]
+    return start[: rows + 1], index[:end], value[:end], np.full(rows, -np.inf), upper[:rows]
 
 
 @numba.njit(cache=True)
@@ -157,8 +182,18 @@ def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weigh
     return end + (weight != 0)
 
 
-def separate(
-    pieces: Pieces, switches: Switches, x: Floats, absolute: float, relative: float = 0.0
-) -> Tangents:
-    """A tangent for each piece that `x` misses by more than `absolute + relative·|w|`."""
-    return Tangents(*_separate(pieces, switches, x, absolute, relative))
+@numba.njit(cache=True)
+def _needed(uses: Uses, x: Floats, depth: Floats) -> Bools:
+    """The pieces whose `out` cannot simply rise by its depth, because some row would break."""
+    needed, rows = uses.essential.copy(), uses.rows
+    for i in range(len(rows.lower)):
+        activity = 0.0
+        for place in range(rows.start[i], rows.start[i + 1]):
+            j = rows.index[place]
+            rise = max(depth[uses.piece_of[j]], 0.0) if uses.piece_of[j] >= 0 else 0.0
+            activity += rows.value[place] * (x[j] + rise)
+        if not rows.lower[i] < activity < rows.upper[i]:
+            for place in range(rows.start[i], rows.start[i + 1]):
+                if uses.piece_of[rows.index[place]] >= 0:
+                    needed[uses.piece_of[rows.index[place]]] = True
+    return needed

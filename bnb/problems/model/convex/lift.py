@@ -89,7 +89,13 @@ def _sides(space: Workspace, row: int) -> list[Formula]:
 
 
 def _never_positive(space: Workspace, formula: Formula) -> bool:
-    return space.range(formula)[1] <= 0 or never_negative(-formula)
+    if space.range(formula)[1] <= 0:
+        return True
+    squares = Formula(atoms={a: w for a, w in formula.atoms.items() if a.is_quadratic})
+    linear = {j: c for j, c in formula.linear.items() if j in squares.columns}
+    quadratic = Formula(0.0, linear, squares.atoms)
+    rest = space.range(formula - quadratic)[1]
+    return rest < math.inf and never_negative(-quadratic - rest)
 
 
 def _bound_is_idle(space: Workspace, definition: Definition) -> bool:

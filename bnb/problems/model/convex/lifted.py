@@ -77,7 +77,7 @@ class Lifted:
     absorbing: Bools
     """The pieces whose `out` also holds the slack of their row, so may exceed their value."""
     meanings: tuple[tuple[int, Formula], ...]
-    """What each extra column stands for, in terms of the model's columns and those listed before."""
+    """What each extra column stands for, in terms of the model's and those listed before."""
     assumed: tuple[Assumed, ...]
     definitions: tuple[Definition, ...]
     assumptions: tuple[str, ...]

@@ -35,8 +35,12 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
     written_as_squares = all(a.powers == (2.0,) and w > 0 for a, w in formula.atoms.items())
     columns = Formula(atoms=formula.atoms).columns
     if written_as_squares and len(formula.atoms) <= 4 * len(columns):
-        squares = [_square(space, weight, atom.args[0]) for atom, weight in formula.atoms.items()]
-        return total([Formula(formula.constant, formula.linear), *squares])
+        parts = [Formula(formula.constant, formula.linear)]
+        for atom, weight in formula.atoms.items():
+            root = atom.args[0]
+            bare = len(root.linear) == 1 and not root.constant
+            parts.append(_centred(space, [(weight, root)], formula.linear if bare else {}))
+        return _without_noise(total(parts), formula)
     pairs, affine = split_quadratic(formula)
     parts = [affine]
     for (i, j), coefficient in list(pairs.items()):
@@ -44,7 +48,40 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
         if fixed is not None:
             parts.append(variable(i + j - fixed) * (coefficient * space.lower[fixed]))
             del pairs[i, j]
-    return total(parts + [_block(space, block, affine.linear) for block in _blocks(pairs)])
+    parts += [_block(space, block, affine.linear) for block in _blocks(pairs)]
+    return _without_noise(total(parts), affine)
+
+
+def _without_noise(result: Formula, source: Formula) -> Formula:
+    """Drop what rounding left of the linear terms that went into the squares."""
+    linear = {
+        j: c for j, c in result.linear.items() if abs(c) > 1e-14 * abs(source.linear.get(j, 0))
+    }
+    return Formula(result.constant, linear)
+
+
+def _centred(space: Workspace, squares: Squares, linear: dict[int, float]) -> Formula:
+    """The squares, measured from near the minimum of their sum plus `linear`.
+
+    `r² = (r − a)² + 2·a·r − a²` for any a. Choosing it so keeps a small objective from being the
+    difference of large columns.
+    """
+    columns = sorted({column for _, root in squares for column in root.linear})
+    pull = np.array([linear.get(column, 0.0) for column in columns])
+    anchors = np.zeros(len(squares))
+    if pull.any() and len(columns) <= LARGEST_SHIFT:
+        roots = np.array([[root.linear.get(j, 0.0) for j in columns] for _, root in squares])
+        matrix = roots.T @ (roots * np.array([[weight] for weight, _ in squares]))
+        centre = np.linalg.lstsq(matrix, -pull / 2, rcond=1e-10)[0]
+        box = ([bounds[j] for j in columns] for bounds in (space.lower, space.upper))
+        anchors = roots @ np.clip(centre, *box)
+    parts = []
+    for (weight, root), anchor in zip(squares, anchors.tolist(), strict=True):
+        parts += [
+            _square(space, weight, root - anchor),
+            (root - anchor / 2) * (2 * weight * anchor),
+        ]
+    return total(parts)
 
 
 def _square(space: Workspace, weight: float, root: Formula) -> Formula:
@@ -81,7 +118,7 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
     columns = {column for pair in pairs for column in pair}
     binaries = {column for column in columns if space.is_binary(column)}
     if not binaries:
-        return total(_square(space, *square) for square in _convex_squares(space, pairs))
+        return _centred(space, _convex_squares(space, pairs), linear)
     plain = {pair: c for pair, c in pairs.items() if binaries.isdisjoint(pair)}
     products = {pair: c for pair, c in pairs.items() if pair not in plain}
     bounded = all(
@@ -138,7 +175,7 @@ def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formul
     if least < -ROUNDING:
         return None
     correction = Formula(0.0, dict(zip(np.array(columns)[binary].tolist(), -shift, strict=True)))
-    return total([correction, *(_square(space, *square) for square in squares)])
+    return correction + _centred(space, squares, (correction + Formula(0.0, linear)).linear)
 
 
 def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:

@@ -59,7 +59,7 @@ class Subsolver(Protocol):
         """The rows of the last LP; those that hold only locally have no sides."""
 
     def tableau(self, columns: Ints) -> list[Floats]:
-        """For those columns that are basic, the multipliers of `rows` that give their tableau row."""
+        """The multipliers of `rows` that give the tableau rows of these columns, where basic."""
 
 
 SubsolverOf = Callable[[Context], Subsolver]

@@ -1,0 +1,109 @@
+"""Sparse rows in plain arrays, and the bound that multipliers on them prove."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from bnb.common import Bools, Floats, Ints
+from bnb.problems.model.convex.subsolver import Inequalities
+from relaxations.duality import FREE_COLUMN, ROUNDING
+
+
+class Rows(NamedTuple):
+    """`lower ≤ value·x[index] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    @staticmethod
+    def of(matrix: Any, lower: Floats, upper: Floats) -> Rows:
+        start, index = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        return Rows(start, index, matrix.data, lower, upper)
+
+    def inequalities(self, columns: int) -> Inequalities:
+        parts = (self.value.copy(), self.index.copy(), self.start.copy())
+        matrix = sparse.csr_array(parts, shape=(len(self.lower), columns))
+        matrix.sum_duplicates()
+        return Inequalities(matrix, self.lower, self.upper)
+
+    def select(self, chosen: Bools) -> Rows:
+        return Rows(*_select(*self, chosen))
+
+    def joined(self, more: Rows) -> Rows:
+        start = np.concatenate((self.start, self.start[-1] + more.start[1:]))
+        return Rows(start, *map(np.concatenate, zip(self[1:], more[1:], strict=True)))
+
+
+@numba.njit(cache=True)
+def _select(
+    start: Ints, index: Ints, value: Floats, lower: Floats, upper: Floats, chosen: Bools
+) -> tuple[Ints, Ints, Floats, Floats, Floats]:
+    rows = entries = 0
+    for i in range(len(chosen)):
+        rows += chosen[i]
+        entries += chosen[i] * (start[i + 1] - start[i])
+    new_start, new_index = np.zeros(rows + 1, np.int64), np.empty(entries, np.int64)
+    new_value, new_lower, new_upper = np.empty(entries), np.empty(rows), np.empty(rows)
+    rows = entries = 0
+    for i in range(len(chosen)):
+        if chosen[i]:
+            for k in range(start[i], start[i + 1]):
+                new_index[entries], new_value[entries] = index[k], value[k]
+                entries += 1
+            new_lower[rows], new_upper[rows] = lower[i], upper[i]
+            rows += 1
+            new_start[rows] = entries
+    return new_start, new_index, new_value, new_lower, new_upper
+
+
+@numba.njit(cache=True)
+def rescale(rows: Rows) -> None:
+    """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
+    for i in range(len(rows.lower)):
+        least, most = math.inf, 0.0
+        for k in range(rows.start[i], rows.start[i + 1]):
+            if rows.value[k] != 0:
+                least, most = min(least, abs(rows.value[k])), max(most, abs(rows.value[k]))
+        size = most if most < 1 else max(least, math.sqrt(most) / 32, most / 1e6, 1.0)
+        scale = 2.0 ** -round(math.log2(size)) if most > 0 else 1.0
+        for k in range(rows.start[i], rows.start[i + 1]):
+            rows.value[k] *= scale
+        rows.lower[i] = min(rows.lower[i] * scale, 1e19)
+        rows.upper[i] = max(rows.upper[i] * scale, -1e19)
+
+
+@numba.njit(cache=True)
+def dual_bound(
+    rows: Rows, slope: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
+) -> float:
+    """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x."""
+    size = np.abs(slope)
+    bound = margin = 0.0
+    for i in range(len(dual)):
+        side = rows.lower[i] if dual[i] > 0 else rows.upper[i]
+        if dual[i] != 0 and math.isfinite(side):
+            bound += dual[i] * side
+            margin += abs(dual[i] * side)
+            for k in range(rows.start[i], rows.start[i + 1]):
+                slope[rows.index[k]] -= dual[i] * rows.value[k]
+                size[rows.index[k]] += abs(dual[i] * rows.value[k])
+    for j in range(len(x)):
+        x[j] = min(max(x[j], lower[j]), upper[j])
+        corner = lower[j] if slope[j] > 0 else upper[j]
+        if math.isinf(corner):
+            if abs(slope[j]) > FREE_COLUMN * (size[j] + unit / 10):
+                return -math.inf
+            bound += slope[j] * x[j]
+            slope[j] = 0.0
+        elif slope[j] != 0:
+            bound += slope[j] * corner
+            margin += size[j] * abs(corner)
+    return bound - ROUNDING * margin

@@ -1,0 +1,157 @@
+"""Bounds, cuts and fixings for general models, against enumeration and with heuristics off."""
+
+import numpy as np
+import pytest
+
+import quadbnb as qb
+from bnb.problems.model.convex import quadratics
+from tests import minlp_support as cases
+from tests.support import RandomBranching, data_file
+
+fn = qb.functions
+SCALES = (1.0, 1e-6, 1e9)
+
+
+def proven(model, seed=0, **options):
+    return qb.solve(
+        model, gap=0, heuristics="none", branching=RandomBranching(), seed=seed, **options
+    )
+
+
+def check(result, optimum, scale=1.0):
+    if optimum is None:
+        assert result.status == "infeasible"
+        return
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum, rel=3e-6, abs=1e-6 * scale)
+    sign = 1 if result.sense == "minimise" else -1
+    assert sign * (result.bound - optimum) <= 1e-7 * (abs(optimum) + scale)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_integer_models_match_enumeration(seed):
+    scale = SCALES[seed // 5 % 3]
+    model = cases.integer_model(seed, scale)
+    options = {"relaxation": "nlp"} if seed % 11 == 0 else {"cuts": None if seed % 4 else "none"}
+    check(proven(model, seed, **options), cases.enumerated(model), scale)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_on_off_models_match_enumeration(seed):
+    model, optimum = cases.production_model(seed, SCALES[seed % 3])
+    relaxation = "nlp" if seed % 7 == 0 else "outer"
+    check(proven(model, seed, relaxation=relaxation), optimum, SCALES[seed % 3])
+
+
+@pytest.mark.parametrize("route", ["linearised", "shifted", "sdp"])
+@pytest.mark.parametrize("seed", range(4))
+def test_binary_quadratic_programs_match_enumeration(route, seed, monkeypatch):
+    monkeypatch.setattr(quadratics, "PRODUCTS_PER_VARIABLE", 0 if route == "shifted" else 100)
+    model = cases.binary_quadratic(seed, scale=SCALES[seed % 3])
+    result = proven(model, seed, relaxation="sdp" if route == "sdp" else "outer")
+    check(result, cases.enumerated(model), SCALES[seed % 3])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_cut_or_presolved_row_removes_any_solution(seed):
+    from relaxations.minlp.outer import shared
+
+    model, checked = cases.integer_model(seed), []
+
+    class Audit:
+        def separate(self, point):
+            outer = shared(point.context)
+            matrix, lower, upper = outer.rows()
+            for x in map(point.problem.lifted.extend, cases.solutions(model)[::3]):
+                assert (outer.lifted.lower - 1e-7 <= x).all() and (
+                    x <= outer.lifted.upper + 1e-7
+                ).all()
+                assert (lower - 1e-7 <= matrix @ x).all() and (matrix @ x <= upper + 1e-7).all()
+            checked.append(len(upper))
+            return []
+
+    families = ["perspective", "implied-bound", "mir", "gomory", Audit()]
+    result = proven(model, cuts=families, node_limit=1, relaxation="outer")
+    assert checked or result.status in ("optimal", "infeasible")
+
+
+def test_perspective_cuts_close_the_gap_of_an_on_off_square():
+    model = qb.Model()
+    on, x = model.binary("on"), model.continuous("x")
+    model.add(x <= 10 * on)
+    model.minimize(x**2 - 4 * x + 5 * on)
+    plain, strong = (proven(model, cuts=cuts).root_bound for cuts in ("none", "perspective"))
+    assert (plain, strong) == pytest.approx((-(3.5**2) / 4, 0), abs=1e-3)
+
+
+@pytest.mark.parametrize("heuristic", ["greedy", "diving", "feasibility-pump"])
+def test_each_heuristic_finds_a_solution_at_the_root(heuristic):
+    model, optimum = cases.production_model(0)
+    result = qb.solve(model, heuristics=heuristic, cuts="none", node_limit=1)
+    assert result.found_by == heuristic
+    assert result.objective >= optimum * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("relaxation", ["outer", "nlp"])
+def test_infeasible_and_unbounded_models(relaxation):
+    model = qb.Model()
+    z, x = model.integer("z", 2, None), model.continuous("x", lower=None)
+    model.add(((z - 0.5) ** 2).sum() + x**2 <= 0.45)
+    assert qb.solve(model, relaxation=relaxation).status == "infeasible"
+
+    model = qb.Model()
+    z, x = model.integer("z"), model.continuous("x")
+    model.add(fn.exp(-x) <= z - 0.5)
+    model.maximize(z - x)
+    assert qb.solve(model, relaxation=relaxation).status == "unbounded"
+
+
+def test_an_unbounded_relaxation_of_an_infeasible_model_is_not_called_unbounded():
+    model = qb.Model()
+    b, x = model.binary("b", 3), model.continuous("x")
+    model.add(2 * b.sum() == 3)
+    model.maximize(x)
+    assert qb.solve(model).status == "infeasible"
+
+
+def test_free_variables_far_from_the_origin():
+    model = qb.Model()
+    z, x = model.integer("z", lower=None), model.continuous("x", lower=None)
+    model.minimize((z - 1234.3) ** 2 + (x + z) ** 2 + 1000)
+    result = qb.solve(model, gap=1e-6)
+    assert (result.status, result.solution["values"]["z"]) == ("optimal", 1234)
+
+
+def test_a_users_constraint_acts_on_the_models_blocks():
+    model, _ = cases.production_model(0)
+    x = model.variables["x"]
+    free = model.value(x, qb.solve(model).solution)
+    largest = int(free.argmax())
+    limited = qb.solve(model, constraints=[x[largest] ** 2 <= (0.7 * free[largest]) ** 2], gap=0)
+    model.add(x[largest] <= 0.7 * free[largest])
+    assert limited.status == "optimal"
+    assert limited.objective == pytest.approx(qb.solve(model, gap=0).objective, rel=1e-5)
+    assert model.value(x, limited.solution)[largest] <= 0.7 * free[largest] + 1e-5
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [
+        ("minlp/syn10hfsg.nl", 1267.35355),
+        ("minlp/portfol_card.nl", 0.0322176618),
+        ("minlp/tls2.nl", 5.3),
+        ("minlp/batchdes.nl", 167427.6571),
+        ("mbqp/bqp50-1.lp", -2098),
+        ("mbqp/QPLIB_3871.qplib", 197.3338812),
+    ],
+)
+def test_library_instances(name, optimum):
+    result = qb.solve(qb.read(data_file(name)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+
+
+def test_the_same_seed_gives_the_same_tree():
+    model = cases.binary_quadratic(1, size=12)
+    first, second = (qb.solve(model, relaxation="outer", cuts="none", record=True) for _ in "ab")
+    assert first.nodes == second.nodes > 1
+    assert np.array_equal([node.bound for node in first.tree], [node.bound for node in second.tree])
