@@ -84,15 +84,18 @@ class Diving:
         return outcome
 
     def _decisions(self, node: Subproblem, at: Outcome, context: Context) -> tuple[Ints, Floats]:
-        """Doubtful sites to open, or else users to place: the surest first, give or take chance."""
+        """Doubtful sites, or else users, with the values they lean to: the surest first."""
         assert at.x is not None
-        sites, unfixed = len(self.problem.capacity), node.lower < node.upper
-        sure = at.x[:sites]
-        doubtful = np.flatnonzero((sure > DOUBT) & (sure < 1 - DOUBT) & unfixed[:sites])
-        columns, values = doubtful, np.ones(len(doubtful))
-        if not len(doubtful):
-            sure = at.warm_start.share
-            doubtful = np.flatnonzero((sure > DOUBT) & (sure < 1 - DOUBT) & unfixed[sites:])
-            columns, values = sites + doubtful, at.warm_start.favourite[doubtful].astype(float)
-        order = np.argsort(context.rng.uniform(0, 0.5, len(doubtful)) - sure[doubtful])
-        return columns[order], values[order]
+        sites, unfixed, rng = len(self.problem.capacity), node.lower < node.upper, context.rng
+        y = at.x[:sites]
+        doubtful = np.flatnonzero((y > DOUBT) & (y < 1 - DOUBT) & unfixed[:sites])
+        if len(doubtful):
+            lean = y[doubtful] - 0.5 + rng.uniform(-0.2, 0.2, len(doubtful))
+            if context.incumbent is not None:
+                lean += 0.2 * (self.problem.values(context.incumbent, "open")[doubtful] - 0.5)
+            order = np.argsort(-np.abs(lean))
+            return doubtful[order], (lean[order] > 0).astype(float)
+        share = at.warm_start.share
+        doubtful = np.flatnonzero((share > DOUBT) & (share < 1 - DOUBT) & unfixed[sites:])
+        doubtful = doubtful[np.argsort(rng.uniform(0, 0.5, len(doubtful)) - share[doubtful])]
+        return sites + doubtful, at.warm_start.favourite[doubtful].astype(float)

@@ -36,8 +36,18 @@ class LocalSearch:
         by_site = np.lexsort((rank, pairs.site))
         site_start = np.searchsorted(pairs.site[by_site], np.arange(sites + 1))
         data = (problem.demand, problem.capacity, problem.preference)
-        lists = (pairs.start, pairs.site, site_start, pairs.user[by_site])
+        lists = (pairs.start, pairs.site, pairs.weight, site_start, pairs.user[by_site])
         return moves.Region(*data, *lists, np.zeros(users, np.int64), np.full(users, sites - 1))
+
+    def construct(self, context: Context) -> Iterator[Solution]:
+        """Where there is no solution yet: the largest sites, each user where it weighs least."""
+        problem = self.problem
+        if context.incumbent is not None or context.constrained:
+            return
+        largest = np.argsort(-problem.capacity, kind="stable")[: problem.budget]
+        lightest = [weight[:, largest].argmin(axis=1) for _, weight in problem.weight_blocks()]
+        draft = {"open": largest, "assignment": largest[np.concatenate(lightest)]}
+        yield from self.improve(draft, context)
 
     def improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
         if (better := self.descend(solution, context)) is not None:

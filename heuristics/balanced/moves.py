@@ -15,6 +15,8 @@ from bnb.problems.balanced import CAPACITY_TOLERANCE
 OVERLOAD = 1e6
 CHOICES = 8
 """How many of its nearest open sites a user considers, unless it has to leave its own."""
+HOPELESS = 0.1
+"""A swap that costs more than this share of the new site's load is not polished."""
 _ROOM = 1 + CAPACITY_TOLERANCE / 2
 
 
@@ -26,6 +28,7 @@ class Region(NamedTuple):
     preference: Floats
     user_start: Ints
     near_site: Ints
+    near_weight: Floats
     site_start: Ints
     near_user: Ints
     first_site: Ints
@@ -108,7 +111,7 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
         region.first_site,
         region.last_site,
     )
-    load, is_open, a = plan.load, plan.is_open, plan.site[i]
+    load, is_open, a, weights = plan.load, plan.is_open, plan.site[i], region.near_weight
     leave = _change(capacity[a], load[a], -plan.weight[i])
     best = -1e-11 * capacity[a] if is_open[a] else np.inf
     stuck = not is_open[a] or load[a] > capacity[a] * _ROOM
@@ -120,7 +123,7 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
         j = near[e] if far < 0 else far
         if j == a or not is_open[j] or not low[i] <= j <= high[i]:
             continue
-        w = demand[i] * preference[i, j]
+        w = weights[e] if far < 0 else demand[i] * preference[i, j]
         shift = leave + _change(capacity[j], load[j], w)
         if shift < best:
             best, to, other = shift, j, -1
@@ -134,7 +137,7 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
                     best, to, other, other_to = change, j, k, a
             for f in range(start[k], start[k + 1]):
                 b = near[f]
-                onward = demand[k] * preference[k, b]
+                onward = weights[f]
                 if leave + swap - 2.0 * onward >= best or f >= start[k] + 2 * CHOICES:
                     break
                 if b != a and b != j and is_open[b] and low[k] <= b <= high[k]:
@@ -189,12 +192,20 @@ def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: boo
             allowed = a != opening and region.first_site[i] <= opening <= region.last_site[i]
             if allowed and leave + _change(c, plan.load[opening], w) < 0.0:
                 change += move(region, plan, i, opening)
-    if polish:
-        for entry in range(min(plan.log[0], 2 * CHOICES)):
+    if polish and change < HOPELESS * plan.load[opening]:
+        touched, count = np.empty(2 * CHOICES, np.int64), 0
+        for entry in range(plan.log[0]):
             for j in (plan.log[2 * entry + 2], plan.site[plan.log[2 * entry + 1]]):
-                first = region.site_start[j]
-                for e in range(first, min(region.site_start[j + 1], first + CHOICES)):
-                    change += _relocate(region, plan, region.near_user[e], polish)
+                new = count < len(touched)
+                for t in range(count):
+                    new = new and touched[t] != j
+                if new:
+                    touched[count] = j
+                    count += 1
+        for t in range(count):
+            first = region.site_start[touched[t]]
+            for e in range(first, min(region.site_start[touched[t] + 1], first + CHOICES)):
+                change += _relocate(region, plan, region.near_user[e], polish)
     return change
 
 

@@ -16,18 +16,18 @@ from relaxations.balanced.knapsack import EXACT, Subsets, best_subsets
 from relaxations.balanced.remainder import Remainder
 
 MOMENTUM = 0.7
-LONGEST_MOVE = 0.3
+LONGEST_MOVE = 0.2
 """The most that a multiplier moves in one step, as a share of its size."""
 
 
 class Walk(NamedTuple):
     """The multipliers (μ, π) on their way, and sums over the steps taken.
 
-    Multiplier k moves by `size[k]` × `step[k]` × its smoothed subgradient `direction[k]`.
+    Multiplier k moves by `size[k]` × `move[k]`, a running mean of `step[k]` × its subgradient.
     """
 
     at: Floats
-    direction: Floats
+    move: Floats
     size: Floats
     step: Floats
     sum_at: Floats
@@ -154,7 +154,8 @@ def take_steps(
         if solved:
             return total, True
         for k in range(len(at)):
-            walk.direction[k] = MOMENTUM * walk.direction[k] + (1.0 - MOMENTUM) * slope[k]
-            move = min(LONGEST_MOVE, max(walk.step[k] * walk.direction[k], -LONGEST_MOVE))
+            move = MOMENTUM * walk.move[k] + (1.0 - MOMENTUM) * walk.step[k] * slope[k]
+            move = min(LONGEST_MOVE, max(move, -LONGEST_MOVE))
+            walk.move[k] = move
             at[k] = max(at[k] + walk.size[k] * move, pairs.far_gain[k] if k < users else 0.0)
     return total, False

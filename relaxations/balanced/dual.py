@@ -25,9 +25,9 @@ from relaxations.balanced.remainder import Remainder, remainder
 FIRST_DEPTH = 32
 MOST_PAIRS = 10_000_000
 """Lists stop growing here. The bound stays valid, since `far_gain` covers what they leave out."""
-LONGEST_STEP = 0.2
+LONGEST_STEP = 0.15
 UNSETTLED = 0.15
-"""A multiplier whose mean subgradient is above this has far to go, and gets longer steps."""
+"""A multiplier that drifts one way at this share of its full speed gets longer steps."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,8 @@ class DualSearch:
         least_size = np.append(self._least_size, np.full(len(left.rhs), 0.2 * self._typical))
         step, boost, extra = schedule.first, np.ones(len(at)), schedule.extra_stages
         while True:
-            size = np.abs(at) + least_size
+            at[:users] = np.minimum(at[:users], self.top_gain)  # no site takes a user above it
+            before, size = at.copy(), np.abs(at) + least_size
             size[:users] *= left.free
             steps = np.minimum(step * boost, LONGEST_STEP)
             walk, swing_gain, solved = self._stage(left, (at, size, steps), schedule, out, deadline)
@@ -106,8 +107,9 @@ class DualSearch:
                 return result._replace(bound=math.inf)
             if solved or deadline.expired() or (best >= cutoff and not schedule.to_the_end):
                 return result
-            unsettled = np.abs(walk.sum_slope) > UNSETTLED
-            boost = np.where(unsettled, np.minimum(3 * boost, 2 * LONGEST_STEP / step), 0.7 * boost)
+            drift = (at - before) * np.sign(walk.sum_slope)
+            unsettled = drift > UNSETTLED * schedule.count * size * steps
+            boost = np.where(unsettled, np.minimum(3 * boost, 2 * LONGEST_STEP / step), 0.6 * boost)
             boost = np.maximum(boost, 1.0)
             grown = self._lengthen(left, walk, size * steps)
             if grown:
@@ -119,7 +121,8 @@ class DualSearch:
                 near_cutoff = 0 < cutoff - best < 8 * progress
                 extra -= 1
                 if extra < 0 or not (grown or near_cutoff or np.abs(walk.sum_slope).max() > 0.3):
-                    return result
+                    hopeless = cutoff == math.inf and self._is_overfull(left, best_at, out)
+                    return result._replace(bound=math.inf) if hopeless else result
             if not grown or step <= schedule.last:
                 step *= schedule.shrink
 
@@ -132,6 +135,15 @@ class DualSearch:
         users = len(left.free)
         rows = multipliers[users:] @ (np.abs(left.matrix).sum(axis=1) + np.abs(left.rhs))
         return 1e-13 * float(self.total + np.abs(multipliers[:users]).sum() + rows)
+
+    def _is_overfull(self, left: Remainder, at: Floats, out: Subsets) -> bool:
+        """Try two rays along which G falls without end if the users with μ < 0 cannot all fit."""
+        burden = np.minimum(at, 0.0)
+        if not burden.any():
+            return False
+        rays = (burden / -burden.min(), np.sign(burden))
+        points = (self._starting_point(left, at + 1e3 * self.total * ray) for ray in rays)
+        return any(self.bound_at(left, point, out) > self.total for point in points)
 
     def _starting_point(self, left: Remainder, start: Floats | None) -> Floats:
         """`start` within the set where G is a bound. Prices of rows that are new start at 0."""

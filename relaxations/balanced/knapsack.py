@@ -9,10 +9,11 @@ from bnb.common import Floats, Ints
 from bnb.problems.balanced_pairs import NearPairs
 
 _FREE, _IN, _OUT = 0, 1, 2
+"""An item's state in the search; one refused at depth d is marked _OUT + d."""
 
 EXACT = 1e-14
 """The tolerance that asks for each site's optimum to within rounding."""
-SEARCH_STEPS = 1000
+EXACT_STEPS, ROUGH_STEPS = 5000, 300
 """Steps after which one site's search stops and reports an upper bound instead."""
 
 
@@ -47,11 +48,12 @@ def _search(
     """Maximise Σ r_t w_t − (W² − W₀²) / c, with W = W₀ + Σ w_t ≤ room; r is in falling order.
 
     `site` is (W₀, c, room, tolerance). Depth-first, branching on the item that the continuous
-    solution splits (Greenberg and Hegerich 1970). Returns an upper bound, within the tolerance of
+    solution splits (Greenberg and Hegerich 1970). Returns an upper bound, within tolerance × c of
     the optimum unless the search was cut short; the size of the best set, whose items are left in
     `work[2]`; and the least marginal cost met, at or below which another item changes nothing.
     """
     base, c, room, tolerance = site
+    most_steps = EXACT_STEPS if tolerance <= EXACT else ROUGH_STEPS
     for t in range(n):
         work[0, t] = _FREE
     best, best_size, depth, steps, unexplored, margin = 0.0, 0, 0, 0, 0.0, 2.0
@@ -82,17 +84,23 @@ def _search(
                     if work[0, t] == _IN or (t < stop and work[0, t] == _FREE and w[t] <= space):
                         work[2, best_size] = t
                         best_size += 1
-            if value + part > best + tolerance and steps <= SEARCH_STEPS:
+            if value + part > best + tolerance * c and steps <= most_steps:
                 work[0, stop], work[1, depth] = _IN, stop
                 depth += 1
                 continue
             unexplored = max(unexplored, value + part)
-        while depth > 0 and work[0, work[1, depth - 1]] == _OUT:
+        while depth > 0 and work[0, work[1, depth - 1]] != _IN:
             depth -= 1
-            work[0, work[1, depth]] = _FREE
+            for t in range(work[1, depth], n):
+                if work[0, t] == _OUT + depth:
+                    work[0, t] = _FREE
         if depth == 0:
             return max(best, unexplored), best_size, margin
-        work[0, work[1, depth - 1]] = _OUT
+        refused = work[1, depth - 1]
+        work[0, refused] = _FREE
+        for t in range(refused, n):  # a later item of the same weight could do no better
+            if work[0, t] == _FREE and w[t] == w[refused]:
+                work[0, t] = _OUT + depth - 1
 
 
 @njit(cache=True)
@@ -146,7 +154,7 @@ def best_subsets(
                 else:
                     _insert(w, r, item, n, (mass, ratio, e))
                     n += 1
-            best, taken, margin = _search(w, r, n, (load, c, pairs.room[j], tolerance * c), work)
+            best, taken, margin = _search(w, r, n, (load, c, pairs.room[j], tolerance), work)
             least_ratio[j] = 0.95 * margin
             if skipped <= margin:
                 break
@@ -183,7 +191,7 @@ def forced_values(
                 own, mass = t, w[t]
                 w[t] = np.inf
         c, load = pairs.capacity[j], fixed_load[j] + pairs.weight[e]
-        best, _, _ = _search(w, r, n, (load, c, pairs.room[j], 1e-6 * c), work)
+        best, _, _ = _search(w, r, n, (load, c, pairs.room[j], 1e-6), work)
         forced[k] = best + load * (2.0 - load / c) - mu[pairs.user[e]]
         if own >= 0:
             w[own] = mass
