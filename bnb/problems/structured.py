@@ -28,7 +28,11 @@ class Structure(Protocol):
 def quadratic_objective(data: Iterable[Floats], largest: float, negative_mass: float) -> Objective:
     """Traits of a sum of these numbers or their products, which never exceeds `largest` in size."""
     whole = largest < 2**52 and all(np.array_equal(array, np.rint(array)) for array in data)
-    return Objective(integral=bool(whole), absolute_tolerance=1e-13 * negative_mass)
+    return Objective(
+        integral=bool(whole),
+        relative_tolerance=1e-12 if whole else 1e-9,  # a unit still counts beside a penalty of 1e11
+        absolute_tolerance=1e-13 * negative_mass,
+    )
 
 
 class Selection:

@@ -11,7 +11,7 @@ from bnb.problems.qmst import QMST
 from bnb.search.point import Context
 from heuristics.structured.restarts import RestartedSearch
 
-_SLICE = 1_000_000  # edges looked at between looks at the clock
+_SLICE = 2_000_000  # exchanges looked at between looks at the clock
 _MOST = 20_000_000  # and in one search of ordinary effort
 
 
@@ -127,9 +127,10 @@ class Exchange(RestartedSearch):
         problem, size = self.problem, max(len(guide), 1)
         used = _grow(problem, -guide)
         walk = _Walk(used, used.copy(), np.full(len(guide), -1), np.zeros(2))
-        moves = int(effort * min(2 * size * problem.count, _MOST / size)) + problem.count
+        per_move = int(size * problem.vertices**0.5)  # cycles have about √n edges
+        moves = int(effort * min(2 * size * problem.count, _MOST / per_move)) + problem.count
         longest = [problem.count // 2 + 2, min(problem.count, (size - problem.count) // 2) + 3]
-        step = _SLICE // size + 1
+        step = _SLICE // per_move + 1
         for first in range(0, moves, step):
             if context.deadline.expired():
                 break

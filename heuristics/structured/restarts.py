@@ -20,6 +20,7 @@ class RestartedSearch(ABC):
     def __init__(self, typical_cost: float) -> None:
         self._first_penalty = typical_cost / 16 or 1.0
         self._due = 0
+        self._noisy = True
 
     @abstractmethod
     def search(self, guide: Floats, penalty: Floats, effort: float, context: Context) -> Solution:
@@ -31,9 +32,11 @@ class RestartedSearch(ABC):
     def propose(self, point: Point) -> Iterator[Solution]:
         nodes = point.context.nodes
         if nodes >= self._due:
-            self._due = nodes + 20 + min(nodes // 2, 5000)
-            guide = point.x + 0.05 * point.context.rng.random(len(point.x))
-            yield from self._steered(guide, min(0.25 + nodes / 2000, 2.0), point.context)
+            self._due = nodes + 20 + min(nodes // 8, 5000)
+            # Relaxed points tend to lead to one valley, so every other start is mostly random.
+            self._noisy = not self._noisy
+            guide = point.x + (10 if self._noisy else 0.05) * point.context.rng.random(len(point.x))
+            yield from self._steered(guide, min(0.25 + nodes / 1000, 4.0), point.context)
 
     def _steered(self, guide: Floats, effort: float, context: Context) -> Iterator[Solution]:
         """Search again, with ever dearer rows, while the answer breaks linear constraints."""

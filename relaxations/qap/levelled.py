@@ -59,7 +59,7 @@ class AssignmentRestriction:
         if not propagate(lower, upper, allowed, location_of):
             return None
         data = problem.flow, problem.distance, problem.placing_cost
-        return cls(reduce(*data, allowed, location_of), symmetric)
+        return cls(reduce(*data, allowed, location_of, 0.0), symmetric)
 
     def row_values(self, u: Floats, deadline: Deadline) -> Floats | None:
         k, qap = self.count, self.qap

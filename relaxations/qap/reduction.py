@@ -80,6 +80,7 @@ def reduce(
     linear: np.ndarray,
     allowed: np.ndarray,
     location_of: np.ndarray,
+    constant: float,
 ) -> Reduced:
     """Fold the diagonals, and each free item's dealings with the placed ones, into linear costs."""
     n = len(flow)
@@ -100,7 +101,6 @@ def reduce(
         if not taken[t]:
             locations[columns] = t
             columns += 1
-    constant = 0.0
     for s in range(n - k):
         i = placed[s]
         constant += linear[i, location_of[i]]

@@ -1,9 +1,12 @@
 """The level-1 RLT bound of one node, from its warm start to its children."""
 
+import math
+
 import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
+from bnb.common import Floats
 from bnb.node import Subproblem
 from bnb.problems.qap import QAP
 from relaxations.levelling.cooling import (
@@ -98,7 +101,7 @@ def _point(qap: Reduced, state: Ascent, proof: Certificate, whole: bool) -> np.n
 @njit(cache=True)
 def _bound_node(
     data: np.ndarray,
-    scales: tuple[float, float],
+    scales: tuple[float, float, float],
     box: tuple[np.ndarray, np.ndarray, float],
     warm: Multipliers,
     plan: Schedule,
@@ -106,13 +109,13 @@ def _bound_node(
     symmetric: bool,
 ) -> Progress:
     """`data` stacks flow, distance and linear cost, scaled so that costs are in `scales[0]`s."""
-    (unit, negative_mass), (lower, upper, cutoff) = scales, box
+    (unit, constant, negative_mass), (lower, upper, cutoff) = scales, box
     n = data.shape[1]
     allowed, location_of = np.empty((n, n), np.bool_), np.empty(n, np.int64)
     nothing = Multipliers(np.zeros(0, np.float32), np.zeros(0, np.int64), 0.0)
     if not propagate(lower, upper, allowed, location_of):
         return Progress(np.inf, np.zeros(0), nothing, no_split(), True)
-    qap = reduce(data[0], data[1], data[2], allowed, location_of)
+    qap = reduce(data[0], data[1], data[2], allowed, location_of, constant)
     k, linear = len(qap.items), _is_linear(qap)
     state, proof = begin(qap), blank(qap)
     if len(warm.free) and not linear:
@@ -131,7 +134,7 @@ def _bound_node(
             return Progress(best * unit, np.zeros(0), nothing, no_split(), True)
         known = min(known, value)
         gap = known - best
-        solved = linear or value - best <= 1e-10 * abs(value)
+        solved = linear or value - best <= 1e-12 * abs(value)
         hopeless = max(bound - last, 0.0) * plan.patience + 0.3 * T * k * k < known - bound
         if solved or (plan.patience > 0 and hopeless and sweeps > plan.check_every):
             break
@@ -157,6 +160,13 @@ def _bound_node(
     return Progress(best * unit, x, _save(qap, state, T), split, finished)
 
 
+def _without_common_part(matrix: Floats) -> tuple[Floats, float]:
+    """Take out the diagonal, and what all other entries share: it would drown single precision."""
+    apart = ~np.eye(len(matrix), dtype=bool)
+    common = np.clip(0.0, matrix[apart].min(), matrix[apart].max()) if apart.any() else 0.0
+    return np.where(apart, matrix - common, 0.0), float(common)
+
+
 class AssignmentRLT(CoolingRelaxation):
     """`rlt1`. With `symmetric` off, as under a user's constraints, no child stands for another."""
 
@@ -164,11 +174,19 @@ class AssignmentRLT(CoolingRelaxation):
     inner = Schedule(60, 4, 3.0, 1.2, 0.87, 0.72, 4.0)
 
     def __init__(self, problem: QAP, symmetric: bool) -> None:
-        flow, distance, linear = problem.flow, problem.distance, problem.placing_cost
+        flow, distance = problem.flow, problem.distance
+        linear = problem.placing_cost + np.outer(flow.diagonal(), distance.diagonal())
+        flow, common_flow = _without_common_part(flow)
+        distance, common_distance = _without_common_part(distance)
+        constant = common_flow * math.fsum(distance.flat) + common_distance * math.fsum(flow.flat)
+        constant += common_flow * common_distance * problem.size * (problem.size - 1)
+        for axis in (1, 0):
+            least = linear.min(axis=axis, keepdims=True)
+            linear, constant = linear - least, constant + math.fsum(least.flat)
         length = power_of_two_above(np.abs(distance).max())
         unit = power_of_two_above(max(np.abs(flow).max() * length, np.abs(linear).max()))
         self.data = np.stack((flow * (length / unit), distance / length, linear / unit))
-        self.scales = unit, problem.negative_mass / unit
+        self.scales = unit, constant / unit, problem.negative_mass / unit
         self.symmetric = symmetric
         self.terms = problem.size**4
 

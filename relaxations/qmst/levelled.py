@@ -56,8 +56,8 @@ def _with_and_without(graph: Contracted, f: Floats, order: Ints) -> tuple[Floats
     inside, outside = np.empty(len(f)), np.full(len(f), total)
     for e in range(len(f)):
         inside[e] = kruskal(graph, f, order, e, -1, other)
-    for e in best:
-        outside[e] = kruskal(graph, f, order, -1, e, other)
+    for used in best:
+        outside[used] = kruskal(graph, f, order, -1, used, other)
     return inside, outside
 
 

@@ -108,7 +108,7 @@ def _bound_node(
         value = _cheapest_tree(graph, state, pair, tree)
         known = min(known, value)
         gap = known - best
-        solved = value - best <= 1e-10 * abs(value) or gap <= 2 * slack or K == 1
+        solved = value - best <= 1e-12 * abs(value) or gap <= 2 * slack or K == 1
         hopeless = max(bound - last, 0.0) * plan.patience + 0.25 * T * K * K < known - bound
         if solved or (plan.patience > 0 and hopeless and sweeps > 0):
             break

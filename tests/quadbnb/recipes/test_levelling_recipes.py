@@ -84,6 +84,14 @@ def test_the_relaxations_agree_and_a_seed_fixes_the_tree(problem):
     assert first.nodes == again.nodes < weak.nodes
 
 
+def test_a_large_common_part_hides_neither_a_unit_nor_the_bound():
+    grid = qap.generate(size=10)
+    lifted = qb.QAP(grid.flow + 1e5, grid.distance + 1e4)
+    plain, result = qb.solve(grid, gap=0), qb.solve(lifted, gap=0, heuristics="none")
+    assert result.bound + 1 > result.objective == lifted.evaluate(plain.solution)
+    assert result.nodes < 100
+
+
 def test_symmetry_saves_nodes():
     grid = qap.generate(size=9, seed=3)
     noise = np.random.default_rng(0).random((9, 9)) * 1e-6
