@@ -21,7 +21,7 @@ from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
 LARGEST_SDP = 250
 """The semidefinite bound is dense, so beyond so many variables it is not the default."""
 LARGEST_DENSE = 2000
-SPARSE_PRODUCTS = 5
+SPARSE_PRODUCTS = 3
 """With at most so many products a variable, linearising them beats the semidefinite bound."""
 
 

@@ -87,4 +87,6 @@ def _as_convex(model: Model, options: Options) -> Prepared:
         require("casadi", "nl")
     first, more = problem.lifted.assumptions[:5], len(problem.lifted.assumptions) - 5
     where = ", ".join(first) + (f" and {more} more rows" if more > 0 else "")
-    return Prepared(problem, (f"convexity was assumed, not proven, for {where}",))
+    return Prepared(
+        problem, (f"convexity was assumed, not proven, for {where}",), assumed_convex=True
+    )

@@ -40,7 +40,7 @@ class ContinuousSolver:
         return kind(model, objective_scale=unit)
 
     @cached_property
-    def _whole(self) -> NonlinearProgram:
+    def whole(self) -> NonlinearProgram:
         lifted = self._lifted
         return self._program(
             NonlinearProgram, *(np.ones(len(a), bool) for a in (lifted.row_lower, lifted.absorbing))
@@ -51,8 +51,8 @@ class ContinuousSolver:
     ) -> tuple[Outcome, Floats | None]:
         """The relaxation's safe bound, and the last iterate even if the solve failed."""
         self.solves += 1
-        outcome = self._whole.solve(lower, upper, node, interior_point(lower, upper))
-        return outcome, self._whole.last_point
+        outcome = self.whole.solve(lower, upper, node, interior_point(lower, upper))
+        return outcome, self.whole.last_point
 
     def point(self, lower: Floats, upper: Floats, node: Subproblem, start: Floats) -> Floats:
         """Where Ipopt ends on the rows that can still bind. It comes with no promise."""

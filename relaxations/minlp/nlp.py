@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
 from relaxations.minlp.outer import as_seen_from, shared
@@ -19,6 +20,10 @@ class NonlinearRelaxation:
     def __init__(self, context: Context) -> None:
         self._outer = shared(context)
         self._problem = context.problem
+        self._outer.continuous.whole.will_branch = self._is_clearly_fractional
+
+    def _is_clearly_fractional(self, x: Floats) -> bool:
+        return bool((np.abs(x - np.rint(x))[self._outer.lifted.integer] > 0.05).any())
 
     def solve(self, node: Subproblem) -> Outcome:
         outer = self._outer

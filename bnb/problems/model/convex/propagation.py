@@ -138,6 +138,8 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     open_below = open_above = 0
     for k in range(net.start[row], net.start[row + 1]):
         a, j = net.value[k], net.index[k]
+        if a == 0:
+            continue
         low, high = (a * lower[j], a * upper[j]) if a > 0 else (a * upper[j], a * lower[j])
         if low == -math.inf:
             open_below += 1
@@ -155,6 +157,8 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     count = 0
     for k in range(net.start[row], net.start[row + 1]):
         a, j = net.value[k], net.index[k]
+        if a == 0:
+            continue
         low, high = (a * lower[j], a * upper[j]) if a > 0 else (a * upper[j], a * lower[j])
         top, bottom = math.inf, -math.inf
         if open_below == (low == -math.inf):

@@ -87,6 +87,7 @@ def test_an_undecided_row_needs_the_assumption_which_the_result_records(relaxati
     result = qb.solve(model, assume_convex=True, gap=0, relaxation=relaxation)
     assert result.objective == pytest.approx(0.5 * math.exp(0.5) - 1, abs=1e-5)
     assert result.notes == ("convexity was assumed, not proven, for row curve",)
+    assert result.assumed_convex
 
 
 def defined(lower=None, sense="minimize", through_total=False):
