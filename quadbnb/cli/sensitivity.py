@@ -9,7 +9,7 @@ from quadbnb.cli.instance import add_instance_arguments, read_instance
 
 _OPTIONS: list[tuple[str, Any, str, str]] = [
     ("method", str, "M", "best (the default), aimed, shor1, shor2 or continuous"),
-    ("parts", int, "N", "parts of the range that get multipliers of their own (8)"),
+    ("parts", int, "N", "parts of the range that get multipliers of their own"),
     ("gap", float, "G", "relative gap at which the solve of a point stops (1e-4)"),
     ("time-limit", float, "S", "seconds for the whole analysis"),
     ("tolerance", float, "T", "SCS's tolerance (1e-5); the bounds hold at any"),

@@ -23,7 +23,7 @@ def _count(name: str, value: int) -> int:
 def _present(rng: np.random.Generator, shape: tuple[int, int], density: float) -> Floats:
     if real_number("density", density, 0) > 1:
         raise InputError(f"density is {density}: it must be 1 at most")
-    return 1.0 * (rng.random(shape) < density)
+    return (rng.random(shape) < density).astype(float)
 
 
 def _knapsacks(rng: np.random.Generator, rows: int, size: int, density: float) -> Floats:

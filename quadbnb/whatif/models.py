@@ -15,11 +15,12 @@ from quadbnb.recipes import recipe_for
 from quadbnb.whatif.findings import Findings, infeasible, progress_line, solve_point
 from quadbnb.whatif.options import AnalysisOptions
 from quadbnb.whatif.ranges import Question
-from relaxations.sensitivity.aiming import Aiming
+from relaxations.sensitivity.aiming import Aiming, check_size
 from relaxations.sensitivity.envelope import Box
 from relaxations.sensitivity.parametric import Parametric, Side, with_sides
 from relaxations.sensitivity.semidefinite import Effort
 
+PARTS = 8
 NEIGHBOURS = 6
 """The solutions of so many nearest points are tried as a start."""
 
@@ -48,7 +49,8 @@ def _chosen(program: Program, rows: Sequence[str]) -> list[Side]:
             raise InputError(f"the row {row} has two sides: vary {row}.lower or {row}.upper")
         if not sides:
             raise InputError("the model has no row with a right-hand side to vary")
-        near = difflib.get_close_matches(row, list(sides)[:10_000], 8, 0.0)
+        names = list(sides)
+        near = difflib.get_close_matches(row, names[:10_000], 8) or names[:8]
         more = f" and {len(sides) - len(near):,} more" if len(sides) > len(near) else ""
         raise InputError(f"no row {row!r:.40} can vary; the model has: {', '.join(near)}{more}")
     return [sides[row] for row in rows]
@@ -70,11 +72,13 @@ def analyse_model(
 ) -> Findings:
     program = _quadratic(model.program)
     parametric = Parametric(program, _chosen(program, question.rows))
+    if options.method != "continuous":
+        check_size(parametric)
     if options.exact:  # so that a model that `solve` refuses is refused before the work
         recipe_for(model.kind).prepare(model, Options())
     effort = Effort(options.tolerance, options.iterations, deadline)
     aiming = Aiming(parametric, Box(*question.ends), question.aims, effort)
-    for done, (name, task) in enumerate(aiming.tasks(options.method, options.parts)):
+    for done, (name, task) in enumerate(aiming.tasks(options.method, options.parts or PARTS)):
         if done > 1 and deadline.expired():  # the first bounding function is always made
             break
         task()
@@ -97,7 +101,7 @@ def _solve_each(
     sides, points = _chosen(model.program, question.rows), question.points
     rising = points * [-1 if side.which == "lower" else 1 for side in sides]
     scaled = points / np.maximum(np.ptp(points, axis=0), 1e-300)
-    bounds, found = findings.function(points), {}
+    bounds, found = findings.function(points), dict[int, Floats]()
     for done, index in enumerate(np.lexsort(rising.T[::-1]).tolist()):
         if bounds[index] == np.inf:
             findings.results[index] = infeasible(model)

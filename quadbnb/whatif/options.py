@@ -17,7 +17,7 @@ class AnalysisOptions:
     """Every keyword of `sensitivity` but the ranges and points."""
 
     method: str = "best"
-    parts: int = 8
+    parts: int | None = None
     exact: bool = False
     gap: float = 1e-4
     time_limit: float | None = None
@@ -32,7 +32,7 @@ class AnalysisOptions:
         checked = {
             "gap": shared.gap,
             "time_limit": shared.time_limit,
-            "parts": whole_number("parts", self.parts, 1),
+            "parts": None if self.parts is None else whole_number("parts", self.parts, 1),
             "tolerance": real_number("tolerance", self.tolerance, 1e-12),
             "iterations": whole_number("iterations", self.iterations, 1),
         }

@@ -11,11 +11,12 @@ import numpy as np
 from bnb.common import Floats, InputError
 from bnb.files import replacing
 from quadbnb.extras import require
+from quadbnb.reports.style import COLOURS, ORANGE, label, rendered
 
 if TYPE_CHECKING:
     from quadbnb.whatif.function import Sensitivity
 
-MOST_CURVES = 8
+MOST_CURVES = len(COLOURS)
 MOST_MARKERS = 60
 FORMATS = ("png", "svg", "pdf")
 
@@ -28,10 +29,6 @@ def figure_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")
-
-
 def _curves(answer: Sensitivity, bounds: Floats) -> tuple[str, Floats, dict[str, Any]]:
     """The horizontal axis, each point's place on it, and the points of each curve."""
     rows, rhs, everything = answer.rows, answer.rhs, {"": np.ones(len(bounds), dtype=bool)}
@@ -42,11 +39,11 @@ def _curves(answer: Sensitivity, bounds: Floats) -> tuple[str, Floats, dict[str,
         if len(levels := np.unique(rhs[:, other])) <= MOST_CURVES:
             curves = {f", {rows[other]} = {level:g}": rhs[:, other] == level for level in levels}
             return rows[1 - other], rhs[:, 1 - other], curves
-    return "points, in the order of their bounds", 1.0 + bounds.argsort().argsort(), everything
+    ranks = bounds.argsort().argsort().astype(float) + 1
+    return "points, in the order of their bounds", ranks, everything
 
 
 def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
-    suffix = None if path is None else figure_format(path)
     figure = require("matplotlib.figure", "plot").Figure(figsize=(7.5, 4.5), layout="constrained")
     points = answer.points
     bounds, objectives, gaps = (
@@ -54,17 +51,17 @@ def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
         for key in ("bound", "objective", "gap")
     )
     proven = all(p.get("status") == "optimal" for p in points if p.get("objective") is not None)
-    label, places, curves = _curves(answer, bounds)
+    across, places, curves = _curves(answer, bounds)
     ratios = [3, 1] if np.isfinite(gaps).any() else [1]
     panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     for number, (name, members) in enumerate(curves.items()):
         at = np.flatnonzero(members)[np.argsort(places[members], kind="stable")]
-        style = {"color": f"C{number}", "marker": "." if len(at) <= MOST_MARKERS else ""}
-        panels[0].plot(places[at], bounds[at], label=_plain(f"bound{name}"), **style)
+        style = {"color": COLOURS[number], "marker": "." if len(at) <= MOST_MARKERS else ""}
+        panels[0].plot(places[at], bounds[at], label=label(f"bound{name}"), **style)
         if np.isfinite(objectives[at]).any():
             found = ("optimum" if proven else "best solution found") if number == 0 else None
             marker = "o" if style["marker"] else ""
-            colour = "C1" if len(curves) == 1 else style["color"]
+            colour = ORANGE if len(curves) == 1 else style["color"]
             panels[0].plot(
                 places[at],
                 objectives[at],
@@ -84,12 +81,13 @@ def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
     panels[0].legend(frameon=False)
     if len(panels) > 1:
         panels[1].set(ylabel="gap (%)", ylim=(0, None))
-    panels[-1].set_xlabel(_plain(label))
+    panels[-1].set_xlabel(label(across))
     if (places == np.rint(places)).all():
         panels[-1].xaxis.get_major_locator().set_params(integer=True)
     for panel in panels:
         panel.grid(alpha=0.3)
+        panel.spines[["top", "right"]].set_visible(False)
     if path is not None:
         with replacing(path) as file:
-            figure.savefig(file, format=suffix, dpi=150)
+            file.write(rendered(figure, figure_format(path)))
     return figure

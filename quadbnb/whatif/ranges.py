@@ -1,8 +1,10 @@
 """The right-hand sides asked about: ranges with steps, or the user's own points."""
 
+import difflib
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +19,8 @@ FEWEST_AIMS = 9
 """Where the steps miss the end of a range, at least so many even points stand for it."""
 
 
-class Range(NamedTuple):
+@dataclass(frozen=True)
+class Range:
     low: float
     high: float
     step: float
@@ -97,7 +100,7 @@ def question_of(vary: Any, points: Any, known: Sequence[str]) -> Question:
             f"{count:,} points are too many to list; the limit is {MOST_POINTS:,}: "
             f"{advice} the points that you want (--points)"
         )
-    stated = np.array([each[:2] for each in ranges.values()]).T
+    stated = np.array([(each.low, each.high) for each in ranges.values()]).T
     if listed is not None:
         every = np.vstack([listed, stated]) if ranges else listed
         return Question(rows, listed, listed, np.array([every.min(axis=0), every.max(axis=0)]))
@@ -150,10 +153,19 @@ def _read_points(path: Path, rows: tuple[str, ...], known: Sequence[str]) -> dic
     for row in rows:
         if row not in columns:
             raise table.error(f"the header has no column {row!r}")
-    for column, cell in enumerate(table.header):
-        if cell and not rows and not any(column in places for places in columns.values()):
-            raise table.error(
-                f"the column {cell!r:.40} names nothing that can vary; remove it, or say with "
-                "--vary which columns count"
-            )
-    return {row: table.numbers(table.column(row), -math.inf) for row in columns}
+    if not columns:
+        raise table.error("the header names nothing that can vary")
+    for cell in table.header:
+        if not rows and not match([cell]):
+            absent = [name for name in names if names[name] not in columns]
+            for name in difflib.get_close_matches(cell.casefold(), absent, 1, 0.8):
+                raise table.error(
+                    f"is the column {cell!r:.40} meant for the row {names[name]}? Rename it, or "
+                    "say with --vary which columns count"
+                )
+    try:
+        return {row: table.numbers(table.column(row)) for row in columns}
+    except InputError as error:  # there is no case file here in which to name the decimal mark
+        cause, advice, _ = str(error).partition(" Say in the case")
+        remedy = " Leave out the mark for thousands, or add a fourth decimal" if advice else ""
+        raise InputError(cause + remedy) from None

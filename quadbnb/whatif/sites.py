@@ -15,6 +15,8 @@ from relaxations.sensitivity.envelope import Steps
 
 COUNTS = {"balanced": "budget", "pmedian": "p", "ufl": "max_open"}
 """The number that can vary in each problem."""
+PARTS = {"balanced": 32, "pmedian": 32, "ufl": 128}
+"""How many counts get multipliers of their own, unless the user says."""
 
 
 class _Bounds:
@@ -82,7 +84,7 @@ def analyse_sites(
 
     # From the most sites down: where too few are infeasible, that is then known early.
     aims: set[int] = set()
-    for left in range(options.parts, 0, -1):
+    for left in range(min(options.parts or PARTS[problem.kind], len(asked)), 0, -1):
         counts = [count for count in possible() if count <= min(aims, default=np.inf)]
         if len(counts) <= bool(aims) or (aims and deadline.expired()):
             break

@@ -62,8 +62,6 @@ class Aiming:
         """The method's steps with their names, the most useful first. Do each before the next."""
         if (form := self._form) is None:
             return
-        if method != "continuous":
-            _check_size(form)
         relaxation = Continuous(form)
         yield "feasibility", partial(self._screen, relaxation)
         own, points = self._model.own[None], self._open(self._points)
@@ -72,11 +70,13 @@ class Aiming:
         if not len(self._open(own)):
             own = points[[np.abs((points - own) / self._model.unit).sum(axis=1).argmin()]]
             self.notes.append("the model is infeasible with its own right-hand sides")
-        steps = {
+        # Scaled to the range alone, since the model's own sides may lie far from it.
+        ranged = StandardForm(self._model, self._domain, Box.around(points), form.valid)
+        steps: dict[str, Callable[[], None]] = {
             "continuous": lambda: self.envelope.pieces.append(
                 relaxation.bound(own[0], self._effort)
             ),
-            "aimed": partial(self._aim, form, Strength(products=True), points),
+            "aimed": partial(self._aim, ranged, Strength(products=True), points),
             "shor1": partial(self._aim, form, Strength(products=False), own),
             "shor2": partial(self._aim, form, Strength(products=True), own),
         }
@@ -119,13 +119,14 @@ class Aiming:
         self._aim(form, Strength(products=True, local=True), points)
 
 
-def _check_size(form: StandardForm) -> None:
-    rows = form.equalities.count + form.slacks.count
-    entries = form.equalities.matrix.nnz + form.slacks.matrix.nnz
+def check_size(model: Parametric) -> None:
+    """Refuse a model that is too large for the methods that solve an SDP."""
+    program = model.program
+    free = int((program.lower < program.upper).sum())
     for count, most, what in (
-        (form.order - 1, MOST_VARIABLES, "variables and varying sides"),
-        (rows, MOST_ROWS, "rows"),
-        (entries, MOST_ENTRIES, "coefficients in its rows"),
+        (free, MOST_VARIABLES, "variables and varying sides"),
+        (program.matrix.shape[0], MOST_ROWS, "rows"),
+        (program.matrix.nnz, MOST_ENTRIES, "coefficients in its rows"),
     ):
         if count > most:
             raise InputError(

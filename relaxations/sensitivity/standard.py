@@ -5,7 +5,7 @@ that the range asked for is [−1, 1]. This is the form of Cifuentes, Dey and Xu
 variables, in which each nonnegative variable or slack of theirs is one affine function of z.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,8 @@ from relaxations.sensitivity.envelope import Box, Piece
 from relaxations.sensitivity.parametric import Parametric
 
 
-class Affine(NamedTuple):
+@dataclass(frozen=True)
+class Affine:
     """Affine functions of z, one a row, of unit length."""
 
     matrix: sparse.csr_array

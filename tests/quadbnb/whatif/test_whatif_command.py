@@ -45,7 +45,9 @@ def test_a_saved_function_answers_without_the_model(run):
 
 
 def test_points_are_read_from_a_table_as_a_spreadsheet_saves_it(run, tmp_path):
-    (tmp_path / "p.csv").write_text("Cases\r\nItems;Capacity\r\n1;2,5\r\n\r\n2;7\r\n", "utf-16")
+    (tmp_path / "p.csv").write_text(
+        "Cases\r\nItems;Capacity;Remarks\r\n1;2,5;tight\r\n\r\n2;7\r\n", "utf-16"
+    )
     out = run("--points", "p.csv", "--json", *QUICK)[1]
     listed = [point["rhs"] for point in json.loads(out)["points"]]
     assert listed == [{"items": 1, "capacity": 2.5}, {"items": 2, "capacity": 7}]
@@ -54,7 +56,13 @@ def test_points_are_read_from_a_table_as_a_spreadsheet_saves_it(run, tmp_path):
 def test_a_misspelt_column_is_not_passed_over(run, tmp_path):
     (tmp_path / "p.csv").write_text("items,capacty\n1,2\n")
     status, _, err = run("--points", "p.csv")
-    assert status == 2 and "'capacty' names nothing" in err
+    assert status == 2 and "'capacty' meant for the row capacity" in err
+
+
+def test_an_ambiguous_number_is_refused_with_a_remedy(run, tmp_path):
+    (tmp_path / "p.csv").write_text("items;capacity\n1;1.200\n2;800\n")
+    status, _, err = run("--points", "p.csv")
+    assert status == 2 and "row 2, column 'capacity'" in err and "fourth decimal" in err
 
 
 @pytest.mark.parametrize(
