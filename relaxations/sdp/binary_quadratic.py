@@ -20,7 +20,8 @@ class QuadraticObjective:
         self.ceiling = constant + float(np.abs(self._matrix).sum())
 
     def value(self, point: Floats) -> float:
-        return self._constant + float(point @ self._matrix @ point)
+        rounding = 1e-15 * float(point @ np.abs(self._matrix) @ point)
+        return self._constant + float(point @ self._matrix @ point) - rounding
 
     def lift(self, lower: Floats, free: Ints, multipliers: Floats | None) -> LinearCost:
         return LinearCost(lift_quadratic(self._matrix, self._constant, lower, free))

@@ -16,6 +16,9 @@ from bnb.common import Bools, Floats
 
 Indices = NDArray[np.int32]
 
+TOLERANCE = 1e-9
+"""A feasible point may miss an inequality by this much; each starts with terms of size one."""
+
 
 @dataclass(frozen=True)
 class Inequalities:
@@ -88,11 +91,11 @@ class Inequalities:
         return both.restricted(np.arange(size, dtype=np.int32), keep)
 
     def weighted_sum(self, size: int) -> Floats:
-        """The symmetric `M` with `<M, Y> = sum of multiplier * (left side - rhs)`."""
+        """The symmetric `M` with `<M, Y> = sum of multiplier * (left side - rhs - TOLERANCE)`."""
         weight = self.value * np.repeat(self.multiplier, np.diff(self.start))
         half = np.bincount(self.row * size + self.column, weight, size * size).reshape(size, size)
         total: Floats = 0.5 * (half + half.T)
-        total[0, 0] = -(self.multiplier @ self.rhs)
+        total[0, 0] = -(self.multiplier @ (self.rhs + TOLERANCE))
         return total
 
 
@@ -141,12 +144,14 @@ def _restrict(
         largest, kept = 0.0, begin
         for t in range(begin, end):
             slot[new_row[t], new_column[t]] = 0
-            if new_value[t] != 0.0:
+            if abs(new_value[t]) <= TOLERANCE:  # what is left of terms that cancel
+                limit -= min(new_value[t], 0.0)
+            else:
                 largest += max(new_value[t], 0.0)
                 new_row[kept], new_column[kept] = new_row[t], new_column[t]
                 new_value[kept] = new_value[t]
                 kept += 1
-        if largest <= limit or kept == begin:
+        if largest <= limit + TOLERANCE or kept == begin:
             end = begin
             continue
         end = kept

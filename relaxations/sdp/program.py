@@ -43,7 +43,8 @@ class Objective(Protocol):
     ceiling: float
     """No point costs more."""
 
-    def value(self, point: Floats) -> float: ...
+    def value(self, point: Floats) -> float:
+        """The cost of a feasible point, never rounded up."""
 
     def lift(self, lower: Floats, free: Ints, multipliers: Floats | None) -> LiftedCost:
         """The cost over the `free` variables, with the others at `lower`.

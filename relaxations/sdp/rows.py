@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, Ints
-
-TOLERANCE = 1e-9  # on rows scaled to a largest coefficient of one
+from relaxations.sdp.inequalities import TOLERANCE
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,11 @@ def lifted_points(size):
     return np.array([(1.0, *x) for x in itertools.product([0.0, 1.0], repeat=size)])
 
 
-@pytest.mark.parametrize("seed", range(72))
+# In the last five, terms cancel only up to rounding.
+@pytest.mark.parametrize("seed", [*range(72), 167, 269, 775, 815, 3281])
 def test_bounds_and_fixings_hold_under_random_branching(seed):
     (quadratic, linear, *rows), points, costs = random_binary_quadratic(seed)
-    constant = 7 * float(np.abs(linear).max())
+    constant = 7 * float(np.abs(linear).max()) if seed < 72 else 0.0
     relaxation = BinaryQuadraticSdp(quadratic, linear, constant, *rows)
     check_dive(relaxation, points, costs + constant, np.random.default_rng(seed))
 
