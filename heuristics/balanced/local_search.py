@@ -35,7 +35,9 @@ class LocalSearch:
         rank = np.arange(len(pairs.site)) - pairs.start[pairs.user]
         by_site = np.lexsort((rank, pairs.site))
         site_start = np.searchsorted(pairs.site[by_site], np.arange(sites + 1))
-        data = (problem.demand, problem.capacity, problem.preference)
+        preference = problem.preference.view()
+        preference.flags.writeable = False  # pickling may lose the flag, and numba would recompile
+        data = (problem.demand, problem.capacity, preference)
         lists = (pairs.start, pairs.site, pairs.weight, site_start, pairs.user[by_site])
         return moves.Region(*data, *lists, np.zeros(users, np.int64), np.full(users, sites - 1))
 
@@ -121,7 +123,8 @@ def _swap_sites(
             after: Floats = (
                 slack - rules.matrix[:, site] + rules.matrix[:, closing] * (closing >= 0)
             )
-            if (after < np.minimum(slack, 0) - 1e-9).any():
+            too_small = closing >= 0 and plan.load[closing] > 2 * region.capacity[site]
+            if too_small or (after < np.minimum(slack, 0) - 1e-9).any():
                 continue
             if moves.try_swap(region, plan, site, closing, True) < -1e-9 * region.capacity[site]:
                 slack, improved = after, True

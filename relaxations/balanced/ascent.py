@@ -44,9 +44,8 @@ def evaluate(
 
     Leaves each site's set in `out`, v_j − π·A_j in `out.value`, and the open sites in `chosen`.
     """
-    users, sites, value = len(sub.free), len(chosen), out.value
-    best_subsets(sub.pairs, sub.fixed_load, multipliers, tolerance, out)
-    total = 0.0
+    users, sites, value, too_low = len(sub.free), len(chosen), out.value, out.too_low
+    charge, total = np.zeros(sites), 0.0
     for i in range(users):
         total += multipliers[i]
     for k in range(len(sub.rhs)):
@@ -54,7 +53,30 @@ def evaluate(
         if price > 0.0:
             total += price * sub.rhs[k]
             for j in range(sites):
-                value[j] -= price * sub.matrix[k, j]
+                charge[j] += price * sub.matrix[k, j]
+    misjudged = True
+    while misjudged:  # a second pass, if a site that seemed too poor to search is chosen after all
+        best_subsets(sub.pairs, sub.fixed_load, multipliers, tolerance, out)
+        for j in range(sites):
+            value[j] -= charge[j]
+        threshold = _choose(sub, value, chosen)
+        misjudged = False
+        for j in range(sites):
+            if chosen[j] and too_low[j] > 0.0 and value[j] <= too_low[j] - charge[j]:
+                misjudged = True
+        for j in range(sites):
+            exact = misjudged or sub.must_open[j] or not 0.0 < threshold < np.inf
+            too_low[j] = 0.0 if exact else 0.95 * threshold + charge[j]
+    for j in range(sites):
+        if chosen[j]:
+            total += value[j]
+    return total
+
+
+@njit(cache=True, inline="always")
+def _choose(sub: Remainder, value: Floats, chosen: Bools) -> float:
+    """Open the sites that must be, then the most valuable. Returns the value needed to get in."""
+    sites = len(chosen)
     left, count, wanting = sub.budget, 0, np.empty(sites)
     for j in range(sites):
         chosen[j] = sub.must_open[j]
@@ -72,10 +94,7 @@ def evaluate(
             if wanted and left > 0 and sub.may_open[j] and not chosen[j]:
                 chosen[j] = True
                 left -= 1
-    for j in range(sites):
-        if chosen[j]:
-            total += value[j]
-    return total
+    return threshold
 
 
 @njit(cache=True, inline="always")

@@ -119,7 +119,7 @@ class DualSearch:
                 out = empty_subsets(left.pairs)
             if step <= schedule.last:
                 near_cutoff = 0 < cutoff - best < 8 * progress
-                extra -= 1
+                extra -= 1 if grown or near_cutoff else 4
                 if extra < 0 or not (grown or near_cutoff or np.abs(walk.sum_slope).max() > 0.3):
                     hopeless = cutoff == math.inf and self._is_overfull(left, best_at, out)
                     return result._replace(bound=math.inf) if hopeless else result

@@ -23,6 +23,7 @@ class Subsets(NamedTuple):
     `value[j]` is never below the site's optimum. The best set found is given by the pair numbers
     `pair[start[j] : start[j] + size[j]]`. `least_ratio[j]` is a guess, from the last call, at the
     profit per weight below which users need not be sorted; it changes the time, not the answer.
+    A site whose value is shown to be at most `too_low[j]` is not searched further.
     """
 
     value: Floats
@@ -30,6 +31,7 @@ class Subsets(NamedTuple):
     size: Ints
     pair: Ints
     least_ratio: Floats
+    too_low: Floats
 
 
 def empty_subsets(pairs: NearPairs) -> Subsets:
@@ -38,21 +40,22 @@ def empty_subsets(pairs: NearPairs) -> Subsets:
     start = np.zeros(sites + 1, np.int64)
     np.cumsum(np.bincount(pairs.site, minlength=sites), out=start[1:])
     size, pair = np.zeros(sites, np.int64), np.zeros_like(pairs.site)
-    return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites))
+    return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites), np.zeros(sites))
 
 
 @njit(cache=True, inline="always")
 def _search(
-    w: Floats, r: Floats, n: int, site: tuple[float, float, float, float], work: Ints
+    w: Floats, r: Floats, n: int, site: tuple[float, float, float, float, float], work: Ints
 ) -> tuple[float, int, float]:
     """Maximise Σ r_t w_t − (W² − W₀²) / c, with W = W₀ + Σ w_t ≤ room; r is in falling order.
 
-    `site` is (W₀, c, room, tolerance). Depth-first, branching on the item that the continuous
-    solution splits (Greenberg and Hegerich 1970). Returns an upper bound, within tolerance × c of
-    the optimum unless the search was cut short; the size of the best set, whose items are left in
-    `work[2]`; and the least marginal cost met, at or below which another item changes nothing.
+    `site` is (W₀, c, room, tolerance, a value too low to matter). Depth-first, branching on the
+    item that the continuous solution splits (Greenberg and Hegerich 1970). Returns an upper bound,
+    within tolerance × c of the optimum unless the search was cut short; the size of the best set,
+    whose items are left in `work[2]`; and the least marginal cost met, at or below which another
+    item changes nothing.
     """
-    base, c, room, tolerance = site
+    base, c, room, tolerance, too_low = site
     most_steps = EXACT_STEPS if tolerance <= EXACT else ROUGH_STEPS
     for t in range(n):
         work[0, t] = _FREE
@@ -84,7 +87,7 @@ def _search(
                     if work[0, t] == _IN or (t < stop and work[0, t] == _FREE and w[t] <= space):
                         work[2, best_size] = t
                         best_size += 1
-            if value + part > best + tolerance * c and steps <= most_steps:
+            if value + part > max(best + tolerance * c, too_low) and steps <= most_steps:
                 work[0, stop], work[1, depth] = _IN, stop
                 depth += 1
                 continue
@@ -137,12 +140,14 @@ def best_subsets(
     Each value may be too high by `tolerance` × C_j.
     """
     _gather(pairs, mu, out)
-    value, start, size, pair, least_ratio = out
+    value, start, size, pair, least_ratio, too_low = out
     user, weight, users = pairs.user, pairs.weight, len(pairs.far_gain)
     w, r = np.empty(users), np.empty(users)
     item, work = np.empty(users, np.int64), np.empty((3, users), np.int64)
     for j in range(len(value)):
         c, load, base = pairs.capacity[j], fixed_load[j], start[j]
+        fixed_gain = load * (2.0 - load / c)
+        site = (load, c, pairs.room[j], tolerance, too_low[j] - fixed_gain)
         while True:
             n, skipped = 0, -np.inf
             for slot in range(base, base + size[j]):
@@ -154,13 +159,13 @@ def best_subsets(
                 else:
                     _insert(w, r, item, n, (mass, ratio, e))
                     n += 1
-            best, taken, margin = _search(w, r, n, (load, c, pairs.room[j], tolerance), work)
+            best, taken, margin = _search(w, r, n, site, work)
             least_ratio[j] = 0.95 * margin
             if skipped <= margin:
                 break
         for t in range(taken):
             pair[base + t] = item[work[2, t]]
-        value[j], size[j] = best + load * (2.0 - load / c), taken
+        value[j], size[j] = best + fixed_gain, taken
 
 
 @njit(cache=True)
@@ -191,7 +196,7 @@ def forced_values(
                 own, mass = t, w[t]
                 w[t] = np.inf
         c, load = pairs.capacity[j], fixed_load[j] + pairs.weight[e]
-        best, _, _ = _search(w, r, n, (load, c, pairs.room[j], 1e-6), work)
+        best, _, _ = _search(w, r, n, (load, c, pairs.room[j], 1e-6, 0.0), work)
         forced[k] = best + load * (2.0 - load / c) - mu[pairs.user[e]]
         if own >= 0:
             w[own] = mass

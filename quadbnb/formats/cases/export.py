@@ -1,7 +1,5 @@
 """The solution of a location problem as a CSV table or a GeoJSON map layer."""
 
-import csv
-import io
 import json
 import os
 from pathlib import Path
@@ -14,6 +12,7 @@ from bnb.files import write_text
 from bnb.problems.balanced import Balanced
 from bnb.problems.base import LocationProblem
 from bnb.protocols import Problem
+from quadbnb.reports.tables import csv_text
 
 Record = dict[str, Any]
 
@@ -78,12 +77,7 @@ def _csv(problem: LocationProblem, solution: Solution) -> str:
                 record.update(zip(axes, place, strict=True))
     for record in sites:
         record["open"] = int(record["open"])
-    text = io.StringIO()
-    writer = csv.DictWriter(text, fields, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(sites + customers)
-    # Excel takes a file without a byte-order mark for the local code page.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    return csv_text(fields, ([record.get(key) for key in fields] for record in sites + customers))
 
 
 def _feature(shape: str, coordinates: Floats, properties: Record) -> Record:

@@ -73,7 +73,8 @@ def _limited(lines: Iterator[Line]) -> Iterator[Line]:
 def _csv_lines(text: str, delimiter: str) -> Iterator[Line]:
     if delimiter in '" ':
         raise InputError(f"row 1: {delimiter!r} cannot separate cells")
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    pieces = (line.group() for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(pieces, delimiter=delimiter, skipinitialspace=True)
     number = 0
     try:
         for number, row in enumerate(reader, 1):
