@@ -29,6 +29,7 @@ class Search:
         self.monitor = Monitor(self)
         self.incumbent = Incumbent(setup, self.monitor.incumbent_found)
         self.processor = Processor(setup, self.incumbent)
+        self.extra_statistics: list[PluginStatistics] = []
         self._next_memory_check = 0.0
 
     def plant_root(self) -> None:
@@ -49,11 +50,11 @@ class Search:
 
     def step(self) -> None:
         """Take the next node, and put its children in its place."""
-        node = self.queue.pop()
+        node = self.take()
         if node.bound >= self.context.cutoff:
             self.prune(node)
+            del self.in_flight[node.id]
             return
-        self.in_flight[node.id] = node
         fate, children = self.processor.process(node)
         if fate == "open":
             self.queue.push_next(node)
@@ -69,6 +70,15 @@ class Search:
         del self.in_flight[node.id]
         self.monitor.nodes_done()
 
+    def take(self) -> Node:
+        """The next node. It is in flight before it leaves the queue, so no interrupt loses it."""
+        node = self.queue.peek()
+        self.in_flight[node.id] = node
+        return self.queue.pop()
+
+    def open_nodes(self) -> list[Node]:
+        return list({node.id: node for node in (*self.queue, *self.in_flight.values())}.values())
+
     def prune(self, node: Node) -> None:
         self.processor.floor = min(self.processor.floor, node.bound)
         self.monitor.record(node, "pruned" if node.bound < math.inf else "infeasible")
@@ -77,6 +87,7 @@ class Search:
         """Whether an open node could still hold a better solution. If not, all are pruned."""
         if self.queue.bound() < self.context.cutoff:
             return True
+        self.processor.floor = min(self.processor.floor, self.queue.bound())
         for node in self.queue.drain():
             self.prune(node)
         return False
@@ -122,4 +133,5 @@ class Search:
 
     def statistics(self) -> list[PluginStatistics]:
         plugins = (*self.setup.families, *self.setup.heuristics, self.setup.branching)
-        return [self.processor.statistics, *(plugin.statistics for plugin in plugins)]
+        own = (plugin.statistics for plugin in plugins)
+        return [self.processor.statistics, *own, *self.extra_statistics]

@@ -7,9 +7,10 @@ from typing import Any
 from bnb.algebra.cut import ConvexInequality, Cut
 from bnb.algebra.expressions import Inequality
 from bnb.branching import RULES
-from bnb.common import InputError
+from bnb.common import InputError, Solution
 from bnb.limits import Deadline
 from bnb.protocols import Problem
+from bnb.search.debug import DebugSolution
 from bnb.search.plugins import Plugin, Scheduled, name_of
 from bnb.search.point import Context
 from bnb.search.setup import Setup
@@ -37,8 +38,12 @@ class Assembly:
     """Resolves every name, and refuses what cannot apply, before any work is done."""
 
     def __init__(self, problem: Problem, options: Options, deadline: Deadline) -> None:
+        self._maximise = problem.objective_traits().maximise
+        self.prepared = recipe_for(problem.kind).prepare(problem, options)
+        problem = self.prepared.problem
         self._problem, self._options = problem, options
         self.recipe = recipe_for(problem.kind)
+        self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
         self.notes: list[str] = []
         self.constraints = self._families(
@@ -53,7 +58,19 @@ class Assembly:
             self._context, [*self.constraints, *self.cuts], entry.policy, entry.holds
         )
         self._context.constraint_rows = self.manager.constraint_rows
+        self.manager.record = [] if options.record else None
         self.setup = self._setup(name, entry)
+
+    def watch(self, solution: Solution) -> None:
+        """Stop the run if a cut or bound removes this solution."""
+        self.debug_solution = solution
+        columns = max((family.columns for family in self.cuts), default=0)
+        self.setup.debug = self.manager.debug = DebugSolution(self._problem, solution, columns)
+
+    def loaded_plugins(self) -> list[Any]:
+        """The objects that the `plugins` option stands for, each once."""
+        found = (plugin for plugins in self._loaded.by_kind.values() for plugin in plugins)
+        return list({id(plugin): plugin for plugin in found}.values())
 
     def _with_loaded(self, kind: str, given: Sequence[Any] | None) -> list[Any]:
         """Loaded plugins are on, unless the option names one of them or is `none`."""
@@ -178,7 +195,7 @@ class Assembly:
 
     def _setup(self, name: str, entry: RelaxationEntry) -> Setup:
         options, problem = self._options, self._problem
-        traits = problem.objective_traits()
+        traits = dataclasses.replace(problem.objective_traits(), maximise=self._maximise)
         if self._context.constrained & problem.free_blocks:
             tolerance = max(traits.relative_tolerance, CONSTRAINED_TOLERANCE)
             traits = dataclasses.replace(

@@ -59,17 +59,14 @@ def load_file(path: str | os.PathLike[str]) -> list[Any]:
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     module.__file__ = str(file)
-    sys.path.append(str(file.parent))  # last, so that it finds its neighbours and hides nothing
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))  # last, so that it finds its neighbours and hides nothing
     try:
         exec(compile(source, str(file), "exec"), vars(module))
     except SyntaxError as error:
         raise InputError(f"{path}: line {error.lineno}: {error.msg}") from None
     except Exception as error:
         raise PluginError(f"plugin file {path} failed: {type(error).__name__}: {error}") from error
-    finally:
-        sys.path.reverse()
-        sys.path.remove(str(file.parent))
-        sys.path.reverse()
     found = _plugins_in(module)
     if not found:
         methods = ", ".join(method for names in METHODS.values() for method in names)

@@ -1,6 +1,5 @@
 """`solve`: one run, from the user's options to the result."""
 
-import dataclasses
 import math
 import signal
 from contextlib import ExitStack
@@ -12,12 +11,10 @@ from bnb.gap import relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
 from bnb.protocols import Problem
 from bnb.result import Result, Status
-from bnb.search.debug import DebugSolution
 from bnb.search.plugins import Plugin
 from quadbnb.assembly import Assembly
 from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
-from quadbnb.recipes import recipe_for
 from quadbnb.versions import versions
 
 
@@ -40,11 +37,8 @@ class _Run:
         self._original, self._options = problem, options
         if options.flows and problem.kind != "ufl":
             raise InputError(f"flows are part of ufl solutions only, not of {problem.kind}")
-        self._prepared = recipe_for(problem.kind).prepare(problem, options)
-        self._assembly = Assembly(self._prepared.problem, options, deadline)
-        setup = self._assembly.setup
-        maximise = problem.objective_traits().maximise
-        setup.traits = dataclasses.replace(setup.traits, maximise=maximise)
+        self._assembly = Assembly(problem, options, deadline)
+        self._prepared, setup = self._assembly.prepared, self._assembly.setup
         callbacks = list(options.callbacks)
         if options.verbose:
             from quadbnb.progress import ProgressTable
@@ -53,8 +47,6 @@ class _Run:
         setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
         self._search = Search(setup)
         self._search.monitor.describe = self._describe
-        if options.record:
-            self._assembly.manager.record = []
         self._initial_objective = math.inf
 
     def _describe(self, solution: Solution) -> Solution:
@@ -83,13 +75,12 @@ class _Run:
         context, setup = search.context, search.setup
         start, debug = self._given("start"), self._given("debug_solution")
         if debug is not None:
-            columns = max((family.columns for family in assembly.cuts), default=0)
-            setup.debug = assembly.manager.debug = DebugSolution(context.problem, debug, columns)
+            assembly.watch(debug)
         long_run = None
         if options.checkpoint or options.resume or options.scheduler or options.workers > 1:
             from quadbnb.longrun import LongRun
 
-            long_run = LongRun(search, assembly, options)
+            long_run = LongRun(search, assembly, self._original, options)
         if (reason := assembly.recipe.infeasibility(context.problem)) is None:
             context.initial_bound = float(assembly.recipe.initial_bound(context.problem))
             search.plant_root()
@@ -99,10 +90,11 @@ class _Run:
         if reason is not None:
             search.monitor.note(f"infeasible: {reason}")
             return Status.INFEASIBLE
-        resumed = long_run is not None and long_run.resume()
+        if long_run is not None and options.resume is not None:
+            long_run.resume(options.resume)
         if start is not None:
             search.incumbent.offer(start, "start")
-        if not resumed:
+        if options.resume is None:
             search.incumbent.construct()
         self._initial_objective = context.objective
         status = search.run() if long_run is None else long_run.run()
@@ -122,7 +114,7 @@ class _Run:
                 search.plant_root()
         if failures := search.processor.failures:
             monitor.note(f"the relaxation failed {failures} times; the bound allows for that")
-        still_open = [*search.queue, *search.in_flight.values()] if monitor.tree is not None else []
+        still_open = search.open_nodes() if monitor.tree is not None else []
         for node in still_open:
             monitor.record(node, "open")
         bound = -math.inf if status is Status.UNBOUNDED else search.bound()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.rows import Row, relative_violation
+from bnb.algebra.rows import Row, RowMatrix, relative_violation
 from bnb.common import FEASIBILITY, Floats, InputError, InvalidSolution, Solution
 from bnb.protocols import Problem
 from bnb.search.plugins import name_of
@@ -17,7 +17,7 @@ from quadbnb.recipes import recipe_for
 from quadbnb.solving import solve
 
 MOST_POINTS = 2**16
-POINTS_PER_INSTANCE = 40
+POINTS_PER_INSTANCE = 25
 _SMALL: dict[str, dict[str, Any]] = {
     "ufl": {"sites": 8, "customers": 6},
     "pmedian": {"sites": 8, "p": 3},
@@ -121,10 +121,9 @@ class _Trial:
         own = self._vectors[:, : len(point.lower)]
         inside = ((own >= point.lower) & (own <= point.upper)).all(axis=1)
         best = self._values <= self._values.min() + 1e-12 * abs(self._values.min())
-        for row in rows:
-            claimed = inside if row.local else np.ones(len(own), dtype=bool)
-            places = np.flatnonzero(claimed & best if row.optimality else claimed)
-            broken = places[self._violations(row, self._vectors[places]) > FEASIBILITY]
+        for row, violations in zip(rows, self._violations(rows), strict=True):
+            claimed = (inside | (not row.local)) & (best | (not row.optimality))
+            broken = np.flatnonzero(claimed & (violations > FEASIBILITY))
             if len(broken):
                 place = broken[self._values[broken].argmin()]
                 return (
@@ -135,9 +134,14 @@ class _Trial:
                 )
         return None
 
-    @staticmethod
-    def _violations(row: Row, vectors: Floats) -> Floats:
-        if row.function is not None:
-            return np.array([row.violation(x) for x in vectors])
-        terms = vectors[:, row.index] * row.value
-        return relative_violation(terms.sum(axis=1), abs(terms).sum(axis=1), row.lower, row.upper)
+    def _violations(self, rows: list[Row]) -> Floats:
+        """[row][solution]."""
+        vectors, matrix = self._vectors, RowMatrix(rows)
+        dense = matrix.dense(vectors.shape[1])
+        activity, size = dense @ vectors.T, np.abs(dense) @ np.abs(vectors).T
+        for place, row in enumerate(rows):
+            if row.function is not None:
+                curved = [float(row.function.value(x)) for x in vectors[:, row.function_columns]]
+                activity[place] += curved
+                size[place] += np.abs(curved)
+        return relative_violation(activity, size, matrix.lower[:, None], matrix.upper[:, None])

@@ -156,12 +156,12 @@ class NonlinearProgram:
                 iterate = problem.get_current_iterate()
                 x, multipliers = calls.point(iterate["x"]), calls.multipliers(iterate["mult_g"])
                 bound = self._dual_bound(x, multipliers, lower, upper)[0]
-                room = min(node.cutoff - value, abs(value) / 10)
+                share = ROUGH_BOUND * (5 if node.probing else 1)
+                room = share * min(node.cutoff - value, abs(value) / 10)
                 if bound >= node.cutoff:
                     early.append((STOPPED, x, multipliers))
-                elif rough and value - bound < ROUGH_BOUND * room * (5 if node.probing else 1):
-                    if node.probing or self.will_branch(x):
-                        early.append((SOLVED[0], x, multipliers))
+                elif rough and value - bound < room and (node.probing or self.will_branch(x)):
+                    early.append((SOLVED[0], x, multipliers))
             return bool(early) or node.deadline.expired()
 
         calls.stop = stop

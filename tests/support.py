@@ -53,3 +53,21 @@ def ufl_optimum(problem, allowed=lambda sites: True):
     """By enumeration; infinite if nothing is allowed."""
     solutions = (s for s in ufl_solutions(problem) if allowed(set(s["open"])))
     return min(map(problem.evaluate, solutions), default=np.inf)
+
+
+def hard_ufl(sites=30, customers=70, seed=1):
+    """Each customer has three cheap sites, at random: a weak root bound, and so a real tree."""
+    rng = np.random.default_rng(seed)
+    dear = rng.random((sites, customers)).argsort(axis=0) >= 3
+    service = rng.uniform(0, 2, dear.shape) + 60 * dear
+    return qb.UFL(rng.uniform(40, 44, sites), service, exponent=1)
+
+
+def run_cli(*arguments):
+    """The command line in this process; returns its exit status."""
+    from quadbnb.cli import main
+
+    try:
+        return main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        return stop.code

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,7 +32,7 @@ class Queue:
         self._heap: list[tuple[Any, int, Node]] = []
         self._stack: list[tuple[Node, float]] = []  # with the least bound at or below it
         self._bounds: list[tuple[float, int]] = []  # only if the rank is not the bound
-        self._taken: set[int] = set()  # still in _bounds
+        self._taken: Counter[tuple[float, int]] = Counter()  # popped, but still in _bounds
         self.warm_bytes = 0
         self.warm_budget = WARM_START_BYTES
 
@@ -49,12 +50,14 @@ class Queue:
             return least
         if self._by_bound:
             return min(least, self._heap[0][0])
-        while self._bounds[0][1] in self._taken:
-            self._taken.remove(heapq.heappop(self._bounds)[1])
+        while self._bounds[0] in self._taken:
+            entry = heapq.heappop(self._bounds)
+            self._taken[entry] -= 1
+            if not self._taken[entry]:
+                del self._taken[entry]
         return min(least, self._bounds[0][0])
 
     def push(self, node: Node) -> None:
-        """Add a node whose id has not been in the queue before."""
         if self._by_bound:
             heapq.heappush(self._heap, (node.bound, node.id, node))
         else:
@@ -85,8 +88,14 @@ class Queue:
         else:
             for child in children:
                 self.push(child)
+        self.keep_budget()
+
+    def keep_budget(self) -> None:
         if self.warm_bytes > self.warm_budget:
             self.shed(self.warm_budget // 2)
+
+    def peek(self) -> Node:
+        return self._stack[-1][0] if self._stack else self._heap[0][2]
 
     def pop(self) -> Node:
         if self._stack:
@@ -94,13 +103,13 @@ class Queue:
         else:
             node = heapq.heappop(self._heap)[2]
             if not self._by_bound:
-                self._taken.add(node.id)
+                self._taken[node.bound, node.id] += 1
         self.warm_bytes -= node.warm_bytes
         return node
 
     def drain(self) -> list[Node]:
         nodes = list(self)
-        self._heap, self._stack, self._bounds, self._taken = [], [], [], set()
+        self._heap, self._stack, self._bounds, self._taken = [], [], [], Counter()
         self.warm_bytes = 0
         return nodes
 
@@ -112,6 +121,9 @@ class Queue:
                 break
             self.warm_bytes -= node.warm_bytes
             node.warm_start, node.warm_bytes = None, 0
+
+    def dive_always(self) -> None:
+        self._always_dive = self.diving = True
 
     def save_memory(self, short: bool) -> None:
         """Search depth-first while memory is short, so that the queue stops growing."""

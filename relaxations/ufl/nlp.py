@@ -8,7 +8,7 @@ from bnb.common import INTEGRALITY, Floats, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.ufl import UFL
 from bnb.problems.ufl.costs import PowerCosts
-from relaxations.ipopt import Iterate, NonlinearProgram
+from relaxations.ipopt import WARM, Iterate, NonlinearProgram
 from relaxations.smooth import SmoothModel
 from relaxations.ufl.columns import Columns, miscounted
 from relaxations.ufl.nlp_models import FlowModel, SlackModel
@@ -33,6 +33,8 @@ class PaperModel:
         sizes = columns.cost * columns.scale
         unit = max(float(np.median(sizes[sizes > 0])), sizes.max() * 1e-6)
         self._program = NonlinearProgram(model, columns.scale, unit)
+        # Our starts are feasible, so they need only a small push off their bounds.
+        self._program.options = {name: 1e-4 for name in WARM if name.endswith("push")}
         self._program.will_branch = lambda x: bool((np.abs(x[:sites] - 0.5) < 0.45).any())
 
     def solve(self, node: Subproblem) -> Outcome:

@@ -1,0 +1,128 @@
+"""Saving a search as it runs, and taking it up again."""
+
+import math
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from bnb.common import InputError
+from bnb.driver import Search
+from bnb.files import check_writable
+from bnb.gap import cutoff_for
+from bnb.longrun.packing import pack_rows, unpack_nodes, unpack_rows
+from bnb.longrun.snapshot import Snapshot, absorb, take_snapshot
+from bnb.search.plugins import PluginStatistics
+from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
+from quadbnb.formats.text import naming
+from quadbnb.options import FilePath
+
+DEFAULT_SECONDS = 60.0
+DEFAULT_SHARE = 0.01
+"""Unless an interval is given, it grows so that saving takes at most this share of the run."""
+
+
+class Saver:
+    """`identity` names the instance and constraints; see `resume`."""
+
+    def __init__(
+        self, search: Search, identity: dict[str, str], path: FilePath, every: float | None
+    ) -> None:
+        check_writable(path)
+        self._search, self._identity, self._path, self._every = search, identity, path, every
+        self._due = 0.0
+        self.statistics = PluginStatistics("checkpoint", "output")
+
+    def tick(self) -> None:
+        if time.perf_counter() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """A failure leaves the previous file whole, and the run goes on."""
+        start = time.perf_counter()
+        try:
+            write_checkpoint(self._path, *self._contents())
+        except InputError as error:
+            warning = f"warning: no checkpoint was saved: {error}"
+            if warning not in self._search.monitor.notes:
+                warnings.warn(warning.removeprefix("warning: "), RuntimeWarning, stacklevel=1)
+            self._search.monitor.note(warning)
+        seconds = time.perf_counter() - start
+        self.statistics.calls += 1
+        self.statistics.seconds += seconds
+        usual = max(DEFAULT_SECONDS, seconds / DEFAULT_SHARE)
+        self._due = time.perf_counter() + (usual if self._every is None else self._every)
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        search = self._search
+        snapshot, context = take_snapshot(search), search.context
+        incumbent = snapshot.incumbent
+        header = self._identity | {
+            "relaxation": search.setup.relaxation_name,
+            "gap": context.gap,
+            "incumbent": None if incumbent is None else context.problem.describe(incumbent),
+            "found_by": snapshot.found_by,
+            "nodes": snapshot.nodes,
+            "failures": snapshot.failures,
+            "next_id": snapshot.next_id,
+            "statistics": [
+                vars(e) for e in snapshot.statistics if e not in search.extra_statistics
+            ],
+        }
+        arrays = snapshot.open_nodes | pack_rows(search.setup.separator.export())
+        arrays["pseudocosts"] = snapshot.pseudocosts
+        arrays["bounds"] = np.array(
+            [snapshot.floor, search.processor.root_bound, context.objective]
+        )
+        return header, arrays
+
+
+def resume(search: Search, identity: dict[str, str], path: FilePath) -> None:
+    """Replace the search's open nodes by a checkpoint's, or refuse it with the reason."""
+    with naming(path):
+        header, arrays = read_checkpoint(path)
+        _refuse_mismatch(search, identity, header, arrays)
+        floor, search.processor.root_bound, _ = arrays["bounds"].tolist()
+        search.queue.drain()
+        for node in unpack_nodes(arrays):
+            search.queue.push(node)
+        search.processor.next_id = header["next_id"]
+        counts = {name: header[name] for name in ("nodes", "failures", "next_id", "found_by")}
+        snapshot = Snapshot(
+            open_nodes=arrays,
+            incumbent=header["incumbent"],
+            floor=floor,
+            pseudocosts=arrays["pseudocosts"],
+            statistics=[PluginStatistics(**entry) for entry in header["statistics"]],
+            **counts,
+        )
+        absorb(search, snapshot)
+        search.setup.separator.adopt(unpack_rows(arrays))
+        if search.setup.node_limit is not None:
+            search.setup.node_limit += snapshot.nodes
+    search.monitor.note(f"resumed after {snapshot.nodes} nodes, with {len(search.queue)} open")
+
+
+def _refuse_mismatch(
+    search: Search, identity: dict[str, str], header: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    if header["instance"] != identity["instance"]:
+        raise InputError("the checkpoint belongs to another instance, or to other --set values")
+    if header["constraints"] != identity["constraints"]:
+        raise InputError("the checkpoint was made under other constraints")
+    columns = search.processor.splitter.pseudocosts.table.shape[-1]
+    if header["searched"] != identity["searched"] or arrays["pseudocosts"].shape[-1] != columns:
+        raise InputError(
+            "the checkpoint's run searched another form of this model; use its options"
+        )
+    own_decisions = arrays["change_column"].max(initial=0) >= columns
+    if own_decisions and header["relaxation"] != search.setup.relaxation_name:
+        raise InputError(f"the checkpoint's nodes need the relaxation {header['relaxation']!r}")
+    floor, _, objective = arrays["bounds"].tolist()
+    gap = search.context.gap
+    closer = gap < header["gap"] and objective < math.inf
+    if closer and floor < cutoff_for(objective, gap, search.setup.traits):
+        raise InputError(
+            f"the checkpoint's run pruned to a gap of {header['gap']:g}, so it cannot prove {gap:g}"
+        )

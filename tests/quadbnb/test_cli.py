@@ -1,0 +1,142 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import quadbnb as qb
+from tests.support import hard_ufl, run_cli, ufl_optimum
+
+PLUGIN = """
+import quadbnb as qb
+
+class Shut:
+    constraint = True
+    needs = ("open",)
+
+    def separate(self, point):
+        print("a plugin may print")
+        yield qb.Cut(point.variables["open"][{site}] <= 0)
+"""
+
+
+@pytest.fixture(autouse=True)
+def instance(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_cli("generate", "ufl", "--sites", 8, "--customers", 30, "-o", "plant.json") == 0
+    return qb.read("plant.json")
+
+
+def test_solve_then_check(instance, capsys, tmp_path):
+    assert run_cli("solve", "plant.json", "--json", "--flows", "-o", "result.json") == 0
+    output = capsys.readouterr()
+    result = json.loads(output.out)
+    assert (result["format_version"], result["status"]) == (1, "optimal")
+    assert result["objective"] == pytest.approx(ufl_optimum(instance))
+    assert len(result["solution"]["flow"]) == 8 and "Incumbent" in output.err
+    assert qb.read_result("result.json").to_dict() == result
+    assert run_cli("check", "plant.json", "result.json") == 0
+    for wrong in ({"objective": 1.0}, {"bound": 1e9}, {"solution": {"open": [8]}}):
+        (tmp_path / "wrong.json").write_text(json.dumps(result | wrong))
+        assert run_cli("check", "plant.json", "wrong.json") == 1
+
+
+def test_quiet_prints_the_summary_alone(capsys):
+    assert run_cli("solve", "plant.json", "--quiet", "--set", "max_open=1") == 0
+    output = capsys.readouterr()
+    assert output.err == "" and output.out.startswith("Status      optimal")
+
+
+def test_python_is_silent(instance, capfd):
+    for relaxation in ("perspective", "benders", "nlp"):
+        qb.solve(instance, relaxation=relaxation, node_limit=1, cuts="none")
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_plugin_file_may_be_called_cuts(instance, tmp_path, capsys):
+    site = qb.solve(instance).solution["open"][0]
+    (tmp_path / "cuts.py").write_text(PLUGIN.format(site=site))
+    assert run_cli("solve", "plant.json", "--json", "--plugin", "cuts.py") == 0
+    objective = json.loads(capsys.readouterr().out)["objective"]
+    assert objective == pytest.approx(ufl_optimum(instance, lambda sites: site not in sites))
+    shadowed = subprocess.run([sys.executable, "cuts.py"], capture_output=True, text=True)
+    assert "shadows quadbnb's own package 'cuts': rename it" in shadowed.stderr
+
+
+def test_an_installed_plugin_is_found_by_entry_point(instance, tmp_path, monkeypatch, capsys):
+    (tmp_path / "quiet_family.py").write_text("class Quiet:\n def separate(self, point): pass\n")
+    info = tmp_path / "quiet_family-1.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: quiet-family\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[quadbnb.plugins]\nquiet = quiet_family:Quiet\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert qb.solve(instance, cuts="quiet").options["cuts"] == ["Quiet"]
+    assert qb.solve(instance).options["cuts"] == []
+    assert run_cli("list") == 0
+    listing = capsys.readouterr().out
+    assert all(word in listing for word in ("quiet_family:Quiet", "arc-flow", "rlt1", "plunging"))
+
+
+def test_a_failing_plugin_exits_1_and_an_interrupt_130(tmp_path, capsys):
+    qb.write(hard_ufl(), "hard.json")
+    source = "import os\nclass Rule:\n def choose(self, point, candidates):\n  {}"
+    (tmp_path / "bad.py").write_text(source.format("raise KeyError(7)"))
+    assert run_cli("solve", "hard.json", "--quiet", "--plugin", "bad.py") == 1
+    assert capsys.readouterr().err == "quadbnb: branching rule 'Rule' failed: KeyError: 7\n"
+    (tmp_path / "stop.py").write_text(
+        source.format("os.kill(os.getpid(), 2); return candidates[0]")
+    )
+    assert run_cli("solve", "hard.json", "--plugin", "stop.py", "-o", "result.json") == 130
+    assert qb.read_result("result.json").status == "interrupted"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.json", "absent.json: cannot be read"),
+        ("plant.json --cuts vubb", "unknown cut family 'vubb' for ufl; choose from: vub"),
+        ("plant.json --cuts vub --relaxation perspective", "lacks the block 'customer_cost'"),
+        ("plant.json --cuts arc-flow --set exponent=3", "'arc-flow' cannot apply"),
+        ("plant.json --relaxation sdp", "unknown relaxation 'sdp'"),
+        ("plant.json --heuristics tabu", "unknown heuristic 'tabu'"),
+        ("plant.json --branching x", "unknown branching rule 'x'"),
+        ("plant.json --node-selection x", "unknown node selector 'x'"),
+        ("plant.json --problem qap", "holds the problem 'ufl', not 'qap'"),
+        ("plant.json --set budget=3", "unknown setting 'budget'"),
+        ("plant.json --set max_open=many", "max_open is 'many'"),
+        ("plant.json --gap -1", "gap is -1"),
+        ("plant.json --time-limit nan", "time_limit is nan"),
+        ("plant.json --node-limit x", "invalid int value"),
+        ("plant.json --plugin absent.py", "absent.py: cannot be read"),
+        ("plant.json --start plant.json", "plant.json: as start: the solution has no 'open'"),
+        ("plant.json -o nowhere/result.json", "nowhere/result.json: cannot be written"),
+        ("plant.json -o plant.json", "would overwrite an input"),
+    ],
+)
+def test_bad_usage_gets_one_line_before_any_work(arguments, message, capsys):
+    assert run_cli("solve", *arguments.split()) == 2
+    output = capsys.readouterr()
+    assert output.out == "" and output.err.count("\n") == 1 and message in output.err
+
+
+def test_help_loads_no_numerical_library():
+    script = (
+        "import sys\nfrom quadbnb.cli import main\ntry: main(['solve', '--help'])\n"
+        "except SystemExit: sys.exit('numpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_verify_cuts_prints_a_counterexample(capsys):
+    class AtMostOne:
+        def separate(self, point):
+            yield qb.Cut(point.variables["open"].sum() <= 1)
+
+    class Mute:
+        def separate(self, point):
+            return []
+
+    assert not qb.verify_cuts(AtMostOne())
+    assert "removes   {'open': [" in capsys.readouterr().out
+    assert not qb.verify_cuts(Mute(), count=1)
+    assert "nothing was tested" in capsys.readouterr().out
