@@ -107,7 +107,8 @@ class GomoryCuts(_RootFamily):
         system = build_system(subsolver, rows, x)
         doubt = np.abs(x - np.rint(x)) * subsolver.lifted.integer
         columns = np.argsort(-doubt, kind="stable")[:MOST_CUTS]
-        transposed, cuts = rows.matrix.T, []
+        transposed = rows.matrix.T
+        cuts: list[Floats] = []
         for weights in subsolver.tableau(columns[doubt[columns] > 0.02]):
             weights[np.abs(weights) < 1e-11] = 0.0
             equation = np.r_[transposed @ weights, -weights]

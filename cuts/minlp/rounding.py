@@ -32,7 +32,7 @@ class System(NamedTuple):
     """
 
     start: Ints
-    index: Ints
+    column: Ints
     value: Floats
     x: Floats
     lower: Floats
@@ -154,7 +154,7 @@ def _in_columns(system: System, cut: Floats, limit: float) -> float:
     for i in range(len(system.start) - 1):
         if cut[columns + i] != 0:
             for k in range(system.start[i], system.start[i + 1]):
-                cut[system.index[k]] += cut[columns + i] * system.value[k]
+                cut[system.column[k]] += cut[columns + i] * system.value[k]
                 mass = max(mass, abs(cut[columns + i] * system.value[k]))
     largest = 0.0
     for j in range(columns):
@@ -177,7 +177,7 @@ def _in_columns(system: System, cut: Floats, limit: float) -> float:
 def add_row(system: System, row: int, weight: float, equation: Floats) -> None:
     """Add `weight·(row·x − its activity)`, which is zero, to the equation."""
     for k in range(system.start[row], system.start[row + 1]):
-        j = system.index[k]
+        j = system.column[k]
         before = equation[j]
         equation[j] += weight * system.value[k]
         if abs(equation[j]) < 1e-14 * abs(before):

@@ -44,7 +44,7 @@ def build_system(subsolver: Subsolver, rows: Inequalities, x: Floats) -> System:
     padding = ((0, 0), (0, len(whole)))
     return System(
         start=matrix.indptr.astype(np.int64),
-        index=matrix.indices.astype(np.int64),
+        column=matrix.indices.astype(np.int64),
         value=matrix.data,
         x=np.r_[x, matrix @ x],
         lower=np.r_[lifted.lower, lower],

@@ -29,10 +29,13 @@ class Diving:
 
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
+        if len(point.x) < point.variables.size and context.incumbent is not None:
+            return  # the search does not use the LP, so a dive is worth it only in need
         subsolver = self._subsolver_of(context)
+        clock = subsolver.solves + context.nodes
         share = SHARE * (3 if context.incumbent is None else 1)
         share *= min(1.0, (8 + 8 * self._successes) / (1 + self._dives))
-        if point.depth and self._spent > share * subsolver.solves:
+        if point.depth and self._spent > share * clock:
             return
         for _ in range(1 if point.depth else ROOT_DIVES):
             solves, objective = subsolver.solves, context.objective

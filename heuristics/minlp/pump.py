@@ -31,12 +31,14 @@ class FeasibilityPump:
 
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
+        if context.incumbent is not None:
+            return
         subsolver = self._subsolver_of(context)
         box = subsolver.box(point.lower, point.upper)
         integers, cost = np.flatnonzero(subsolver.lifted.integer), subsolver.lifted.cost
         cost = cost * np.sqrt(len(integers)) / (np.linalg.norm(cost) or 1.0)
         seen: set[bytes] = set()
-        x: Floats | None = point.x
+        x: Floats | None = np.pad(point.x, (0, len(cost) - len(point.x)))
         for turn in range(1, ROUNDS + 1):
             if box is None or x is None or context.incumbent or context.deadline.expired():
                 return

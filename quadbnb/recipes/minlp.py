@@ -58,12 +58,18 @@ def _tabu(model: Model) -> Heuristic:
     return TabuSearch(*_dense_parts(model))
 
 
-def _not_binary_quadratic(model: Model, _constrained: frozenset[str] = frozenset()) -> str | None:
+def _not_binary_quadratic(model: Model) -> str | None:
     if not is_binary_quadratic(model.program) or not model.program.hessian.nnz:
         return "it needs a quadratic objective, linear rows, and only binary variables"
     if max(model.program.matrix.shape[0] // 5, len(model.program.names)) > LARGEST_DENSE:
         return "it works on dense matrices, and this model is too large"
     return None
+
+
+def _unfit_for_sdp(model: Any, _constrained: frozenset[str]) -> str | None:
+    if needing_lp := sorted(model.named_cuts & RECIPE.cuts.keys()):
+        return f"the cut family {needing_lp[0]!r} works on the outer approximation"
+    return _not_binary_quadratic(model)
 
 
 def _preference(model: Model) -> tuple[str, ...]:
@@ -122,7 +128,7 @@ RECIPE = Recipe(
             _sdp,
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
-            unfit=_not_binary_quadratic,
+            unfit=_unfit_for_sdp,
         ),
     },
     cuts={

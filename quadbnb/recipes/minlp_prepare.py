@@ -79,8 +79,8 @@ def _as_location(model: Model, location: Location) -> Prepared:
 def _as_convex(model: Model, options: Options) -> Prepared:
     from bnb.problems.model.convex.problem import ConvexModel
 
-    perspective = options.cuts is None or "perspective" in map(name_of, options.cuts)
-    problem = ConvexModel(model, options.assume_convex, perspective)
+    cuts = None if options.cuts is None else [name_of(family) for family in options.cuts]
+    problem = ConvexModel(model, options.assume_convex, cuts)
     if not problem.lifted.assumptions:
         return Prepared(problem)
     if problem.lifted.assumed:

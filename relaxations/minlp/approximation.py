@@ -120,7 +120,7 @@ class Approximation:
     def perspective_cuts(self, x: Floats) -> Inequalities:
         switched = self.lifted.pieces.out[np.diff(self._switches.start) > 0]
         rows = self._tangents(x, 1e-6, 1e-3)
-        kept = np.isin(rows.index[rows.start[:-1]], switched)
+        kept = np.isin(rows.column[rows.start[:-1]], switched)
         return Inequalities._make(part[kept] for part in rows.inequalities(len(x)))
 
     def rows(self) -> Inequalities:

@@ -88,7 +88,7 @@ class ChangingProgram:
             self._next_id += count
             rescale(new)
         if count:
-            start, index = new.start[:-1].astype(np.int32), new.index.astype(np.int32)
+            start, index = new.start[:-1].astype(np.int32), new.column.astype(np.int32)
             self._highs.addRows(count, new.lower, new.upper, len(index), start, index, new.value)
             self.rows = self.rows.joined(new)
             self.ids = np.concatenate((self.ids, ids))

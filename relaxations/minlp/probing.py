@@ -34,7 +34,9 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
     lower, upper = lifted.lower.copy(), lifted.upper.copy()
     whole = lifted.integer
     lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-    feasible = propagator.tighten(lower, upper) and (lifted.row_lower <= lifted.row_upper).all()
+    feasible = propagator.tighten(lower, upper) and bool(
+        (lifted.row_lower <= lifted.row_upper).all()
+    )
     binaries = np.flatnonzero(whole & (lower == 0) & (upper == 1))
     affordable = int(WORK / (10 * len(lower) + lifted.matrix.nnz))
     found: dict[int, Floats] = {}
@@ -56,7 +58,7 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
     lifted = replace(
         lifted, lower=lower, upper=upper, row_lower=network.row_lower, row_upper=network.row_upper
     )
-    return Presolved(lifted, propagator, implications, bool(feasible))
+    return Presolved(lifted, propagator, implications, feasible)
 
 
 def _probe(propagator: Propagator, column: int, lower: Floats, upper: Floats) -> Floats | None:
@@ -92,7 +94,7 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
             most = size = 0.0
             own = -1
             for k in range(net.start[row], net.start[row + 1]):
-                a, j = sign * net.value[k], net.index[k]
+                a, j = sign * net.value[k], net.column[k]
                 if a != 0:
                     term = a * (highs[setting, j] if a > 0 else lows[setting, j])
                     most += term

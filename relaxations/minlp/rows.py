@@ -15,10 +15,10 @@ from relaxations.duality import FREE_COLUMN, ROUNDING
 
 
 class Rows(NamedTuple):
-    """`lower ≤ value·x[index] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
+    """`lower ≤ value·x[column] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
 
     start: Ints
-    index: Ints
+    column: Ints
     value: Floats
     lower: Floats
     upper: Floats
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
         return Rows(start, index, matrix.data, lower, upper)
 
     def inequalities(self, columns: int) -> Inequalities:
-        parts = (self.value.copy(), self.index.copy(), self.start.copy())
+        parts = (self.value.copy(), self.column.copy(), self.start.copy())
         matrix = sparse.csr_array(parts, shape=(len(self.lower), columns))
         matrix.sum_duplicates()
         return Inequalities(matrix, self.lower, self.upper)
@@ -39,7 +39,7 @@ class Rows(NamedTuple):
 
     def joined(self, more: Rows) -> Rows:
         start = np.concatenate((self.start, self.start[-1] + more.start[1:]))
-        return Rows(start, *map(np.concatenate, zip(self[1:], more[1:], strict=True)))
+        return Rows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
 
 
 @numba.njit(cache=True)
@@ -93,8 +93,8 @@ def dual_bound(
             bound += dual[i] * side
             margin += abs(dual[i] * side)
             for k in range(rows.start[i], rows.start[i + 1]):
-                slope[rows.index[k]] -= dual[i] * rows.value[k]
-                size[rows.index[k]] += abs(dual[i] * rows.value[k])
+                slope[rows.column[k]] -= dual[i] * rows.value[k]
+                size[rows.column[k]] += abs(dual[i] * rows.value[k])
     for j in range(len(x)):
         x[j] = min(max(x[j], lower[j]), upper[j])
         corner = lower[j] if slope[j] > 0 else upper[j]

@@ -33,7 +33,10 @@ class SmoothLifted:
         self.row_upper = np.r_[lifted.row_upper[rows], np.zeros(curved)]
         arg, scale = chosen.arg, np.where(chosen.scale_slope != 0, chosen.scale, chosen.arg)
         own_rows = np.tile(self._first_piece + np.arange(count), 3)
-        jacobian = [np.array([linear.row, linear.col]), [own_rows, np.r_[chosen.out, arg, scale]]]
+        jacobian = [
+            np.array([linear.row, linear.col]),
+            np.array([own_rows, np.r_[chosen.out, arg, scale]]),
+        ]
         high, low = np.maximum(arg, scale), np.minimum(arg, scale)
         hessian = [np.array([np.r_[arg, high, scale], np.r_[arg, low, scale]])]
         if assumed:

@@ -35,7 +35,7 @@ class Switches(NamedTuple):
 
 
 class Uses(NamedTuple):
-    """The rows that the pieces' columns are in: `lower ≤ value·x[index] ≤ upper`."""
+    """The rows that the pieces' columns are in: `lower ≤ value·x[column] ≤ upper`."""
 
     rows: Rows
     piece_of: Ints
@@ -189,11 +189,11 @@ def _needed(uses: Uses, x: Floats, depth: Floats) -> Bools:
     for i in range(len(rows.lower)):
         activity = 0.0
         for place in range(rows.start[i], rows.start[i + 1]):
-            j = rows.index[place]
+            j = rows.column[place]
             rise = max(depth[uses.piece_of[j]], 0.0) if uses.piece_of[j] >= 0 else 0.0
             activity += rows.value[place] * (x[j] + rise)
         if not rows.lower[i] < activity < rows.upper[i]:
             for place in range(rows.start[i], rows.start[i + 1]):
-                if uses.piece_of[rows.index[place]] >= 0:
-                    needed[uses.piece_of[rows.index[place]]] = True
+                if uses.piece_of[rows.column[place]] >= 0:
+                    needed[uses.piece_of[rows.column[place]]] = True
     return needed

@@ -214,5 +214,5 @@ def _check_sides(kind: str, names: Sequence[str], lower: Floats, upper: Floats) 
         if name in seen:
             raise InputError(f"two {kind}s are called {name}")
         seen.add(name)
-    for k in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))):
+    for k in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))).tolist():
         raise InputError(f"{kind} {names[k]} has the unusable bounds {lower[k]} and {upper[k]}")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from bnb.common import Floats, Solution
 from bnb.problems.model.convex.definitions import settle
 from bnb.problems.model.convex.lift import lift
@@ -13,11 +15,12 @@ AUXILIARY = "_auxiliary"
 class ConvexModel(Model):
     """A snapshot of a model, with one more block for the extra columns of its lifted form."""
 
-    def __init__(self, model: Model, assume_convex: bool, perspective: bool) -> None:
+    def __init__(self, model: Model, assume_convex: bool, cuts: Collection[str] | None) -> None:
         super().__init__()
         self._blocks, self._base = model.blocks(), model.program
         self.lifted = lift(model.program, assume_convex)
-        self.perspective = perspective
+        self.named_cuts = frozenset(cuts or ())
+        self.perspective = cuts is None or "perspective" in cuts
         """Whether tangents are to be strengthened by on/off variables."""
         self._blocks[AUXILIARY] = (len(self.lifted.lower) - len(self.program.names),)
 

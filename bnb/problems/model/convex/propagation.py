@@ -23,7 +23,7 @@ class Network(NamedTuple):
     """Rows, then pieces, as constraints; `users` lists those that each column is in."""
 
     start: Ints
-    index: Ints
+    column: Ints
     value: Floats
     row_lower: Floats
     row_upper: Floats
@@ -137,7 +137,7 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     least = most = size = 0.0
     open_below = open_above = 0
     for k in range(net.start[row], net.start[row + 1]):
-        a, j = net.value[k], net.index[k]
+        a, j = net.value[k], net.column[k]
         if a == 0:
             continue
         low, high = (a * lower[j], a * upper[j]) if a > 0 else (a * upper[j], a * lower[j])
@@ -156,7 +156,7 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     room_below = most - net.row_lower[row] + noise
     count = 0
     for k in range(net.start[row], net.start[row + 1]):
-        a, j = net.value[k], net.index[k]
+        a, j = net.value[k], net.column[k]
         if a == 0:
             continue
         low, high = (a * lower[j], a * upper[j]) if a > 0 else (a * upper[j], a * lower[j])

@@ -73,8 +73,8 @@ def _centred(space: Workspace, squares: Squares, linear: dict[int, float]) -> Fo
         roots = np.array([[root.linear.get(j, 0.0) for j in columns] for _, root in squares])
         matrix = roots.T @ (roots * np.array([[weight] for weight, _ in squares]))
         centre = np.linalg.lstsq(matrix, -pull / 2, rcond=1e-10)[0]
-        box = ([bounds[j] for j in columns] for bounds in (space.lower, space.upper))
-        anchors = roots @ np.clip(centre, *box)
+        low, high = ([bounds[j] for j in columns] for bounds in (space.lower, space.upper))
+        anchors = roots @ np.clip(centre, low, high)
     parts = []
     for (weight, root), anchor in zip(squares, anchors.tolist(), strict=True):
         parts += [

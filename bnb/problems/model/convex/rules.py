@@ -146,7 +146,7 @@ def _power(space: Workspace, base: Formula, power: float, weight: float) -> Form
     if atom and atom.operator == "exp":
         return epigraph(space, apply("exp", atom.args[0] * power) * weight)
     if power.is_integer() and low < 0 and high <= 0:
-        return _power(space, -base, power, weight * (-1) ** power)
+        return _power(space, -base, power, -weight if power % 2 else weight)
     if weight < 0 and 0 < power < 1:
         return space.piece((ROOT, power), -weight, hypograph(space, base))
     if weight < 0:
@@ -220,7 +220,9 @@ def _perspective(space: Workspace, factors: Factors, weight: float) -> Formula |
 
 
 def _monomial(space: Workspace, factors: Factors, weight: float) -> Formula:
-    exponents, rising, falling = [], [], []
+    exponents = []
+    rising: Factors = []
+    falling: Factors = []
     for base, power in factors:
         atom = _lone_atom(base)
         if atom and atom.operator == "exp":

@@ -22,7 +22,7 @@ def least_diagonal(matrix: Floats) -> Floats:
         inverse = np.linalg.inv(scaled + np.diag(shift))
         gradient = 1 / barrier - inverse.diagonal()
         step = np.linalg.solve(inverse * inverse, gradient)
-        decrement = np.sqrt(max(gradient @ step, 0.0))
+        decrement = max(float(gradient @ step), 0.0) ** 0.5
         shift -= step / (1 + decrement)
         if decrement < 0.5:
             if barrier < 2e-3:
