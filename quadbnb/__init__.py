@@ -5,11 +5,11 @@ This is the only public module. Names load on first use, so that importing it is
 
 import typing
 
-from quadbnb.shadowing import refuse_shadowing as _refuse_shadowing
+from quadbnb.installation import check_installation as _check_installation
 from quadbnb.versions import VERSION as _VERSION
 
 __version__ = _VERSION
-_refuse_shadowing()
+_check_installation()
 
 if typing.TYPE_CHECKING:
     from bnb.algebra.cut import Convex, Cut
