@@ -20,8 +20,7 @@ from quadbnb.experiments.instances import (
     check_keys,
     sources_of,
 )
-from quadbnb.formats.cases.case import _parse as parse_toml
-from quadbnb.formats.text import check_version, naming, read_bytes
+from quadbnb.formats.text import check_version, naming, parse_toml, read_bytes
 from quadbnb.options import Options
 from quadbnb.recipes import recipe_for
 

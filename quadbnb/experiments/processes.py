@@ -13,13 +13,14 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from quadbnb.experiments.worker import LOADING, RUNNING, Job, machine
+from quadbnb.experiments.worker import IDLE_SECONDS, LOADING, RUNNING, Job, machine
 
 LOADING_PATIENCE = 1800.0
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -29,6 +30,7 @@ _START = "from quadbnb.experiments.worker import main; main()"
 class _Process:
     def __init__(self) -> None:
         self.busy, self._hung = True, False
+        self.last_used = time.monotonic()
         self._scratch = Path(tempfile.mkdtemp(prefix="quadbnb-"))
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         with open(self._scratch / "log", "ab") as log:
@@ -38,7 +40,7 @@ class _Process:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=dict.fromkeys(_THREADS, "1") | os.environ | {"PYTHONPATH": path},
-                start_new_session=True,  # Ctrl-C is for the experiment, which then ends its runs
+                process_group=0,  # Ctrl-C is for the experiment, which then ends its runs
             )
 
     def alive(self) -> bool:
@@ -76,8 +78,8 @@ class _Process:
 
     def solve(self, instance: bytes, job: Job) -> dict[str, Any]:
         assert self._child.stdin is not None
-        os.truncate(self._scratch / "log", 0)
         try:
+            os.truncate(self._scratch / "log", 0)
             pickle.dump((instance, job), self._child.stdin)
             self._child.stdin.flush()
             message: Any = LOADING
@@ -90,7 +92,8 @@ class _Process:
     def _failure(self, job: Job) -> dict[str, Any]:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._child.wait(5)
-        with open(self._scratch / "log", "rb") as file:
+        log = ""
+        with contextlib.suppress(OSError), open(self._scratch / "log", "rb") as file:
             file.seek(max(file.seek(0, os.SEEK_END) - 4000, 0))
             log = file.read().decode(errors="replace")
         if self._hung:
@@ -111,7 +114,8 @@ def _take(experiment: str) -> _Process | None:
         if experiment in _released:
             return None
         for process in _processes[experiment]:
-            if not process.busy and process.alive():
+            recent = time.monotonic() - process.last_used < IDLE_SECONDS / 2
+            if not process.busy and recent and process.alive():
                 process.busy = True
                 return process
         _processes[experiment].append(_Process())
@@ -127,7 +131,7 @@ def attempt(experiment: str, instance: bytes, job: Job) -> dict[str, Any]:
         record = process.solve(instance, job)
     finally:
         with _lock:
-            process.busy = False
+            process.busy, process.last_used = False, time.monotonic()
             if "result" not in record or experiment in _released:
                 process.close()
     return record | {"machine": machine()}

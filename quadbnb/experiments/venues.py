@@ -1,10 +1,11 @@
 """Where runs are carried out: on this machine, or on a Dask cluster."""
 
 import secrets
+import time
 import warnings
 from collections.abc import Iterator
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from bnb.common import InputError
@@ -43,7 +44,12 @@ class Cluster:
         self.token = secrets.token_hex(8)
 
     def room(self) -> int:
-        return self._workers or 2 * sum(self._client.nthreads().values()) or 1
+        if self._client.status != "running":
+            raise _lost()
+        try:
+            return self._workers or 2 * sum(self._client.nthreads().values()) or 1
+        except OSError:
+            raise _lost() from None
 
     def send(self, instance: bytes) -> Any:
         # As a task, and not scattered, so that the scheduler can restore it when a worker is lost.
@@ -55,14 +61,12 @@ class Cluster:
         return self._client.submit(_attempt, self.token, instance, _Whole(job), pure=False)
 
     def finished(self, running: list[Any]) -> set[Any]:
-        import distributed
-
-        try:
-            distributed.wait(running, 1, "FIRST_COMPLETED")
-        except (TimeoutError, futures.CancelledError):
-            if self._client.status != "running":
-                raise _lost() from None
-        return {future for future in running if future.done()}
+        """What ends within a second; then the caller looks again whether workers have joined."""
+        for _ in range(50):
+            if done := {future for future in running if future.done()}:
+                return done
+            time.sleep(0.02)
+        return set()
 
     def record(self, future: Any) -> dict[str, Any]:
         import distributed
@@ -76,7 +80,8 @@ class Cluster:
 
     def release(self) -> None:
         if self._client.status == "running":
-            self._client.run(release, self.token, on_error="ignore")
+            with suppress(OSError):
+                self._client.run(release, self.token, on_error="ignore")
 
 
 class _Whole:

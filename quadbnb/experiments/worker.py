@@ -7,6 +7,7 @@ import os
 import pickle
 import platform
 import queue
+import shutil
 import sys
 import threading
 import time
@@ -17,6 +18,8 @@ from typing import Any, NamedTuple
 
 RUNNING, LOADING = "running", "loading"
 WARM_UP_SECONDS, WARM_UP_NODES, MOST_WARM_UPS = 0.5, 20, 6
+IDLE_SECONDS = 600.0
+"""Then it ends: on a cluster, nothing else says that its experiment was killed."""
 REPEAT_BELOW_SECONDS = 5.0
 """A shorter run that had to load code is done again; from a longer one the time is taken off."""
 
@@ -119,12 +122,13 @@ class _Solver:
         return {"status": result.status.value, "result": result.to_dict() | {"seconds": seconds}}
 
 
-def _listen(jobs: "queue.SimpleQueue[Any]", source: Any) -> None:
+def _listen(jobs: "queue.SimpleQueue[Any]", source: Any, scratch: Path) -> None:
     """Read jobs. When the experiment is gone, end at once, even in the middle of a solve."""
     try:
         while True:
             jobs.put(pickle.load(source))
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 
@@ -137,11 +141,16 @@ def main() -> None:
         answers.write(pickle.dumps(message))
         answers.flush()
 
-    solver = _Solver(say, Path(sys.argv[1]))
+    scratch = Path(sys.argv[1])
+    solver = _Solver(say, scratch)
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs, source), daemon=True).start()
+    threading.Thread(target=_listen, args=(jobs, source, scratch), daemon=True).start()
     while True:
-        instance, job = jobs.get()
+        try:
+            instance, job = jobs.get(timeout=IDLE_SECONDS)
+        except queue.Empty:
+            shutil.rmtree(scratch, ignore_errors=True)
+            os._exit(0)
         try:
             say(solver.answer(instance, job))
         except Exception as error:  # reported as this run's outcome; the process ends with it

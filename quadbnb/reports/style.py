@@ -58,7 +58,7 @@ def legend_below(axes: Axes, handles: Sequence[Any]) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=4,
+        ncols=int(figure_of(axes).get_figwidth() * axes.get_position().width / 1.4) or 1,
         frameon=False,
         fontsize=9,
         handletextpad=0.2,

@@ -1,0 +1,21 @@
+import pickle
+
+import pytest
+
+import quadbnb as qb
+from quadbnb.experiments import publishing, venues
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """Solves in this process and draws nothing. Holds the options of each solve."""
+    calls = []
+
+    def attempt(token, instance, job):
+        calls.append(pickle.loads(job.options) | job.extra)
+        result = qb.solve(pickle.loads(instance), **calls[-1])
+        return {"status": result.status.value, "result": result.to_dict(), "machine": {}}
+
+    monkeypatch.setattr(venues, "attempt", attempt)
+    monkeypatch.setattr(publishing, "FIGURES", {})
+    return calls
