@@ -1,6 +1,8 @@
 """The quadratic assignment problem in the form of Koopmans and Beckmann."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -88,6 +90,9 @@ class QAP(DataProblem):
         if (used.sum(axis=0) != 1).any() or (used.sum(axis=1) != 1).any():
             return None
         return {"assignment": used.argmax(axis=1).tolist()}
+
+    def candidates(self) -> Iterator[Solution | None]:
+        return ({"assignment": list(order)} for order in itertools.permutations(range(self.size)))
 
     def describe(self, solution: Solution) -> Solution:
         return {"assignment": self._locations(solution).tolist()}

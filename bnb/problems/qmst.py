@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
@@ -156,6 +157,10 @@ class QMST(Selection, DataProblem):
         if len(chosen) != self.count or self._unreached(self.edges[chosen]) is not None:
             return None
         return {"edges": chosen.tolist()}
+
+    def candidates(self) -> Iterator[Solution | None]:
+        subsets = itertools.combinations(range(len(self.edges)), self.count)
+        return (self.solution_at(self.indicator(np.array(s, dtype=np.int64))) for s in subsets)
 
     def describe(self, solution: Solution) -> Solution:
         described: Solution = {"edges": sorted(self._tree_edges(solution).tolist())}

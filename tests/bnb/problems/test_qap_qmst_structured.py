@@ -21,6 +21,7 @@ def test_values_follow_the_definition_also_after_pickling(kind):
         assert problem.fingerprint() == original.fingerprint()
         for point, value in zip(points[:5], values, strict=False):
             assert problem.evaluate(problem.solution_at(point)) == pytest.approx(value, rel=1e-12)
+        assert sum(found is not None for found in problem.candidates()) == len(points)
         assert problem.solution_at(np.zeros(points.shape[1])) is None
 
 

@@ -136,4 +136,4 @@ def test_a_disconnected_graph_is_infeasible_with_the_reason():
     ],
 )
 def test_published_optima(name, optimum):
-    assert_solved(qb.solve(qb.read(data_file(name)), gap=0), optimum)
+    assert_solved(qb.solve(qb.read(data_file(name)), gap=0, heuristics="none"), optimum)

@@ -1,12 +1,16 @@
 """Every bound, fixing and child of the levelling family, against all solutions."""
 
 import importlib
+import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
+from bnb.problems.qap import QAP
+from bnb.problems.qmst import QMST
 from bnb.search.point import Context
 from quadbnb.generators import qap, qmst
 from relaxations.levelling import cooling
@@ -80,7 +84,7 @@ def test_an_ascent_cut_into_slices_is_still_valid(kind, monkeypatch):
 @pytest.mark.parametrize(
     "problem", [qap.generate(size=18), qmst.generate(vertices=9, density=1)], ids=["qap", "qmst"]
 )
-def test_bounds_are_ordered_and_valid_on_rows_wider_than_the_lanes(problem):
+def test_each_bound_is_stronger_than_the_last(problem):
     lower, upper, _ = problem.domain()
     outcomes = [
         build(problem, name).solve(Subproblem(lower, upper, Deadline()))
@@ -96,3 +100,33 @@ def test_the_closed_form_bound_is_valid(kind):
     for seed in range(18):
         problem, _, values = case(kind, seed)
         assert -np.inf < recipe.initial_bound(problem) <= values.min() + 1e-14 * abs(values.min())
+
+
+def wide_qap(rng):
+    """Eighteen free items, each with two locations left, so that enumeration is short."""
+    problem = QAP(*rng.integers(-4, 9, (3, 18, 18)))
+    pairs = rng.permutation(18).reshape(9, 2).tolist()
+    choices = itertools.product(*((pair, pair[::-1]) for pair in pairs))
+    return problem, [{"assignment": sum(choice, [])} for choice in choices]
+
+
+def wide_qmst(rng):
+    """Every edge of a complete graph on five vertices, twice."""
+    edges = list(itertools.combinations(range(5), 2)) * 2
+    problem = QMST(edges, rng.integers(-4, 9, 20), rng.integers(-4, 9, (20, 20)))
+    subsets = itertools.combinations(range(10), 4)
+    trees = [s for s in subsets if nx.is_forest(nx.Graph(edges[e] for e in s))]
+    copies = list(itertools.product((0, 10), repeat=4))
+    return problem, [{"edges": np.add(tree, copy).tolist()} for tree in trees for copy in copies]
+
+
+@pytest.mark.parametrize("make", [wide_qap, wide_qmst])
+def test_rows_wider_than_the_lanes(make):
+    problem, solutions = make(np.random.default_rng(0))
+    points = np.array([problem.vector(solution) for solution in solutions])
+    values = np.array([problem.evaluate(solution) for solution in solutions])
+    for name, cutoff, depth in itertools.product(
+        ("rlt1", "levelling"), (np.inf, values.min() + 0.5, np.quantile(values, 0.02)), (0, 1)
+    ):
+        node = Subproblem(points.min(axis=0), points.max(axis=0), Deadline(), cutoff, depth=depth)
+        assert check_node(build(problem, name), node, points, values) is not None
