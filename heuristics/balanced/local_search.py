@@ -37,9 +37,18 @@ class LocalSearch:
         site_start = np.searchsorted(pairs.site[by_site], np.arange(sites + 1))
         preference = problem.preference.view()
         preference.flags.writeable = False  # pickling may lose the flag, and numba would recompile
-        data = (problem.demand, problem.capacity, preference)
-        lists = (pairs.start, pairs.site, pairs.weight, site_start, pairs.user[by_site])
-        return moves.Region(*data, *lists, np.zeros(users, np.int64), np.full(users, sites - 1))
+        return moves.Region(
+            demand=problem.demand,
+            capacity=problem.capacity,
+            preference=preference,
+            user_start=pairs.start,
+            near_site=pairs.site,
+            near_weight=pairs.weight,
+            site_start=site_start,
+            near_user=pairs.user[by_site],
+            first_site=np.zeros(users, np.int64),
+            last_site=np.full(users, sites - 1),
+        )
 
     def construct(self, context: Context) -> Iterator[Solution]:
         """Where there is no solution yet: the largest sites, each user where it weighs least."""
