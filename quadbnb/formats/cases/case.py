@@ -1,7 +1,5 @@
 """The TOML file of a case, and the problem that it makes from its tables."""
 
-import re
-import tomllib
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -15,9 +13,8 @@ from bnb.protocols import Problem
 from quadbnb.formats.cases import headers, preferences
 from quadbnb.formats.cases.places import Places, has_places, read_places
 from quadbnb.formats.cases.tables import Source, Table
-from quadbnb.formats.text import MAX_NESTING, check_version, decode, read_bytes
+from quadbnb.formats.text import check_version, parse_toml, read_bytes
 
-MAX_CASE_BYTES = 2**20
 MAX_PAIRS = 400_000_000
 """Customers times sites; each pair takes eight bytes."""
 
@@ -33,7 +30,7 @@ _KEYS = tuple(dict.fromkeys((*_COMMON, "km_per_unit", *_READING, *sum(_SETTINGS.
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
     """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
-    data = _parse(read_bytes(path))
+    data = parse_toml(read_bytes(path))
     check_version(data)
     if "users" in data and "customers" not in data:
         data["customers"] = data.pop("users")
@@ -49,27 +46,6 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
         if key in settings:
             data[key] = settings.pop(key)
     return _BUILDERS[kind](_Case(Path(path).parent, data))
-
-
-def _parse(raw: bytes) -> dict[str, Any]:
-    if len(raw) > MAX_CASE_BYTES:
-        raise InputError(f"larger than the limit of {MAX_CASE_BYTES:,} bytes for a case file")
-    text = decode(raw)
-    bare = re.sub(r"""#.*|"(?:[^"\\\n]|\\.)*"?|'[^'\n]*'?""", "", text)
-    depth = np.cumsum([1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare)])
-    dots = max(part.count(".") for part in re.split(r"[\n,=]", bare))
-    too_deep = InputError(f"nested deeper than the limit of {MAX_NESTING} levels")
-    if max(dots, depth.max(initial=0)) > MAX_NESTING:
-        raise too_deep
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
-        hint = (
-            "; write paths with / or in 'single quotes'" if re.search(r'"[^"\n]*\\', text) else ""
-        )
-        raise InputError(f"not valid TOML: {str(error)[:200]}{hint}") from None
 
 
 class _Case:
