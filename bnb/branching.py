@@ -2,15 +2,8 @@
 
 import numpy as np
 
-from bnb.common import Floats, Ints
+from bnb.common import Ints
 from bnb.search.point import Point
-
-
-def _scores(gains: Floats) -> Floats:
-    """The product of each column's two gains, neither taken as less than a trace."""
-    unit = gains.max() or 1.0
-    down, up = np.maximum(gains / unit, 1e-6)
-    return down * up
 
 
 class MostFractional:
@@ -28,9 +21,10 @@ class Pseudocost:
     name = "pseudocost"
 
     def choose(self, point: Point, candidates: Ints) -> int:
-        assert point.pseudocosts is not None
-        gains = point.pseudocosts.gains(candidates, point.x[candidates])
-        return int(candidates[_scores(gains).argmax()])
+        learned = point.pseudocosts
+        assert learned is not None
+        down, up = learned.gains(candidates, point.x[candidates])
+        return candidates.item(learned.scores(down, up).argmax())
 
 
 class Reliability:
@@ -43,20 +37,21 @@ class Reliability:
         self.most_probes = most_probes
 
     def choose(self, point: Point, candidates: Ints) -> int:
-        assert point.pseudocosts is not None and point.probe is not None
+        learned = point.pseudocosts
+        assert learned is not None and point.probe is not None
         if len(candidates) == 1:
             return int(candidates[0])
-        gains = point.pseudocosts.gains(candidates, point.x[candidates])
-        order = np.argsort(-_scores(gains), kind="stable")
-        unsure = order[point.pseudocosts.observations(candidates[order]) < self.reliable]
+        down, up = learned.gains(candidates, point.x[candidates])
+        order = np.argsort(-learned.scores(down, up), kind="stable")
+        unsure = order[learned.observations(candidates[order]) < self.reliable]
         for place in unsure[: self.most_probes]:
             if point.context.deadline.expired():
                 break
             bounds = point.probe(int(candidates[place]))
             if max(bounds) >= point.context.cutoff:
                 return int(candidates[place])
-            gains[:, place] = np.maximum(np.array(bounds) - point.bound, 0)
-        return int(candidates[_scores(gains).argmax()])
+            down[place], up[place] = (min(bound - point.bound, 1e150) for bound in bounds)
+        return int(candidates[learned.scores(down, up).argmax()])
 
 
 RULES = {rule.name: rule for rule in (MostFractional, Pseudocost, Reliability)}

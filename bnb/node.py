@@ -53,9 +53,10 @@ def follow(path: Path, lower: Floats, upper: Floats) -> Changes | None:
     while path is not None:
         links.append(path)
         path = path[0]
+    links.reverse()
     size = len(lower)
-    decisions = []
-    for _, column, low, high in reversed(links):
+    decisions: list[tuple[Any, Any, Any]] = []
+    for _, column, low, high in links:
         if type(column) is int:
             if column < size:
                 lower[column] = low

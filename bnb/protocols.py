@@ -175,6 +175,9 @@ class NodeSelector(Protocol):
 class Separator(Protocol):
     """The cut manager, as the driver sees it."""
 
+    idle: bool
+    """Whether there is never anything to separate."""
+
     def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
         """What the relaxation should hold at a node with these local cuts."""
 

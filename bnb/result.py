@@ -87,7 +87,7 @@ class Result:
         data = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         for name in _RECORDS:
             data[name] = [
-                entry._asdict() if isinstance(entry, tuple) else dict(vars(entry))
+                entry._asdict() if hasattr(entry, "_asdict") else dict(vars(entry))
                 for entry in data[name]
             ]
         return data | {"status": self.status.value, "notes": list(self.notes)}

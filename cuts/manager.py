@@ -31,7 +31,7 @@ class CutManager:
         self._by_name = {family.name: family for family in self._families}
         self._policy = policy
         self._holds = holds
-        self._idle = not families or holds == "nothing"
+        self.idle = not families or holds == "nothing"
         self._integer = context.problem.domain().integer
         self._variables = context.problem.variables
         self._pool = CutPool(policy)
@@ -45,7 +45,7 @@ class CutManager:
         return self._constraints.known.rows, self._tangents.rows, self._pool.active.rows
 
     def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
-        if self._idle:
+        if self.idle:
             return ()
         parts = (*self._global_parts(), local)
         if parts != self._parts:
@@ -55,7 +55,7 @@ class CutManager:
         return self._held
 
     def separate(self, point: Point, bounds: list[float]) -> tuple[Row, ...] | None:
-        if self._idle or len(bounds) > MOST_ROUNDS:
+        if len(bounds) > MOST_ROUNDS:
             return None
         whole = not len(fractional(point.x, self._integer))
         going = self._worth_a_round(point.depth, bounds)

@@ -203,6 +203,7 @@ class Assembly:
             )
         rule = self._single("branching", options.branching, entry.branching)
         native = rule == "native" == entry.branching
+        rules = {**RULES, **entry.rules}
         selector = self._single("node_selection", options.node_selection, "best-bound")
         return Setup(
             context=self._context,
@@ -210,7 +211,7 @@ class Assembly:
             relaxation_name=name,
             build_relaxation=entry.build,
             separator=self.manager,
-            branching=self._plugin("branching", "pseudocost" if native else rule, RULES),
+            branching=self._plugin("branching", "pseudocost" if native else rule, rules),
             native_branching=native,
             selector=self._plugin("node_selection", selector, SELECTORS),
             heuristics=self._heuristics(),

@@ -112,7 +112,7 @@ class Loaded:
             found = [source]
             if isinstance(source, str | os.PathLike):
                 bare = isinstance(source, str) and not os.path.exists(source)
-                entry = load_installed(source) if bare else None
+                entry = load_installed(str(source)) if bare else None
                 found = load_file(source) if entry is None else [entry]
             for plugin in map(instance_of, found):
                 kinds = kinds_of(plugin)

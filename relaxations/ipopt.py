@@ -202,7 +202,7 @@ class NonlinearProgram:
         activity = np.where(dual != 0, model.constraints(x), 0.0)
         terms = np.where(dual[row] != 0, dual[row] * model.jacobian(x), 0.0)
         slope = gradient - np.bincount(column, terms, len(x))
-        size = np.abs(gradient) + np.bincount(column, np.abs(terms), len(x))
+        size: Any = np.abs(gradient) + np.bincount(column, np.abs(terms), len(x))
         fixed = lower == upper
         slope[fixed] = size[fixed] = 0.0
         margin = ROUNDING * (abs(value) + np.abs(dual) @ np.abs(side) + size @ np.abs(x))
@@ -219,7 +219,8 @@ class NonlinearProgram:
 
         model = self.model
         shape = (len(model.row_lower), len(x))
-        blocks, lowers, uppers = [], [], []
+        blocks: list[Any] = []
+        lowers, uppers = [], []
         for _ in range(12):
             jacobian = sparse.csr_array((model.jacobian(x), model.jacobian_structure), shape=shape)
             values = model.constraints(x)

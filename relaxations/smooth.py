@@ -76,7 +76,7 @@ class ModelWithRows:
     def constraints(self, x: Floats) -> Floats:
         linear = self._linear
         added = np.bincount(linear.row, linear.value * x[linear.index], len(self.rows))
-        values = np.concatenate((self._model.constraints(x), added))
+        values: Floats = np.concatenate((self._model.constraints(x), added), dtype=float)
         for place, function, at in self._curved:
             values[place] += function.value(x[at])
         return values
@@ -89,4 +89,5 @@ class ModelWithRows:
         parts = [self._model.hessian(x, multipliers[: self.base], objective_factor)]
         for (place, function, at), triangle in zip(self._curved, self._triangles, strict=True):
             parts.append(multipliers[place] * _hessian_of(function, x[at])[triangle])
-        return np.bincount(self._slot, np.concatenate(parts), len(self.hessian_structure[0]))
+        entries = len(self.hessian_structure[0])
+        return np.bincount(self._slot, np.concatenate(parts), entries).astype(float, copy=False)

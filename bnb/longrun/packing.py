@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnb.algebra.rows import Row, RowMatrix
-from bnb.node import Node, Path
+from bnb.node import Node
 
 Arrays = dict[str, Any]
 
@@ -48,7 +48,7 @@ def unpack_nodes(arrays: Arrays) -> list[Node]:
     changes = [arrays[f"change_{name}"] for name in ("column", "lower", "upper")]
     at = int((arrays["link_length"] < 0).sum())
     single = zip(*(part[:at].tolist() for part in changes), strict=True)
-    links: list[Path] = []
+    links: list[Any] = []
     for before, length in zip(
         *(arrays[k].tolist() for k in ("link_before", "link_length")), strict=True
     ):

@@ -43,7 +43,8 @@ def absorb(search: Search, snapshot: Snapshot) -> None:
     processor = search.processor
     processor.floor = min(processor.floor, snapshot.floor)
     processor.failures += snapshot.failures
-    processor.splitter.pseudocosts.table += snapshot.pseudocosts
+    learned = processor.splitter.pseudocosts
+    learned.load(learned.table + snapshot.pseudocosts)
     search.context.nodes += snapshot.nodes
     own = {(entry.kind, entry.name): entry for entry in search.statistics()}
     for entry in snapshot.statistics:

@@ -84,7 +84,7 @@ def run_task(search: Search, task: Task) -> Report:
     start, nodes_before = time.perf_counter(), context.nodes
     context.deadline.end = start + task.time_limit
     processor.next_id, processor.floor, processor.failures = task.first_id, np.inf, 0
-    processor.splitter.pseudocosts.table = task.pseudocosts.copy()
+    processor.splitter.pseudocosts.load(task.pseudocosts.copy())
     for entry in search.statistics():
         entry.calls, entry.seconds, entry.found, entry.used = 0, 0.0, 0, 0
     if task.incumbent is not None:

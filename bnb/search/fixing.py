@@ -15,9 +15,8 @@ def fix_by_reduced_cost(
     room = node.cutoff - bound
     if not 0 <= room < math.inf:
         return None, math.inf
-    rate = np.abs(reduced_cost[: len(integer)])
-    with np.errstate(invalid="ignore"):
-        columns = np.flatnonzero((rate * (node.upper - node.lower) > room) & integer)
+    rate = abs(reduced_cost[: len(integer)])
+    columns = ((rate * np.minimum(node.upper - node.lower, 1e15) > room) & integer).nonzero()[0]
     if not len(columns):
         return None, math.inf
     lower, upper, rate = node.lower[columns], node.upper[columns], rate[columns]

@@ -122,7 +122,9 @@ class Processor:
                 self._incumbent.consider(context.problem.solution_at(outcome.x), "relaxation")
             if outcome.bound >= context.cutoff or context.deadline.expired():
                 return outcome, candidates
-            local = separator.separate(self._point(sub, outcome), bounds)
+            local = (
+                None if separator.idle else separator.separate(self._point(sub, outcome), bounds)
+            )
             if local is None:
                 return outcome, candidates
             node.cuts += local
@@ -152,7 +154,7 @@ class Processor:
             self._incumbent.consider(solution, "relaxation")
         if outcome.verdict is Verdict.BOUNDED:
             outcome.bound = float(outcome.bound)
-            if outcome.x is not None and not math.isfinite(outcome.x @ outcome.x):
+            if outcome.x is not None and not math.isfinite(outcome.x.dot(outcome.x)):
                 outcome.x = None
         return (
             FAILURE if outcome.verdict is Verdict.FAILED or math.isnan(outcome.bound) else outcome
@@ -221,7 +223,7 @@ class Processor:
                 child.warm_start, child.warm_bytes = warm_start, bytes_of(warm_start)
             if column >= 0 and outcome.x is not None:
                 value = outcome.x.item(column)
-                move = (changes.upper if changes.upper < value else changes.lower) - value
+                move = (0 if changes.upper < value else 1) - value % 1
                 child.origin = (column, move, outcome.bound)
             children.append(child)
         return ("branched" if children else "pruned"), children

@@ -18,7 +18,7 @@ from bnb.search.setup import Setup
 
 def fractional(x: Floats, integer: Bools) -> Ints:
     values = x[: len(integer)]
-    return np.flatnonzero((np.abs(values - np.rint(values)) > INTEGRALITY) & integer)
+    return ((abs(values - np.rint(values)) > INTEGRALITY) & integer).nonzero()[0]
 
 
 def _halves(node: Subproblem, column: int, below: float) -> tuple[Changes, Changes]:

@@ -128,7 +128,8 @@ class SubsetCustomerCost(SingleCustomerCost):
         tight = np.argsort(-self._ratios(self._ease, inverse, total), kind="stable")[:PAIR_PARTNERS]
         first, second = (tight[side] for side in np.triu_indices(len(tight), 1))
         sums = self._ease[first] + self._ease[second], inverse[first] + inverse[second]
-        ratios, pairs = self._ratios(*sums, total), []
+        ratios = self._ratios(*sums, total)
+        pairs: list[Bools] = []
         while len(pairs) < MOST_SUBSETS // 2 and ratios.max() > 0:
             pair = [first[ratios.argmax()], second[ratios.argmax()]]
             pairs.append(np.isin(np.arange(len(inverse)), pair))

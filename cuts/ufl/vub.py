@@ -32,5 +32,5 @@ class StrengthenedVub:
         y, cost, flow = (point.variables[block] for block in self.needs)
         need = self._cost * point["flow"] + (1 - point["open"][:, None]) * self._without
         i, j = np.nonzero(need > point["customer_cost"])
-        left = self._cost[i, j] * flow[i, j] + (1 - y[i]) * self._without[i, j]
+        left = flow[i, j] * self._cost[i, j] + (1 - y[i]) * self._without[i, j]
         yield Cut(left <= cost[j], optimality=True)

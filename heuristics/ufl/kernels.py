@@ -121,7 +121,7 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
             else:
                 delta = _total_with(without[a], q[new], r) - now + c[new] - c[old]
             if miss < least_miss - 1e-12 or delta < least:
-                least_miss, least, add, drop = miss, delta, new, old
+                least_miss, least, add, drop = miss, delta, int(new), int(old)
     if add >= 0:
         opened[add] = True
     if drop >= 0:

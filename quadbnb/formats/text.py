@@ -157,7 +157,8 @@ def parse_json(text: str) -> dict[str, Any]:
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        cause = "the file ends too early" if error.pos >= len(text.rstrip()) else error.msg
+        cut_off = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the file ends too early" if cut_off else error.msg
         raise InputError(
             f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
         ) from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from bnb.common import Solution
-from bnb.protocols import CutFamily, Heuristic, Problem, Relaxation
+from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from quadbnb.options import Options
@@ -32,6 +32,8 @@ class RelaxationEntry:
     """Families that are part of the relaxation: always on, and run to the end at whole points."""
     branching: str = "pseudocost"
     """The default rule; "native" is the relaxation's own `branch` method."""
+    rules: Mapping[str, Callable[[], BranchingRule]] = field(default_factory=dict)
+    """Built-in rules with settings that suit this relaxation."""
     policy: CutPolicy = field(default_factory=CutPolicy)
     unfit: Callable[[Any, frozenset[str]], str | None] = _no_objection
     """Why it cannot serve this problem with constraints on these blocks, if so."""

@@ -221,7 +221,7 @@ def test_an_optimum_of_zero_has_a_gap_of_zero():
 
 
 def test_short_memory_sheds_warm_starts_then_dives_then_stops(monkeypatch):
-    used = iter([0.0] * 15 + [0.09] * 10)
+    used = iter([0.0] * 5 + [0.09] * 3)
     monkeypatch.setattr(driver, "resident_megabytes", lambda: next(used, 0.11))
     monkeypatch.setattr(driver, "MEMORY_CHECK_SECONDS", 0)
     result = qb.solve(HARD, memory_limit=0.1)

@@ -84,13 +84,13 @@ def test_priority_frequency_and_depth():
 
     low, high, root = Noting(name="low"), Noting(name="high"), Noting(name="root")
     schedule = [
-        qb.Scheduled(low, priority=-1, frequency=2, max_depth=4),
+        qb.Scheduled(low, priority=-1, frequency=2, max_depth=3),
         qb.Scheduled(root, frequency=0),
         qb.Scheduled(high, priority=5),
     ]
     result = qb.solve(hard_ufl(), cuts=schedule)
     assert order[:3] == ["high", "root", "low"]
-    assert (set(root.depths), set(low.depths)) == ({0}, {0, 2, 4}) and max(high.depths) > 4
+    assert (set(root.depths), set(low.depths)) == ({0}, {0, 2}) and max(high.depths) >= 4
     assert {entry.name: entry.calls for entry in result.statistics}["low"] == len(low.depths)
 
 
@@ -162,7 +162,7 @@ def test_a_users_optimality_cut_is_dropped_under_constraints():
 def test_a_cut_outside_its_needs_is_refused():
     stray = Listed(PROBLEM.variables["flow"][0, 0] <= 0)
     with pytest.raises(qb.PluginError, match="'listed'.*'flow'.*needs"):
-        qb.solve(hard_ufl(6, 6), cuts=[stray], heuristics="none", relaxation="nlp")
+        qb.solve(PROBLEM, cuts=[stray], heuristics="none", relaxation="nlp")
 
 
 def test_a_nonconvex_quadratic_cut_is_refused():

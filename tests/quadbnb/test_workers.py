@@ -11,6 +11,7 @@ from tests.quadbnb.test_checkpoints import RUNS
 from tests.support import hard_ufl
 
 HARD = hard_ufl(36, 90)
+KILL_ONCE = "os.path.exists({0!r}) or (open({0!r}, 'w'), os.kill(os.getpid(), signal.SIGKILL))"
 IN_WORKERS = """
 import os, signal
 

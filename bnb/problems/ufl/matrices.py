@@ -1,6 +1,7 @@
 """A positive definite matrix for each customer: the cost is ``xᵀ Q x``."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class MatrixCosts:
     @staticmethod
     def _on_simplex(matrices: Floats) -> tuple[Floats, Floats]:
         """Minimise each ``xᵀQx`` over x >= 0 with sum one: Lemma 1.1, else a small QP."""
-        flows = np.linalg.solve(matrices, np.ones((*matrices.shape[:2], 1)))[..., 0]
+        flows: Any = np.linalg.solve(matrices, np.ones((*matrices.shape[:2], 1)))[..., 0]
         for customer in np.flatnonzero((flows < 0).any(axis=1)):
             from scipy.optimize import nnls
 

@@ -143,7 +143,7 @@ class UFL(LocationProblem):
             return self.flows(solution)
         sites = self._open(solution)
         if block == "open":
-            return 1.0 * np.bincount(sites, minlength=self.sites)
+            return np.bincount(sites, minlength=self.sites).astype(float)
         return self._customer_costs(solution, sites)
 
     def solution_at(self, x: Floats) -> Solution:
