@@ -40,7 +40,7 @@ if typing.TYPE_CHECKING:
     from quadbnb.solving import solve
     from quadbnb.verifying import verify_cuts
     from quadbnb.whatif.analysis import sensitivity
-    from quadbnb.whatif.function import Sensitivity
+    from quadbnb.whatif.function import Sensitivity, read_sensitivity
     from relaxations.levelling.history import LevellingHistory, levelling
 
 _HOMES = {
@@ -72,7 +72,7 @@ _HOMES = {
     "quadbnb.solving": ("solve",),
     "quadbnb.verifying": ("verify_cuts",),
     "quadbnb.whatif.analysis": ("sensitivity",),
-    "quadbnb.whatif.function": ("Sensitivity",),
+    "quadbnb.whatif.function": ("Sensitivity", "read_sensitivity"),
     "relaxations.levelling.history": ("LevellingHistory", "levelling"),
 }
 
@@ -112,6 +112,7 @@ __all__ = [
     "read",
     "read_experiment",
     "read_result",
+    "read_sensitivity",
     "search_tree",
     "sensitivity",
     "solve",

@@ -12,8 +12,21 @@ from bnb.problems.validation import real_number, whole_number
 FilePath = str | os.PathLike[str]
 
 
+@dataclass(frozen=True)
+class Keywords:
+    """A function's keywords as fields, with a clear error for an unknown one."""
+
+    @classmethod
+    def of(cls, keywords: dict[str, Any]) -> Self:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise InputError(f"unknown option {name!r}; choose from: {', '.join(known)}")
+        return cls(**keywords)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Keywords):
     """Every keyword of `solve`. Where a plugin is wanted, a name or an object will do."""
 
     gap: float = 1e-4
@@ -63,14 +76,6 @@ class Options:
             raise InputError("checkpoint_every needs a checkpoint file")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    @classmethod
-    def of(cls, keywords: dict[str, Any]) -> Self:
-        known = [field.name for field in dataclasses.fields(cls)]
-        for name in keywords:
-            if name not in known:
-                raise InputError(f"unknown option {name!r}; choose from: {', '.join(known)}")
-        return cls(**keywords)
 
 
 def _several(value: Any) -> tuple[Any, ...]:

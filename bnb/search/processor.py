@@ -222,8 +222,8 @@ class Processor:
             else:
                 child.warm_start, child.warm_bytes = warm_start, bytes_of(warm_start)
             if column >= 0 and outcome.x is not None:
-                value = outcome.x.item(column)
-                move = (0 if changes.upper < value else 1) - value % 1
+                at = outcome.x.item(column)
+                move = (0 if changes.upper < at else 1) - at % 1
                 child.origin = (column, move, outcome.bound)
             children.append(child)
         return ("branched" if children else "pruned"), children

@@ -121,7 +121,7 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
             else:
                 delta = _total_with(without[a], q[new], r) - now + c[new] - c[old]
             if miss < least_miss - 1e-12 or delta < least:
-                least_miss, least, add, drop = miss, delta, int(new), int(old)
+                least_miss, least, add, drop = miss, delta, new, old
     if add >= 0:
         opened[add] = True
     if drop >= 0:
@@ -133,8 +133,8 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
 def add_costs(q: Floats, c: Floats, r: float, opened: Bools) -> Floats:
     """The total, up to a constant, if each site were opened too."""
     cost, total = np.full(q.shape[1], UNSERVED), np.empty(len(c))
-    for i in np.flatnonzero(opened):
-        _join(cost, q[i], r, cost)
+    for site in np.flatnonzero(opened):
+        _join(cost, q[site], r, cost)
     for i in range(len(c)):
         total[i] = np.inf if opened[i] else c[i] + _total_with(cost, q[i], r)
     return total

@@ -71,12 +71,12 @@ def _saved(arguments: argparse.Namespace, vary: dict[str, Any], options: dict[st
     import dataclasses
 
     from bnb.common import InputError
-    from quadbnb.whatif.function import Sensitivity
+    from quadbnb.whatif.function import read_sensitivity
     from quadbnb.whatif.ranges import question_of
 
     if options or arguments.exact or arguments.set or arguments.problem:
         raise InputError("with --saved nothing is solved: give only ranges, points and outputs")
-    saved = Sensitivity.load(arguments.file)
+    saved = read_sensitivity(arguments.file)
     if not vary and not arguments.points:
         return saved
     question = question_of(vary, arguments.points, saved.rows)

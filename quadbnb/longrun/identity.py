@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from bnb.algebra.rows import rows_of
 from cuts.families import Family, FixedRows
 
 _OURS = ("quadbnb", "bnb", "cuts", "heuristics", "relaxations")
@@ -88,4 +89,10 @@ def constraints_digest(constraints: Sequence[Family]) -> str:
 
 
 def _subject(target: Any) -> Any:
-    return target.cut if isinstance(target, FixedRows) else target  # its name is just its place
+    """Plain linear inequalities count by their rows, which no release will change."""
+    if not isinstance(target, FixedRows):
+        return target
+    rows = rows_of(target.cut.inequality)
+    if any(row.function is not None for row in rows):
+        return target.cut
+    return [(row.index, row.value, row.lower + 0.0, row.upper + 0.0) for row in rows]

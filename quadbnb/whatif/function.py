@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -116,14 +116,6 @@ class Sensitivity:
     def save(self, path: str | os.PathLike[str]) -> None:
         write_text(path, self.to_json())
 
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read what `save` or ``quadbnb sensitivity -o`` wrote. The model is not needed."""
-        with naming(path):
-            data = parse_json(read_text(path))
-            check_version(data)
-            return cls(**storage.fields_from(data))
-
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure of the bounds and solutions, saved to `path` if that is given."""
         from quadbnb.whatif.plot import draw
@@ -137,3 +129,11 @@ def _numbers(name: str, value: Any) -> Floats:
     except ValueError:
         raise InputError(f"{name} is not a regular array of numbers") from None
     return number_array(name, value, shape)
+
+
+def read_sensitivity(path: str | os.PathLike[str]) -> Sensitivity:
+    """Read what `Sensitivity.save` or ``quadbnb sensitivity -o`` wrote. The model is not needed."""
+    with naming(path):
+        data = parse_json(read_text(path))
+        check_version(data)
+        return Sensitivity(**storage.fields_from(data))

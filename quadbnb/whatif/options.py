@@ -1,19 +1,17 @@
 """The options of `sensitivity`, validated once."""
 
-import dataclasses
 import sys
 from dataclasses import dataclass
-from typing import Any, Self
 
 from bnb.common import InputError
 from bnb.problems.validation import real_number, whole_number
-from quadbnb.options import Options
+from quadbnb.options import Keywords, Options
 
 METHODS = ("best", "aimed", "shor1", "shor2", "continuous")
 
 
 @dataclass(frozen=True, kw_only=True)
-class AnalysisOptions:
+class AnalysisOptions(Keywords):
     """Every keyword of `sensitivity` but the ranges and points."""
 
     method: str = "best"
@@ -38,14 +36,6 @@ class AnalysisOptions:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    @classmethod
-    def of(cls, keywords: dict[str, Any]) -> Self:
-        known = [field.name for field in dataclasses.fields(cls)]
-        for name in keywords:
-            if name not in known:
-                raise InputError(f"unknown option {name!r}; choose from: {', '.join(known)}")
-        return cls(**keywords)
 
     def report(self, line: str) -> None:
         if self.verbose:

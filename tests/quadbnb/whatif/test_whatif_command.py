@@ -40,7 +40,7 @@ def test_a_saved_function_answers_without_the_model(run):
     assert run("--vary", "capacity=0:10", "-o", "f.json", *QUICK)[0] == 0
     status, out, _ = run("--saved", "--vary", "capacity=-1:2.5:3.5", file="f.json")
     _, first, second = (line.split() for line in out.splitlines())
-    bound = qb.Sensitivity.load("f.json")(2.5)
+    bound = qb.read_sensitivity("f.json")(2.5)
     assert status == 0 and first[0] == "-1" and bound <= float(second[1]) < bound + 1e-6
 
 

@@ -37,14 +37,14 @@ def test_bad_right_hand_sides_are_refused(function, rhs):
 
 def test_a_saved_function_gives_the_same_numbers(function, tmp_path):
     function.save(tmp_path / "f.json")
-    loaded = qb.Sensitivity.load(tmp_path / "f.json")
+    loaded = qb.read_sensitivity(tmp_path / "f.json")
     points = np.random.default_rng(0).uniform(-3, 12, (200, 2))
     assert np.array_equal(loaded(points), function(points))
     assert loaded.to_dict() == function.to_dict()
 
 
 def test_the_stored_sample_of_a_model_still_opens():
-    function = qb.Sensitivity.load(SAMPLES / "sensitivity-model.json")
+    function = qb.read_sensitivity(SAMPLES / "sensitivity-model.json")
     assert (function.rows, function.sense) == (("capacity",), "maximise")
     assert function.points == _points("model")
     assert (function(np.arange(11)) >= KNAPSACK_OPTIMA).all()
@@ -52,7 +52,7 @@ def test_the_stored_sample_of_a_model_still_opens():
 
 
 def test_the_stored_sample_of_a_location_problem_still_opens():
-    function = qb.Sensitivity.load(SAMPLES / "sensitivity-sites.json")
+    function = qb.read_sensitivity(SAMPLES / "sensitivity-sites.json")
     assert function.points == _points("sites")
     two = 1 + 2 + 1 / (1 / 2 + 1 / 10) + 1 / (1 / 10 + 1 / 4)
     assert function(max_open=[0, 1, 2, 9]) == pytest.approx([np.inf, 13, two, two])
@@ -81,7 +81,7 @@ def test_a_damaged_file_opens_or_gets_our_own_error(name, tmp_path):
         holder[key] = [None, "x", [], {}, -1, 1e300, [[1]], float("nan")][rng.integers(8)]
         (tmp_path / "f.json").write_text(json.dumps(data))
         try:
-            assert json.loads(qb.Sensitivity.load(tmp_path / "f.json").to_json())["points"]
+            assert json.loads(qb.read_sensitivity(tmp_path / "f.json").to_json())["points"]
         except qb.InputError:
             refused += 1
     assert refused > 40
