@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bnb.branching import Reliability
 from bnb.common import Floats
 from bnb.problems.model.convex.intervals import interval
 from bnb.problems.model.model import Model
@@ -118,6 +119,7 @@ RECIPE = Recipe(
             _outer,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
+            rules={"reliability": lambda: Reliability(reliable=6, most_probes=8)},
             policy=CutPolicy(root_rounds=20, node_rounds=2, root_tailing=2e-3, pool_size=1),
         ),
         "nlp": RelaxationEntry(

@@ -18,20 +18,20 @@ from bnb.gap import cutoff_for
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
 from relaxations.minlp.approximation import Approximation, interior_point
+from relaxations.minlp.lp import Basis
 from relaxations.minlp.rays import has_falling_ray
 
 if TYPE_CHECKING:
     from relaxations.minlp.continuous import ContinuousSolver
 
 ROOT_ROUNDS = 100
-NODE_ROUNDS = 3
+NODE_ROUNDS = 2
 WHOLE_ROUNDS = 300
 """At points whose integer columns are whole; after so many, the driver branches."""
 ROUNDS_BEFORE_IPOPT = 2
 """A whole point that a few tangents remove is not worth a nonlinear solve."""
 PROBE_ITERATIONS = 50
-GAIN = 0.1
-IDLE_SOLVES = 30
+IDLE_SOLVES = 15
 """A tangent that has had no multiplier for this long may go; it is cheap to find again."""
 IDLE_ROUNDS = 8
 """The same, within a long run of rounds at one node."""
@@ -70,9 +70,8 @@ class OuterApproximation(Approximation):
         self.lp.restore(node.warm_start, IDLE_SOLVES)
         if node.probing:
             return self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS)
-        outcome = self._refine(
-            *box, node.cutoff, NODE_ROUNDS if node.depth or node.warm_start else ROOT_ROUNDS
-        )
+        first = node.depth == 0 and not isinstance(node.warm_start, Basis)
+        outcome = self._refine(*box, node.cutoff, ROOT_ROUNDS if first else NODE_ROUNDS)
         if outcome.x is not None:
             outcome.warm_start = self.basis()
         return as_seen_from(node, box, outcome)
@@ -89,7 +88,7 @@ class OuterApproximation(Approximation):
         best = Outcome(Verdict.FAILED)
         solutions: list[Solution] = []
         bounds: list[float] = []
-        whole_rounds, enough = 0, math.inf
+        whole_rounds, enough = 0, cutoff
         while whole_rounds < WHOLE_ROUNDS:
             outcome = self.solve_lp(lower, upper, cutoff)
             if self.lp.unbounded:
@@ -97,38 +96,33 @@ class OuterApproximation(Approximation):
             if outcome.verdict is Verdict.FAILED:
                 break
             best, x = outcome, outcome.x
-            if x is None or outcome.bound >= cutoff or self._context.deadline.expired():
+            if x is None or outcome.bound >= enough or self._context.deadline.expired():
                 break
-            bounds.append(outcome.bound)
-            if len(bounds) > 3 or rounds == 1:
+            if rounds == 1 or len(bounds) + whole_rounds > 3:
                 self.lp.purge(IDLE_ROUNDS if rounds > 1 else IDLE_SOLVES)
             if not self.is_whole(x):
-                going = len(bounds) - whole_rounds < rounds and _is_rising(bounds, cutoff, rounds)
-                if (
-                    self.is_linear
-                    or outcome.bound >= enough
-                    or (not going and rounds == ROOT_ROUNDS)
-                ):
-                    break
-                if not self.cut_off(x, 1e-7, 1e-5 if rounds == ROOT_ROUNDS else 1e-4) or not going:
-                    break
-                continue
+                bounds.append(outcome.bound)
+                if self._tighten_at_fraction(x, bounds, rounds):
+                    continue
+                break
             whole_rounds += 1
             enough = min(enough, self._keep(self._problem.solution_at(x), solutions))
-            if outcome.bound >= enough or not self.cut_off(x, 2e-9, 1e-10):
+            if outcome.bound >= enough:
                 break
-            if whole_rounds > ROUNDS_BEFORE_IPOPT and self._is_new(x):
+            progress = self.cut_off(x, 2e-9, 1e-10)
+            if (whole_rounds > ROUNDS_BEFORE_IPOPT or not progress) and self._is_new(x):
                 enough = min(enough, self._keep(self.complete(x), solutions))
-        x = best.x
-        if (
-            x is not None
-            and best.bound < min(enough, cutoff)
-            and self.is_whole(x)
-            and self._is_new(x)
-        ):
-            self._keep(self.complete(x), solutions)
+            if not progress:
+                break
         best.solutions = solutions
         return best
+
+    def _tighten_at_fraction(self, x: Floats, bounds: list[float], rounds: int) -> bool:
+        """Add tangents, and say whether to solve again. The last ones are for the children."""
+        stalled = len(bounds) > 4 and bounds[-1] - bounds[-4] <= 1e-5 * abs(bounds[-1])
+        going = len(bounds) < rounds and not stalled
+        at_root = rounds == ROOT_ROUNDS
+        return not self.is_linear and self.cut_off(x, 1e-7, 1e-5 if at_root else 1e-4) and going
 
     def _keep(self, solution: Solution | None, solutions: list[Solution]) -> float:
         """Collect a solution if it is one. Returns the bound that would prove it optimal."""
@@ -198,15 +192,6 @@ class OuterApproximation(Approximation):
             if found or self._context.incumbent is not None:
                 return Outcome(Verdict.UNBOUNDED)
         return Outcome(Verdict.BOUNDED, -math.inf, outcome.x)
-
-
-def _is_rising(bounds: list[float], cutoff: float, rounds: int) -> bool:
-    """Whether the last rounds of tangents paid for themselves."""
-    if rounds == ROOT_ROUNDS:
-        return len(bounds) < 5 or bounds[-1] - bounds[-4] > 1e-5 * abs(bounds[-1])
-    return len(bounds) < 2 or bounds[-1] - bounds[-2] > GAIN * min(
-        cutoff - bounds[-1], abs(bounds[-1])
-    )
 
 
 def as_seen_from(node: Subproblem, box: tuple[Floats, Floats], outcome: Outcome) -> Outcome:

@@ -168,6 +168,14 @@ class Program:
     def _magnitudes(self) -> sparse.csr_array:
         return abs(self.matrix)
 
+    @cached_property
+    def _row_units(self) -> Floats:
+        """1, or a row's largest coefficient if that is less: scaling a row must not loosen it."""
+        units = self._magnitudes.max(axis=1).toarray().ravel() if self.row_names else np.zeros(0)
+        for row, body in self.nonlinear_rows.items():
+            units[row] = max(units[row], *map(abs, body.atoms.values()))
+        return np.minimum(units, 1.0)
+
     def violation(self, x: Floats) -> str | None:
         """Say what `x` violates, or None if it is feasible."""
         slack = FEASIBILITY_TOLERANCE * np.maximum(1.0, ROUNDING_SHARE * np.abs(x))
@@ -182,7 +190,7 @@ class Program:
                 activity[row] += sum(terms)
                 size[row] += sum(map(abs, terms))
             excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        allowed = FEASIBILITY_TOLERANCE * np.maximum(1.0, ROUNDING_SHARE * size)
+        allowed = FEASIBILITY_TOLERANCE * np.maximum(self._row_units, ROUNDING_SHARE * size)
         for i in np.flatnonzero(~np.isfinite(activity)):
             return f"row {self.row_names[i]} is undefined at this point"
         for i in np.flatnonzero(excess > allowed):

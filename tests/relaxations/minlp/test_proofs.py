@@ -155,3 +155,40 @@ def test_the_same_seed_gives_the_same_tree():
     first, second = (qb.solve(model, relaxation="outer", cuts="none", record=True) for _ in "ab")
     assert first.nodes == second.nodes > 1
     assert np.array_equal([node.bound for node in first.tree], [node.bound for node in second.tree])
+
+
+def test_the_objective_gains_nothing_from_the_feasibility_tolerance():
+    model = qb.Model()
+    z, t = model.integer("z", (), 0, 3), model.continuous("t", lower=None)
+    model.add(fn.power(z - 1.4, 2) <= t)
+    model.add(1e-8 * z <= 2e-8, "tiny")
+    model.minimize(t)
+    assert qb.solve(model).objective == pytest.approx(0.16, abs=1e-15)
+    with pytest.raises(qb.InputError, match="row tiny"):
+        model.evaluate({"values": {"z": 3, "t": 9}})
+
+
+def test_a_coefficient_that_probing_takes_to_zero():
+    model = qb.Model()
+    b, x = model.binary("b"), model.continuous("x", 2, upper=4)
+    model.add(x[0] <= 4 * b)
+    model.add(x[1] <= 4 - 4 * b)
+    model.add(x.sum() + b <= 5)
+    model.maximize(x @ [2, 1])
+    assert qb.solve(model).objective == pytest.approx(8)
+
+
+def test_a_dense_form_on_switched_variables_gets_perspective_cuts():
+    factors = np.random.default_rng(0).normal(size=(6, 2))
+    risk = factors @ factors.T + 2 * np.eye(6)
+    model = qb.Model()
+    held, x = model.binary("held", 6), model.continuous("x", 6)
+    model.add(x <= held)
+    model.add(x.sum() == 1)
+    model.add(held.sum() <= 2)
+    model.minimize(x @ risk @ x)
+    pairs = (np.ix_([i, j], [i, j]) for i in range(6) for j in range(i))
+    optimum = min(1 / np.linalg.inv(risk[pair]).sum() for pair in pairs)
+    plain, strong = (proven(model, cuts=cuts) for cuts in ("none", "perspective"))
+    check(strong, optimum)
+    assert strong.root_bound > 2 * plain.root_bound

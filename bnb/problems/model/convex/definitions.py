@@ -6,14 +6,15 @@ solution of the wider model is made one of the original by lowering the variable
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from bnb.common import Floats
-from bnb.problems.model.formula import Formula, variable
+from bnb.common import Bools, Floats
+from bnb.problems.model.formula import Formula, maximum, variable
 from bnb.problems.model.program import Program
 
 
@@ -57,7 +58,7 @@ def relax_definitions(program: Program) -> tuple[Program, tuple[Definition, ...]
                     continue
                 column, direction = max(options, key=lambda option: _merit(program, *option))
                 slope = body.linear[column]
-                value = (body - variable(column) * slope - row_lower[row]) * (-1 / slope)
+                value = _solved_for(body - row_lower[row], column)
                 found.append(Definition(row, column, value, direction))
                 eligible[column] = False
                 if direction * slope <= 0:
@@ -68,7 +69,28 @@ def relax_definitions(program: Program) -> tuple[Program, tuple[Definition, ...]
                 break
         else:
             break
-    return replace(program, row_lower=row_lower, row_upper=row_upper), tuple(found[::-1])
+    eligible &= (np.diff(by_column.indptr) == 1) & (program.cost != 0)
+    definitions = (*found[::-1], *_epigraph_variables(program, eligible))
+    return replace(program, row_lower=row_lower, row_upper=row_upper), definitions
+
+
+def _epigraph_variables(program: Program, eligible: Bools) -> Iterator[Definition]:
+    """For a row `t ≥ f(x)`, raise t to f(x): the objective must gain nothing from tolerances."""
+    for row in program.nonlinear_rows:
+        lower, upper = program.row_lower[row], program.row_upper[row]
+        body = program.row_formula(row)
+        column = next((column for column in body.linear if eligible[column]), None)
+        if column is not None and np.isinf(lower) != np.isinf(upper):
+            direction = int(np.sign(body.linear[column])) * (1 if np.isinf(lower) else -1)
+            value = _solved_for(body - (upper if np.isinf(lower) else lower), column)
+            further = maximum([value * -direction, variable(column) * -direction]) * -direction
+            yield Definition(row, column, further, direction)
+
+
+def _solved_for(body: Formula, column: int) -> Formula:
+    """The value of a linear column at which `body` is zero."""
+    slope = body.linear[column]
+    return (body - variable(column) * slope) * (-1 / slope)
 
 
 def _free(
@@ -130,7 +152,7 @@ def without_objective_variable(program: Program) -> tuple[Program, tuple[Definit
             and _is_open(program, column, 0)
             and column not in nonlinear.columns | program.nonlinear_objective.columns
         ):
-            value = (body - variable(column) * slope - side) * (-1 / slope)
+            value = _solved_for(body - side, column)
             objective = program.objective_formula() - variable(column) * program.cost[column]
             rows = program.rows()
             del rows[row]

@@ -28,7 +28,8 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
     assumptions = [
         f"row {program.row_names[definition.row]}"
         for definition in definitions
-        if not _bound_is_idle(space, definition)
+        if program.row_lower[definition.row] == program.row_upper[definition.row]
+        and not _bound_is_idle(space, definition)
     ]
     objective = widened.objective_formula() * widened.sign
     unit = _typical_size(objective)

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bnb.common import Floats
 from bnb.problems.model.convex.lifted import EVEN
-from bnb.problems.model.convex.shift import least_diagonal
+from bnb.problems.model.convex.shift import least_diagonal, separable_part
 from bnb.problems.model.convex.workspace import ONE, NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, split_quadratic, total, variable
 
@@ -195,6 +195,10 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
         if not space.assume:
             raise UndecidedError
         space.leaned_on_assumption = True
+    if least > 1e-3 and len(columns) <= LARGEST_SHIFT and space.switched.issuperset(columns):
+        basis, diagonal = [variable(column) for column in columns], separable_part(matrix)
+        squares = _factor(matrix - np.diag(diagonal), basis)[0]
+        squares += zip(diagonal.tolist(), basis, strict=True)
     return squares
 
 

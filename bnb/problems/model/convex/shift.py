@@ -29,3 +29,16 @@ def least_diagonal(matrix: Floats) -> Floats:
                 break
             barrier /= 3
     return np.asarray(shift * size)
+
+
+def separable_part(matrix: Floats) -> Floats:
+    """A large d ≥ 0 that leaves `matrix − diag(d)` positive definite, as the matrix itself is.
+
+    Perspective cuts need terms of one variable; this splits them off a dense form (Frangioni and
+    Gentile, 2007).
+    """
+    size = np.sqrt(matrix.diagonal())
+    scaled = matrix / np.outer(size, size)
+    share = np.maximum(-least_diagonal(scaled), 1e-3)
+    room = linalg.eigvalsh(scaled, np.diag(share), subset_by_index=(0, 0))[0]
+    return np.asarray(0.999 * min(room, 1.0) * share * size**2)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from functools import cached_property
+
+import numpy as np
 
 from bnb.common import Floats
 from bnb.problems.model.convex.intervals import Interval, interval
@@ -63,6 +66,14 @@ class Workspace:
             and self.lower[column] >= 0
             and self.upper[column] <= 1
         )
+
+    @cached_property
+    def switched(self) -> frozenset[int]:
+        """The columns that share a row of two entries with a binary, as in `x ≤ u·b`."""
+        matrix = self.program.matrix
+        first = matrix.indptr[:-1][np.diff(matrix.indptr) == 2]
+        pairs = matrix.indices[np.array([first, first + 1])]
+        return frozenset(pairs[self.program.binary[pairs[::-1]]].tolist())
 
     def column(self, meaning: Formula, bounded: bool = True) -> Formula:
         """A new column that stands for a formula, and by default has its range for bounds."""
