@@ -14,7 +14,7 @@ from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.pmedian import PMedian
 from relaxations.pmedian.closed_form import closed_form_bound
 from relaxations.pmedian.semidefinite import MedianObjective, cardinality
-from relaxations.pmedian.subgradient_kernel import Multipliers, ascend, evaluate
+from relaxations.pmedian.subgradient_kernel import FACTOR_PERIOD, Multipliers, ascend, evaluate
 from relaxations.sdp.relaxation import changes_to, rows_at
 
 
@@ -27,7 +27,7 @@ class Schedule:
     last: float
 
 
-ROOT = Schedule(12_000, 2.5, 7e-4)
+ROOT = Schedule(15_000, 2.5, 5e-4)
 COLD = Schedule(2_000, 2.0, 5e-3)
 WARM = Schedule(500, 0.3, 5e-3)
 
@@ -72,7 +72,7 @@ class Lagrangian:
         sites, customers = data[1].shape
         now, record, mean = self.best.copy(), -1e300, np.zeros(sites)
         steps = np.geomspace(schedule.first, schedule.last, schedule.iterations)
-        length = min(max(10**8 // (sites * (sites * self._p + customers)), 1), 500)
+        length = min(max(10**8 // (sites * (sites * self._p + customers)), FACTOR_PERIOD), 500)
         for start in range(0, len(steps), length):
             mean *= 0.6
             chunk = steps[start : start + length]

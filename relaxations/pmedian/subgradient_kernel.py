@@ -22,8 +22,11 @@ from relaxations.pmedian.closed_form import gilmore_lawler_costs
 from relaxations.sdp.inequalities import Indices
 
 Singles = NDArray[np.float32]
-LONGEST_FACTOR_STEP = 0.5
+LONGEST_FACTOR_STEP = 0.3
 """Longer steps on Gamma cost it rank, which it regains only slowly."""
+FACTOR_PERIOD = 3
+"""Steps on Gamma are summed and taken this many at a time: they are most of the work."""
+_HUGE = np.float32(1e38)
 _VECTORISE = {"nnan", "nsz", "reassoc", "contract"}
 
 
@@ -47,42 +50,53 @@ def evaluate(
     return float((service + linking).min(axis=0).sum() + mu @ rows[:, 0]), worth
 
 
-@njit(cache=True, fastmath=_VECTORISE)
-def _cheapest(cost: Singles, chosen: Indices, scratch: Singles) -> float:
-    """Exchange members of `chosen` until they are the cheapest; returns their total cost."""
-    size, count = len(cost), len(chosen)
-    if count == 0:
-        return 0.0
-    dearest, total = np.float32(-3e38), 0.0
+@njit(cache=True, fastmath=_VECTORISE, error_model="numpy")
+def _cheapest(cost: Singles, chosen: Indices, held: Singles, found: Indices, size: int) -> float:
+    """Make `chosen` the cheapest of the first `size` entries; returns their total cost.
+
+    The last choice brackets the threshold, and bisection with vectorised counts closes in on it.
+    """
+    count = len(chosen)
+    low, high, total = _HUGE, -_HUGE, 0.0
     for t in range(count):
-        dearest = max(dearest, cost[chosen[t]])
-        total += cost[chosen[t]]
-    within = np.int32(0)
-    for j in range(size):
-        within += np.int32(cost[j] <= dearest)
-    if within == count:
+        held[t] = cost[np.uint32(chosen[t])]
+        cost[np.uint32(chosen[t])] = _HUGE
+        high = max(high, held[t])
+        total += held[t]
+    for j in range(len(cost)):
+        low = cost[j] if cost[j] < low else low
+    for t in range(count):
+        cost[np.uint32(chosen[t])] = held[t]
+    if high <= low:
         return total
+    for _ in range(8):
+        middle, within = np.float32(0.5) * (low + high), np.int32(0)
+        for j in range(len(cost)):
+            within = np.int32(within + np.int32(cost[j] <= middle))
+        low, high = (low, middle) if within >= count else (middle, high)
+        if within == count:
+            break
+    listed = 0
     for j in range(size):
-        scratch[j] = cost[j]
+        found[np.uint32(listed)] = j
+        listed += cost[j] <= high
+    while listed > count:
+        dearest = 0
+        for t in range(listed):
+            dearest = t if cost[found[t]] > cost[found[dearest]] else dearest
+        listed -= 1
+        found[dearest] = found[listed]
+    total = 0.0
     for t in range(count):
-        scratch[chosen[t]] = 3e38
-    for j in range(size):
-        if scratch[j] < dearest:
-            leaving = 0
-            while cost[chosen[leaving]] != dearest:
-                leaving += 1
-            chosen[leaving] = j
-            total += cost[j] - dearest
-            dearest = cost[j]
-            for t in range(count):
-                dearest = max(dearest, cost[chosen[t]])
+        chosen[t] = found[t]
+        total += cost[np.uint32(found[t])]
     return total
 
 
 @njit(cache=True, fastmath=_VECTORISE)
 def _assign(a: Singles, phi: Singles, nearest: Indices, least: Singles, paid: Singles) -> float:
     """Each customer's cheapest site under `a + phi`, and the row sums of `phi`."""
-    least[:] = 3e38
+    least[:] = _HUGE
     for i in range(len(a)):
         total = np.float32(0.0)
         for k in range(a.shape[1]):
@@ -119,9 +133,8 @@ def ascend(
     """Take normalised subgradient steps of the given lengths, equations (19) and (20).
 
     Multipliers that beat `record` are copied to `best`, and the new record is returned. `opened`
-    counts how often each site is chosen. Only the rows of Gamma that meet the subproblem's Z
-    change, so only those rows of Gamma Gamma' are computed again. Sites that have not been chosen
-    lately are priced, and the record is judged, only at every eighth step.
+    counts how often each site is chosen. Sites that have not been chosen lately are priced, and
+    the record is judged, only at every eighth step.
     """
     pi, phi, gamma, mu = now
     n, m = a.shape
@@ -132,11 +145,13 @@ def ascend(
     for i in range(n):
         for t in range(p - 1):
             partners[i, t] = (i + 1 + t) % n
-    cost, scratch = np.empty(n, np.float32), np.empty(n, np.float32)
-    worth, paid = np.empty(n, np.float32), np.empty(n, np.float32)
+    padded = (n + 31) // 32 * 32  # whole vectors
+    cost, worth = np.full(padded, _HUGE), np.full(padded, _HUGE)
+    held, found, paid = np.empty(n, np.float32), np.empty(n + 1, np.int32), np.empty(n, np.float32)
     nearest, least = np.zeros(m, np.int32), np.empty(m, np.float32)
     excess = np.empty(len(r))
-    place, touched = np.empty(n, np.int32), np.empty(n, np.int32)
+    pending = np.zeros((n, n), np.float32)  # the sum of s (Z + Z') not yet applied to Gamma
+    bend = 2.0 * p * p  # the squared norm of the subgradient in Gamma, as last seen
     last_open = np.zeros(n, np.int64)
     for turn, step in enumerate(steps):
         exact = turn % 8 == 0
@@ -149,9 +164,9 @@ def ascend(
             own = cost[i] - paid[i]
             for c in range(len(r)):
                 own += mu[c] * r[c, i + 1]
-            cost[i] = 3e38
-            worth[i] = own + _cheapest(cost, partners[i], scratch)
-        value += _cheapest(worth, sites, scratch)
+            cost[i] = _HUGE
+            worth[i] = own + _cheapest(cost, partners[i], held, found, n)
+        value += _cheapest(worth, sites, held, found, n)
         norm = 0.0
         for c in range(len(r)):
             value += mu[c] * r[c, 0]
@@ -167,30 +182,11 @@ def ascend(
             for c in range(len(r)):
                 best.rows[c] = mu[c]
 
-        count = _support(sites, partners, place, touched)
-        both = np.zeros((count, count), np.float32)  # Z + Z' on its support
         for site in sites:
             opened[site] += 1.0
             last_open[site] = turn
-            both[place[site], place[site]] = 2.0
-            for partner in partners[site]:
-                norm += -2.0 if both[place[site], place[partner]] else 2.0
-                both[place[site], place[partner]] += 1.0
-                both[place[partner], place[site]] += 1.0
-        part = np.empty((count, gamma.shape[1]), np.float32)
-        for t in range(count):
-            for e in range(part.shape[1]):
-                part[t, e] = gamma[touched[t], e]
-        slope = np.dot(both, part)
-        squares = np.float32(0.0)
-        for t in range(count):
-            for e in range(part.shape[1]):
-                squares += slope[t, e] * slope[t, e]
-        norm += squares + p * m
-        for k in range(m):
-            norm += -1.0 if 0 <= place[nearest[k]] < p else 1.0
-        s = np.float32(step / np.sqrt(max(norm, 1.0)))
-
+        s = np.float32(step / np.sqrt(norm + _squared_size(sites, partners, nearest, n) + bend))
+        shrink = s * np.float32(min(1.0, LONGEST_FACTOR_STEP / step))
         for c in range(len(r)):
             mu[c] = max(mu[c] + s * excess[c], 0.0)
         for k in range(m):
@@ -198,36 +194,40 @@ def ascend(
         for site in sites:
             for k in range(m):
                 phi[site, k] = max(phi[site, k] - s, np.float32(0.0))
+            pending[site, site] += 2 * shrink
             for partner in partners[site]:
                 pi[site, partner] += s
                 pi[partner, site] -= s
-        s *= np.float32(min(1.0, LONGEST_FACTOR_STEP / step))
-        for t in range(count):
-            for e in range(part.shape[1]):
-                part[t, e] -= s * slope[t, e]
-            for e in range(part.shape[1]):
-                gamma[touched[t], e] = part[t, e]
-        fresh = np.dot(part, gamma.T)
-        for t in range(count):
-            i = touched[t]
-            for j in range(n):
-                gram[i, j] = fresh[t, j]
-            for j in range(n):
-                gram[j, i] = fresh[t, j]
+                pending[site, partner] += shrink
+                pending[partner, site] += shrink
+        if turn % FACTOR_PERIOD == FACTOR_PERIOD - 1:
+            bend = _move_factor(pending, gamma, gram) / (FACTOR_PERIOD * float(shrink) ** 2)
     return record
 
 
-@njit(cache=True)
-def _support(sites: Indices, partners: Indices, place: Indices, touched: Indices) -> int:
-    """List in `touched` the open sites and then their partners; `place` is the inverse, or -1."""
-    place[:] = -1
-    count = 0
-    for i in sites:
-        place[i], touched[count] = count, i
-        count += 1
-    for i in sites:
-        for j in partners[i]:
-            if place[j] < 0:
-                place[j], touched[count] = count, j
-                count += 1
-    return count
+@njit(cache=True, fastmath=_VECTORISE)
+def _squared_size(sites: Indices, partners: Indices, nearest: Indices, n: int) -> float:
+    """The squared norm of the subgradient in Phi, and about that in Pi; at least one."""
+    is_open = np.zeros(n, np.int32)
+    for site in sites:
+        is_open[site] = 1
+    total = 1 + (len(sites) + 1) * len(nearest)
+    for site in nearest:
+        total -= 2 * is_open[site]
+    for site in sites:
+        for partner in partners[site]:
+            total += 2 - 2 * is_open[partner]
+    return float(total)
+
+
+@njit(cache=True, fastmath=_VECTORISE)
+def _move_factor(pending: Singles, gamma: Singles, gram: Singles) -> float:
+    """`gamma -= pending gamma`, and `gram` to match. Returns the squared size of the change."""
+    change, factor = np.dot(pending, gamma).ravel(), gamma.ravel()
+    squares = np.float32(0.0)
+    for e in range(len(factor)):
+        factor[e] -= change[e]
+        squares += change[e] * change[e]
+    np.dot(gamma, gamma.T, gram)
+    pending[:] = 0.0
+    return float(squares)

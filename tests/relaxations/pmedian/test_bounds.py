@@ -8,6 +8,7 @@ from bnb.algebra.rows import rows_of
 from relaxations.pmedian.closed_form import closed_form_bound
 from relaxations.pmedian.semidefinite import strong_sdp, weak_sdp
 from relaxations.pmedian.subgradient import SubgradientRelaxation, bounds_by_p
+from relaxations.pmedian.subgradient_kernel import _cheapest
 from tests.pmedian_cases import all_points, check_dive, random_pmedian
 from tests.support import data_file
 
@@ -63,3 +64,13 @@ def test_one_set_of_multipliers_bounds_every_p(seed):
 def test_root_bounds_match_conic_and_linear_solvers(relaxation, least, most):
     problem = qb.read(data_file("pmedian/111EuclS.txt"), problem="pmedian", p=15, first=60)
     assert least <= qb.solve(problem, relaxation=relaxation, node_limit=1).root_bound <= most
+
+
+def test_selection_of_the_cheapest_copes_with_ties():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        cost = rng.integers(-3, 4, 12).astype(np.float32)
+        chosen = rng.permutation(12)[: rng.integers(13)].astype(np.int32)
+        total = _cheapest(cost, chosen, np.empty(12, np.float32), np.empty(13, np.int32), 12)
+        assert len(set(chosen)) == len(chosen)
+        assert total == cost[chosen].sum() == np.sort(cost)[: len(chosen)].sum()
