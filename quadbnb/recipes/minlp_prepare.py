@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnb.common import Solution
+from bnb.common import InputError, Solution
 from bnb.problems.model.convex.definitions import settle, without_objective_variable
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
@@ -80,7 +80,10 @@ def _as_convex(model: Model, options: Options) -> Prepared:
     from bnb.problems.model.convex.problem import ConvexModel
 
     cuts = None if options.cuts is None else [name_of(family) for family in options.cuts]
-    problem = ConvexModel(model, options.assume_convex, cuts)
+    try:
+        problem = ConvexModel(model, options.assume_convex, cuts)
+    except RecursionError:
+        raise InputError("an expression of the model is nested too deeply") from None
     if not problem.lifted.assumptions:
         return Prepared(problem)
     if problem.lifted.assumed:

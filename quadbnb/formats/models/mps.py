@@ -52,7 +52,7 @@ class _Parser:
     def __init__(self, split: Callable[[str], list[str]]) -> None:
         self.split = split
         self.draft = Draft()
-        self.line = 0
+        self.line = 1
         self.kinds: dict[str, str] = {}
         self.bodies: dict[str, Terms] = {}
         self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}

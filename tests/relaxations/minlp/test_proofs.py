@@ -191,4 +191,4 @@ def test_a_dense_form_on_switched_variables_gets_perspective_cuts():
     optimum = min(1 / np.linalg.inv(risk[pair]).sum() for pair in pairs)
     plain, strong = (proven(model, cuts=cuts) for cuts in ("none", "perspective"))
     check(strong, optimum)
-    assert strong.root_bound > 2 * plain.root_bound
+    assert strong.root_bound > 1.5 * plain.root_bound

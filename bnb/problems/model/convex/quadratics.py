@@ -26,6 +26,8 @@ DOUBTFUL = 1e-5
 """Down to here it may come from data printed with few digits: convexity is left undecided."""
 PRODUCTS_PER_VARIABLE = 8
 """With more products than this, a block of binaries is shifted rather than linearised."""
+LARGEST_BLOCK = 6000
+"""Beyond so many linked variables the dense eigenvalue test is not attempted."""
 LARGEST_SHIFT = 400
 """The largest block for which the best diagonal is sought, at a cubic cost."""
 
@@ -109,6 +111,8 @@ def _blocks(pairs: Pairs) -> list[Pairs]:
 def _dense(pairs: Pairs) -> tuple[list[int], Floats]:
     """The columns, and the symmetric Q with `x'Qx` equal to the sum of the terms."""
     columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
+    if len(columns) > LARGEST_BLOCK:
+        raise UndecidedError
     matrix = np.zeros((len(columns), len(columns)))
     matrix[tuple(ends.reshape(-1, 2).T)] = list(pairs.values())
     return columns.tolist(), (matrix + matrix.T) / 2
@@ -124,7 +128,8 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
     bounded = all(
         np.isfinite(space.range(variable(column))).all() for pair in products for column in pair
     )
-    if not bounded or len(products) > PRODUCTS_PER_VARIABLE * len(columns):
+    dense = len(products) > PRODUCTS_PER_VARIABLE * len(columns)
+    if (dense or not bounded) and len(columns) <= LARGEST_BLOCK:
         shifted = _shifted(space, pairs, linear)
         if shifted is not None:
             return shifted
@@ -268,6 +273,8 @@ def sum_of_squares(formula: Formula) -> Squares:
 def never_negative(formula: Formula) -> bool:
     """Whether the formula is a quadratic function that is a sum of squares."""
     if not all(atom.is_quadratic for atom in formula.atoms):
+        return False
+    if len(formula.columns) >= LARGEST_BLOCK:
         return False
     columns, matrix = _homogeneous(formula)
     return _factor(matrix, [ONE] * len(columns))[1] >= -ROUNDING
