@@ -80,7 +80,6 @@ def run_scip(path: Path) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         if path.suffix == ".qplib":
             write_lp(qb.read(path), path := Path(folder, "model.lp"))
-            path.write_text(path.read_text().replace(" ^ 2", "^2"))  # as SCIP needs it
         scip.readProblem(str(path))
     scip.setParams({"limits/time": LIMIT, "limits/gap": GAP, "lp/threads": 1})
     _, seconds = common.timed(scip.optimize)

@@ -30,9 +30,9 @@ def integer_model(seed, scale=1.0):
     ]
     model.add(rows[seed % 5])
     if seed % 3:
-        model.minimize(scale * objective)
+        model.minimise(scale * objective)
     else:
-        model.maximize(-scale * objective)
+        model.maximise(-scale * objective)
     return model
 
 
@@ -79,7 +79,7 @@ def production_model(seed, scale=1.0):
         model.add(curve(fn, x) <= cost)
     else:
         cost = curve(fn, x)
-    model.minimize(scale * (fixed @ on + rate @ cost))
+    model.minimise(scale * (fixed @ on + rate @ cost))
     best = np.inf
     for chosen in map(np.array, itertools.product((0, 1), repeat=4)):
         if least @ chosen <= demand <= most @ chosen:
@@ -104,5 +104,5 @@ def binary_quadratic(seed, size=9, scale=1.0):
         row_lower=[2, -np.inf, 7][seed % 3],
         row_upper=[np.inf, 9, 7][seed % 3],
         binary=True,
-        maximize=seed % 2,
+        maximise=seed % 2,
     )

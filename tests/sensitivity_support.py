@@ -7,12 +7,12 @@ import numpy as np
 import quadbnb as qb
 
 
-def knapsack(maximize=True):
+def knapsack(maximise=True):
     """Its optima at capacity 0 to 10 are KNAPSACK_OPTIMA."""
     model = qb.Model()
     x = model.binary("x", 4)
     profit = np.array([10, 7, 4, 3]) @ x + 2 * x[1] * x[2]
-    model.maximize(profit) if maximize else model.minimize(-profit)
+    model.maximise(profit) if maximise else model.minimise(-profit)
     model.add(np.array([4, 3, 2, 1]) @ x <= 5, "capacity")
     model.add(x.sum() >= 0, "items")
     return model
@@ -51,7 +51,7 @@ class RandomModel:
             scale * draw(size),
             hessian=scale * (hessian + hessian.T),
             constant=scale * draw(1)[0],
-            maximize=seed % 7 < 3,
+            maximise=seed % 7 < 3,
             matrix=matrix,
             row_lower=np.where(senses == "<", -np.inf, inside - slack),
             row_upper=np.where(senses == ">", np.inf, inside + slack),

@@ -26,8 +26,8 @@ def _terms(formula: Formula, names: Sequence[str], row: str | None) -> list[str]
     columns = range(len(names)) if row is None else sorted(rest.linear) or [0]
     terms = [f"{_number(rest.linear.get(j, 0.0), '+')} {names[j]}" for j in columns]
     products = [
-        f"{_number(value * (2 if row is None else 1), '+')} {names[i]} "
-        + ("^ 2" if i == j else f"* {names[j]}")
+        f"{_number(value * (2 if row is None else 1), '+')} {names[i]}"
+        + ("^2" if i == j else f" * {names[j]}")
         for (i, j), value in pairs.items()
     ]
     if products:
@@ -44,7 +44,7 @@ def _wrapped(parts: Sequence[str]) -> str:
 
 def _lines(program: Program) -> Iterator[str]:
     names = program.names
-    yield "Maximize" if program.maximize else "Minimize"
+    yield "Maximize" if program.maximise else "Minimize"
     yield _wrapped(["obj:", *_terms(program.objective_formula(), names, None)])
     yield "Subject To"
     for name, body, lower, upper in program.rows():

@@ -40,7 +40,7 @@ def comb(*, size: int = 20, density: float = 0.3, cardinality: int = 3, seed: in
     """A stable set of few vertices and most weight, 1 to 10 each, in a random bipartite graph."""
     rng, model = np.random.default_rng(whole_number("seed", seed)), Model()
     x, left = model.binary("x", _count("size", size)), size // 2
-    model.minimize(-rng.integers(1, 11, size) @ x)
+    model.minimise(-rng.integers(1, 11, size) @ x)
     model.add(x.sum() <= whole_number("cardinality", cardinality), "cardinality")
     for i, j in np.argwhere(_present(rng, (left, size - left), density)).tolist():
         model.add(x[i] + x[left + j] <= 1, f"edge_{i}_{left + j}")
@@ -69,7 +69,7 @@ def _switched(size: int, rows: int, density: float, seed: int, rank: int) -> Mod
     if rank:
         factor = rng.integers(-1, 2, (rank, size)).astype(float)
         objective = objective + x @ (factor.T @ factor @ x)
-    model.minimize(objective)
+    model.minimise(objective)
     _add_rows(model, x, weights, weights.sum(axis=1) // 4)
     model.add(x <= on, "switch")
     return model
@@ -96,7 +96,7 @@ def pack(*, size: int = 25, rows: int = 5, density: float = 0.5, seed: int = 0) 
     def packing(capacities: Floats) -> Model:
         model = Model()
         x = model.binary("x", size)
-        model.minimize(-profits @ x)
+        model.minimise(-profits @ x)
         _add_rows(model, x, weights, capacities)
         return model
 

@@ -51,7 +51,7 @@ def maximised_model():
     rng, model = np.random.default_rng(0), qb.Model()
     x = model.integer("x", 12, 0, 3)
     model.add(rng.integers(20, 60, (3, 12)) @ x <= 333)
-    model.maximize(rng.integers(40, 60, 12) @ x - x @ x)
+    model.maximise(rng.integers(40, 60, 12) @ x - x @ x)
     return model
 
 

@@ -14,7 +14,7 @@ from bnb.problems.model.program import Program, widen
 from bnb.problems.validation import number_array, real_number
 
 _PARTS = (
-    "hessian", "constant", "maximize", "matrix", "row_lower", "row_upper", "row_names", "lower",
+    "hessian", "constant", "maximise", "matrix", "row_lower", "row_upper", "row_names", "lower",
     "upper", "integer", "binary", "names",
 )  # fmt: skip
 
@@ -46,7 +46,7 @@ def program_from_matrices(cost: Any, parts: Mapping[str, Any]) -> Program:
         cost=cost,
         hessian=sparse.csr_array((hessian + hessian.T) / 2),
         offset=real_number("constant", parts.get("constant", 0.0)),
-        maximize=bool(parts.get("maximize")),
+        maximise=bool(parts.get("maximise")),
     )
 
 

@@ -28,7 +28,7 @@ class Model(Problem):
     """A convex MINLP, or a quadratic program that is non-convex only in its binaries.
 
     Declare blocks of variables with `binary`, `integer` and `continuous`, `add` inequalities on
-    them, and `minimize` or `maximize`.
+    them, and `minimise` or `maximise`.
     """
 
     kind = "minlp"
@@ -41,7 +41,7 @@ class Model(Problem):
         self._domain: tuple[list[float], list[float], list[bool]] = ([], [], [])
         self._rows: list[Row] = []
         self._objective = Formula()
-        self._maximize = False
+        self._maximise = False
 
     @classmethod
     def from_program(
@@ -57,7 +57,7 @@ class Model(Problem):
     def from_matrices(cls, cost: Any, **parts: Any) -> Self:
         """Optimise ``constant + cost·x + ½ x'·hessian·x`` over one block, called `x`.
 
-        The keywords are `hessian`, `constant`, `maximize`; `matrix`, `row_lower`, `row_upper`,
+        The keywords are `hessian`, `constant`, `maximise`; `matrix`, `row_lower`, `row_upper`,
         `row_names`; and `lower` (0), `upper` (infinite), `integer`, `binary`, `names`.
         """
         program = program_from_matrices(cost, parts)
@@ -94,14 +94,11 @@ class Model(Problem):
             )
             self._rows.append(Row(label, Formula(0.0, body.linear, body.atoms), lower, upper))
 
-    def minimize(self, objective: Any) -> None:
-        self._set_objective(objective, maximize=False)
+    def minimise(self, objective: Any) -> None:
+        self._set_objective(objective, maximise=False)
 
-    def maximize(self, objective: Any) -> None:
-        self._set_objective(objective, maximize=True)
-
-    minimise = minimize
-    maximise = maximize
+    def maximise(self, objective: Any) -> None:
+        self._set_objective(objective, maximise=True)
 
     def value(self, expression: Any, solution: Solution) -> Any:
         """A variable's or expression's value in a result's solution: a number or an array."""
@@ -113,7 +110,7 @@ class Model(Problem):
     def program(self) -> Program:
         """The model as matrices."""
         return self._base or Program.from_formulas(
-            self._names, self._domain, self._rows, self._objective, self._maximize
+            self._names, self._domain, self._rows, self._objective, self._maximise
         )
 
     def _declare(self, name: str, shape: Shape, bounds: tuple[Any, Any], whole: bool) -> Expression:
@@ -141,12 +138,12 @@ class Model(Problem):
             raise InputError("an expression uses variables of another model")
         return formulas
 
-    def _set_objective(self, objective: Any, maximize: bool) -> None:
+    def _set_objective(self, objective: Any, maximise: bool) -> None:
         formulas = self._own(objective)
         if formulas.size != 1:
             raise InputError(f"the objective has the shape {formulas.shape}: sum it to one entry")
         self._reopen()
-        self._objective, self._maximize = formulas.item(), maximize
+        self._objective, self._maximise = formulas.item(), maximise
 
     def _reopen(self) -> None:
         """Get ready for a change: drop what was derived, and unpack matrices into rows."""
@@ -157,7 +154,7 @@ class Model(Problem):
             self._names = list(base.names)
             self._domain = (base.lower.tolist(), base.upper.tolist(), base.integer.tolist())
             self._rows = base.rows()
-            self._objective, self._maximize = base.objective_formula(), base.maximize
+            self._objective, self._maximise = base.objective_formula(), base.maximise
 
     def blocks(self) -> dict[str, tuple[int, ...]]:
         return dict(self._blocks)
@@ -177,7 +174,7 @@ class Model(Problem):
         program = self.program
         determined = bool(program.integer.all())
         return Objective(
-            maximise=program.maximize,
+            maximise=program.maximise,
             integral=program.has_integral_objective(),
             determined=determined,
             relative_tolerance=1e-9 if determined else 1e-6,

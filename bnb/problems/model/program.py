@@ -54,7 +54,7 @@ class Program:
     cost: Floats
     hessian: sparse.csr_array
     offset: float = 0.0
-    maximize: bool = False
+    maximise: bool = False
     nonlinear_objective: Formula = field(default_factory=Formula)
     nonlinear_rows: Mapping[int, Formula] = field(default_factory=dict)
 
@@ -80,7 +80,7 @@ class Program:
         domain: tuple[ArrayLike, ArrayLike, ArrayLike],
         rows: Sequence[Row],
         objective: Formula,
-        maximize: bool = False,
+        maximise: bool = False,
     ) -> Program:
         """Sort the terms of formulas into matrices. `domain` is (lower, upper, is integer)."""
         size = len(names)
@@ -105,7 +105,7 @@ class Program:
             cost=cost,
             hessian=sparse.csr_array(triangle + triangle.T),
             offset=rest.constant,
-            maximize=maximize,
+            maximise=maximise,
             nonlinear_objective=Formula(atoms=rest.atoms),
             nonlinear_rows={
                 i: Formula(atoms=row.body.atoms) for i, row in enumerate(rows) if row.body.atoms
@@ -114,7 +114,7 @@ class Program:
 
     @property
     def sign(self) -> float:
-        return -1.0 if self.maximize else 1.0
+        return -1.0 if self.maximise else 1.0
 
     @cached_property
     def binary(self) -> Bools:

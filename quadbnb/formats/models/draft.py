@@ -41,7 +41,7 @@ class Draft:
         self.upper: list[float] = []
         self.integer: list[bool] = []
         self.objective = Terms()
-        self.maximize = False
+        self.maximise = False
 
     def column(self, name: str) -> int:
         if name not in self.columns:
@@ -54,7 +54,7 @@ class Draft:
     def program(self, rows: list[Row]) -> Program:
         domain = (self.lower, self.upper, self.integer)
         objective = self.objective.formula()
-        return Program.from_formulas(list(self.columns), domain, rows, objective, self.maximize)
+        return Program.from_formulas(list(self.columns), domain, rows, objective, self.maximise)
 
 
 def number(word: str, line: int) -> float:

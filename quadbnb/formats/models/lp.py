@@ -105,7 +105,7 @@ class _Parser:
         draft = self.draft
         if self.next[:2] not in (("section", "minimize"), ("section", "maximize")):
             raise self.error("Minimize or Maximize, as in the CPLEX LP format")
-        draft.maximize = self.tokens.pop().text == "maximize"
+        draft.maximise = self.tokens.pop().text == "maximize"
         if self.next.text.lower() == "multi":
             raise InputError(f"line {self.next.line}: several objectives are not supported")
         self._label()

@@ -90,7 +90,7 @@ class _Parser:
         if section in _REFUSED:
             raise self.error(f"{_REFUSED[section]} are not supported")
         if section.startswith("OBJSENS") and fields[0].upper()[:3] in ("MIN", "MAX"):
-            self.draft.maximize = fields[0].upper().startswith("MAX")
+            self.draft.maximise = fields[0].upper().startswith("MAX")
         elif section == "OBJNAME":
             self.objective_name = fields[0]
         elif section in ("ROWS", "LAZYCONS"):

@@ -139,7 +139,7 @@ class _Reader:
         self.variables = {j: variable(j) for j in range(header.variables)}
         self.bodies: list[list[Formula]] = [[] for _ in range(header.rows)]
         self.objective: list[Formula] = []
-        self.maximize = False
+        self.maximise = False
         self.sides: dict[str, list[tuple[float, float]]] = {"r": [], "b": []}
         self.entries = {"J": 0, "G": 0}
 
@@ -159,7 +159,7 @@ class _Reader:
         ]
         lower, upper = np.array(self.sides["b"]).reshape(-1, 2).T
         domain = (lower, upper, header.integer_mask())
-        return Program.from_formulas(names, domain, rows, total(self.objective), self.maximize)
+        return Program.from_formulas(names, domain, rows, total(self.objective), self.maximise)
 
     def _segment(self, key: str) -> None:
         stream, header = self.stream, self.header
@@ -168,7 +168,7 @@ class _Reader:
             self.bodies[row].append(self._expression(f"row {self.row_names[row]}"))
         elif key == "O":
             self._index(header.objectives, "objective")
-            self.maximize = stream.integer() != 0
+            self.maximise = stream.integer() != 0
             self.objective.append(self._expression("the objective"))
         elif key == "V":
             index, count, _ = stream.integer(), stream.integer(), stream.integer()

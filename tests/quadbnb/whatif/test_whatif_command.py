@@ -104,7 +104,7 @@ def assert_same(first, second):
         "row_upper",
         "cost",
         "offset",
-        "maximize",
+        "maximise",
     ):
         assert np.array_equal(getattr(first, part), getattr(second, part)), part
     assert not (first.matrix != second.matrix).nnz and not (first.hessian != second.hessian).nnz
@@ -130,7 +130,7 @@ def test_quadratic_rows_and_free_variables_are_written(tmp_path):
 
 def test_a_name_that_the_format_cannot_hold_is_refused(tmp_path):
     model = qb.Model()
-    model.minimize(model.binary("a - b"))
+    model.minimise(model.binary("a - b"))
     with pytest.raises(qb.InputError, match="cannot hold one of the model's names"):
         qb.write(model, tmp_path / "m.lp")
     assert not list(tmp_path.iterdir())

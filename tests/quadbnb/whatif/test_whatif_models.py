@@ -12,7 +12,7 @@ QUICK = {"method": "continuous"}
 
 def test_a_maximum_is_bounded_from_above_and_a_minimum_from_below():
     above = qb.sensitivity(knapsack(), {"capacity": (0, 10)}, method="aimed")
-    below = qb.sensitivity(knapsack(maximize=False), {"capacity": (0, 10)}, method="aimed")
+    below = qb.sensitivity(knapsack(maximise=False), {"capacity": (0, 10)}, method="aimed")
     assert (above.sense, below.sense) == ("maximise", "minimise")
     assert (above(np.arange(11)) >= KNAPSACK_OPTIMA).all()
     assert above(np.arange(11)) == pytest.approx(-below(np.arange(11)))
@@ -50,7 +50,7 @@ def test_points_that_are_infeasible_together_are_marked_and_spoil_no_other():
 def test_the_sdp_refutes_what_the_lp_cannot():
     model = qb.Model()
     x = model.binary("x", 3)
-    model.maximize(x.sum())
+    model.maximise(x.sum())
     model.add(x[[0, 0, 1]] + x[[1, 2, 2]] <= 1, "conflict")
     model.add(x.sum() >= 1, "least")
     bounds = {
@@ -70,7 +70,7 @@ def test_an_infeasible_range_is_said_to_be_so(method):
 def unbounded_model():
     model = qb.Model()
     x, spare = model.continuous("x"), model.continuous("spare")
-    model.maximize(x)
+    model.maximise(x)
     model.add(x - spare <= 2, "limit")
     return model, x, spare
 

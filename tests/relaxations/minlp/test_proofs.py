@@ -79,7 +79,7 @@ def test_perspective_cuts_close_the_gap_of_an_on_off_square():
     model = qb.Model()
     on, x = model.binary("on"), model.continuous("x")
     model.add(x <= 10 * on)
-    model.minimize(x**2 - 4 * x + 5 * on)
+    model.minimise(x**2 - 4 * x + 5 * on)
     plain, strong = (proven(model, cuts=cuts).root_bound for cuts in ("none", "perspective"))
     assert (plain, strong) == pytest.approx((-(3.5**2) / 4, 0), abs=1e-3)
 
@@ -102,7 +102,7 @@ def test_infeasible_and_unbounded_models(relaxation):
     model = qb.Model()
     z, x = model.integer("z"), model.continuous("x")
     model.add(fn.exp(-x) <= z - 0.5)
-    model.maximize(z - x)
+    model.maximise(z - x)
     assert qb.solve(model, relaxation=relaxation).status == "unbounded"
 
 
@@ -110,14 +110,14 @@ def test_an_unbounded_relaxation_of_an_infeasible_model_is_not_called_unbounded(
     model = qb.Model()
     b, x = model.binary("b", 3), model.continuous("x")
     model.add(2 * b.sum() == 3)
-    model.maximize(x)
+    model.maximise(x)
     assert qb.solve(model).status == "infeasible"
 
 
 def test_free_variables_far_from_the_origin():
     model = qb.Model()
     z, x = model.integer("z", lower=None), model.continuous("x", lower=None)
-    model.minimize((z - 1234.3) ** 2 + (x + z) ** 2 + 1000)
+    model.minimise((z - 1234.3) ** 2 + (x + z) ** 2 + 1000)
     result = qb.solve(model, gap=1e-6)
     assert (result.status, result.solution["values"]["z"]) == ("optimal", 1234)
 
@@ -162,7 +162,7 @@ def test_the_objective_gains_nothing_from_the_feasibility_tolerance():
     z, t = model.integer("z", (), 0, 3), model.continuous("t", lower=None)
     model.add(fn.power(z - 1.4, 2) <= t)
     model.add(1e-8 * z <= 2e-8, "tiny")
-    model.minimize(t)
+    model.minimise(t)
     assert qb.solve(model).objective == pytest.approx(0.16, abs=1e-15)
     with pytest.raises(qb.InputError, match="row tiny"):
         model.evaluate({"values": {"z": 3, "t": 9}})
@@ -174,7 +174,7 @@ def test_a_coefficient_that_probing_takes_to_zero():
     model.add(x[0] <= 4 * b)
     model.add(x[1] <= 4 - 4 * b)
     model.add(x.sum() + b <= 5)
-    model.maximize(x @ [2, 1])
+    model.maximise(x @ [2, 1])
     assert qb.solve(model).objective == pytest.approx(8)
 
 
@@ -186,7 +186,7 @@ def test_a_dense_form_on_switched_variables_gets_perspective_cuts():
     model.add(x <= held)
     model.add(x.sum() == 1)
     model.add(held.sum() <= 2)
-    model.minimize(x @ risk @ x)
+    model.minimise(x @ risk @ x)
     pairs = (np.ix_([i, j], [i, j]) for i in range(6) for j in range(i))
     optimum = min(1 / np.linalg.inv(risk[pair]).sum() for pair in pairs)
     plain, strong = (proven(model, cuts=cuts) for cuts in ("none", "perspective"))

@@ -86,7 +86,7 @@ def test_the_default_finds_a_small_knapsack_curve():
 def test_the_continuous_bound_is_the_tangent_to_the_lp_value():
     model = qb.Model()
     x = model.binary("x", 3)
-    model.minimize(np.array([-6, -4, -1]) @ x)
+    model.minimise(np.array([-6, -4, -1]) @ x)
     model.add(2 * x.sum() <= 3, "room")
     function = qb.sensitivity(model, {"room": (0, 6)}, method="continuous")
     assert function([0, 3, 6]) == pytest.approx([-2, -8, -14])
@@ -95,7 +95,7 @@ def test_the_continuous_bound_is_the_tangent_to_the_lp_value():
 def test_a_variable_far_from_zero_keeps_its_bound_valid_and_close():
     model = qb.Model()
     x, y = model.integer("x", lower=1e8, upper=1e8 + 3), model.binary("y")
-    model.minimize(-0.1 * x - 0.3 * y)
+    model.minimise(-0.1 * x - 0.3 * y)
     model.add(0.1 * x + 0.2 * y <= 1e7, "room")
     function = qb.sensitivity(model, points={"room": [1e7 + 0.1, 1e7 + 0.3]})
     optima = np.array([-1e7 - 0.1, -1e7 - 0.4])

@@ -160,6 +160,6 @@ def without_objective_variable(program: Program) -> tuple[Program, tuple[Definit
             lower[column] = upper[column] = 0.0
             objective += value * program.cost[column]
             domain = (lower, upper, program.integer | (np.arange(len(lower)) == column))
-            plain = Program.from_formulas(program.names, domain, rows, objective, program.maximize)
+            plain = Program.from_formulas(program.names, domain, rows, objective, program.maximise)
             return plain, (Definition(row, column, value, -int(np.sign(push))),)
     return program, ()

@@ -56,7 +56,7 @@ def model_with(function, at=None):
     model.add(function(x, y, s) <= t, "curve")
     for column, value in zip((x, y, s), at or (), strict=False):
         model.add(column == value)
-    model.minimize(t)
+    model.minimise(t)
     return model
 
 
@@ -90,7 +90,7 @@ def test_an_undecided_row_needs_the_assumption_which_the_result_records(relaxati
     assert result.assumed_convex
 
 
-def defined(lower=None, sense="minimize", through_total=False):
+def defined(lower=None, sense="minimise", through_total=False):
     model = qb.Model()
     z, t = model.integer("z", (), 0, 5), model.continuous("t", lower=lower)
     model.add(-2 * t == -2 * ((z - 2.4) ** 2 + fn.exp(-z)), "definition")
@@ -109,7 +109,7 @@ def test_an_equality_that_defines_the_objective_variable_is_accepted(options):
 
 def test_other_nonlinear_equalities_are_refused():
     with pytest.raises(qb.InputError, match="row definition is non-convex"):
-        qb.solve(defined(sense="maximize"))
+        qb.solve(defined(sense="maximise"))
     with pytest.raises(qb.InputError, match="defines t, whose bound 1 may bind"):
         qb.solve(defined(lower=1))
     model = defined()
@@ -124,7 +124,7 @@ def test_cones_are_convex_sets_only_on_one_side_of_the_apex():
         x, y = model.continuous("x", 2, None), model.continuous("y", 2, lower)
         model.add((x**2).sum() <= y[0] * y[1], "cone")
         model.add(x.sum() >= 2)
-        model.minimize(y[0] + 2 * y[1])
+        model.minimise(y[0] + 2 * y[1])
         return model
 
     assert qb.solve(cone(0), gap=0).objective == pytest.approx(4, rel=1e-5)
@@ -135,7 +135,7 @@ def test_cones_are_convex_sets_only_on_one_side_of_the_apex():
 def test_a_quadratic_that_is_nonconvex_in_general_integers_is_refused():
     model = qb.Model()
     z = model.integer("z", 2, 0, 3)
-    model.minimize(z[0] * z[1])
+    model.minimise(z[0] * z[1])
     with pytest.raises(qb.InputError, match=r"objective is non-convex.*z\[0\], z\[1\]"):
         qb.solve(model)
 

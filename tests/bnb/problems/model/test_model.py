@@ -14,7 +14,7 @@ def built():
     model = qb.Model()
     x = model.integer("x", 2, upper=[5, 6])
     model.add(MATRIX @ x >= [3, -np.inf], "row")
-    model.minimize(x @ (HESSIAN @ x) / 2 + [0.5, -2] @ x + 7)
+    model.minimise(x @ (HESSIAN @ x) / 2 + [0.5, -2] @ x + 7)
     return model
 
 
@@ -32,7 +32,7 @@ def test_blocks_and_matrices_describe_the_same_model():
 
 
 def test_a_model_can_be_changed_and_solved_again():
-    model = qb.Model.from_matrices([3, 2], binary=True, maximize=True, names=["a", "b"])
+    model = qb.Model.from_matrices([3, 2], binary=True, maximise=True, names=["a", "b"])
     assert qb.solve(model).objective == 5
     model.add(model.variables["a"] + model.variables["b"] + model.binary("c") == 1)
     assert qb.solve(model).solution == {"values": {"a": 1, "b": 0, "c": 0}}
@@ -60,7 +60,7 @@ def test_a_wrong_solution_is_rejected_with_its_cause(values, cause):
         (lambda m: m.binary("x"), "already a block"),
         (lambda m: m.continuous("y", 2, upper=[1, 2, 3]), "upper bound of y"),
         (lambda m: m.add(True), "inequality"),
-        (lambda m: m.minimize(m.variables["x"]), "sum it"),
+        (lambda m: m.minimise(m.variables["x"]), "sum it"),
         (lambda m: m.add(qb.Model().binary("z", 9)[8] <= 1), "another model"),
         (lambda m: m.add(np.nan * m.variables["x"][0] <= 1, "odd") or m.program, "odd"),
         (lambda m: qb.Model.from_matrices([1], hessian=HESSIAN), "shape"),

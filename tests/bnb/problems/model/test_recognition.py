@@ -19,13 +19,13 @@ def location_model(form="plain"):
     if form == "perspective":
         z = model.continuous("z", (4, 3))
         model.add(x**2 <= z * y[:, None])
-        model.minimize(OPENING @ y + (SERVICE * z).sum())
+        model.minimise(OPENING @ y + (SERVICE * z).sum())
     elif form == "objective variable":
         t = model.continuous("t", lower=None)
         model.add(-t == OPENING @ y + (SERVICE * x**2).sum())
-        model.maximize(t)
+        model.maximise(t)
     else:
-        model.minimize(OPENING @ y + (SERVICE * x**2).sum())
+        model.minimise(OPENING @ y + (SERVICE * x**2).sum())
     return model
 
 
@@ -71,7 +71,7 @@ def test_no_change_to_a_single_number_is_taken_for_the_plain_structure():
         values[place] = value
         changed.append({field: values})
     cross = sparse.csr_array(([1.0, 1.0], ([0, 1], [1, 0])), shape=program.hessian.shape)
-    changed += [{"hessian": program.hessian + cross}, {"maximize": True}]
+    changed += [{"hessian": program.hessian + cross}, {"maximise": True}]
     assert not any(find_location(dataclasses.replace(program, **change)) for change in changed)
 
 

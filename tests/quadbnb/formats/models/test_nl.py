@@ -53,7 +53,7 @@ def test_text_and_binary_files_hold_the_same_model(tmp_path, data):
     (tmp_path / "m.row").write_text("curve\ngoal\n")
     program = qb.read(tmp_path / "m.nl").program
     assert (program.names, program.row_names) == (("x", "y['a b']", "z"), ("curve",))
-    assert (program.maximize, program.integer.tolist()) == (True, [False, True, True])
+    assert (program.maximise, program.integer.tolist()) == (True, [False, True, True])
     assert (program.lower.tolist(), program.upper.tolist()) == ([0.5, -np.inf, 0], [np.inf, 7, 1])
     assert (program.row_lower[0], program.row_upper[0]) == (1, 9)
     point = np.array([1.0, 2.0, 1.0])

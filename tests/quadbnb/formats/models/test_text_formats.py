@@ -136,7 +136,7 @@ def test_every_format_gives_the_same_matrices(tmp_path, name, text, suffix):
     path.write_bytes(ENCODINGS[suffix](text))
     program = qb.read(path).program
     assert (program.names, program.row_names) == (("x", "y", "z"), ("band", "link", "floor"))
-    assert (program.maximize, program.offset, program.cost.tolist()) == (True, 7, [3, 2, -1])
+    assert (program.maximise, program.offset, program.cost.tolist()) == (True, 7, [3, 2, -1])
     assert program.hessian.toarray().tolist() == [[-2, -1.5, 0], [-1.5, -4, 0], [0, 0, 0]]
     assert program.matrix.toarray().tolist() == [[1, 1, 0], [1, 0, -1], [0, 1, 1]]
     assert program.row_lower.tolist() == [2, 1, -3]
@@ -162,7 +162,7 @@ def test_what_highs_writes_is_read_back(tmp_path, suffix):
     highs.writeModel(str(tmp_path / f"out{suffix}"))
     ours, theirs = parse_mps(MPS), qb.read(tmp_path / f"out{suffix}").program
     assert (theirs.hessian != ours.hessian).nnz == 0
-    assert (theirs.offset, theirs.maximize) == (7, True)
+    assert (theirs.offset, theirs.maximise) == (7, True)
     assert theirs.upper.tolist() == ours.upper.tolist()
 
 
