@@ -15,13 +15,23 @@ from bnb.search.plugins import Plugin
 from bnb.search.point import Point
 
 
+def _own_rows(cut: Cut, variables: Variables) -> list[Row]:
+    inequality = cut.inequality
+    if isinstance(inequality, Inequality):
+        variables.refuse_foreign(inequality.expression)
+    else:
+        variables.refuse_foreign(inequality.function.variables)
+        variables.refuse_foreign(inequality.limit)
+    return rows_of(inequality)
+
+
 class FixedRows:
     """Inequalities that were handed over as they are, in place of a family."""
 
     def __init__(self, name: str, inequality: Any, variables: Variables) -> None:
         self.name = name
         self.cut = inequality if isinstance(inequality, Cut) else Cut(inequality)
-        rows = rows_of(self.cut.inequality)
+        rows = _own_rows(self.cut, variables)
         self.needs = variables.blocks_of(column for row in rows for column in row.columns)
 
     def separate(self, point: Point) -> Iterator[Cut]:
@@ -72,7 +82,7 @@ class Family(Plugin):
         return rows
 
     def _rows_of(self, cut: Cut) -> list[Row]:
-        rows = rows_of(cut.inequality)
+        rows = _own_rows(cut, self._variables)
         if rows:
             columns = np.unique(np.concatenate([row.columns for row in rows]))
             for block in self._variables.blocks_of(columns):

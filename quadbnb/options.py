@@ -72,6 +72,10 @@ class Options(Keywords):
                 checked[name] = _named(name, value)
         for name in ("constraints", "plugins", "callbacks"):
             checked[name] = _several(getattr(self, name))
+        for name in ("relaxation", "scheduler", "checkpoint", "resume"):
+            value, is_path = getattr(self, name), name in ("checkpoint", "resume")
+            if not (isinstance(value, str | None) or (is_path and isinstance(value, os.PathLike))):
+                raise InputError(f"{name} is {value!r:.40}, not {'a path' if is_path else 'text'}")
         if self.checkpoint_every is not None and self.checkpoint is None:
             raise InputError("checkpoint_every needs a checkpoint file")
         for name, value in checked.items():

@@ -18,18 +18,25 @@ class Expression:
 
     The term arrays have the expression's shape plus one last axis over the terms, padded with
     zero coefficients. ``second`` is None when all is linear, and NO_FACTOR in a linear term.
+    `sources` says how the blocks it came from are laid out, to catch another problem's variables.
     """
 
-    __slots__ = ("coefficient", "constant", "first", "second")
+    __slots__ = ("coefficient", "constant", "first", "second", "sources")
     __array_ufunc__ = None  # makes `array @ expression` and the like call our reflected methods
 
     def __init__(
-        self, first: Ints, coefficient: Floats, constant: Floats, second: Ints | None = None
+        self,
+        first: Ints,
+        coefficient: Floats,
+        constant: Floats,
+        second: Ints | None = None,
+        sources: frozenset[Any] = frozenset(),
     ) -> None:
         self.first = first
         self.coefficient = coefficient
         self.constant = constant
         self.second = second
+        self.sources = sources
 
     @staticmethod
     def of_columns(columns: Ints) -> Expression:
@@ -70,11 +77,12 @@ class Expression:
         at = (*key, slice(None)) if isinstance(key, tuple) else (key, slice(None))
         second = None if self.second is None else self.second[at]
         constant = np.asarray(self.constant[at[:-1]])
-        return Expression(self.first[at], self.coefficient[at], constant, second)
+        return Expression(self.first[at], self.coefficient[at], constant, second, self.sources)
 
     def _rearranged(self, move: Any, constant: Floats) -> Expression:
         second = None if self.second is None else move(self.second)
-        return Expression(move(self.first), move(self.coefficient), np.asarray(constant), second)
+        first, coefficient = move(self.first), move(self.coefficient)
+        return Expression(first, coefficient, np.asarray(constant), second, self.sources)
 
     def reshape(self, *shape: Any) -> Expression:
         constant = self.constant.reshape(*shape)
@@ -111,7 +119,7 @@ class Expression:
                 return NotImplemented
             constant = np.asarray(self.constant + number)
             wide = self._broadcast(constant.shape)
-            return Expression(wide.first, wide.coefficient, constant, wide.second)
+            return Expression(wide.first, wide.coefficient, constant, wide.second, self.sources)
         constant = np.asarray(self.constant + other.constant)
         left, right = self._broadcast(constant.shape), other._broadcast(constant.shape)
         second = None
@@ -122,6 +130,7 @@ class Expression:
             np.concatenate((left.coefficient, right.coefficient), axis=-1),
             constant,
             second,
+            self.sources | other.sources,
         )
 
     def __mul__(self, other: Any) -> Expression:
@@ -132,7 +141,8 @@ class Expression:
             return NotImplemented
         constant = np.asarray(self.constant * number)
         wide = self._broadcast(constant.shape)
-        return Expression(wide.first, wide.coefficient * number[..., None], constant, wide.second)
+        coefficient = wide.coefficient * number[..., None]
+        return Expression(wide.first, coefficient, constant, wide.second, self.sources)
 
     def _times(self, other: Expression) -> Expression:
         if self.second is not None or other.second is not None:
@@ -146,6 +156,7 @@ class Expression:
             coefficient.reshape(full),
             np.asarray(left.constant * right.constant),
             np.broadcast_to(right.first[..., None, :], coefficient.shape).reshape(full),
+            self.sources | other.sources,
         )
         for terms, factor in ((left, right.constant), (right, left.constant)):
             if factor.any():
@@ -156,7 +167,8 @@ class Expression:
     __rmul__ = __mul__
 
     def __neg__(self) -> Expression:
-        return Expression(self.first, -self.coefficient, np.asarray(-self.constant), self.second)
+        constant = np.asarray(-self.constant)
+        return Expression(self.first, -self.coefficient, constant, self.second, self.sources)
 
     def __pos__(self) -> Expression:
         return self

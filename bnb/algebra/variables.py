@@ -31,8 +31,18 @@ class Variables(Mapping[str, Expression]):
         if name not in self._blocks:
             span = self.span(name)
             columns = np.arange(span.start, span.stop).reshape(self.shapes[name])
-            self._blocks[name] = Expression.of_columns(columns)
+            self._blocks[name] = block = Expression.of_columns(columns)
+            block.sources = frozenset({(name, span.start, self.shapes[name])})
         return self._blocks[name]
+
+    def refuse_foreign(self, expression: Expression) -> None:
+        """Raise if its columns would mean other variables here than where it was written."""
+        for name, start, shape in expression.sources:
+            if name not in self.spans or (self.spans[name].start, self.shapes[name]) != (
+                start,
+                shape,
+            ):
+                raise InputError(f"an expression uses {name}{list(shape)} of another problem")
 
     def __contains__(self, name: object) -> bool:
         return name in self.shapes

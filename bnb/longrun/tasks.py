@@ -26,6 +26,7 @@ class Task:
     warm_starts: bytes | None
     first_id: int
     incumbent: Solution | None
+    objective: float
     pseudocosts: Floats
     budget: float
     """Seconds, after which the worker finishes its node and hands the rest back."""
@@ -71,6 +72,7 @@ def make_task(search: Search, nodes: list[Node], budget: float, node_limit: int 
         warm_starts=pack_warm_starts(nodes),
         first_id=search.processor.next_id,
         incumbent=search.context.incumbent,
+        objective=search.context.objective,
         pseudocosts=search.processor.splitter.pseudocosts.table.copy(),
         budget=budget,
         node_limit=node_limit,
@@ -89,7 +91,6 @@ def run_task(search: Search, task: Task) -> Report:
         entry.calls, entry.seconds, entry.found, entry.used = 0, 0.0, 0, 0
     if task.incumbent is not None:
         search.incumbent.adopt(task.incumbent, "start")
-    objective_before = context.objective
     search.setup.node_limit = None if task.node_limit is None else nodes_before + task.node_limit
     if type(search.setup.selector.target) is BestBound:
         # The coordinator keeps the best-bound order. Diving leaves few nodes to send back.
@@ -105,7 +106,7 @@ def run_task(search: Search, task: Task) -> Report:
     snapshot.nodes -= nodes_before
     snapshot.pseudocosts = snapshot.pseudocosts - task.pseudocosts
     snapshot.statistics = [type(entry)(**vars(entry)) for entry in snapshot.statistics]
-    if context.objective == objective_before:
+    if context.objective >= task.objective:
         snapshot.incumbent = None
     tree = search.monitor.tree or []
     search.monitor.tree = None if search.monitor.tree is None else []

@@ -77,6 +77,7 @@ class Point:
 
     def value(self, expression: Expression) -> Any:
         """An expression's value here: a number, or an array in the expression's shape."""
+        self.variables.refuse_foreign(expression)
         for block in self.variables.blocks_of([int(expression.first.max(initial=0))]):
             self[block]
         values = expression.evaluate(self.x)

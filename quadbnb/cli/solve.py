@@ -69,6 +69,8 @@ def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
     from bnb.files import check_writable
 
     inputs = [arguments.file, *(arguments.plugins or ())]
+    if arguments.resume and not arguments.checkpoint:
+        inputs.append(arguments.resume)
     taken = {os.path.realpath(path) for path in inputs}
     for path in (arguments.output, arguments.checkpoint, *arguments.export, *_drawn(arguments)):
         if path is not None:

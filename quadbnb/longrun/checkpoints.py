@@ -1,6 +1,7 @@
 """Saving a search as it runs, and taking it up again."""
 
 import math
+import os
 import time
 import warnings
 from typing import Any
@@ -9,13 +10,13 @@ import numpy as np
 
 from bnb.common import InputError
 from bnb.driver import Search
-from bnb.files import check_writable
+from bnb.files import check_writable, replacing
 from bnb.gap import cutoff_for
 from bnb.longrun.packing import pack_rows, unpack_nodes, unpack_rows
 from bnb.longrun.snapshot import Snapshot, absorb, take_snapshot
 from bnb.search.plugins import PluginStatistics
 from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
-from quadbnb.formats.text import naming
+from quadbnb.formats.text import naming, read_bytes
 from quadbnb.options import FilePath
 
 DEFAULT_SECONDS = 60.0
@@ -33,6 +34,18 @@ class Saver:
         self._search, self._identity, self._path, self._every = search, identity, path, every
         self._due = 0.0
         self.statistics = PluginStatistics("checkpoint", "output")
+
+    def set_aside_earlier_run(self) -> None:
+        """A forgotten `resume` must not cost the work that the file holds."""
+        try:
+            unfinished = len(read_checkpoint(self._path)[1]["node_id"]) > 0
+        except InputError:
+            return
+        if unfinished:
+            kept = f"{os.fspath(self._path)}.previous"
+            with replacing(kept) as file:
+                file.write(read_bytes(self._path))
+            self._search.monitor.note(f"the unfinished run in {self._path} is kept as {kept}")
 
     def tick(self) -> None:
         if time.perf_counter() >= self._due:
@@ -84,7 +97,7 @@ def resume(search: Search, identity: dict[str, str], path: FilePath) -> None:
         header, arrays = read_checkpoint(path)
         _refuse_mismatch(search, identity, header, arrays)
         floor, search.processor.root_bound, _ = arrays["bounds"].tolist()
-        search.queue.drain()
+        root = search.take()  # in flight until all is loaded, so an interrupt leaves a true bound
         for node in unpack_nodes(arrays):
             search.queue.push(node)
         search.processor.next_id = header["next_id"]
@@ -98,6 +111,7 @@ def resume(search: Search, identity: dict[str, str], path: FilePath) -> None:
             **counts,
         )
         absorb(search, snapshot)
+        del search.in_flight[root.id]
         search.setup.separator.adopt(unpack_rows(arrays))
         if search.setup.node_limit is not None:
             search.setup.node_limit += snapshot.nodes

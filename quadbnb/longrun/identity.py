@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import inspect
+import io
+import logging
 import sys
 import sysconfig
 import types
@@ -15,6 +17,7 @@ from bnb.algebra.rows import rows_of
 from cuts.families import Family, FixedRows
 
 _OURS = ("quadbnb", "bnb", "cuts", "heuristics", "relaxations")
+_BYSTANDERS = (io.IOBase, logging.Logger)
 
 
 def is_users_module(name: str | None) -> bool:
@@ -41,9 +44,11 @@ def _contents(thing: Any) -> Any:
         used = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
         captured = [cell.cell_contents for cell in thing.__closure__ or ()]
         return thing.__code__, used, captured, thing.__defaults__, thing.__kwdefaults__
+    if inspect.ismodule(thing) and is_users_module(thing.__name__):
+        return {name: value for name, value in vars(thing).items() if not name.startswith("__")}
     if inspect.isclass(thing) and is_users_module(thing.__module__):
         own = vars(thing).items()
-        return {k: v for k, v in own if k == "__init__" or not k.startswith("__")}, thing.__bases__
+        return {k: v for k, v in own if inspect.isfunction(v) or k[:2] != "__"}, thing.__bases__
     if inspect.ismethod(thing):
         return thing.__func__, thing.__self__
     if isinstance(thing, functools.partial):
@@ -56,12 +61,15 @@ def _contents(thing: Any) -> Any:
         return thing.fingerprint()
     if hasattr(thing, "to_numpy") or hasattr(thing, "toarray"):
         return thing.to_numpy() if hasattr(thing, "to_numpy") else thing.toarray()
-    slots = {name: getattr(thing, name, None) for name in getattr(type(thing), "__slots__", ())}
-    return type(thing), getattr(thing, "__dict__", None), slots
+    try:
+        recipe = thing.__reduce_ex__(2)  # all that a copy of it would be made from
+    except TypeError:
+        return type(thing), getattr(thing, "__dict__", None)
+    return type(thing), [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
 
 def _words(thing: Any, open_: tuple[int, ...] = ()) -> Iterator[bytes]:
-    if id(thing) in open_ or len(open_) > 40:
+    if id(thing) in open_ or len(open_) > 100 or isinstance(thing, _BYSTANDERS):
         return
     open_ = (*open_, id(thing))
     if thing is None or isinstance(thing, int | float | str | bytes | range | slice | np.generic):

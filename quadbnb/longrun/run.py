@@ -4,6 +4,7 @@ import dataclasses
 import pickle
 import sys
 from contextlib import ExitStack, closing
+from os.path import realpath
 from typing import Any
 
 from bnb.common import InputError, PluginError
@@ -52,6 +53,9 @@ class LongRun:
 
     def run(self) -> Status | None:
         """Every way out saves the checkpoint, a plugin's exception too."""
+        path, resumed = self._options.checkpoint, self._options.resume
+        if self._saver and path and not (resumed and realpath(resumed) == realpath(path)):
+            self._saver.set_aside_earlier_run()
         try:
             parallel = self._options.workers > 1 or self._options.scheduler is not None
             return self._in_parallel() if parallel else self._search.run(self._tick)

@@ -165,6 +165,15 @@ def test_a_cut_outside_its_needs_is_refused():
         qb.solve(PROBLEM, cuts=[stray], heuristics="none", relaxation="nlp")
 
 
+def test_variables_of_another_problem_are_refused():
+    other = qb.generate("ufl", sites=9, customers=6).variables["open"]
+    for row in (other[7] <= 0, 2 * (Y[0] - other[:2].sum()) <= 0, other[1] ** 2 <= 1):
+        with pytest.raises(qb.InputError, match=r"open\[9\] of another problem"):
+            qb.solve(PROBLEM, constraints=[row])
+    alike = qb.generate("ufl", sites=6, customers=9).variables["open"]
+    assert 2 in qb.solve(PROBLEM, constraints=[alike[2] >= 1]).solution["open"]
+
+
 def test_a_nonconvex_quadratic_cut_is_refused():
     with pytest.raises(qb.InputError, match="not convex"):
         rows_of(Y[0] * Y[1] <= 0)

@@ -3,6 +3,8 @@ import signal
 import subprocess
 import sys
 import time
+import types
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -16,6 +18,8 @@ from tests.support import hard_ufl
 HARD = hard_ufl()
 SLOW_RULE = """
 import time
+import types
+from decimal import Decimal
 
 class Slow:
     def choose(self, point, candidates):
@@ -114,6 +118,27 @@ def test_a_checkpoint_of_another_run_is_refused_and_left_alone(path):
         with pytest.raises(qb.InputError, match=f"run.checkpoint: .*{message}"):
             qb.solve(problem, resume=path, checkpoint=path, constraints=constraints, gap=gap)
         assert path.read_bytes() == content
+
+
+def test_a_constraints_data_is_seen_in_modules_and_opaque_objects(path):
+    settings = types.ModuleType("my_settings")
+    settings.most = 20
+
+    class Configured(AtMost):
+        def separate(self, point):
+            yield qb.Cut(point.variables["open"].sum() <= min(settings.most, int(self.count)))
+
+    qb.solve(HARD, checkpoint=path, node_limit=2, constraints=[Configured(Decimal(20))])
+    assert qb.solve(HARD, resume=path, constraints=[Configured(Decimal(20))]).status == "optimal"
+    for settings.most, count in ((20, 19), (19, 20)):
+        with pytest.raises(qb.InputError, match="other constraints"):
+            qb.solve(HARD, resume=path, constraints=[Configured(Decimal(count))])
+
+
+def test_a_forgotten_resume_loses_no_work(path):
+    qb.solve(HARD, checkpoint=path, node_limit=3)
+    assert "is kept as" in qb.solve(hard_ufl(seed=2), checkpoint=path).notes[0]
+    assert qb.solve(HARD, resume=f"{path}.previous", node_limit=0).nodes == 3
 
 
 def test_a_damaged_checkpoint_is_refused_or_harmless(path):

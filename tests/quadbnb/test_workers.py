@@ -5,8 +5,13 @@ import time
 import pytest
 
 import quadbnb as qb
+from bnb.driver import Search
+from bnb.limits import Deadline
 from bnb.longrun import coordinator
+from bnb.longrun.tasks import make_task, run_task
+from quadbnb.assembly import Assembly
 from quadbnb.longrun import pools, run
+from quadbnb.options import Options
 from tests.quadbnb.test_checkpoints import RUNS
 from tests.support import hard_ufl
 
@@ -89,6 +94,15 @@ def test_limits_and_checkpoints_count_subtrees_in_flight(tmp_path):
     optimum = qb.solve(HARD, **options).objective
     assert second.status == "interrupted" and first.bound <= second.bound <= optimum
     assert qb.solve(HARD, resume=path, **options).objective == pytest.approx(optimum)
+
+
+def test_a_task_that_is_run_again_reports_its_incumbent_again():
+    options = Options(heuristics=())
+    home, away = (Search(Assembly(hard_ufl(), options, Deadline()).setup) for _ in "12")
+    home.plant_root()
+    task = make_task(home, [home.take()], 600, None)
+    first, second = run_task(away, task), run_task(away, task)
+    assert first.snapshot.incumbent is second.snapshot.incumbent is not None
 
 
 def test_a_small_solve_starts_no_worker(monkeypatch):

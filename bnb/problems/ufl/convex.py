@@ -49,7 +49,7 @@ class FunctionCosts:
             raise InputError("cost_function must be convex and nondecreasing on [0, 1]")
         if (slopes[:-1] > chords + margin).any() or (slopes[1:] < chords - margin).any():
             raise InputError("cost_function's derivative does not match its values")
-        self._at_zero, self._steepest = values[0], slopes[-1]
+        self._at_zero, self._flattest, self._steepest = values[0], slopes[0], slopes[-1]
         self._idle = self._at_zero * weights.sum(axis=0)
 
     def _rise(self, flow: Floats) -> Floats:
@@ -65,13 +65,20 @@ class FunctionCosts:
             middle = (low + high) / 2
             cheap = weights * self._slope(middle) <= price
             low, high = np.where(cheap, middle, low), np.where(cheap, high, middle)
-        return (low + high) / 2
+        # Exactly none where none pays: a trace of flow on a prohibitive arc would cost a lot.
+        return np.where(weights * self._flattest > price, 0.0, (low + high) / 2)
 
     def _clear(self, weights: Floats, mass: Floats, steps: int) -> tuple[Floats, Floats]:
         """Prices at which ``Σ mass · flow = 1``, and those flows. Sites are the first axis."""
         low = np.zeros(np.broadcast_shapes(weights.shape, mass.shape))
         high = np.ones(low.shape)
-        cheap, dear = np.zeros(low.shape[1:]), low[0] + weights.max(axis=0) * self._steepest
+        # At this price the sites that are cheapest and together hold the demand are all full.
+        order = np.argsort(weights, axis=0)
+        held = np.take_along_axis(np.broadcast_to(mass, low.shape), order, axis=0).cumsum(axis=0)
+        last = np.minimum((held < 1).sum(axis=0), len(weights) - 1)[None]
+        enough = np.take_along_axis(np.take_along_axis(weights, order, axis=0), last, axis=0)[0]
+        cheap, dear = np.zeros(len(enough)), enough * self._steepest
+        high[weights * self._flattest > dear] = 0.0
         for _ in range(steps):
             # The first steps fall quickly, since costs may differ by many orders of magnitude.
             price = np.where(cheap > 0, (cheap + dear) / 2, dear / 16)

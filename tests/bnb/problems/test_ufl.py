@@ -72,3 +72,11 @@ def test_the_instance_does_not_follow_the_callers_arrays():
     problem = qb.UFL([1, 2], service)
     service[:] = -1
     assert problem.evaluate({"open": [0]}) == 3
+
+
+@pytest.mark.parametrize("prohibitive", [1e12, 1e15, 1e30])
+def test_a_prohibitive_arc_carries_no_flow(prohibitive):
+    cubic = qb.CostFunction(lambda x: x**3 + x / 4, lambda x: 3 * x**2 + 1 / 4)
+    problem = qb.UFL([1, 1], [[1, prohibitive], [prohibitive, 1]], cost_function=cubic)
+    result = qb.solve(problem, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4.5, rel=1e-12))
