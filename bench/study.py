@@ -98,7 +98,7 @@ def reports() -> None:
     qap = qb.generate("qap", size=16)
     cases = (
         ("Bavaria, 2060 x 1394", bavaria, {"node_limit": 0, "heuristics": "greedy"}),
-        ("QAP, 16 items", qap, {"node_limit": 100_000, "relaxation": "gilmore-lawler"}),
+        ("QAP, 16 items", qap, {"node_limit": 40_000, "relaxation": "gilmore-lawler"}),
     )
 
     def rows(folder):
