@@ -31,5 +31,5 @@ def run(arguments: argparse.Namespace) -> int:
     parameters = vars(parser.parse_args(arguments.rest))
     path = parameters.pop("output")
     check_writable(path)
-    write(generator(**parameters), path)
+    write(path, generator(**parameters))
     return 0

@@ -83,7 +83,7 @@ def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
     return dataclasses.replace(instance, **settings) if settings else instance
 
 
-def write(problem: Any, path: str | os.PathLike[str]) -> None:
+def write(path: str | os.PathLike[str], problem: Any) -> None:
     """Save an instance as JSON or NPZ; a Model as an LP file."""
     if getattr(problem, "kind", None) == "minlp":
         _format("lp_writer").write_lp(problem, Path(path))

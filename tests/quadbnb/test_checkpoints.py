@@ -169,7 +169,7 @@ def test_a_full_disk_keeps_the_last_checkpoint_and_the_run(path, monkeypatch):
 
 
 def test_killed_at_random_moments_it_reaches_the_same_optimum(tmp_path, path):
-    qb.write(HARD, tmp_path / "hard.json")
+    qb.write(tmp_path / "hard.json", HARD)
     (tmp_path / "slow.py").write_text(SLOW_RULE)
     optimum, rng, nodes = qb.solve(HARD, gap=0).objective, np.random.default_rng(0), 0
     command = [sys.executable, "-m", "quadbnb", "solve", "hard.json", "--plugin", "slow.py"]

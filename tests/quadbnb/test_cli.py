@@ -78,7 +78,7 @@ def test_an_installed_plugin_is_found_by_entry_point(instance, tmp_path, monkeyp
 
 
 def test_a_failing_plugin_exits_1_and_an_interrupt_130(tmp_path, capsys):
-    qb.write(hard_ufl(), "hard.json")
+    qb.write("hard.json", hard_ufl())
     source = "import os\nclass Rule:\n def choose(self, point, candidates):\n  {}"
     (tmp_path / "bad.py").write_text(source.format("raise KeyError(7)"))
     assert run_cli("solve", "hard.json", "--quiet", "--plugin", "bad.py") == 1

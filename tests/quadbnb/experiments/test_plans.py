@@ -34,7 +34,7 @@ def test_globs_start_from_the_plan_and_equal_names_are_told_apart(tmp_path):
     base = tmp_path / "odd [folder]"
     for name in ("a/x.json", "b/x.json", "b/y.json"):
         (base / name).parent.mkdir(parents=True, exist_ok=True)
-        qb.write(qb.generate("ufl", sites=2, customers=2), base / name)
+        qb.write(base / name, qb.generate("ufl", sites=2, customers=2))
     plan = plan_of(base, "instances = ['a\\x.json', 'b/*.json']\n[configurations.a]")
     assert [source.name for source in plan.sources] == ["a/x.json", "b/x.json", "y"]
 

@@ -32,7 +32,7 @@ gap = 0.001
 def again(tmp_path, solved):
     """Runs the plan, and gives the number of solves that it took."""
     for seed, name in enumerate("ab"):
-        qb.write(qb.generate("ufl", sites=4, customers=5, seed=seed), tmp_path / f"{name}.json")
+        qb.write(tmp_path / f"{name}.json", qb.generate("ufl", sites=4, customers=5, seed=seed))
     (tmp_path / "cuts.py").write_text(PLUGIN)
     (tmp_path / "resuming_helper.py").write_text("")
     (tmp_path / "plan.toml").write_text(PLAN)
@@ -47,7 +47,7 @@ def again(tmp_path, solved):
 
 def test_each_change_repeats_just_the_runs_that_it_touches(tmp_path, again):
     assert (again(), again()) == (8, 0)
-    qb.write(qb.generate("ufl", sites=4, customers=5, seed=9), tmp_path / "a.json")
+    qb.write(tmp_path / "a.json", qb.generate("ufl", sites=4, customers=5, seed=9))
     assert again() == 4
     (tmp_path / "cuts.py").write_text(PLUGIN.replace("[0]", "[-1]"))
     assert again() == 4
@@ -110,7 +110,7 @@ def test_every_configuration_starts_from_one_optimum(tmp_path, solved):
     experiment(plan, tmp_path / "out")
     assert [call.get("start") for call in solved] == [None, *[{"solution": best.solution}] * 2]
     assert solved[2]["debug_solution"] == solved[2]["start"]
-    qb.write(problem, tmp_path / "p.json")
+    qb.write(tmp_path / "p.json", problem)
     best.save(tmp_path / "p.best")
     plan["instances"] = {"files": tmp_path / "p.json", "solution": tmp_path / "{name}.best"}
     solved.clear()

@@ -45,7 +45,7 @@ def test_text_as_people_save_it(tmp_path, name, encoding):
 @pytest.mark.parametrize("kind", ["ufl", "balanced", "pmedian", "qap", "qmst"])
 def test_a_written_instance_reads_back_the_same(tmp_path, suffix, kind):
     problem = qb.generate(kind, seed=1)
-    qb.write(problem, tmp_path / f"a.{suffix}")
+    qb.write(tmp_path / f"a.{suffix}", problem)
     assert qb.read(tmp_path / f"a.{suffix}").fingerprint() == problem.fingerprint()
     assert qb.generate(kind, seed=2).fingerprint() != problem.fingerprint()
 
@@ -119,7 +119,7 @@ def test_a_mutated_file_gives_an_instance_or_our_error(tmp_path, name):
 
 @pytest.mark.parametrize("kind", ["ufl", "balanced", "pmedian", "qap", "qmst"])
 def test_any_value_under_any_key_gives_an_instance_or_our_error(tmp_path, kind):
-    qb.write(qb.generate(kind), tmp_path / "a.json")
+    qb.write(tmp_path / "a.json", qb.generate(kind))
     data, refused = json.loads((tmp_path / "a.json").read_text()), 0
     for key in data:
         for value in (

@@ -54,7 +54,7 @@ def test_bad_files_are_refused_with_the_cause(read, text, settings, message):
 @pytest.mark.parametrize("suffix", ["json", "npz"])
 def test_a_generated_instance_survives_a_native_file(tmp_path, suffix):
     problem = qb.generate("pmedian", sites=6, p=5, seed=1)
-    qb.write(problem, tmp_path / f"a.{suffix}")
+    qb.write(tmp_path / f"a.{suffix}", problem)
     assert qb.read(tmp_path / f"a.{suffix}").fingerprint() == problem.fingerprint()
     part = qb.read(tmp_path / f"a.{suffix}", first=3, p=2)
     assert np.array_equal(part.interaction_cost, problem.interaction_cost[:3, :3])

@@ -48,7 +48,7 @@ def test_the_page_is_whole_and_names_stay_text(run, tmp_path):
 
 
 def test_the_command_reports_a_run_with_no_solution_and_no_map(tmp_path):
-    qb.write(qb.UFL([1, 2], [[1], [2]], min_open=3), tmp_path / "none.json")
+    qb.write(tmp_path / "none.json", qb.UFL([1, 2], [[1], [2]], min_open=3))
     page = tmp_path / "page.html"
     assert main(["solve", str(tmp_path / "none.json"), "--quiet", "--report", str(page)]) == 0
     assert "at least 3 sites must open" in page.read_text(encoding="utf-8")

@@ -15,7 +15,7 @@ QUICK = ("--method", "continuous")
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    qb.write(knapsack(), "k.lp")
+    qb.write("k.lp", knapsack())
 
     def run(*words, file="k.lp"):
         try:
@@ -114,7 +114,7 @@ def assert_same(first, second):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_written_model_reads_back_to_the_digit(seed, tmp_path):
     model = RandomModel(seed, (1, 1e-9, 1e18)[seed % 3]).model
-    qb.write(model, tmp_path / "m.lp")
+    qb.write(tmp_path / "m.lp", model)
     assert_same(model, qb.read(tmp_path / "m.lp"))
 
 
@@ -122,7 +122,7 @@ def test_quadratic_rows_and_free_variables_are_written(tmp_path):
     model = qb.Model()
     x = model.continuous("x", 2, lower=None)
     model.add(x[0] * x[0] + 3 * x[0] * x[1] <= 4, "cone")
-    qb.write(model, tmp_path / "m.lp")
+    qb.write(tmp_path / "m.lp", model)
     read = qb.read(tmp_path / "m.lp")
     assert_same(model, read)
     assert read.program.row_formula(0).evaluate(np.array([2.0, -5.0])) == -26
@@ -132,5 +132,5 @@ def test_a_name_that_the_format_cannot_hold_is_refused(tmp_path):
     model = qb.Model()
     model.minimise(model.binary("a - b"))
     with pytest.raises(qb.InputError, match="cannot hold one of the model's names"):
-        qb.write(model, tmp_path / "m.lp")
+        qb.write(tmp_path / "m.lp", model)
     assert not list(tmp_path.iterdir())
