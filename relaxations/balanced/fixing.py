@@ -19,7 +19,10 @@ def tightened(dual: Dual, rules: SiteRules, slack: float) -> tuple[Floats, Float
     left, pairs = dual.left, dual.left.pairs
     users, sites = len(left.free), len(left.may_open)
     out, chosen = empty_subsets(pairs), np.zeros(sites, bool)
-    evaluate(left, dual.multipliers, EXACT, out, chosen)
+    gain = evaluate(left, dual.multipliers, EXACT, out, chosen)
+    # Rises count from this evaluation, which may be the weaker one if a search was cut short.
+    shortfall = max(dual.bound - (float(pairs.capacity.sum()) - gain), 0.0)
+    slack += shortfall
     value, mu = out.value, dual.multipliers[:users]
 
     optional = left.may_open & ~left.must_open
@@ -48,4 +51,4 @@ def tightened(dual: Dual, rules: SiteRules, slack: float) -> tuple[Floats, Float
     lower[sites:][narrowed], upper[sites:][narrowed] = first[narrowed], last[narrowed]
 
     rises = np.concatenate((to_open, to_close, rise, far_rise))
-    return lower, upper, float(rises[rises >= slack].min(initial=np.inf))
+    return lower, upper, float(rises[rises >= slack].min(initial=np.inf)) - shortfall

@@ -9,9 +9,11 @@ from bnb.algebra.rows import Row
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from bnb.problems.balanced import Balanced
+from bnb.problems.balanced_rules import site_rules
 from relaxations.balanced import dual
 from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
 from relaxations.balanced.budgets import BudgetBounds
+from relaxations.balanced.fixing import tightened
 from relaxations.balanced.lagrangian import Lagrangian
 from relaxations.balanced.nlp import ContinuousModel
 from tests.balanced_support import all_solutions, noise, optimum, small_problem
@@ -121,3 +123,18 @@ def test_one_set_of_multipliers_bounds_every_budget(seed):
     for budget in (4, 1, 2):
         multipliers = bounds.multipliers(budget, multipliers, Deadline())
         assert (bounds.bounds(multipliers) <= np.array(best) + noise(problem)).all()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7, 8, 10])
+def test_fixing_is_valid_when_the_bound_came_from_a_sharper_search(seed):
+    """Two searches of one site that are cut short may end with different upper bounds."""
+    problem = small_problem(seed)
+    points, values = all_solutions(problem)
+    rules, search = site_rules(problem, ()), dual.DualSearch(problem)
+    found = search.maximise(rules, problem.budget, None, dual.QUICK, (np.inf, Deadline()))
+    sharper = found._replace(bound=values.min(), multipliers=0.5 * found.multipliers)
+    slack = 1e-3 * problem.capacity.mean()
+    lower, upper, rise = tightened(sharper, rules, slack)
+    assert rise >= slack - noise(problem)
+    lost = values[~within(points, lower, upper)]
+    assert (lost >= sharper.bound + rise - noise(problem)).all()
