@@ -21,6 +21,9 @@ class Greedy:
         traffic = np.abs(flow) + np.abs(flow).T
         location_of, free = np.full(problem.size, -1), np.arange(problem.size)
         for item in np.argsort(-traffic.sum(axis=1), kind="stable"):
+            if context.deadline.expired():
+                location_of[location_of < 0] = free
+                break
             later = location_of < 0
             later[item] = False
             among = distance[np.ix_(free, free)]

@@ -185,7 +185,7 @@ class AssignmentRLT(CoolingRelaxation):
             linear, constant = linear - least, constant + math.fsum(least.flat)
         length = power_of_two_above(np.abs(distance).max())
         unit = power_of_two_above(max(np.abs(flow).max() * length, np.abs(linear).max()))
-        self.data = np.stack((flow * (length / unit), distance / length, linear / unit))
+        self.data = np.stack((flow * length / unit, distance / length, linear / unit))
         self.scales = unit, constant / unit, problem.negative_mass / unit
         self.symmetric = symmetric
         self.terms = problem.size**4

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
+from bnb.limits import Deadline
+from bnb.search.point import Context
+from heuristics.qap.greedy import Greedy
 from quadbnb.generators import qap, qmst
 from tests.levelling_cases import RELAXATIONS, Choose, OnePerGroup, case
 from tests.support import RandomBranching, data_file
@@ -137,3 +140,17 @@ def test_a_disconnected_graph_is_infeasible_with_the_reason():
 )
 def test_published_optima(name, optimum):
     assert_solved(qb.solve(qb.read(data_file(name)), gap=0, heuristics="none"), optimum)
+
+
+@pytest.mark.parametrize(("flows", "distances", "placing"), [(1e-310, 1, 0), (0, 1e90, 1e-250)])
+def test_scaling_a_qap_does_not_overflow(flows, distances, placing):
+    scales = np.array([flows, distances, placing])[:, None, None]
+    problem = qb.QAP(*np.random.default_rng(0).integers(0, 9, (3, 5, 5)) * scales)
+    result = qb.solve(problem, gap=0, heuristics=[])
+    assert result.status == "optimal"
+    assert result.objective == min(map(problem.evaluate, problem.candidates()))
+
+
+def test_the_greedy_assignment_fills_up_in_order_once_time_is_out():
+    context = Context(qap.generate(size=9), Deadline(0), 0, 0.0)
+    assert list(Greedy().construct(context)) == [{"assignment": list(range(9))}]
