@@ -88,7 +88,7 @@ def test_priority_frequency_and_depth():
         qb.Scheduled(root, frequency=0),
         qb.Scheduled(high, priority=5),
     ]
-    result = qb.solve(hard_ufl(), cuts=schedule)
+    result = qb.solve(hard_ufl(36, 90), cuts=schedule, heuristics="none")
     assert order[:3] == ["high", "root", "low"]
     assert (set(root.depths), set(low.depths)) == ({0}, {0, 2}) and max(high.depths) >= 4
     assert {entry.name: entry.calls for entry in result.statistics}["low"] == len(low.depths)
