@@ -63,13 +63,21 @@ def _tokenise(text: str) -> list[_Token]:
     text = re.sub(r"\\\*.*?\*\\|\\[^\n]*", lambda m: "\n" * m[0].count("\n"), text, flags=re.DOTALL)
     tokens = []
     lines = text.splitlines()
+    names: set[str] = set()
+    margin = 0
     for number, line in enumerate(lines, 1):
         heading = _HEADING.match(line)
+        indent = len(line) - len(line.lstrip())
+        if heading and indent > margin and heading[0].strip() in names:
+            heading = None  # a variable called gen or bin, say, in a list of integers
         if heading:
+            margin = indent
             tokens.append(_Token("section", str(heading.lastgroup), number))
         for match in _TOKEN.finditer(line, heading.end() if heading else 0):
             kind = str(match.lastgroup)
             tokens.append(_Token(kind, match[kind], number))
+            if kind == "name":
+                names.add(match[kind])
     return [*tokens, _Token("section", "the end of the file", max(len(lines), 1))]
 
 

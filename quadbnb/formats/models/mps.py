@@ -70,6 +70,8 @@ class _Parser:
         section, subject = "", ""
         for self.line, line in enumerate(lines, 1):
             words = line.split()
+            if not section and line.strip().upper() == "*SENSE:MAXIMIZE":  # all that PuLP writes
+                self.draft.maximise = True
             if not words or words[0].startswith("*"):
                 continue
             head = words[0].upper()

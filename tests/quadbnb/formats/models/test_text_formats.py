@@ -236,3 +236,17 @@ def test_lp_names_may_look_like_keywords_or_have_brackets():
 def test_what_is_not_supported_or_not_well_formed_is_refused_by_name(parse, text, cause):
     with pytest.raises(qb.InputError, match=cause):
         parse(text)
+
+
+@pytest.mark.parametrize("sense", ["Maximize", "Minimize"])
+def test_the_sense_that_pulp_writes_as_a_comment(sense):
+    text = f"*SENSE:{sense}\nNAME m\nROWS\n N obj\nCOLUMNS\n x obj 1\nENDATA\n"
+    assert parse_mps(text).maximise == (sense == "Maximize")
+
+
+@pytest.mark.parametrize("name", ["gen", "bin", "semi", "end"])
+def test_an_integer_variable_named_like_a_section(name):
+    text = f"min\nobj:\n+1 {name}\n+1 y\ngeneral\n  {name}\n  y\nend\n"
+    program = parse_lp(text)
+    assert program.integer.all()
+    assert (program.upper == np.inf).all()
