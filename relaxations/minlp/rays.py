@@ -22,6 +22,7 @@ def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
     upper[pieces.arg[moved & (rises_with_column | either_way)]] = 0.0
     lower[pieces.arg[moved & (~rises_with_column | either_way)]] = 0.0
     still = [*pieces.scale[scaled], *(j for part in lifted.assumed for j in part.formula.columns)]
+    still += lifted.unwatched
     lower[still] = upper[still] = 0.0
     lower[[*pieces.out, *(part.out for part in lifted.assumed)]] = 0.0
     sides = [np.where(np.isinf(side), side, 0.0) for side in (lifted.row_lower, lifted.row_upper)]

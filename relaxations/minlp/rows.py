@@ -13,6 +13,9 @@ from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.convex.subsolver import Inequalities
 from relaxations.duality import FREE_COLUMN, ROUNDING
 
+_LEAST_COST = 1e-11
+"""Against a typical cost of 1, a smaller one is what rounding left of a completed square."""
+
 
 class Rows(NamedTuple):
     """`lower ≤ value·x[column] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
@@ -84,22 +87,39 @@ def rescale(rows: Rows) -> None:
 def dual_bound(
     rows: Rows, slope: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
 ) -> float:
-    """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x."""
+    """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x.
+
+    Towards an infinite bound a tiny reduced cost is taken for noise in λ. But a tiny cost, or a
+    tiny coefficient in a row that counts, is a real pull, as in a far tangent to −log x. What
+    passes for noise must be well below the faintest such pull, wherever the rows carry it.
+    """
     size = np.abs(slope)
+    pulled = np.empty(len(x), np.bool_)
+    for j in range(len(x)):
+        pulled[j] = size[j] > _LEAST_COST
     bound = margin = 0.0
     for i in range(len(dual)):
         side = rows.lower[i] if dual[i] > 0 else rows.upper[i]
         if dual[i] != 0 and math.isfinite(side):
             bound += dual[i] * side
             margin += abs(dual[i] * side)
+            most = 0.0
             for k in range(rows.start[i], rows.start[i + 1]):
                 slope[rows.column[k]] -= dual[i] * rows.value[k]
                 size[rows.column[k]] += abs(dual[i] * rows.value[k])
+                most = max(most, abs(dual[i] * rows.value[k]))
+            if most > FREE_COLUMN * unit:
+                for k in range(rows.start[i], rows.start[i + 1]):
+                    pulled[rows.column[k]] |= rows.value[k] != 0
+    noise = FREE_COLUMN * unit / 10
+    for j in range(len(x)):
+        if pulled[j] and math.isinf(upper[j] - lower[j]):
+            noise = min(noise, 1e-3 * size[j])
     for j in range(len(x)):
         x[j] = min(max(x[j], lower[j]), upper[j])
         corner = lower[j] if slope[j] > 0 else upper[j]
         if math.isinf(corner):
-            if abs(slope[j]) > FREE_COLUMN * (size[j] + unit / 10):
+            if abs(slope[j]) > FREE_COLUMN * size[j] + noise:
                 return -math.inf
             bound += slope[j] * x[j]
             slope[j] = 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from bnb.problems.model.formula import Formula, of_atom, total
 from bnb.problems.model.program import Program, Row, linear_matrix
 
 _ADVICE = "if you know that it is, pass --assume-convex (assume_convex=True)"
+_PARTIAL = ("asin", "acos", "acosh", "atanh")
 
 
 def lift(program: Program, assume_convex: bool = False) -> Lifted:
@@ -35,7 +37,10 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
     unit = _typical_size(objective)
     cost = _convex(space, objective * (1 / unit), "the objective", assumptions) * unit
     first_rows = []
-    for row in widened.nonlinear_rows:
+    unwatched: set[int] = set()
+    for row, curved in widened.nonlinear_rows.items():
+        if widened.row_lower[row] == -math.inf and widened.row_upper[row] == math.inf:
+            unwatched |= _keep_defined(space, curved)
         for body in _sides(space, row):
             owner = f"row {program.row_names[row]}"
             size = _typical_size(body)
@@ -68,7 +73,22 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
         assumed=tuple(space.assumed),
         definitions=definitions,
         assumptions=tuple(dict.fromkeys(assumptions)),
+        unwatched=tuple(sorted(unwatched)),
     )
+
+
+def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
+    """A row with no sides still has a domain. Add its linear part; return the rest's columns."""
+    rest: set[int] = set()
+    for atom in formula.atoms:
+        for argument, power in zip(atom.args, atom.powers or repeat(1.0), strict=False):
+            rest |= _keep_defined(space, argument)
+            one_sided = atom.operator == "log" or not power.is_integer()
+            if one_sided and argument.is_affine:
+                space.at_most_zero(-argument)
+            elif (one_sided and space.range(argument)[0] < 0) or atom.operator in _PARTIAL:
+                rest |= argument.columns
+    return rest
 
 
 def _typical_size(formula: Formula) -> float:

@@ -82,6 +82,8 @@ class Lifted:
     definitions: tuple[Definition, ...]
     assumptions: tuple[str, ...]
     """The rows (or "the objective") whose convexity was assumed, not proven."""
+    unwatched: tuple[int, ...]
+    """Columns of functions that are in no row here, yet must stay within their domains."""
 
     def extend(self, x: Floats) -> Floats:
         """A solution of the model, with the extra columns filled in."""

@@ -1,0 +1,58 @@
+"""Models whose optimum is far away or missing, so that real slopes look like noise."""
+
+import math
+
+import pytest
+
+import quadbnb as qb
+
+fn = qb.functions
+
+# Each gives rows and what to maximise, for x, y >= 1, a free t and a binary b.
+WITHOUT_OPTIMUM = {
+    "log": lambda x, y, t, b: ([], fn.log(x) - b),
+    "log of a sum": lambda x, y, t, b: ([], fn.log(x + y) - b),
+    "light log": lambda x, y, t, b: ([], 1e-3 * fn.log(x) - b - y),
+    "below a log": lambda x, y, t, b: ([fn.log(x) >= t], t - b),
+    "parabola": lambda x, y, t, b: ([x**2 <= t], x - b),
+    "exponential": lambda x, y, t, b: ([fn.exp(x) <= t], x - b),
+    "tiny cost": lambda x, y, t, b: ([], 1e-10 * x - y - b),
+}
+FAR_OPTIMUM = {
+    "far row": (lambda x, y, t, b: ([x <= 1e13], fn.log(x) - b), math.log(1e13)),
+    "tiny coefficient": (lambda x, y, t, b: ([1e-13 * x + b >= 2], -x), -1e13),
+}
+
+
+def solved(parts, relaxation):
+    model = qb.Model()
+    x, y = model.continuous("x", lower=1), model.continuous("y", lower=1)
+    rows, objective = parts(x, y, model.continuous("t", lower=None), model.binary("b"))
+    for row in rows:
+        model.add(row)
+    model.maximise(objective)
+    return qb.solve(model, relaxation=relaxation, node_limit=4)
+
+
+@pytest.mark.parametrize("relaxation", ["outer", "nlp"])
+@pytest.mark.parametrize("name", WITHOUT_OPTIMUM)
+def test_an_objective_that_rises_ever_more_slowly_has_no_bound(name, relaxation):
+    result = solved(WITHOUT_OPTIMUM[name], relaxation)
+    assert result.status not in ("optimal", "infeasible")
+    assert result.bound in (None, math.inf)
+
+
+@pytest.mark.parametrize("relaxation", ["outer", "nlp"])
+@pytest.mark.parametrize("name", FAR_OPTIMUM)
+def test_a_far_optimum_is_not_cut_off(name, relaxation):
+    parts, optimum = FAR_OPTIMUM[name]
+    result = solved(parts, relaxation)
+    assert result.status not in ("infeasible", "unbounded")
+    assert result.bound is None or result.bound >= optimum - 1e-6 * abs(optimum)
+
+
+def test_a_variable_defined_only_for_reporting_keeps_its_domain():
+    result = solved(lambda x, y, t, b: ([fn.sqrt(5 - x) == t], x - b), "outer")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(5))
+    result = solved(lambda x, y, t, b: ([fn.sqrt(25 - x**2) == t], x - b), "outer")
+    assert result.status != "unbounded"
