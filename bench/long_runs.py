@@ -8,7 +8,7 @@ from typing import Any
 
 import common
 import numpy as np
-from common import DATA, isolated, table, target
+from common import isolated, table, target
 
 import quadbnb as qb
 from bnb.driver import Search
@@ -60,8 +60,8 @@ def driver() -> None:
 
 
 def _cases() -> Iterator[tuple[str, Any]]:
-    yield "qap nug18", qb.read(DATA / "qap/nug18.dat")
-    yield "pmedian 111EuclS, p = 10", qb.read(DATA / "pmedian/111EuclS.txt", p=10)
+    yield "qap, n = 21, uniform", qb.generate("qap", size=21, layout="uniform", density=1.0)
+    yield "pmedian, n = 140, p = 20", qb.generate("pmedian", sites=140, p=20)
 
 
 def _seconds_of(result: qb.Result, name: str) -> float:

@@ -23,7 +23,7 @@ from relaxations.sdp.solver import Strength
 
 FILES = [f"{k}11EuclS.txt" for k in range(1, int(os.environ.get("PMEDIAN_FILES", 5)) + 1)]
 COUNTS = (15, 20, 25, 30)
-PEER_SECONDS = float(os.environ.get("PEER_SECONDS", 5))
+PEER_SECONDS = float(os.environ.get("QUADBNB_PEER_SECONDS", 5))
 
 
 def instance(name: str, first: int, p: int) -> qb.PMedian:
