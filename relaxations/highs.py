@@ -185,5 +185,5 @@ class LinearProgram:
             return False
         ray = np.asarray(ray) / np.abs(ray).max() * self._row_scale
         return any(
-            self._dual_bound(nothing, sign * ray, x, lower, upper, 1e-3)[0] > 0 for sign in (1, -1)
+            self._dual_bound(nothing, sign * ray, x, lower, upper, 0.0)[0] > 0 for sign in (1, -1)
         )

@@ -32,6 +32,12 @@ def test_lp_bound_and_certified_infeasibility():
     assert solved(lp, np.full(2, 2.0)).verdict is Verdict.INFEASIBLE
 
 
+def test_a_faint_coefficient_on_an_unbounded_column_is_no_proof_of_infeasibility():
+    matrix, upper = sparse.csr_array([[1e-13, 1.0]]), np.array([np.inf, 1.0])
+    lp = LinearProgram(np.zeros(2), matrix, np.array([2.0]), np.array([np.inf]))
+    assert solved(lp, upper).verdict is not Verdict.INFEASIBLE
+
+
 def test_lp_bound_holds_for_any_multipliers():
     lp, rng = program(), np.random.default_rng(0)
     for dual in rng.normal(0, 3, (50, 1)):
