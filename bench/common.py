@@ -60,6 +60,10 @@ def capped(seconds: float, finished: bool) -> str:
 
 
 def peak_megabytes() -> float:
+    """This process's own. On Linux, getrusage would count its parent's peak too."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 2**10
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

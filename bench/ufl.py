@@ -81,7 +81,7 @@ def scip() -> None:
 
 
 def bonmin() -> None:
-    """Smallest first, until Bonmin has run into its cap twice in a row."""
+    """Smallest first, until Bonmin hits its cap twice in a row. Short runs are medians."""
     verdicts = []
 
     def rows() -> Iterator[tuple[Any, ...]]:
@@ -89,12 +89,17 @@ def bonmin() -> None:
         for name, problem in squfl().items():
             if misses == 2:
                 return
-            _, seconds, proven, nodes = isolated(ufl_peers.bonmin, problem, BONMIN_CAP)
+            runs = [isolated(ufl_peers.bonmin, problem, BONMIN_CAP)]
+            repeats = 5 if runs[0][1] < 3 else 1
+            runs += [isolated(ufl_peers.bonmin, problem, BONMIN_CAP) for _ in range(repeats - 1)]
+            _, seconds, proven, nodes = sorted(runs, key=lambda run: run[1])[repeats // 2]
             misses = 0 if proven else misses + 1
             ours: tuple[Any, Any] = None, None
             if proven:
-                qb.solve(problem, relaxation="nlp", cuts="none", node_limit=1)
-                result = qb.solve(problem, relaxation="nlp", cuts="none", time_limit=BONMIN_CAP)
+                options = {"relaxation": "nlp", "cuts": "none", "time_limit": BONMIN_CAP}
+                qb.solve(problem, node_limit=1, **options)
+                results = [qb.solve(problem, **options) for _ in range(repeats)]
+                result = sorted(results, key=lambda result: result.seconds)[repeats // 2]
                 verdicts.append(result.status == "optimal" and result.seconds <= seconds)
                 ours = capped(result.seconds, result.status == "optimal"), result.nodes
             yield name, 1000 * warm(problem)[1], capped(seconds, proven), nodes, *ours

@@ -155,12 +155,14 @@ class NonlinearProgram:
             if value >= node.cutoff or rough:
                 iterate = problem.get_current_iterate()
                 x, multipliers = calls.point(iterate["x"]), calls.multipliers(iterate["mult_g"])
-                bound = self._dual_bound(x, multipliers, lower, upper)[0]
+                rough = rough and (node.probing or self.will_branch(x))
+                worth = rough or value >= node.cutoff
+                bound = self._dual_bound(x, multipliers, lower, upper)[0] if worth else -np.inf
                 share = ROUGH_BOUND * (5 if node.probing else 1)
                 room = share * min(node.cutoff - value, abs(value) / 10)
                 if bound >= node.cutoff:
                     early.append((STOPPED, x, multipliers))
-                elif rough and value - bound < room and (node.probing or self.will_branch(x)):
+                elif rough and value - bound < room:
                     early.append((SOLVED[0], x, multipliers))
             return bool(early) or node.deadline.expired()
 
@@ -179,7 +181,7 @@ class NonlinearProgram:
         for name, value in (options | self.options).items():
             problem.add_option(name, value)
         try:
-            x, report = problem.solve(start / scale, **{k: list(v) for k, v in guess.items()})
+            x, report = problem.solve(start / scale, **{k: v.tolist() for k, v in guess.items()})
         except cyipopt.CyIpoptEvaluationError:
             if calls.error is None:
                 raise

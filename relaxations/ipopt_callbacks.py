@@ -91,7 +91,8 @@ class Callbacks:
     @_guarded
     def hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
         # A multiplier of the wrong sign, in mid-solve, would hide the convexity from Ipopt.
-        signed = np.clip(self.multipliers(multipliers), *self._signs)
+        least, most = self._signs
+        signed = np.minimum(np.maximum(self.multipliers(multipliers), least), most)
         values = self._model.hessian(self.point(x), signed / self._unit, factor / self._unit)
         return _finite(values * self._hessian_scale)
 

@@ -74,6 +74,8 @@ class ModelWithRows:
         self.hessian_structure = (unique // columns, unique % columns)
 
     def constraints(self, x: Floats) -> Floats:
+        if not self.rows:
+            return self._model.constraints(x)
         linear = self._linear
         added = np.bincount(linear.row, linear.value * x[linear.index], len(self.rows))
         values: Floats = np.concatenate((self._model.constraints(x), added), dtype=float)
@@ -82,6 +84,8 @@ class ModelWithRows:
         return values
 
     def jacobian(self, x: Floats) -> Floats:
+        if not self.rows:
+            return self._model.jacobian(x)
         curved = (function.gradient(x[at]) for _, function, at in self._curved)
         return np.concatenate((self._model.jacobian(x), self._linear.value, *curved))
 

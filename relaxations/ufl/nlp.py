@@ -35,6 +35,7 @@ class PaperModel:
         self._program = NonlinearProgram(model, columns.scale, unit)
         # Our starts are feasible, so they need only a small push off their bounds.
         self._program.options = {name: 1e-4 for name in WARM if name.endswith("push")}
+        self._program.options["fast_step_computation"] = "yes"  # bounds are checked anyway
         self._program.will_branch = lambda x: bool((np.abs(x[:sites] - 0.5) < 0.45).any())
 
     def solve(self, node: Subproblem) -> Outcome:
