@@ -119,6 +119,7 @@ def scip_compact(file):
         model.addCons(quicksum(variables) == 1)
     model.addCons(quicksum(opened) <= problem.budget)
     model.setParams({"limits/time": SCIP_SECONDS, "limits/gap": 1e-6})
+    model.setParam("nlp/disable", True)  # with its NLP heuristics on, SCIP crashes on this model
     model.optimize()
     best = model.getPrimalbound() if model.getNSols() else None
     gap = None if best is None else f"{(best - model.getDualbound()) / best:.1e}"

@@ -73,7 +73,7 @@ def workers() -> None:
         for name, problem in _cases():
             qb.solve(problem, node_limit=3)
             with tempfile.TemporaryDirectory() as folder:
-                one = qb.solve(problem, checkpoint=Path(folder, "run"), checkpoint_every=10)
+                one = qb.solve(problem, checkpoint=Path(folder, "run"))
             two = qb.solve(problem, workers=2)
             assert one.status == two.status == "optimal"
             assert abs(one.objective / two.objective - 1) <= 1e-4
@@ -83,7 +83,7 @@ def workers() -> None:
             yield name, *times, 100 * saving / one.seconds, 100 * load, int(2 / load)
 
     header = ("case", "one worker, s", "nodes", "two, s", "nodes", "speed-up")
-    extra = ("checkpoints every 10 s, %", "coordinator busy, %", "workers it could feed (estimate)")
+    extra = ("checkpoints, %", "coordinator busy, %", "workers it could feed (estimate)")
     done = table((*header, *extra), rows())
     target("each case takes one worker a minute or more", all(row[1] >= 60 for row in done))
     target("two workers are 1.6 times faster than one", all(row[5] >= 1.6 for row in done))

@@ -99,6 +99,8 @@ def run_bonmin(path: Path) -> Run:
     sides = {"lbx": nl.x_lb, "ubx": nl.x_ub, "lbg": nl.g_lb, "ubg": nl.g_ub}
     answer, seconds = common.timed(lambda: solver(x0=nl.x_init, **sides))
     finished = solver.stats()["return_status"] == "SUCCESS" and seconds < LIMIT
+    if not finished and seconds < 0.9 * LIMIT:
+        return Run(remark="failed")
     return Run(finished, seconds, qb.read(path).program.sign * float(answer["f"]))
 
 

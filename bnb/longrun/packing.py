@@ -1,6 +1,7 @@
 """Nodes and rows as a few flat arrays, for a file or another process."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,36 +12,47 @@ from bnb.node import Node
 Arrays = dict[str, Any]
 
 
-def pack_nodes(nodes: Sequence[Node]) -> Arrays:
-    """Each link of a path is stored once, after the link before it. Local cuts are left out."""
+def _links_of(nodes: Sequence[Node]) -> tuple[list[Any], list[int], list[int]]:
+    """Every link once, after the one before it; that one's place; and each node's last link."""
     places: dict[int, int] = {id(None): -1}
     links: list[Any] = []
+    unseen: list[Any] = []
+    before, ends = [], []
     for node in nodes:
-        start, link = len(links), node.path
-        while id(link) not in places:
-            assert link is not None
-            links.append(link)
+        link: Any = node.path
+        while (place := places.get(id(link))) is None:
+            unseen.append(link)
             link = link[0]
-        links[start:] = reversed(links[start:])
-        for place in range(start, len(links)):
-            places[id(links[place])] = place
-    plain = [link for link in links if type(link[1]) is int]
-    wide = [
-        np.broadcast_arrays(np.atleast_1d(k[1]), *k[2:]) for k in links if type(k[1]) is not int
-    ]
-    lengths = np.array([-1 if type(link[1]) is int else 0 for link in links], dtype=np.int64)
-    lengths[lengths == 0] = [len(parts[0]) for parts in wide]
+        while unseen:
+            link = unseen.pop()
+            before.append(place)
+            places[id(link)] = place = len(links)
+            links.append(link)
+        ends.append(place)
+    return links, before, ends
+
+
+def pack_nodes(nodes: Sequence[Node]) -> Arrays:
+    """Local cuts and warm starts are left out."""
+    links, before, ends = _links_of(nodes)
+    lengths = [-1 if type(link[1]) is int else np.size(link[1]) for link in links]
+    plain = [link for link, length in zip(links, lengths, strict=True) if length < 0]
+    wide = [(link, length) for link, length in zip(links, lengths, strict=True) if length >= 0]
     arrays = {
-        "link_before": np.array([places[id(link[0])] for link in links], dtype=np.int64),
-        "link_length": lengths,  # -1 for a single change; those come first in the next three
-        "node_link": np.array([places[id(node.path)] for node in nodes], dtype=np.int64),
+        "link_before": np.array(before, dtype=np.int64),
+        "link_length": np.array(lengths, dtype=np.int64),  # -1: a single change; those go first
+        "node_link": np.array(ends, dtype=np.int64),
         "node_bound": np.array([node.bound for node in nodes], dtype=float),
     }
-    for part, (name, kind) in enumerate((("column", np.int64), ("lower", float), ("upper", float))):
-        single = np.array([link[part + 1] for link in plain], dtype=kind)
-        arrays[f"change_{name}"] = np.concatenate([single, *(w[part] for w in wide)]).astype(kind)
+    for part, name, kind in ((1, "column", np.int64), (2, "lower", float), (3, "upper", float)):
+        single = np.array([link[part] for link in plain], dtype=kind)
+        several = (
+            link[part] if getattr(link[part], "shape", ()) else np.full(length, link[part])
+            for link, length in wide
+        )
+        arrays[f"change_{name}"] = np.concatenate([single, *several]).astype(kind, copy=False)
     for name in ("id", "depth", "parent"):
-        arrays[f"node_{name}"] = np.array([getattr(node, name) for node in nodes], dtype=np.int64)
+        arrays[f"node_{name}"] = np.fromiter(map(attrgetter(name), nodes), np.int64, len(nodes))
     return arrays
 
 
