@@ -60,8 +60,8 @@ def driver() -> None:
 
 
 def _cases() -> Iterator[tuple[str, Any]]:
-    yield "qap, n = 21, uniform", qb.generate("qap", size=21, layout="uniform", density=1.0)
-    yield "pmedian, n = 140, p = 20", qb.generate("pmedian", sites=140, p=20)
+    yield "qap, n = 21", qb.generate("qap", size=21, seed=2)
+    yield "pmedian, n = 150, p = 20", qb.generate("pmedian", sites=150, p=20)
 
 
 def _seconds_of(result: qb.Result, name: str) -> float:
