@@ -12,7 +12,8 @@ from common import isolated, table, target
 
 import quadbnb as qb
 from bnb.driver import Search
-from bnb.limits import Deadline, resident_megabytes
+from bnb.limits import Deadline
+from bnb.memory import rare_full_collections, resident_megabytes
 from bnb.node import Outcome, Subproblem, Verdict
 from quadbnb.assembly import Assembly
 from quadbnb.longrun.checkpoints import Saver
@@ -34,6 +35,7 @@ class Bottomless:
         return Outcome(Verdict.BOUNDED, node.bound + next(self._gains), x, None, self._reduced_cost)
 
 
+@rare_full_collections()  # as in `solve`
 def _drive(nodes: int) -> tuple[int, float, float, float, float]:
     problem = qb.UFL(np.full(COLUMNS, 1e6), np.ones((COLUMNS, 1)))
     setup = Assembly(problem, Options(heuristics=(), node_limit=1), Deadline()).setup

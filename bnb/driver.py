@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from bnb.gap import rounded_bound
-from bnb.limits import resident_megabytes
+from bnb.memory import resident_megabytes
 from bnb.node import Node
 from bnb.result import Status
 from bnb.search.incumbent import Incumbent

@@ -46,10 +46,3 @@ def interrupt_on(deadline: Deadline, *signals: signal.Signals) -> Iterator[None]
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-
-
-def resident_megabytes() -> float:
-    """The memory that this process holds now."""
-    import psutil
-
-    return float(psutil.Process().memory_info().rss) / 2**20

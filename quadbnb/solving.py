@@ -9,6 +9,7 @@ from bnb.common import InputError, InvalidSolution, Solution
 from bnb.driver import Search
 from bnb.gap import relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
+from bnb.memory import rare_full_collections
 from bnb.protocols import Problem
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
@@ -28,7 +29,7 @@ def solve(problem: Problem, **options: Any) -> Result:
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a problem, not {type(problem).__name__}; use quadbnb.read")
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
-    with interrupt_on(deadline, *signals), ExitStack() as stack:
+    with interrupt_on(deadline, *signals), rare_full_collections(), ExitStack() as stack:
         return _Run(problem, checked, deadline, stack).result()
 
 
