@@ -28,6 +28,12 @@ MOST_PAIRS = 10_000_000
 LONGEST_STEP = 0.15
 UNSETTLED = 0.15
 """A multiplier that drifts one way at this share of its full speed gets longer steps."""
+RUNAWAY = 0.05
+"""Moves are capped, so steps that are too long sink the multipliers while a few users are taken by
+many sites. The sign is a mean subgradient above this, and yet a fall; the stage is then undone."""
+LEANING = 5e-4
+"""At a larger mean subgradient the root searches along the direction that moves all multipliers
+together. The bound is nearly flat that way, and steps that shrink would never arrive."""
 
 
 @dataclass(frozen=True)
@@ -91,14 +97,22 @@ class DualSearch:
         best, at = self.bound_at(left, at, out), at.copy()
         least_size = np.append(self._least_size, np.full(len(left.rhs), 0.2 * self._typical))
         step, boost, extra = schedule.first, np.ones(len(at)), schedule.extra_stages
+        longest = LONGEST_STEP
         while True:
             at[:users] = np.minimum(at[:users], self.top_gain)  # no site takes a user above it
             before, size = at.copy(), np.abs(at) + least_size
             size[:users] *= left.free
-            steps = np.minimum(step * boost, LONGEST_STEP)
+            steps = np.minimum(step * boost, longest)
             walk, swing_gain, solved = self._stage(left, (at, size, steps), schedule, out, deadline)
             mean_at = self._starting_point(left, walk.sum_at)
             bound = self.bound_at(left, mean_at, out)
+            lean = float(size[:users] @ walk.sum_slope[:users] / (size[:users].sum() or 1.0))
+            drift = (at - before) * np.sign(walk.sum_slope)
+            sank = lean > RUNAWAY and bound < best and at.sum() < before.sum()
+            if schedule.to_the_end and abs(lean) > LEANING and step < schedule.first and not sank:
+                along = np.where(np.arange(len(at)) < users, lean * schedule.count * step * size, 0)
+                bound, shift = self._line_search(left, (mean_at, bound), along, out, deadline)
+                mean_at, at = (self._starting_point(left, point + shift) for point in (mean_at, at))
             progress = max(bound - best, 0.0) + max(bound - (self.total - swing_gain), 0.0)
             if bound >= best:
                 best, best_at = bound, mean_at
@@ -107,7 +121,10 @@ class DualSearch:
                 return result._replace(bound=math.inf)
             if solved or deadline.expired() or (best >= cutoff and not schedule.to_the_end):
                 return result
-            drift = (at - before) * np.sign(walk.sum_slope)
+            if sank and step > schedule.last:
+                at, step, boost = best_at.copy(), step * schedule.shrink**2, np.ones(len(at))
+                longest = 2 * step
+                continue
             unsettled = drift > UNSETTLED * schedule.count * size * steps
             boost = np.where(unsettled, np.minimum(3 * boost, 2 * LONGEST_STEP / step), 0.6 * boost)
             boost = np.maximum(boost, 1.0)
@@ -135,6 +152,23 @@ class DualSearch:
         users = len(left.free)
         rows = multipliers[users:] @ (np.abs(left.matrix).sum(axis=1) + np.abs(left.rhs))
         return 1e-13 * float(self.total + np.abs(multipliers[:users]).sum() + rows)
+
+    def _line_search(
+        self,
+        left: Remainder,
+        start: tuple[Floats, float],
+        move: Floats,
+        out: Subsets,
+        deadline: Deadline,
+    ) -> tuple[float, Floats]:
+        """Double `move` while the bound rises. Returns the bound, and the move that gave it."""
+        (at, bound), shift = start, 0 * move
+        for _ in range(10):
+            further = self.bound_at(left, self._starting_point(left, at + move), out)
+            if further <= bound or deadline.expired():
+                break
+            bound, shift, move = further, move, 2 * move
+        return bound, shift
 
     def _is_overfull(self, left: Remainder, at: Floats, out: Subsets) -> bool:
         """Try two rays along which G falls without end if the users with μ < 0 cannot all fit."""

@@ -138,3 +138,14 @@ def test_fixing_is_valid_when_the_bound_came_from_a_sharper_search(seed):
     assert rise >= slack - noise(problem)
     lost = values[~within(points, lower, upper)]
     assert (lost >= sharper.bound + rise - noise(problem)).all()
+
+
+def test_the_multipliers_converge_when_every_site_suits_every_user():
+    """Long steps then sink them all, to a bound below even the closed form (47,317)."""
+    rng = np.random.default_rng(7)
+    demand, preference = rng.integers(50, 500, 500), rng.random((500, 100))
+    size = rng.uniform(0.5, 1.5, 100)
+    problem = Balanced(demand, size * 1.5 * demand.sum() / size.sum(), preference, 70)
+    rules = site_rules(problem, ())
+    found = dual.DualSearch(problem).maximise(rules, 70, None, dual.COLD, (np.inf, Deadline()))
+    assert 47_655 < found.bound < 47_674.6  # the upper end is a known solution's value
