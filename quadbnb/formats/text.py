@@ -32,6 +32,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOML_SLIPS = (
+    (r'"[^"]*\\', "write paths with / or in 'single quotes'"),
+    ("[“”„‘’]", 'use straight quotation marks (")'),
+    ("\xa0", "the line holds a non-breaking space; type it again"),
+    (r"= *\d+,\d+ *$", "write numbers with a decimal point, and no mark for thousands"),
+    (r"= *(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"= *[^\W\d]", 'text goes in quotation marks (")'),
+)
 
 
 @contextmanager
@@ -58,7 +66,7 @@ def expansion_limit(compressed: int) -> int:
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """A file's content, unpacked if it is gzipped."""
     try:
-        with open(path, "rb") as file:
+        with open(os.fspath(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:
                 raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes")
@@ -70,6 +78,10 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"{path}: damaged gzip file: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{os.fspath(path)!r}: not a name that a file can have here") from None
     return data
 
 
@@ -95,25 +107,34 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text with plain line ends: by its mark, else `encoding`, UTF-16, UTF-8 or Windows-1252."""
+def decode(data: bytes) -> str:
+    """Text with plain line ends: by its mark, else as UTF-16, UTF-8 or Windows-1252."""
+    return decode_guessing(data)[0]
+
+
+def decode_guessing(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess. `encoding` is for what is not Unicode."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    name = marked or encoding or _unmarked_utf16(data[:200])
+    unicode, guessed = marked, False
     try:
+        is_wide = encoding is not None and len("a".encode(encoding)) > 1
+        unicode = marked or (encoding if is_wide else _unmarked_utf16(data[:200]))
         try:
-            text = data.decode(name or "utf-8")
+            text = data.decode(unicode or "utf-8")
         except UnicodeDecodeError:
-            if name:
+            if unicode:
                 raise
-            text = data.decode("cp1252")
+            text, guessed = data.decode(encoding or "cp1252"), encoding is None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: not {name or 'UTF-8'} text; save it as UTF-8") from None
-    except LookupError:
-        raise InputError(f"unknown encoding {name!r}") from None
+        expected = unicode or encoding or "UTF-8"
+        raise InputError(f"line {line}: not {expected} text; save it as UTF-8") from None
+    except (LookupError, UnicodeError):
+        raise InputError(f"unknown encoding {encoding!r:.40}") from None
     if "\0" in text:
         raise InputError("not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text, guessed
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -123,9 +144,9 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: str | os.PathLike[str]) -> str:
     with naming(path):
-        return decode(read_bytes(path), encoding)
+        return decode(read_bytes(path))
 
 
 def _check_nesting(bare: str, dotted: int = 0) -> None:
@@ -146,9 +167,13 @@ def parse_toml(raw: bytes) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"nested deeper than the limit of {MAX_NESTING} levels") from None
     except ValueError as error:
-        windows_path = re.search(r'"[^"\n]*\\', text)
-        hint = "; write paths with / or in 'single quotes'" if windows_path else ""
-        raise InputError(f"not valid TOML: {str(error)[:200]}{hint}") from None
+        raise InputError(f"not valid TOML: {str(error)[:200]}{_toml_hint(text, error)}") from None
+
+
+def _toml_hint(text: str, error: ValueError) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1 if number else -1][:1000]
+    return next((f"; {hint}" for slip, hint in _TOML_SLIPS if re.search(slip, line)), "")
 
 
 def parse_json(text: str) -> dict[str, Any]:
@@ -185,5 +210,7 @@ def check_version(data: dict[str, Any], newest: int = 1) -> None:
     if "format_version" not in data:
         raise InputError(f"the key 'format_version' is missing; this release writes {newest}")
     version = data["format_version"]
-    if isinstance(version, bool) or version not in range(1, newest + 1):
+    if isinstance(version, bool) or not isinstance(version, int | float):
+        raise InputError(f"format_version is {version!r:.40}: it must be a number, such as 1")
+    if version not in range(1, newest + 1):
         raise InputError(f"format_version is {version!r:.40}; this release reads up to {newest}")

@@ -137,7 +137,7 @@ def _own_points(
 
 def _read_points(path: Path, rows: tuple[str, ...], known: Sequence[str]) -> dict[str, Floats]:
     """A CSV or xlsx table with a column for each row. Names may differ in case."""
-    from quadbnb.formats.cases.tables import Source, Table
+    from quadbnb.formats.tables import Source, Table
 
     names = {name.casefold(): name for name in rows or known} | {n: n for n in rows or known}
 
@@ -148,7 +148,7 @@ def _read_points(path: Path, rows: tuple[str, ...], known: Sequence[str]) -> dic
                 found.setdefault(name, []).append(column)
         return found
 
-    table = Table(Source(path, "points"), match)
+    table = Table(Source(path, "points", in_case=False), match)
     columns = match(table.header)
     for row in rows:
         if row not in columns:
@@ -163,9 +163,4 @@ def _read_points(path: Path, rows: tuple[str, ...], known: Sequence[str]) -> dic
                     f"is the column {cell!r:.40} meant for the row {names[name]}? Rename it, or "
                     "say with --vary which columns count"
                 )
-    try:
-        return {row: table.numbers(table.column(row)) for row in columns}
-    except InputError as error:  # there is no case file here in which to name the decimal mark
-        cause, advice, _ = str(error).partition(" Say in the case")
-        remedy = " Leave out the mark for thousands, or add a fourth decimal" if advice else ""
-        raise InputError(cause + remedy) from None
+    return {row: table.numbers(table.column(row)) for row in columns}

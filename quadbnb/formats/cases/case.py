@@ -1,5 +1,8 @@
 """The TOML file of a case, and the problem that it makes from its tables."""
 
+import os
+import re
+import unicodedata
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +15,7 @@ from bnb.problems.validation import real_number
 from bnb.protocols import Problem
 from quadbnb.formats.cases import headers, preferences
 from quadbnb.formats.cases.places import Places, has_places, read_places
-from quadbnb.formats.cases.tables import Source, Table
+from quadbnb.formats.tables import Source, Table, unit_of
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 
 MAX_PAIRS = 400_000_000
@@ -23,6 +26,7 @@ _SETTINGS = {
     "ufl": ("cost_per_km", "opening_cost", "exponent", "min_open", "max_open"),
     "pmedian": ("p", "cost_per_km", "opening_cost", "interaction_cost_per_km"),
 }
+_SCALES = (r"thousand|tausend|tsd|(?<!\d)1?[,.' ]?000(?![\d,.])|^k$", "million|mio")
 _READING = ("encoding", "decimal")
 _COMMON = ("format_version", "problem", "name", "description", "customers", "sites", "preference")
 _KEYS = tuple(dict.fromkeys((*_COMMON, "km_per_unit", *_READING, *sum(_SETTINGS.values(), ()))))
@@ -30,13 +34,7 @@ _KEYS = tuple(dict.fromkeys((*_COMMON, "km_per_unit", *_READING, *sum(_SETTINGS.
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
     """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
-    data = parse_toml(read_bytes(path))
-    check_version(data)
-    if "users" in data and "customers" not in data:
-        data["customers"] = data.pop("users")
-    for key in data:
-        if key not in _KEYS:
-            raise InputError(f"unknown key {key!r:.40}; a case has: {', '.join(_KEYS)}")
+    data = _keys_of(path)
     kind = kind or data.get("problem")
     kind = kind.strip().lower() if isinstance(kind, str) else kind
     if not isinstance(kind, str) or kind not in _SETTINGS:
@@ -46,6 +44,43 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
         if key in settings:
             data[key] = settings.pop(key)
     return _BUILDERS[kind](_Case(Path(path).parent, data))
+
+
+def table_paths(path: Path) -> list[Path]:
+    """The files that a case points to."""
+    data = _keys_of(path)
+    entries = (data.get(key) for key in ("customers", "sites", "preference"))
+    names = (entry.get("file") if isinstance(entry, dict) else entry for entry in entries)
+    return [_located(path.parent, name) for name in names if isinstance(name, str)]
+
+
+def _keys_of(path: Path) -> dict[str, Any]:
+    data = parse_toml(read_bytes(path))
+    check_version({"format_version": 1} | data)
+    if "configurations" in data:
+        raise InputError("this is the plan of an experiment; run it with `quadbnb experiment`")
+    if "users" in data and "customers" not in data:
+        data["customers"] = data.pop("users")
+    for key, value in data.items():
+        if key not in _KEYS:
+            raise InputError(f"unknown key {key!r:.40}; a case has: {', '.join(_KEYS)}")
+        for inner, entry in value.items() if isinstance(value, dict) else ():
+            if inner in _KEYS and inner not in _READING and not isinstance(entry, dict | list):
+                raise InputError(f"{inner!r} belongs at the top of the case, above [{key}]")
+    return data
+
+
+def _located(folder: Path, name: str) -> Path:
+    """Also as Windows and macOS would find it: whatever its slashes, capitals and accents' form."""
+
+    def folded(text: str) -> str:
+        return unicodedata.normalize("NFC", text).casefold()
+
+    path = folder / os.path.expanduser(name.replace("\\", "/"))
+    if os.path.exists(path) or not os.path.isdir(path.parent):
+        return path
+    alike = [file for file in path.parent.glob("*") if folded(file.name) == folded(path.name)]
+    return alike[0] if len(alike) == 1 else path
 
 
 class _Case:
@@ -61,7 +96,8 @@ class _Case:
 
     def need(self, key: str) -> Any:
         if key not in self.data:
-            raise InputError(f"the key {key!r} is missing")
+            otherwise = "" if key in _COMMON else f"; add it, or give --set {key}=NUMBER"
+            raise InputError(f"the key {key!r} is missing{otherwise}")
         return self.data[key]
 
     def check_size(self, origins: int) -> None:
@@ -80,8 +116,11 @@ class _Case:
             if name not in ("file", "sheet", *_READING):
                 known = "file, sheet, columns, encoding, decimal"
                 raise InputError(f"{key}: unknown key {name!r:.40}; use: {known}")
-            if not isinstance(text, str) or not text or not text.isprintable():
+            if not isinstance(text, str) or not text:
                 raise InputError(f"{key}: {name} is {text!r:.40}, not a name in quotation marks")
+            if re.search(r"[\x00-\x1f]", text):
+                advice = "write paths with / or in 'single quotes'"
+                raise InputError(f"{key}: {text!r:.40} holds a control character; {advice}")
         if "file" not in entry:
             raise InputError(f"{key}: the key 'file' is missing")
         if entry.get("decimal") not in (None, ".", ","):
@@ -90,15 +129,14 @@ class _Case:
             role in roles and isinstance(header, str) for role, header in columns.items()
         ):
             raise InputError(f"{key}: columns must give a header for some of: {', '.join(roles)}")
-        return Source(
-            self.folder / entry.pop("file").replace("\\", "/"), key, columns=columns, **entry
-        )
+        return Source(_located(self.folder, entry.pop("file")), key, columns=columns, **entry)
 
     def _table(self, key: str, roles: headers.Roles) -> Table:
         source = self.source(key, roles)
         table = Table(source, lambda cells: headers.candidates(cells, roles, source.columns))
-        for role in source.columns:
-            table.column(role)
+        for role, header in source.columns.items():
+            if header:
+                table.column(role)
         return table
 
     @cached_property
@@ -132,7 +170,7 @@ class _Case:
     def service_cost(self) -> Floats:
         """``[site][customer]``: the cost per km, times the distance, times the demand if given."""
         rate = real_number("cost_per_km", self.need("cost_per_km"), 0)
-        demand = self.demand()[:, None] if self.customers.has("demand") else 1.0
+        demand = self.demand()[:, None] if headers.has_optional(self.customers, "demand") else 1.0
         cost = self.places.matrix(self.places.customers)
         cost *= rate * demand
         return cost.T
@@ -147,6 +185,7 @@ def _balanced(case: _Case) -> Problem:
     if capacity.min() == 0:
         cause = "a capacity of 0 has no utilisation; remove the row"
         raise case.sites.error(cause, int(capacity.argmin()), column)
+    _check_scales(case)
     if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
         source = case.source("preference", headers.PAIRS)
         preference = preferences.tabled(source, case.customer_ids, case.site_ids)
@@ -155,6 +194,16 @@ def _balanced(case: _Case) -> Problem:
         groups = preferences.groups_of(case.customers, decay)
         preference = preferences.decayed(case.places, groups, decay)
     return Balanced(demand, capacity, preference, budget, **case.names_and_places())
+
+
+def _check_scales(case: _Case) -> None:
+    """Refuse a demand in thousands beside a capacity in ones."""
+    demand = case.customers.header[case.customers.column("demand")]
+    capacity = case.sites.header[column := case.sites.column("capacity")]
+    scales = [[bool(re.search(s, unit_of(h))) for s in _SCALES] for h in (demand, capacity)]
+    if scales[0] != scales[1]:
+        cause = f"not in the same unit as the demand, {demand!r:.40}; bring both to one"
+        raise case.sites.error(cause, column=column)
 
 
 def _ufl(case: _Case) -> Problem:
@@ -170,7 +219,7 @@ def _pmedian(case: _Case) -> Problem:
     case.check_size(len(case.sites))
     key = "interaction_cost_per_km"
     p, rate = case.need("p"), real_number(key, case.need(key))
-    priced = "opening_cost" in case.data or case.sites.has("opening_cost")
+    priced = "opening_cost" in case.data or headers.has_optional(case.sites, "opening_cost")
     return PMedian(
         p=p,
         opening_cost=case.opening_cost() if priced else np.zeros(len(case.sites)),

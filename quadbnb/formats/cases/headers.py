@@ -1,14 +1,16 @@
 """Which column is which, whatever a header's case, spaces, accents and units."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 
-from bnb.common import InputError
+from quadbnb.formats.tables import Columns, Table, plain, without_unit
 
-_CODES = "code key postcode postalcode zip zipcode plz name label"
+_CODES = (
+    "code key postcode postalcode zip zipcode plz name label "
+    "town city village municipality place location ort gemeinde standort fid objectid"
+)
 _CUSTOMER = "customerid userid customer user"
-_SITE = "siteid facilityid site facility"
+_SITE = "siteid facilityid depotid site facility depot"
 _PLACE = {
     "latitude": "latitude lat breite breitengrad",
     "longitude": "longitude lon lng long lange langengrad laenge laengengrad",
@@ -32,52 +34,59 @@ SITES: Roles = {
     **_PLACE,
 }
 PAIRS: Roles = {
-    "customer": f"{_CUSTOMER} from",
-    "site": f"{_SITE} to",
-    "preference": "preference probability value",
+    "customer": f"{_CUSTOMER} from origin",
+    "site": f"{_SITE} to destination",
+    "preference": "preference probability pref prob value",
 }
 _FIRST_WILL_DO = ("id", "customer", "site")
-_UNIT = re.compile(r"\s*[(\[]([^)\]]{0,40})[)\]]\s*$|[ _](km|m)$", re.IGNORECASE)
+_QUALIFIER = re.compile(r"^total(?=.)|(?<=.)(total|(19|20)\d\d)$")
+_RESEMBLING = {
+    "demand": "demand|popul|^pop|inhabit|resident|household|weight|volume|quantit|einwohn|bedarf",
+    "opening_cost": "cost|kosten",
+}
 
 
-def plain(header: str) -> str:
-    """Letters and digits only, in lower case, without accents."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header).casefold()))
-
-
-def unit_of(header: str) -> str:
-    """The unit at the end of a header, as in ``x (m)`` or ``x_km``."""
-    found = _UNIT.search(header[:200])
-    return (found.group(1) or found.group(2) or "").strip().casefold() if found else ""
-
-
-def candidates(
-    cells: Sequence[str], roles: Roles, given: Mapping[str, str]
-) -> dict[str, list[int]]:
+def candidates(cells: Sequence[str], roles: Roles, given: Mapping[str, str]) -> Columns:
     """The columns that may have each role, were these cells the header.
 
-    A role's own name comes before its other names. More than one column means a clash.
+    A role's own name comes before its other names, and those before names with a year or "total".
     """
-    full = [plain(cell[:200]) for cell in cells]
-    short = [plain(_UNIT.sub("", cell[:200])) for cell in cells]
-    named = {
-        role: [k for k, name in enumerate(full) if name == plain(given[role])] for role in given
-    }
+    short = [plain(without_unit(cell)) if cell else "" for cell in cells]
+    loose = [_QUALIFIER.sub("", name) for name in short]
+    named = {role: _called(header, cells) for role, header in given.items()}
     taken = {k for columns in named.values() for k in columns}
-    for role, names in roles.items():
-        if role in given:
-            continue
-        matches = [
-            [k for k, name in enumerate(short) if name == alias and k not in taken]
-            for alias in names.split()
-        ]
-        first = next((columns for columns in matches if columns), [])
-        named[role] = first if matches[0] or role in _FIRST_WILL_DO else sorted(sum(matches, []))
-    return {role: columns for role, columns in named.items() if columns}
+    for role, aliases in roles.items():
+        for names in (short, loose):
+            if role in given or named.get(role):
+                break
+            matches = [
+                [k for k, name in enumerate(names) if name == alias and k not in taken]
+                for alias in aliases.split()
+                if alias in names
+            ]
+            first = next((columns for columns in matches if columns), [])
+            decided = aliases.split()[0] in names or role in _FIRST_WILL_DO
+            named[role] = first if decided else sorted(sum(matches, []))
+    found = {role: columns for role, columns in named.items() if columns}
+    if found and "id" in roles and "id" not in (*found, *given) and not cells[0] and cells[1]:
+        found["id"] = [0]  # as pandas and R write the names of rows
+    return found
 
 
-def clash(role: str, headers: Sequence[str]) -> InputError:
-    return InputError(
-        f"the columns {headers[0]!r:.40} and {headers[1]!r:.40} could both be the {role}: remove "
-        f'one, or choose in the case with columns = {{ {role} = "..." }}'
-    )
+def _called(header: str, cells: Sequence[str]) -> list[int]:
+    exact = [k for k, cell in enumerate(cells) if cell == header != ""]
+    return exact or [k for k, cell in enumerate(cells) if plain(cell[:200]) == plain(header) != ""]
+
+
+def has_optional(table: Table, role: str) -> bool:
+    """Whether there is a column that need not be there. One that only resembles it is an error."""
+    if table.has(role) or role in table.source.columns:
+        return table.has(role)
+    for column in table.spare_columns():
+        if re.search(_RESEMBLING[role], plain(header := table.header[column][:200])):
+            raise table.error(
+                f"is this the {role}? Say so in the case with columns = {{ {role} = {header!r} }}, "
+                f'or that there is none with columns = {{ {role} = "" }}',
+                column=column,
+            )
+    return False

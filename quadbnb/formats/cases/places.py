@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnb.common import Floats
-from quadbnb.formats.cases.headers import unit_of
-from quadbnb.formats.cases.tables import Table
+from quadbnb.formats.tables import Table, unit_of
 
 _KM_PER_UNIT = {
     "km": 1.0,
@@ -19,6 +18,7 @@ _KM_PER_UNIT = {
 }
 _LARGEST_KM = 40_000
 """Coordinates beyond this cannot be kilometres on the earth."""
+_FAR_DEGREES = 5.0
 
 
 @dataclass(frozen=True)
@@ -64,27 +64,68 @@ def read_places(customers: Table, sites: Table, km_per_unit: float | None) -> Pl
     on_earth = all(table.has("longitude", "latitude") for table in tables)
     on_plane = all(table.has("x", "y") for table in tables)
     if on_earth or not (on_plane or customers.has("x") or customers.has("y")):
-        return Places(_degrees(customers), _degrees(sites), True)
-    return Places(_kilometres(customers, km_per_unit), _kilometres(sites, km_per_unit), False)
+        places = Places(_degrees(customers), _degrees(sites), True)
+        _check_strays(sites, places.sites, places.customers)
+        _check_strays(customers, places.customers, places.sites)
+        return places
+    axes = [(table, table.column(axis)) for table in tables for axis in "xy"]
+    values = [table.numbers(column) for table, column in axes]
+    factors = [km_per_unit] * 4 if km_per_unit else _units(axes, values)
+    km = [factor * axis for factor, axis in zip(factors, values, strict=True)]
+    return Places(np.column_stack(km[:2]), np.column_stack(km[2:]), False)
 
 
 def _degrees(table: Table) -> Floats:
-    latitude = table.numbers(table.column("latitude"), -90, 90)
-    return np.column_stack((table.numbers(table.column("longitude"), -180, 180), latitude))
+    latitude = table.degrees(table.column("latitude"), "NS")
+    return np.column_stack((table.degrees(table.column("longitude"), "EW"), latitude))
 
 
-def _kilometres(table: Table, km_per_unit: float | None) -> Floats:
-    axes = []
-    for column in (table.column("x"), table.column("y")):
-        values, unit = table.numbers(column), unit_of(table.header[column])
-        factor = km_per_unit or _KM_PER_UNIT.get(unit)
-        row = int(np.abs(values).argmax())
-        if factor is None and (unit or abs(values[row]) > _LARGEST_KM):
+def _outside(points: Floats, others: Floats) -> Floats:
+    """How far each point lies outside the box around the others, along either axis."""
+    return np.maximum(others.min(axis=0) - points, points - others.max(axis=0)).max(axis=1)
+
+
+def _check_strays(table: Table, points: Floats, others: Floats) -> None:
+    """Refuse places far from the other table's where the cause is plain: 0, 0 or a swap."""
+    others = others[others.any(axis=1)]
+    if not len(others) or {"latitude", "longitude"} <= table.source.columns.keys():
+        return
+    far = _outside(points, others) > _FAR_DEGREES
+    for row in np.flatnonzero(far & ~points.any(axis=1)).tolist():
+        raise table.error("0, 0 is far from the other places: was this address not found?", row)
+    if far.any() and (_outside(points[far, ::-1], others) <= _FAR_DEGREES / 2).all():
+        raise table.error(
+            "latitude and longitude seem swapped, here or in the other table; if they are not, "
+            'name both in the case with columns = { latitude = "...", longitude = "..." }',
+            int(far.argmax()),
+        )
+
+
+def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
+    """Kilometres per unit on each axis: as its header says, else 1 where nothing belies that."""
+    units = [unit_of(table.header[column]) for table, column in axes]
+    others_differ = any(_KM_PER_UNIT.get(unit, 1) != 1 for unit in units)
+    if not any(unit in _KM_PER_UNIT for unit in units) and _look_like_degrees(values):
+        raise axes[0][0].error(
+            'x and y look like degrees. If they are, give both tables columns = { longitude = "x", '
+            'latitude = "y" } in the case; if they are kilometres, say km_per_unit = 1',
+            0,
+            axes[0][1],
+        )
+    for (table, column), axis, unit in zip(axes, values, units, strict=True):
+        row = int(np.abs(axis).argmax())
+        if unit not in _KM_PER_UNIT and (unit or others_differ or abs(axis[row]) > _LARGEST_KM):
             raise table.error(
-                f"{values[row]:.10g} does not seem to be in kilometres; say in the case what "
+                f"{axis[row]:.10g} does not seem to be in kilometres; say in the case what "
                 "it is in, such as km_per_unit = 0.001 for metres",
                 row,
                 column,
             )
-        axes.append(values * (factor or 1.0))
-    return np.column_stack(axes)
+    return [_KM_PER_UNIT.get(unit, 1.0) for unit in units]
+
+
+def _look_like_degrees(values: list[Floats]) -> bool:
+    """Fractions within the range of degrees, and further from the origin than from one another."""
+    points = np.column_stack((np.concatenate(values[::2]), np.concatenate(values[1::2])))
+    aside = _outside(np.zeros((1, 2)), points)[0] > np.ptp(points, axis=0).max()
+    return bool(aside and (np.abs(points) <= (180, 90)).all() and (points % 1).any())

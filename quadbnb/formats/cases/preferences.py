@@ -11,9 +11,11 @@ from bnb.common import Floats, InputError, Ints
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import headers
 from quadbnb.formats.cases.places import Places
-from quadbnb.formats.cases.tables import Source, Table
+from quadbnb.formats.tables import Columns, Source, Table
 
 ANY_GROUP = "default"
+Ids = Mapping[str, int]
+"""Each id of a table, and its row."""
 
 
 class Piece(NamedTuple):
@@ -70,7 +72,7 @@ def groups_of(customers: Table, decay: Decay) -> list[str]:
     if decay.keys() == {ANY_GROUP} or (len(decay) == 1 and not customers.has("group")):
         return [next(iter(decay))] * len(customers)
     column = customers.column("group")
-    groups = [_group_key(text) for text in customers.texts(column)]
+    groups = [_group_key(text) for text in customers.labels(column)]
     for row, group in enumerate(groups):
         if group not in decay and ANY_GROUP not in decay:
             cause = f"the case has no preference for {group!r:.40}, only for: {', '.join(decay)}"
@@ -106,50 +108,86 @@ def _value(piece: Piece, km: Floats) -> Floats:
         return piece.scale * np.exp(-piece.rate * km**piece.power)
 
 
-def tabled(source: Source, customers: Mapping[str, int], sites: Mapping[str, int]) -> Floats:
-    """From rows of customer, site and preference, or from a matrix with the sites across."""
+def tabled(source: Source, customers: Ids, sites: Ids) -> Floats:
+    """From rows of customer, site and preference, or from a matrix either way round."""
 
-    def match(cells: Sequence[str]) -> dict[str, list[int]]:
+    def match(cells: Sequence[str]) -> Columns:
         pairs = headers.candidates(cells[:100], headers.PAIRS, source.columns)
         if len(pairs) == len(headers.PAIRS):
             return pairs
-        across: dict[str, list[int]] = {}
-        for column, cell in enumerate(cells[1:], 1):
-            if (name := unicodedata.normalize("NFC", str(cell))) in sites:
-                across.setdefault(f"site {name}", []).append(column)
-        return across if len(across) > len(pairs) else pairs
+        wide, tall = _across(cells, sites, "site"), _across(cells, customers, "customer")
+        return max(pairs, wide if len(wide) == len(sites) else max(wide, tall, key=len), key=len)
 
-    table, preference = Table(source, match), np.zeros((len(customers), len(sites)))
-    if not any(table.has(f"site {name}") for name in sites):
-        users = _rows_of(table, table.column("customer"), customers, "customers")
-        keys = users * len(sites) + _rows_of(table, table.column("site"), sites, "sites")
-        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-        for row in np.flatnonzero(first[same] != np.arange(len(keys)))[:1].tolist():
-            raise table.error(f"this pair is also in row {table.lines[first[same[row]]][0]}", row)
-        preference.flat[keys] = table.numbers(table.column("preference"), 0, 1)
+    table = Table(source, match)
+    if any(table.has(f"site {name}") for name in sites):
+        preference = _matrix(table, customers, "customer", sites, "site")
+    elif any(table.has(f"customer {name}") for name in customers):
+        preference = _matrix(table, sites, "site", customers, "customer").T.copy()
+    elif any(table.has(role) for role in headers.PAIRS):
+        preference = _listed(table, customers, sites)
     else:
-        for name in sites:
-            if not table.has(f"site {name}"):
-                raise table.error(
-                    f"the header, row {table.header_row}, lacks the site {name!r:.40}"
-                )
-        id_column = min(
-            next(k for k, cell in enumerate(table.lines[0][1]) if cell), len(table.header) - 1
+        raise table.error(
+            f"{table.shown_header()} has neither the columns customer, site and preference, nor "
+            f"the sites' ids, such as {next(iter(sites))!r:.40}"
         )
-        table.ids(id_column)
-        users = _rows_of(table, id_column, customers, "customers")
-        for name, site in sites.items():
-            preference[users, site] = table.numbers(table.column(f"site {name}"), 0, 1)
-    for user in np.flatnonzero(np.bincount(users, minlength=len(customers)) == 0)[:1].tolist():
-        raise table.error(f"no row for the customer {list(customers)[user]!r:.40}")
     preference.flags.writeable = False
     return preference
 
 
-def _rows_of(table: Table, column: int, known: Mapping[str, int], what: str) -> Ints:
+def _across(cells: Sequence[str], ids: Ids, what: str) -> Columns:
+    """The columns that these ids head, if they are most of the ids or of the cells."""
+    found: Columns = {}
+    for column, cell in enumerate(cells):
+        name = unicodedata.normalize("NFC", str(cell))
+        if name in ids and (column or cells.count(cell) == 1):
+            found.setdefault(f"{what} {name}", []).append(column)
+    return found if len(found) == len(ids) or 2 * len(found) >= len(cells) > 1 else {}
+
+
+def _listed(table: Table, customers: Ids, sites: Ids) -> Floats:
+    users = _rows_of(table, table.column("customer"), customers, "customer")
+    keys = users * len(sites) + _rows_of(table, table.column("site"), sites, "site")
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    for row in np.flatnonzero(first[same] != np.arange(len(keys)))[:1].tolist():
+        raise table.error(f"this pair is also in row {table.lines[first[same[row]]][0]}", row)
+    _check_complete(table, users, customers, "customer")
+    preference = np.zeros((len(customers), len(sites)))
+    preference.flat[keys] = table.shares(table.column("preference"))
+    return preference
+
+
+def _matrix(table: Table, down: Ids, row_is: str, across: Ids, column_is: str) -> Floats:
+    for name in across:
+        if not table.has(f"{column_is} {name}"):
+            raise table.error(f"{table.shown_header()} lacks the {column_is} {name!r:.40}")
+    if not (spare := table.spare_columns()):
+        raise table.error(f"{table.shown_header()} has no column for the {row_is}s' ids")
+    id_column = max(spare[:100], key=lambda k: len(down.keys() & set(table.cells(k))))
+    table.ids(id_column)
+    rows = _rows_of(table, id_column, down, row_is)
+    _check_complete(table, rows, down, row_is)
+    preference = np.empty((len(down), len(across)))
+    for name, place in across.items():
+        preference[rows, place] = table.shares(table.column(f"{column_is} {name}"))
+    return preference
+
+
+def _rows_of(table: Table, column: int, known: Ids, what: str) -> Ints:
     names = table.labels(column)
     rows = np.array([known.get(name, -1) for name in names])
     if rows.min() < 0:
         row = int(rows.argmin())
-        raise table.error(f"{names[row]!r:.40} is not an id among the {what}", row, column)
+        alike = (f", but {name!r:.40} is" for name in known if _bare(name) == _bare(names[row]))
+        cause = f"{names[row]!r:.40} is not an id among the {what}s{next(alike, '')}"
+        raise table.error(cause, row, column)
     return rows
+
+
+def _bare(name: str) -> str:
+    """An id without what spreadsheets and scripts change."""
+    return name.casefold().removesuffix(".0").lstrip("0")
+
+
+def _check_complete(table: Table, rows: Ints, known: Ids, what: str) -> None:
+    for absent in np.flatnonzero(np.bincount(rows, minlength=len(known)) == 0)[:1].tolist():
+        raise table.error(f"no row for the {what} {list(known)[absent]!r:.40}")

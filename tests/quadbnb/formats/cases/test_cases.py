@@ -83,8 +83,18 @@ def test_ids_stay_text_and_distances_are_geodesic(load):
         "Plan, 2030\n,,,\n\n" + USERS.replace("\n", "\n\n") + "Source: made up\n",
         USERS.replace("\n", ',"a note, with\ntwo lines"\n'),
         BOOK,
+        USERS + "Total,2034,48.2,11.6\n",
+        USERS + "Source: census, 2020\n",
+        USERS.replace("Köln", USERS.splitlines()[0] + "\nKöln"),
+        "# id, demand, latitude, longitude\n" + USERS,
+        USERS.replace("id,demand", "Town,total_population"),
+        USERS.replace("id,demand", ",pop_2020"),
+        USERS.replace("007", '="007"').replace("800", "800\u200b"),
+        USERS.replace("48.25,11.75", "48°15'00\"N,11.75 E"),
+        USERS.replace("\n", ',"1 High St, Flat 2, Block A\nTown, County, UK"\n'),
+        USERS.replace("\n", ',"' + "1 2," * 50_000 + '"\n'),
     ],
-    ids=range(13),
+    ids=range(23),
 )
 def test_files_as_people_save_them_read_like_clean_ones(load, users):
     assert load(users).fingerprint() == load().fingerprint()
@@ -111,8 +121,23 @@ def test_files_as_people_save_them_read_like_clean_ones(load, users):
         ("id,pop,weight,lat,lon\na,1,2,48,11\n", "'pop' and 'weight' could both be the demand"),
         (USERS.splitlines()[0], "no rows below the header"),
         (BOOK[:-40], "damaged"),
+        (USERS + "Total,5000,48,11\n", "row 4: seems to be a total"),
+        (USERS + "#old,5,48,11\n", "row 4: is this row commented out"),
+        (USERS.replace("Köln", "#N/A"), "row 3, column 'id': the cell holds the error #N/A"),
+        (USERS.replace("48.25,11.75", "0,0"), "row 3: 0, 0 is far from the other places"),
+        (USERS.replace("48.25,11.75", "11.75,48.25"), "row 3: latitude and longitude seem swapped"),
+        (USERS.replace("48.25", "48.25E"), "row 3, column 'latitude': '48.25E' is not a number"),
+        (USERS.replace("Köln", "Łódź").encode("cp1250"), "row 3.*another code page"),
+        (USERS.replace("Köln", "Москва").encode("cp1251"), "row 3.*another code page"),
+        ("id,name,pop,lat,lon,alt\na,A,5,48,11,50\nb,7,48,11,60\n", "row 3: 5 cells, but"),
+        ("id,pop,lat,lon,note\na,5,48,11,\nb,1,5,48,11,\n", "row 3: 6 cells, but"),
+        (
+            workbook(A=[["id", "pop", "lat", "lon"], [1, 2, 48, 11], ["=A2+1", "=B2", "=C2"]]),
+            "row 3, column 'id': a formula with no saved value",
+        ),
+        ("<html><table>", "a web page"),
     ],
-    ids=range(15),
+    ids=range(27),
 )
 def test_faults_are_named_by_file_row_and_cause(load, users, message):
     with pytest.raises(InputError, match=f"users.csv.*{message}"):
@@ -154,6 +179,54 @@ def test_metres_are_read_from_the_header_and_never_taken_for_kilometres(load):
     assert marked.preference[0, 0] == given.preference[0, 0] == pytest.approx(np.exp(-0.5))
 
 
+def test_x_and_y_are_not_taken_for_kilometres_against_the_evidence(load):
+    degrees = [text.replace("latitude,longitude", "Y,X") for text in (USERS, SITES)]
+    with pytest.raises(InputError, match="row 2, column 'X': x and y look like degrees"):
+        load(*degrees)
+    assert not load(*degrees, settings={"km_per_unit": 1}).geographic
+    named = FILES.replace('= "', '= { columns = { longitude = "x", latitude = "y" }, file = "')
+    case = HEAD + named.replace("\n", " }\n") + DECAY
+    assert load(*degrees, case).fingerprint() == load().fingerprint()
+    with pytest.raises(InputError, match="sites.csv.*km_per_unit"):
+        load("id,demand,x (m),y (m)\na,2,3000,0\n", "id,capacity,x,y\ns,9,3000,4000\n")
+
+
+def test_west_and_south_are_negative(load):
+    users, sites = "id,pop,lat,lon (°W)\na,1,33°30'S,70.5\n", "id,cap,lat,lon\ns,5,-33.5,-70°30'\n"
+    problem = load(users, sites)
+    assert problem.customer_coordinates.tolist() == problem.site_coordinates.tolist()
+    assert problem.site_coordinates.tolist() == [[-70.5, -33.5]]
+
+
+def test_a_demand_is_never_passed_over_or_misscaled_in_silence(load):
+    users, ufl = PLANE[0].replace("demand", "households"), {"cost_per_km": 1}
+    with pytest.raises(InputError, match="column 'households': is this the demand"):
+        load(users, PLANE[1], kind="ufl", settings=ufl)
+    for header, cost in (("households", 10), ("", 5)):
+        files = FILES.replace(
+            '"users.csv"', f'{{ file = "users.csv", columns.demand = "{header}" }}'
+        )
+        assert load(users, PLANE[1], HEAD + files, "ufl", ufl).service_cost[0, 0] == cost
+    with pytest.raises(InputError, match="not in the same unit"):
+        load(USERS.replace("demand", "Population (thousands)"))
+
+
+def test_a_case_written_on_another_system_finds_and_decodes_its_tables(load):
+    case = HEAD.partition("\n")[2] + FILES.replace("users.csv", "Users.CSV") + DECAY
+    users, sites = USERS.replace("Köln", "Łódź").encode("cp1250"), SITES.replace("02", "Żory")
+    problem = load(users, sites, case + 'encoding = "cp1250"')
+    assert (problem.customer_names[1], problem.site_names[1]) == ("Łódź", "Żory")
+
+
+def test_a_hidden_sheet_gives_way_to_a_visible_one(load):
+    rows = list(csv.reader(io.StringIO(USERS)))
+    book = repacked(
+        workbook(Old=rows[:2], New=rows),
+        lambda _, data: data.replace(b'sheetId="2" state="visible"', b'sheetId="2" state="hidden"'),
+    )
+    assert load(book).fingerprint() == load().fingerprint()
+
+
 TABLED = HEAD + FILES + 'preference = "likes.csv"\n'
 
 
@@ -162,6 +235,9 @@ TABLED = HEAD + FILES + 'preference = "likes.csv"\n'
     [
         "user,site,preference\n007,02,0.125\nKöln,01,1\nKöln,02,0.5\n",
         "Title\n;02;01\nKöln;50%;1\n007;0,125;0\n",
+        "origin,destination,Preference (%)\n007,02,12.5\nKöln,01,100\nKöln,02,50\n",
+        "01,name,id,02\n0,A,007,0.125\n1,B,Köln,0.5\n",
+        "site,Köln,007\n02,0.5,0.125\n01,1,0\nTotal,1.5,0.125\n",
     ],
 )
 def test_preferences_come_from_a_list_or_a_matrix(load, likes):
@@ -172,7 +248,9 @@ def test_preferences_come_from_a_list_or_a_matrix(load, likes):
 @pytest.mark.parametrize(
     ("likes", "message"),
     [
-        ("user,site,preference\n7,01,1\n", "row 2.*'7' is not an id among the customers"),
+        ("user,site,preference\n7,01,1\n", "row 2.*'7' is not an id .*, but '007' is"),
+        ("id,1,2\n007,1,1\n", "neither the columns .* nor the sites' ids, such as '01'"),
+        ("user,site,value (%)\n007,01,1\nKöln,01,0.5\n", "are they percentages"),
         ("user,site,preference\n007,01,1\n007,01,0\n", "row 3: this pair is also in row 2"),
         ("user,site,preference\n007,01,1\n", "no row for the customer 'Köln'"),
         ("id,01\n007,1\nKöln,1\n", "lacks the site '02'"),
@@ -204,8 +282,13 @@ def test_the_same_tables_make_the_other_location_problems(load):
         (HEAD + FILES.replace("users", "nobody") + DECAY, "nobody.csv: cannot be read"),
         ("a = " + "[" * 100_000, "nested deeper"),
         ("a." * 100_000 + "a = 1", "nested deeper"),
+        (HEAD.replace("budget = 2", "") + FILES + "[preference]\nbudget = 2", "belongs at the top"),
+        (HEAD + "customers = “users.csv”", "straight quotation marks"),
+        (HEAD + FILES.replace("users.csv", r"data\new.csv") + DECAY, "write paths with /"),
+        (HEAD + FILES + DECAY + 'encoding = "undefined"', "unknown encoding"),
+        ("[configurations.a]", "the plan of an experiment"),
     ],
-    ids=range(7),
+    ids=range(12),
 )
 def test_faults_in_the_case_are_named(load, case, message):
     with pytest.raises(InputError, match=message):

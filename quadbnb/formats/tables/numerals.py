@@ -6,6 +6,10 @@ from collections.abc import Iterable
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^[€$£¥]\s*|\s*[€$£¥°]$")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
+_ANGLE = re.compile(
+    rf"([-NSEW]?) ?{_PART}(?: ?[°º](?: ?{_PART} ?['′’](?: ?{_PART} ?(?:[\"″”]|''))?)?)? ?([NSEW]?)"
+)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -37,6 +41,23 @@ def value_of(text: str, decimal: str) -> float | None:
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     return float(text.replace(OTHER_MARK[decimal], "").replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    text = bare(cell)
+    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+
+
+def angle_of(cell: str, hemispheres: str) -> float | None:
+    """The degrees in ``48.25 N`` or ``11°45'30"W``; None for a plain number, or anything else."""
+    found = _ANGLE.fullmatch(cell)
+    if found is None:
+        return None
+    side, signs = found[1] + found[5], ("", "-") if found[3] else ()
+    parts = [float((part or "0").replace(",", ".")) for part in found.group(2, 3, 4)]
+    if side not in (*hemispheres, *signs) or max(parts[1:]) >= 60:
+        return None
+    return (parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if side in ("-", "S", "W") else 1)
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

@@ -1,0 +1,92 @@
+"""Rows of cells, before any column has a meaning, and how a CSV file gives them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bnb.common import InputError
+from quadbnb.formats.text import decode_guessing
+
+MAX_ROWS = 5_000_000
+MAX_CELLS = 50_000_000
+MAX_CELL_LENGTH = 2**24
+"""Room for the outline of a district, as map programs export it."""
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
+
+Line = tuple[int, list[str]]
+"""A row's number from 1, and its cells."""
+
+
+class Numeric(str):
+    """A cell that a workbook stores as a number: its text as an id, and its exact value."""
+
+    __slots__ = ("value",)
+    value: float
+
+
+UNSAVED = "=(no saved value)"
+"""Stands for a formula whose value the workbook does not hold."""
+ERRORS = ("#N/A", "#NV", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One reading of a file: a sheet, or a text split at one delimiter. Empty rows are left out."""
+
+    lines: Iterator[Line]
+    sheet: str | None = None
+    hidden: bool = False
+    delimiter: str | None = None
+    guessed_encoding: bool = False
+
+
+def visible(cell: str) -> str:
+    """A cell as a spreadsheet shows it: ``="007"`` is how exports protect leading zeros."""
+    cell = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
+    return kept[1] if cell[:1] == "=" and (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell
+
+
+def limited(lines: Iterator[Line]) -> Iterator[Line]:
+    """The rows that are not empty."""
+    cells = 0
+    for number, row in lines:
+        cells += len(row)
+        _check_size(number, cells)
+        if any(row):
+            yield number, row
+
+
+def _check_size(rows: int, cells: int) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(f"larger than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
+
+
+def csv_grids(data: bytes, encoding: str | None) -> list[Grid]:
+    """One reading for each delimiter; rows are parsed only when asked for."""
+    text, guessed = decode_guessing(data, encoding)
+    if re.match(r"\s*<(!doctype|html|table|\?xml)\b", text, re.IGNORECASE):
+        raise InputError("a web page or XML, not a table; save it as .xlsx or CSV")
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    delimiters = declared.group(1) if declared else ",;\t|"
+    _check_size(text.count("\n"), max(map(text.count, delimiters)))
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
+    return [
+        Grid(limited(_csv_lines(text, mark)), delimiter=mark, guessed_encoding=guessed)
+        for mark in delimiters
+    ]
+
+
+def _csv_lines(text: str, delimiter: str) -> Iterator[Line]:
+    if delimiter in '" ':
+        raise InputError(f"row 1: {delimiter!r} cannot separate cells")
+    pieces = (line.group() for line in re.finditer(r".*\n|.+", text))
+    reader = csv.reader(pieces, delimiter=delimiter, skipinitialspace=True)
+    number = 0
+    try:
+        for number, row in enumerate(reader, 1):
+            yield number, [*map(visible, row)] if any(row) else row
+    except csv.Error as error:
+        raise InputError(f"row {number + 1}: {error}; is a quotation mark left open?") from None

@@ -1,0 +1,173 @@
+"""Where in a file the table is: its sheet, its header, and the rows that are not data."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from bnb.common import InputError
+from quadbnb.formats.tables import numerals
+from quadbnb.formats.tables.grids import ERRORS, UNSAVED, Grid, Line, csv_grids
+from quadbnb.formats.tables.sheets import is_workbook, sheet_grids
+from quadbnb.formats.text import read_bytes
+
+TITLE_ROWS = 50
+"""How many rows that are not empty may stand above the header."""
+_SHEET_NAMES = {"customers": ("customers", "users"), "sites": ("sites", "facilities")}
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale")
+_NOTE = re.compile(r"(sources?|notes?|quelle|stand) ?:", re.IGNORECASE)
+
+Columns = dict[str, list[int]]
+"""The columns that may have each role. More than one means a clash."""
+Matcher = Callable[[Sequence[str]], Columns]
+"""Gives the roles that these cells would have, were they the header."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a table is, and what is said about reading it."""
+
+    path: Path
+    name: str
+    """The case's key for it."""
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    in_case: bool = True
+    """Whether there is a case file, in which a doubt can be settled."""
+
+    def advice(self, in_case: str, otherwise: str) -> str:
+        return in_case if self.in_case else otherwise
+
+
+class Reading(NamedTuple):
+    grid: Grid
+    top: list[Line]
+    """The header, and the rows below it that were taken from the grid to find it."""
+    columns: Columns
+
+
+def plain(header: str) -> str:
+    """Letters and digits only, in lower case, without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header).casefold()))
+
+
+def _grids(source: Source) -> list[Grid]:
+    data = read_bytes(source.path)
+    grids = sheet_grids(data) if is_workbook(data) else csv_grids(data, source.encoding)
+    if source.sheet is None:
+        return grids
+    titles = {grid.sheet: grid for grid in grids if grid.sheet is not None}
+    alike = [grid for title, grid in titles.items() if plain(title) == plain(source.sheet)]
+    if not alike:
+        raise InputError(f"no sheet {source.sheet!r:.40}; it has: {', '.join(titles) or 'none'}")
+    return [titles[source.sheet]] if source.sheet in titles else alike
+
+
+def find_header(source: Source, match: Matcher) -> Reading:
+    """The reading of the file whose header has most roles."""
+    found, failure = [], None
+    for grid in _grids(source):
+        try:
+            top = list(itertools.islice(grid.lines, TITLE_ROWS + 1))
+        except InputError as error:
+            failure = failure or error
+            continue
+        roles = [match(cells) for _, cells in top]
+        if roles:
+            at = max(range(len(top)), key=lambda k: len(roles[k]))
+            found.append(Reading(grid, top[at:], roles[at]))
+    if failure is not None and all(len(reading.columns) < 2 for reading in found):
+        raise failure
+    if not found:
+        raise InputError("the file is empty")
+    most = max(len(reading.columns) for reading in found)
+    names = _SHEET_NAMES.get(source.name, (source.name, f"{source.name}s"))
+    best = [each for each in found if each.columns and plain(each.grid.sheet or "") in names]
+    best = best or [each for each in found if len(each.columns) == most]
+    best = [each for each in best if not each.grid.hidden] or best
+    if len(best) > 1 and best[0].grid.sheet is not None and most > 0:
+        choose = f'choose with {source.name} = {{ file = "...", sheet = "..." }}'
+        raise InputError(
+            f"the sheets {best[0].grid.sheet!r} and {best[1].grid.sheet!r} could both hold the "
+            f"{source.name}; {source.advice(choose, f'name one of them {source.name!r}')}"
+        )
+    return best[0]
+
+
+def is_lone(cells: list[str]) -> bool:
+    return len(cells) - cells.count("") == 1
+
+
+def data_rows(header: Line, lines: list[Line]) -> list[Line]:
+    """Without comments, repeats of the header, notes below the table, and a row of totals."""
+    header_row, names = header
+    end = len(lines)
+    while end and _may_be_note(lines[end - 1][1], names):
+        end -= 1
+    while end < len(lines) and lines[end][0] == (lines[end - 1][0] if end else header_row) + 1:
+        end += 1  # no empty row parts it from the table
+    repeat = [names[0].lstrip("# "), *names[1:]]
+    rows = [line for line in lines[:end] if line[1] != repeat and not _is_remark(line[1], names)]
+    return rows[:-1] if len(rows) > 1 and says_total(rows[-1][1]) and _adds_up(rows) else rows
+
+
+def _may_be_note(cells: list[str], names: list[str]) -> bool:
+    if is_lone(names) and any(map(numerals.is_number, cells)):
+        return False
+    return is_lone(cells) or _is_remark(cells, names)
+
+
+def _is_remark(cells: list[str], names: list[str]) -> bool:
+    if cells[0].startswith("#") and cells[0] not in ERRORS:
+        return is_lone(cells) or (cells[0][:2] == "# " and not any(map(numerals.is_number, cells)))
+    return bool(_NOTE.match(cells[0])) and sum(map(bool, cells)) < sum(map(bool, names))
+
+
+def says_total(cells: list[str]) -> bool:
+    return plain(next(cell for cell in cells if cell)[:40]) in _TOTALS
+
+
+def _adds_up(rows: list[Line]) -> bool:
+    """Whether a cell of the last row is, but for rounding, the sum of those above it."""
+    if UNSAVED in rows[-1][1]:
+        return True
+    for column, mark in itertools.product(range(len(rows[-1][1])), ".,"):
+        if total := numerals.value_of(numerals.bare(rows[-1][1][column]), mark):
+            above = (cells[column] for _, cells in rows[:-1] if column < len(cells))
+            values = (numerals.value_of(numerals.bare(cell), mark) or 0 for cell in above)
+            if math.isclose(sum(values), total, rel_tol=1e-3):
+                return True
+    return False
+
+
+def slipped_row(width: int, lines: list[Line], delimiter: str) -> tuple[int, str] | None:
+    """A row of a CSV file whose cells have slid sideways or swallowed other rows, and the cause.
+
+    A row of another length than the header's may only lack or add empty cells. So it is suspect
+    where that leaves its last column unlike that of the rows with the right length.
+    """
+    filled = {bool(cells[-1]) for _, cells in lines if len(cells) == width}
+    usual = 2 * sum(len(cells) == width for _, cells in lines) >= len(lines)
+    for row, (_, cells) in enumerate(lines):
+        if any("\n" in cell and _holds_a_row(cell, width, delimiter) for cell in cells):
+            return row, "a quotation mark is left open"
+        if len(cells) == width:
+            continue
+        count = f"{len(cells)} cells, but the header has {width}"
+        if len(cells) > width:
+            if any(cells[width:]) or (usual and filled == {False} and cells[width - 1]):
+                return row, f"{count}; a cell that holds {delimiter!r} must be in quotation marks"
+        elif usual and filled == {True} and not is_lone(cells):
+            return row, f"{count}; a cell that is left empty still needs its {delimiter!r}"
+    return None
+
+
+def _holds_a_row(cell: str, width: int, delimiter: str) -> bool:
+    pieces = cell.replace("\n", delimiter).split(delimiter)
+    return cell.count(delimiter) >= width - 1 and any(numerals.is_number(p.strip()) for p in pieces)

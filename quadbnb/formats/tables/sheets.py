@@ -1,0 +1,102 @@
+"""The sheets of an xlsx workbook as rows of cells."""
+
+import io
+import itertools
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+from bnb.common import InputError
+from quadbnb.formats.tables.grids import UNSAVED, Grid, Line, Numeric, limited, visible
+from quadbnb.formats.text import open_archive
+
+MAX_SHEET_ROWS = 1_048_576
+"""What a sheet can hold, by the xlsx format."""
+
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ParseError, EOFError, OSError),
+    *(LookupError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError),
+)
+"""What openpyxl and the libraries below it raise on a damaged workbook."""
+_BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0"))
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not use
+            yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        cause = " ".join(str(error).split())[:100]
+        raise InputError(f"damaged or not an xlsx workbook: {cause}") from None
+
+
+def sheet_grids(data: bytes) -> list[Grid]:
+    """One reading for each sheet; rows are parsed only when asked for."""
+    import openpyxl
+
+    if not data.startswith(b"PK"):
+        raise InputError("an .xls or password-protected workbook; save it as .xlsx or CSV")
+    with open_archive(data) as archive, _reading():
+        names = archive.namelist()
+        if "[Content_Types].xml" not in names:
+            raise InputError("an .ods, .numbers or other zip file; save it as .xlsx or CSV")
+        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+        formulas = [None] * len(sheets)
+        if any(_BARE_FORMULA.search(archive.read(name)) for name in names if "sheets/" in name):
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True).worksheets
+        return [
+            Grid(limited(_lines(sheet, twin)), sheet.title, sheet.sheet_state != "visible")
+            for sheet, twin in zip(sheets, formulas, strict=True)
+        ]
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # the stated size may be wrong, or huge
+    yield from sheet.iter_rows()
+
+
+def _lines(sheet: Any, formulas: Any | None) -> Iterator[Line]:
+    """`formulas` is the same sheet with its formulas in place of their values."""
+    twins = itertools.repeat(()) if formulas is None else _rows(formulas)
+    rows = enumerate(zip(_rows(sheet), twins, strict=False), 1)
+    while True:
+        with _reading():
+            batch = [(number, _texts(*pair)) for number, pair in itertools.islice(rows, 64)]
+        if not batch:
+            return
+        if batch[-1][0] > MAX_SHEET_ROWS:
+            raise InputError(f"has rows past {MAX_SHEET_ROWS:,}, the last that a sheet can hold")
+        yield from batch
+
+
+def _texts(cells: Any, formulas: Any) -> list[str]:
+    texts = ["" if cell.value is None else _text(cell) for cell in cells]
+    for column, twin in enumerate(formulas):
+        if twin.data_type == "f" and not texts[column] and cells[column].data_type == "n":
+            texts[column] = UNSAVED
+    return texts
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return visible(str(value))
+    text = str(int(value)) if abs(value) < 1e16 and value == int(value) else repr(value)
+    if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):
+        text = text.zfill(len(cell.number_format))  # a postcode shown with leading zeros
+    numeric = Numeric(text)
+    numeric.value = float(value)
+    return numeric
