@@ -4,6 +4,7 @@ QUADBNB_BENCH_LIMIT sets the seconds, QUADBNB_BENCH_ONLY keeps the files that ma
 expression, and QUADBNB_BENCH_JOBS runs so many instances side by side.
 """
 
+import functools
 import multiprocessing
 import os
 import re
@@ -73,7 +74,7 @@ def run_quadbnb(path: Path, **options: Any) -> Run:
 def run_scip(path: Path) -> Run:
     import pyscipopt
 
-    from quadbnb.formats.lp_writer import write_lp
+    from quadbnb.formats.models.lp_writer import write_lp
 
     scip = pyscipopt.Model()
     scip.hideOutput()
@@ -88,20 +89,34 @@ def run_scip(path: Path) -> Run:
 
 
 def run_bonmin(path: Path) -> Run:
+    """The model comes from our reader: CasADi's garbles the long integers of binary `.nl` files.
+
+    Where Bonmin gives up early, it gets a second try with Ipopt's own barrier update.
+    """
     import casadi
 
-    nl = casadi.NlpBuilder()
-    nl.import_nl(str(path))
-    problem = {"x": casadi.vertcat(*nl.x), "f": nl.f, "g": casadi.vertcat(*nl.g)}
-    settings = {"algorithm": "B-BB", "time_limit": LIMIT, "allowable_fraction_gap": GAP}
-    options = {"discrete": nl.discrete, "expand": True, "bonmin": settings, "calc_lam_p": False}
-    solver = casadi.nlpsol("peer", "bonmin", problem, options)
-    sides = {"lbx": nl.x_lb, "ubx": nl.x_ub, "lbg": nl.g_lb, "ubg": nl.g_ub}
-    answer, seconds = common.timed(lambda: solver(x0=nl.x_init, **sides))
-    finished = solver.stats()["return_status"] == "SUCCESS" and seconds < LIMIT
-    if not finished and seconds < 0.9 * LIMIT:
-        return Run(remark="failed")
-    return Run(finished, seconds, qb.read(path).program.sign * float(answer["f"]))
+    from relaxations.minlp.assumed import _symbolic as symbolic
+
+    program, nl = qb.read(path).program, casadi.NlpBuilder()
+    nl.import_nl(str(path))  # for the starting point alone
+    x = casadi.SX.sym("x", len(program.names))
+    rows = (symbolic(program.row_formula(row), x) for row in range(len(program.row_names)))
+    objective = program.sign * symbolic(program.objective_formula(), x)
+    problem = {"x": x, "f": objective, "g": casadi.vertcat(*rows)}
+    sides = {"lbx": program.lower, "ubx": program.upper}
+    sides |= {"lbg": program.row_lower, "ubg": program.row_upper}
+    for remedy in ({}, {"mu_strategy": "monotone"}):
+        settings = {"algorithm": "B-BB", "time_limit": LIMIT, "allowable_fraction_gap": GAP}
+        options = {"discrete": program.integer.tolist(), "bonmin": settings | remedy}
+        solver = casadi.nlpsol("peer", "bonmin", problem, options | {"calc_lam_p": False})
+        try:
+            answer, seconds = common.timed(functools.partial(solver, x0=nl.x_init, **sides))
+        except RuntimeError:
+            continue
+        finished = solver.stats()["return_status"] == "SUCCESS" and seconds < LIMIT
+        if finished or seconds > 0.9 * LIMIT:
+            return Run(finished, seconds, program.sign * float(answer["f"]))
+    return Run(remark="failed")
 
 
 def _report_to(pipe: Any, solver: Callable[[Path], Run], path: Path) -> None:
