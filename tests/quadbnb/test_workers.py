@@ -52,9 +52,7 @@ def tasks(result):
 
 def test_a_killed_workers_subtree_is_solved_again(tmp_path, optimum):
     mark = tmp_path / "killed"
-    action = (
-        f"os.path.exists('{mark}') or (open('{mark}', 'w'), os.kill(os.getpid(), signal.SIGKILL))"
-    )
+    action = KILL_ONCE.format(str(mark))
     bounds = []
     result = qb.solve(
         HARD,
@@ -133,9 +131,7 @@ def test_every_problem_runs_on_a_cluster(cluster, name):
 @pytest.mark.xdist_group("cluster")
 def test_a_cluster_survives_a_killed_worker(cluster, tmp_path, optimum):
     mark = tmp_path / "killed"
-    action = (
-        f"os.path.exists('{mark}') or (open('{mark}', 'w'), os.kill(os.getpid(), signal.SIGKILL))"
-    )
+    action = KILL_ONCE.format(str(mark))
     plugins = [rule_file(tmp_path, action)]
     result = qb.solve(HARD, scheduler=cluster.scheduler_address, gap=0, plugins=plugins)
     assert mark.exists()
