@@ -19,10 +19,24 @@ def _is_stream(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
+def _target(path: str | os.PathLike[str]) -> Path:
+    """The file behind any links. Raises InputError where it plainly cannot be written."""
+    target = os.path.realpath(path)
+    if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
+        cause = "it is a folder"
+    elif not os.path.isdir(os.path.dirname(target)):
+        cause = "its folder does not exist"
+    elif os.path.exists(target) and not os.access(target, os.W_OK):
+        cause = "it is read-only"
+    else:
+        return Path(target)
+    raise InputError(f"{path}: cannot be written: {cause}")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once it is whole. Raises InputError."""
-    target = Path(os.path.realpath(path))
+    target = _target(path)
     draft = _sibling(target)
     try:
         if _is_stream(Path(path)):
@@ -50,10 +64,8 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Find out before the work, not after it, that its result could not be saved."""
-    target = Path(os.path.realpath(path))
+    target = _target(path)
     try:
-        if target.is_dir():
-            raise InputError(f"{path}: cannot be written: it is a folder")
         if not _is_stream(Path(path)):
             draft = _sibling(target)
             draft.touch(exist_ok=False)

@@ -1,13 +1,14 @@
 """The options of `solve`, validated once."""
 
 import dataclasses
+import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from bnb.common import InputError
-from bnb.problems.validation import real_number, whole_number
+from bnb.problems.validation import flag, real_number, whole_number
 
 FilePath = str | os.PathLike[str]
 
@@ -66,7 +67,10 @@ class Options(Keywords):
         for name in ("time_limit", "memory_limit", "checkpoint_every", "node_limit"):
             value = getattr(self, name)
             check = whole_number if name == "node_limit" else real_number
-            checked[name] = None if value in (None, float("inf")) else check(name, value, 0)
+            unlimited = value is None or (isinstance(value, float) and value == math.inf)
+            checked[name] = None if unlimited else check(name, value, 0)
+        for name in ("verbose", "record", "flows", "assume_convex", "recognise"):
+            checked[name] = flag(name, getattr(self, name))
         for name in ("cuts", "heuristics"):
             if (value := getattr(self, name)) is not None:
                 checked[name] = _named(name, value)
@@ -85,7 +89,7 @@ class Options(Keywords):
 def _several(value: Any) -> tuple[Any, ...]:
     if value is None:
         return ()
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
+    return tuple(value) if isinstance(value, list | tuple | Iterator) else (value,)
 
 
 def _named(option: str, value: Any) -> tuple[Any, ...]:

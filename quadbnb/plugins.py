@@ -5,6 +5,7 @@ import importlib.util
 import inspect
 import os
 import sys
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,8 @@ METHODS = {
     "branching": ("choose",),
     "node_selection": ("rank",),
 }
+_PRIVATE = "_quadbnb_plugin_"
+"""Starts a plugin file's module name, so that a cuts.py does not take the place of our package."""
 
 
 def _target(plugin: Any) -> Any:
@@ -53,8 +56,7 @@ def instance_of(plugin: Any) -> Any:
 def load_file(path: str | os.PathLike[str]) -> list[Any]:
     """The file's list PLUGINS if it has one, else the public plugin classes that it defines."""
     source, file = read_text(path), Path(path).resolve()
-    # A private name, so that a file called cuts.py does not take the place of our package.
-    name = f"_quadbnb_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}"
+    name = f"{_PRIVATE}{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}"
     spec = importlib.util.spec_from_loader(name, None, origin=str(file))
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -64,8 +66,9 @@ def load_file(path: str | os.PathLike[str]) -> list[Any]:
     try:
         exec(compile(source, str(file), "exec"), vars(module))
     except SyntaxError as error:
-        raise InputError(f"{path}: line {error.lineno}: {error.msg}") from None
-    except Exception as error:
+        where = path if error.filename == str(file) else error.filename
+        raise InputError(f"{where}: line {error.lineno}: {error.msg}") from None
+    except (Exception, SystemExit) as error:
         raise PluginError(f"plugin file {path} failed: {type(error).__name__}: {error}") from error
     found = _plugins_in(module)
     if not found:
@@ -76,10 +79,21 @@ def load_file(path: str | os.PathLike[str]) -> list[Any]:
 
 def _plugins_in(module: Any) -> list[Any]:
     if hasattr(module, "PLUGINS"):
-        return list(module.PLUGINS)
+        several = isinstance(module.PLUGINS, list | tuple)
+        return list(module.PLUGINS) if several else [module.PLUGINS]
     own = (value for key, value in vars(module).items() if not key.startswith("_"))
     classes = (value for value in own if inspect.isclass(value) and not inspect.isabstract(value))
-    return [cls for cls in classes if cls.__module__ == module.__name__ and kinds_of(cls)]
+    distinct = dict.fromkeys(classes)
+    return [cls for cls in distinct if cls.__module__ == module.__name__ and kinds_of(cls)]
+
+
+def place_of_fault(error: PluginError) -> str:
+    """The last line of a plugin file that ran before this error, for the end of its message."""
+    place = ""
+    for frame, line in traceback.walk_tb(getattr(error.__cause__, "__traceback__", None)):
+        if frame.f_globals.get("__name__", "").startswith(_PRIVATE):
+            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+    return place
 
 
 def installed() -> dict[str, Any]:

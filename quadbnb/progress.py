@@ -10,6 +10,7 @@ from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.recipes import recipe_for
 
+MOST_LISTED = 20
 _ROW = "{:1} {:>9} {:>9} {:>16} {:>16} {:>9} {:>6} {:>8}  {}"
 _HEADER = _ROW.format("", "Nodes", "Open", "Incumbent", "Bound", "Gap", "Cuts", "Seconds", "")
 
@@ -79,7 +80,7 @@ class ProgressTable:
             _say(_ROW.format(mark, event.nodes, event.open_nodes, *values, *rest))
 
 
-def _listing(value: Any, most: int = 20) -> str:
+def _listing(value: Any, most: int) -> str:
     if isinstance(value, dict):
         value = [f"{name}={number:g}" for name, number in value.items() if number]
     if not isinstance(value, list):
@@ -88,7 +89,7 @@ def _listing(value: Any, most: int = 20) -> str:
     return ", ".join(shown) + (f", ... ({len(value)} in all)" if len(value) > most else "")
 
 
-def summary_lines(problem: Problem, result: Result) -> dict[str, str]:
+def summary_lines(problem: Problem, result: Result, most_open: int = MOST_LISTED) -> dict[str, str]:
     """A result's main facts, under their labels."""
     lines = {
         "Status": result.status.value,
@@ -102,9 +103,11 @@ def summary_lines(problem: Problem, result: Result) -> dict[str, str]:
     solution = result.solution or {}
     for key, value in solution.items():
         if key in ("open", "assignment", "edges", "values", "chosen"):
-            lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value))
+            most = most_open if key == "open" else MOST_LISTED
+            lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value), most)
     if solution:
-        lines |= recipe_for(problem.kind).report(problem, solution)
+        own = recipe_for(problem.kind).report(problem, solution)
+        lines |= {label[0].upper() + label[1:]: text for label, text in own.items()}
     return lines
 
 

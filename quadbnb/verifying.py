@@ -28,7 +28,11 @@ _SMALL: dict[str, dict[str, Any]] = {
 
 
 def verify_cuts(
-    family: Any, problems: str | Iterable[Problem] = "ufl", *, count: int = 20, seed: int = 0
+    family: Any,
+    problems: str | Problem | Iterable[Problem] = "ufl",
+    *,
+    count: int = 20,
+    seed: int = 0,
 ) -> bool:
     """Try a cut family on small instances; print a counterexample and return False if it errs.
 
@@ -42,7 +46,9 @@ def verify_cuts(
         kind = problems
         problems = (generate(kind, **_SMALL[kind], seed=seed + i) for i in range(count))
     rng, checked = np.random.default_rng(seed), 0
-    for number, problem in enumerate(problems):
+    for number, problem in enumerate([problems] if isinstance(problems, Problem) else problems):
+        if not isinstance(problem, Problem):
+            raise InputError(f"expected problems, not {type(problem).__name__}; use quadbnb.read")
         built_in = recipe_for(problem.kind).cuts
         if isinstance(family, str) and family not in built_in:
             raise InputError(f"unknown cut family {family!r} for {problem.kind}")

@@ -15,6 +15,8 @@ def number_array(
     name: str, value: Any, shape: tuple[int | None, ...], *, least: float | None = None
 ) -> Floats:
     """A private, contiguous float copy of `value`. None in `shape` allows any length but zero."""
+    if isinstance(value, np.ndarray) and hasattr(value, "filled"):
+        value = np.where(np.ma.getmaskarray(value), np.nan, value)  # masked entries are missing
     try:
         array = np.asarray(value)
     except ValueError:
@@ -79,6 +81,12 @@ def real_number(name: str, value: Any, least: float = -LARGEST) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r:.40}: it must be true or false")
+    return bool(value)
+
+
 def indices(solution: Any, key: str, count: int, *, distinct: bool = True) -> Ints:
     """``solution[key]`` as whole numbers below `count`. Raises InvalidSolution."""
     if not isinstance(solution, dict) or key not in solution:
@@ -87,6 +95,8 @@ def indices(solution: Any, key: str, count: int, *, distinct: bool = True) -> In
         found = np.asarray(solution[key])
     except ValueError:
         found = np.asarray(None)
+    if found.dtype.kind == "f" and (np.abs(found) < 2**53).all() and not (found % 1).any():
+        found = found.astype(np.int64)  # as R, MATLAB and pandas write whole numbers
     if found.ndim != 1 or (found.size and found.dtype.kind not in "iu"):
         raise InvalidSolution(f"{key} must be a list of whole numbers")
     found = found.astype(np.int64)

@@ -4,6 +4,7 @@ A command imports the solver inside `run`, so that `--help` is quick.
 """
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -42,17 +43,16 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             implementation = importlib.import_module(f"quadbnb.cli.{module}")
             implementation.add_arguments(command)
             command.set_defaults(run=implementation.run)
+    if not argv:
+        parser.error(f"give a command: {', '.join(COMMANDS)}; see --help")
     return parser.parse_args(argv)
 
 
-def _complain(error: BaseException) -> None:
-    print(f"quadbnb: {' '.join(str(error).splitlines())}", file=sys.stderr)
+def _complain(message: object) -> None:
+    print(f"quadbnb: {' '.join(str(message).splitlines())}", file=sys.stderr)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    argv = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+def _run(argv: list[str]) -> int:
     arguments = None if "-AMPL" in argv else _parse(argv)
     from bnb.common import InputError, PluginError
 
@@ -68,13 +68,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         _complain(error)
         return 2
     except PluginError as error:
-        _complain(error)
+        from quadbnb.plugins import place_of_fault
+
+        _complain(f"{error}{place_of_fault(error)}")
         return 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(list(sys.argv[1:] if argv is None else argv))
     except MemoryError:
-        print("quadbnb: out of memory", file=sys.stderr)
+        _complain("out of memory")
         return 1
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            if error.errno != errno.ENOSPC:
+                raise
+            _complain(error.strerror)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exiting fails again
         return 1

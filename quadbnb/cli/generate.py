@@ -5,6 +5,7 @@ import inspect
 import typing
 
 from quadbnb.cli import Parser
+from quadbnb.cli.outputs import check_outputs
 from quadbnb.generators import GENERATORS, generator_for
 
 
@@ -14,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bnb.files import check_writable
     from quadbnb.formats.instances import write
 
     generator = generator_for(arguments.problem)
@@ -30,6 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
     parser.add_argument("-o", "--output", metavar="FILE", required=True, help="where to write it")
     parameters = vars(parser.parse_args(arguments.rest))
     path = parameters.pop("output")
-    check_writable(path)
+    check_outputs([path], ())
     write(path, generator(**parameters))
     return 0

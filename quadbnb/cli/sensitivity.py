@@ -1,11 +1,11 @@
 """``quadbnb sensitivity``."""
 
 import argparse
-import os
 import sys
 from typing import Any
 
 from quadbnb.cli.instance import add_instance_arguments, read_instance
+from quadbnb.cli.outputs import check_outputs, check_suffix
 
 _OPTIONS: list[tuple[str, Any, str, str]] = [
     ("method", str, "M", "best (the default), aimed, shor1, shor2 or continuous"),
@@ -52,15 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    from bnb.common import InputError
-    from bnb.files import check_writable
+    from quadbnb.formats.instances import files_of
 
-    taken = {os.path.realpath(path) for path in (arguments.file, arguments.points) if path}
-    for path in filter(None, (arguments.output, arguments.plot)):
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path}: would overwrite an input or another output of this run")
-        taken.add(os.path.realpath(path))
-        check_writable(path)
+    inputs = [*files_of(arguments.file), arguments.points]
+    check_outputs((arguments.output, arguments.plot), inputs)
+    check_suffix("-o", arguments.output, ".json", "; see --plot")
     if arguments.plot:
         from quadbnb.whatif.plot import figure_format
 

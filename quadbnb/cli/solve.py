@@ -1,13 +1,12 @@
 """``quadbnb solve``."""
 
 import argparse
-import contextlib
-import os
 import sys
 from typing import Any
 
 import quadbnb
 from quadbnb.cli.instance import add_instance_arguments, read_instance
+from quadbnb.cli.outputs import check_outputs, check_suffix, stdout_to_stderr
 
 _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
     "limits": [
@@ -42,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups = [parser.add_argument_group(title) for title in _VALUED]
     for group, options in zip(groups, _VALUED.values(), strict=True):
         for name, kind, metavar, text in options:
-            group.add_argument(f"--{name}", type=kind, metavar=metavar, help=text)
+            action = "append" if metavar == "A,B" else "store"
+            group.add_argument(f"--{name}", action=action, type=kind, metavar=metavar, help=text)
     add = groups[1].add_argument
     add("--plugin", dest="plugins", action="append", metavar="FILE.py", help="your own plugins")
     add("--assume-convex", action="store_true", help="take a model's convexity on trust")
@@ -65,19 +65,17 @@ def _drawn(arguments: argparse.Namespace) -> tuple[str | None, ...]:
 
 
 def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
-    from bnb.common import InputError
-    from bnb.files import check_writable
+    from quadbnb.formats.instances import files_of
 
-    inputs = [arguments.file, *(arguments.plugins or ())]
+    inputs = [*files_of(arguments.file), *(arguments.plugins or ())]
     if arguments.resume and not arguments.checkpoint:
         inputs.append(arguments.resume)
-    taken = {os.path.realpath(path) for path in inputs}
-    for path in (arguments.output, arguments.checkpoint, *arguments.export, *_drawn(arguments)):
-        if path is not None:
-            if os.path.realpath(path) in taken:
-                raise InputError(f"{path}: would overwrite an input or another output of this run")
-            taken.add(os.path.realpath(path))
-            check_writable(path)
+    outputs = (arguments.output, arguments.checkpoint, *arguments.export, *_drawn(arguments))
+    check_outputs(outputs, inputs)
+    check_suffix("-o", arguments.output, ".json", "; see --export and --report")
+    check_suffix("--report", arguments.report, ".html")
+    check_suffix("--export-tree", arguments.export_tree, ".dot", "; --report draws the tree")
+    check_suffix("--export-cuts", arguments.export_cuts, ".csv")
     if arguments.export:
         from quadbnb.formats.cases import check_export
 
@@ -101,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
     options["record"] = arguments.record or any(_drawn(arguments))
     problem = read_instance(arguments)
     _check_outputs(arguments, problem)
-    with contextlib.redirect_stdout(sys.stderr):  # so that a plugin's prints spoil no JSON
+    with stdout_to_stderr():
         recorded = solve(problem, verbose=not arguments.quiet, **options)
     result = recorded if arguments.record else dataclasses.replace(recorded, tree=(), cuts=())
     try:
@@ -109,10 +107,10 @@ def run(arguments: argparse.Namespace) -> int:
             result.save(arguments.output)
     finally:
         print(result.to_json().rstrip() if arguments.json else summary(problem, result))
-    if arguments.export and result.solution is None:
-        print("quadbnb: there is no solution to export", file=sys.stderr)
-    elif arguments.export and result.solution is not None:
-        for path in arguments.export:
+    for path in arguments.export:
+        if result.solution is None:
+            print(f"quadbnb: {path} is not written, since there is no solution", file=sys.stderr)
+        else:
             quadbnb.write_solution(path, problem, result.solution)
     if arguments.report:
         quadbnb.write_report(arguments.report, problem, recorded)

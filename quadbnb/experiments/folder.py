@@ -13,7 +13,8 @@ from quadbnb.formats.text import check_version, naming, parse_json, read_text
 
 INDEX = "experiment.json"
 FAILURES = ("error", "crashed", "hung")
-_OUTPUTS = ("runs", "runs.csv", "tables.txt", "tables.md", "tables.tex", "report.html", "figures")
+_FOLDERS = ("runs", "figures")
+_FILES = ("runs.csv", "tables.txt", "tables.md", "tables.tex", "report.html")
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -37,10 +38,14 @@ class Folder:
         """Make the folder, unless that would overwrite what is not an experiment's."""
         if (self.path / INDEX).exists():
             self.index()
-        elif taken := [name for name in _OUTPUTS if (self.path / name).exists()]:
+        elif taken := [name for name in _FOLDERS + _FILES if (self.path / name).exists()]:
             raise InputError(f"{self.path}: holds {taken[0]} but no experiment; use another folder")
         self.subfolder("")
-        check_writable(self.path / INDEX)
+        for name in (INDEX, *_FILES):
+            check_writable(self.path / name)
+        for name in _FOLDERS:
+            if (self.path / name).exists():
+                check_writable(self.subfolder(name) / "test")
 
     def subfolder(self, name: str) -> Path:
         try:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bnb.common import InputError
-from bnb.problems.validation import real_number
+from bnb.problems.validation import flag, real_number
 from quadbnb import plugins
 from quadbnb.experiments.instances import (
     MAX_RUNS,
@@ -32,7 +32,6 @@ _KEYS = (
 )
 _DEFINING = ("constraints", "plugins", "assume_convex", "recognise", "time_limit", "memory_limit")
 """The shared options that the search for each optimum takes over."""
-_FLAGS = ("verbose", "record", "flows", "assume_convex", "recognise")
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,11 @@ def read_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
 
 def _plan(data: Mapping[str, Any], base: Path, name: str) -> Plan:
     check_version({"format_version": 1, **data})
+    if "sites" in data and "instances" not in data:
+        raise InputError("this is a case, not a plan; list it in a plan's `instances`")
     check_keys(data, _KEYS)
+    if isinstance(data.get("configurations"), list):
+        raise InputError("give each configuration a table under its name: [configurations.NAME]")
     for key in ("instances", "configurations"):
         if not data.get(key):
             raise InputError(f"a plan needs `{key}`, and this one has none")
@@ -104,12 +107,6 @@ def _merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return shared | own | {k: (*(i for i in shared[k] if i not in own[k]), *own[k]) for k in both}
 
 
-def _flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} is {value!r:.40}: it must be true or false")
-    return value
-
-
 def _options(table: Any, base: Path) -> dict[str, Any]:
     """Validated `solve` options, spelled as in Python or on the command line. Files are Paths."""
     given = {key.replace("-", "_"): value for key, value in as_table(table).items()}
@@ -120,8 +117,8 @@ def _options(table: Any, base: Path) -> dict[str, Any]:
             raise InputError(f"{name}: one checkpoint cannot serve many runs; each run is saved")
         if name in _KEYS:
             raise InputError(f"{name!r} belongs at the top of the plan, above every [table]")
-        if name in _FLAGS:
-            _flag(given[name], name)
+        if name in ("set", "sweep", "problem"):
+            raise InputError(f"{name!r} changes the instance, so it belongs in [[instances]]")
     checked = Options.of(given)
     options = {name: getattr(checked, name) for name in given}
     if "plugins" in options:
@@ -158,7 +155,7 @@ def _check_against_plan(options: dict[str, Any], data: Mapping[str, Any]) -> Non
 def _optimum(
     data: Mapping[str, Any], shared: dict[str, Any], others: Iterable[dict[str, Any]], base: Path
 ) -> dict[str, Any] | None:
-    if not _flag(data.get("start_from_optimum", False), "start_from_optimum"):
+    if not flag("start_from_optimum", data.get("start_from_optimum", False)):
         if "optimum" in data:
             raise InputError("[optimum] needs start_from_optimum = true")
         return None

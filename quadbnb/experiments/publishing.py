@@ -10,7 +10,7 @@ from quadbnb.experiments.folder import Folder
 from quadbnb.experiments.outcome import Experiment
 from quadbnb.experiments.tabulation import TABLES, flat
 from quadbnb.reports import page, style
-from quadbnb.reports.tables import Table, as_latex, as_markdown, csv_text, printable
+from quadbnb.reports.tables import Table, as_latex, as_markdown, csv_text, option_text, printable
 
 NO_FIGURES = 'the figures need matplotlib: in the quadbnb folder, run pip install ".[plot]"'
 _FORMATS = {
@@ -71,11 +71,8 @@ def _configurations(comparison: Comparison) -> Table:
     used = {run.configuration: run.result.options for run in comparison.runs[::-1] if run.result}
     lines = []
     for name in comparison.configurations:
-        options = {k: v for k, v in used.get(name, {}).items() if k != "seed"}
-        lists = {k: ", ".join(v) or "none" for k, v in options.items() if isinstance(v, list)}
-        shown = (
-            f"{k}: {v}" for k, v in (options | lists).items() if v is not None and v is not False
-        )
+        options = ((k, v) for k, v in used.get(name, {}).items() if k != "seed")
+        shown = (f"{k}: {option_text(v)}" for k, v in options if v is not None and v is not False)
         lines.append((name, "; ".join(shown)))
     return Table("Options", ("", ""), lines, labels=2)
 

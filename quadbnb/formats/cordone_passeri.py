@@ -11,8 +11,6 @@ from bnb.common import InputError
 from bnb.problems.qmst import QMST
 from quadbnb.formats.text import check_items
 
-KIND = "qmst"
-
 _STATEMENT = re.compile(r"\s*(?:(?:param|set)\s+(\w+)\s*(?::=|=)|(?:data|end)\s*(?=;|\Z))")
 _VERTEX = r"\s*(\d{1,15})\s*"
 _ENTRIES = {

@@ -9,7 +9,7 @@ from typing import Any
 
 from bnb.common import InputError
 from quadbnb.formats import location, native
-from quadbnb.formats.text import decode, naming, read_bytes
+from quadbnb.formats.text import decode, naming, parse_json, read_bytes
 from quadbnb.recipes import recipe_for
 
 _BY_SUFFIX = {".toml": "cases", ".nl": "models", ".lp": "models", ".mps": "models"}
@@ -24,7 +24,7 @@ def _format(name: str) -> Any:
 def read(path: str | os.PathLike[str], problem: str | None = None, **settings: Any) -> Any:
     """Read an instance. `problem` is for files that do not say; `settings` are those of `--set`."""
     file = Path(path)
-    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    suffix = _suffix(file)
     if problem is not None:
         recipe_for(problem)
     with naming(file):
@@ -37,20 +37,33 @@ def read(path: str | os.PathLike[str], problem: str | None = None, **settings: A
         return with_settings(instance, settings)
 
 
+def files_of(path: str | os.PathLike[str]) -> list[Path]:
+    """An instance's file and, for a case, its tables."""
+    file = Path(path)
+    with naming(file):
+        return [file, *(_format("cases").table_paths(file) if _suffix(file) == ".toml" else ())]
+
+
+def _suffix(file: Path) -> str:
+    return Path(file.name.lower().removesuffix(".gz")).suffix
+
+
 def _read_by_content(
     content: bytes, suffix: str, kind: str | None, settings: dict[str, Any]
 ) -> Any:
     if not content.strip():
         raise InputError("the file is empty")
-    if content.startswith(b"PK") and suffix != ".xlsx":
-        return native.parse(content, kind, settings)
-    if suffix in (".csv", ".xlsx"):
+    if suffix in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
         raise InputError("a table is not an instance: give the TOML case that points to it")
+    if suffix == ".sln":
+        raise InputError("this is a solution, not an instance")
+    if content.startswith(b"PK"):
+        return native.problem_of(native.parse_npz(content), kind, settings)
     if suffix == ".npz":
         raise InputError("not an NPZ archive")
     text = decode(content)
     if suffix == ".json" or re.match(r"\s*\{", text):
-        return native.parse(content, kind, settings)
+        return native.problem_of(parse_json(text), kind, settings)
     kind = kind or _recognise(text, settings)
     if kind not in _PLAIN_TEXT:
         raise InputError(f"the problem {kind!r} is not read from this kind of file")
@@ -86,6 +99,6 @@ def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
 def write(path: str | os.PathLike[str], problem: Any) -> None:
     """Save an instance as JSON or NPZ; a Model as an LP file."""
     if getattr(problem, "kind", None) == "minlp":
-        _format("lp_writer").write_lp(problem, Path(path))
+        _format("models.lp_writer").write_lp(problem, Path(path))
     else:
         native.write(problem, Path(path))

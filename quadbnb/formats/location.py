@@ -9,7 +9,6 @@ from bnb.common import Floats
 from bnb.problems.ufl import UFL
 from quadbnb.formats.tokens import Tokens
 
-KIND = "ufl"
 _TITLE = re.compile(r"\s*FILE:[^\n]*", re.IGNORECASE)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from bnb.common import InputError
 from bnb.files import replacing, write_text
 from bnb.problems.base import DataProblem
-from quadbnb.formats.text import check_items, check_version, decode, open_archive, parse_json
+from quadbnb.formats.text import check_items, check_version, open_archive
 from quadbnb.recipes import KINDS, recipe_for
 
 
@@ -40,18 +40,20 @@ def parse_npz(content: bytes) -> dict[str, Any]:
     return data
 
 
-def parse(content: bytes, kind: str | None, settings: dict[str, Any]) -> DataProblem:
+def problem_of(data: dict[str, Any], kind: str | None, settings: dict[str, Any]) -> DataProblem:
     """The instance, with the settings that it takes removed from `settings` and applied."""
-    data = parse_npz(content) if content.startswith(b"PK") else parse_json(decode(content))
     check_version(data)
     del data["format_version"]
     stated = data.pop("problem", kind)
     if stated is None:
         raise InputError(f"the key 'problem' is missing; give one of: {', '.join(KINDS)}")
+    stated = stated.strip().lower() if isinstance(stated, str) else stated
     if kind not in (None, stated):
         raise InputError(f"holds the problem {stated!r:.40}, not {kind!r}")
     if "status" in data:
         raise InputError("this is a result, not an instance")
+    if "function" in data:
+        raise InputError("this is a sensitivity function; evaluate it with `sensitivity --saved`")
     problem_type = recipe_for(str(stated)).problem_type
     if not issubclass(problem_type, DataProblem):
         raise InputError(f"the problem {stated!r} has no JSON or NPZ form")

@@ -10,8 +10,6 @@ from quadbnb.formats.location import is_ufllib, parse_ufllib
 from quadbnb.formats.text import check_items
 from quadbnb.formats.tokens import Tokens
 
-KIND = "pmedian"
-
 
 def matches(text: str) -> bool:
     """Whether this is `vertices edges p` on a line, followed by that many edges."""

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import InputError, Solution
+from bnb.common import Solution
 from bnb.problems.qap import QAP
 from quadbnb.formats.tokens import Tokens
-
-KIND = "qap"
 
 
 def _header_length(text: str, words: int, size: int) -> int:
@@ -51,8 +49,6 @@ def parse_solution(text: str, problem: QAP) -> tuple[Solution, float | None]:
     Some of QAPLIB's files list the item in each location. The inverse is taken only where it has
     the stated cost and the permutation as written does not.
     """
-    if not isinstance(problem, QAP):
-        raise InputError(f"a .sln file holds a qap solution, but the problem is {problem.kind}")
     tokens = Tokens(text.replace(",", " "))
     size = tokens.whole("the size n")
     if size != problem.size:

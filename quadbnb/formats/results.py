@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bnb.common import InputError, Solution
+from bnb.problems.validation import real_number
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.formats.text import check_version, naming, parse_json, read_text
@@ -15,15 +16,21 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     with naming(path):
         data = parse_json(read_text(path))
         check_version(data)
+        for key in ("objective", "bound", "gap", "root_bound", "seconds", "nodes"):
+            _number(data, key)
         return Result.from_dict(data)
+
+
+def _number(data: dict[str, Any], key: str) -> float | None:
+    return None if data.get(key) is None else real_number(key, data[key])
 
 
 class Claim(NamedTuple):
     """A solution and what is said of it."""
 
     solution: Solution | None
-    objective: Any = None
-    bound: Any = None
+    objective: float | None = None
+    bound: float | None = None
 
 
 def claim_of(source: Any, problem: Problem) -> Claim:
@@ -46,10 +53,12 @@ def claim_of(source: Any, problem: Problem) -> Claim:
 
 
 def _from_fields(data: dict[str, Any], problem: Problem) -> Claim:
-    if "solution" not in data:
-        return Claim(data)
     if "format_version" in data:
         check_version(data)
+        if "solution" not in data:
+            raise InputError("not a result: the key 'solution' is missing")
+    if "solution" not in data:
+        return Claim(data)
     if data.get("problem", problem.kind) != problem.kind:
         raise InputError(f"a result of the problem {data['problem']!r:.40}, not {problem.kind!r}")
-    return Claim(data["solution"], data.get("objective"), data.get("bound"))
+    return Claim(data["solution"], _number(data, "objective"), _number(data, "bound"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bnb.common import InputError
 from bnb.files import write_text
@@ -12,7 +12,7 @@ from bnb.result import Result
 from quadbnb.reports import page, style
 from quadbnb.reports.charts import cut_families, draw_bounds, draw_cuts
 from quadbnb.reports.places import draw_map, has_map
-from quadbnb.reports.tables import Table
+from quadbnb.reports.tables import Table, option_text
 from quadbnb.reports.tree import draw_tree
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADLINE = ("Status", "Objective", "Bound", "Gap", "Nodes", "Seconds")
+_MOST_OPEN = 200
 
 
 def _check_pair(problem: Problem, result: Result) -> None:
@@ -55,12 +56,6 @@ def _statistics(result: Result) -> Table:
     return Table("Cuts, heuristics and time", header, rows, note, labels=2)
 
 
-def _plain(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(str, value)) or "none"
-    return "none" if value is None else str(value)
-
-
 def write_report(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
     """Write one self-contained HTML page. It shows the tree if the run had ``record=True``."""
     from quadbnb.progress import summary_lines
@@ -70,7 +65,7 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
         return page.figure_card(title, drawn, wide=width > 6)
 
     _check_pair(problem, result)
-    facts = summary_lines(problem, result)
+    facts = summary_lines(problem, result, _MOST_OPEN)
     cards = [page.tiles([(label, facts.pop(label, "-")) for label in _HEADLINE])]
     if result.found_by:
         facts["Found by"] = result.found_by
@@ -84,7 +79,9 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
     if cut_families(result):
         cards.append(figure("cuts", "Cuts by family", 6, 1.8 + 0.5 * len(cut_families(result))))
     cards.append(page.table_card(_statistics(result), wide=not cut_families(result)))
-    cards.append(page.facts_card("Options", ((k, _plain(v)) for k, v in result.options.items())))
+    cards.append(
+        page.facts_card("Options", ((k, option_text(v)) for k, v in result.options.items()))
+    )
     cards.append(page.facts_card("Versions", result.versions.items()))
     subtitle = f"{result.sense} {repr(problem).strip('<>')}"
     write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards))

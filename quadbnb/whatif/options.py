@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass
 
 from bnb.common import InputError
-from bnb.problems.validation import real_number, whole_number
+from bnb.problems.validation import flag, real_number, whole_number
 from quadbnb.options import Keywords, Options
 
 METHODS = ("best", "aimed", "shor1", "shor2", "continuous")
@@ -31,6 +31,7 @@ class AnalysisOptions(Keywords):
             "gap": shared.gap,
             "time_limit": shared.time_limit,
             "parts": None if self.parts is None else whole_number("parts", self.parts, 1),
+            "exact": flag("exact", self.exact),
             "tolerance": real_number("tolerance", self.tolerance, 1e-12),
             "iterations": whole_number("iterations", self.iterations, 1),
         }

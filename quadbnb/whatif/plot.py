@@ -72,7 +72,7 @@ def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
                 label=found,
             )
         if len(panels) > 1:
-            panels[1].plot(places[at], 100 * gaps[at], **style)
+            panels[1].plot(places[at], 100 * gaps[at], clip_on=False, **style)
     if (hopeless := np.array([point["infeasible"] for point in points])).any():
         floor = np.full(hopeless.sum(), 0.03), "kx"
         where = panels[0].get_xaxis_transform()
@@ -80,12 +80,13 @@ def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
     panels[0].set_ylabel("objective")
     panels[0].legend(frameon=False)
     if len(panels) > 1:
-        panels[1].set(ylabel="gap (%)", ylim=(0, None))
+        panels[1].set(ylabel="gap (%)", ylim=(0, max(110 * np.nanmax(gaps), 0.01)))
     panels[-1].set_xlabel(label(across))
     if (places == np.rint(places)).all():
         panels[-1].xaxis.get_major_locator().set_params(integer=True)
     for panel in panels:
         panel.grid(alpha=0.3)
+        panel.ticklabel_format(useOffset=False)
         panel.spines[["top", "right"]].set_visible(False)
     if path is not None:
         with replacing(path) as file:

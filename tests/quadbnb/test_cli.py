@@ -1,11 +1,13 @@
 import json
+import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import quadbnb as qb
-from tests.support import hard_ufl, run_cli, ufl_optimum
+from tests.support import ROOT, hard_ufl, run_cli, ufl_optimum
 
 PLUGIN = """
 import quadbnb as qb
@@ -82,7 +84,10 @@ def test_a_failing_plugin_exits_1_and_an_interrupt_130(tmp_path, capsys):
     source = "import os\nclass Rule:\n def choose(self, point, candidates):\n  {}"
     (tmp_path / "bad.py").write_text(source.format("raise KeyError(7)"))
     assert run_cli("solve", "hard.json", "--quiet", "--plugin", "bad.py") == 1
-    assert capsys.readouterr().err == "quadbnb: branching rule 'Rule' failed: KeyError: 7\n"
+    assert (
+        capsys.readouterr().err
+        == "quadbnb: branching rule 'Rule' failed: KeyError: 7 (bad.py, line 4)\n"
+    )
     (tmp_path / "stop.py").write_text(
         source.format("os.kill(os.getpid(), 2); return candidates[0]")
     )
@@ -108,7 +113,12 @@ def test_a_failing_plugin_exits_1_and_an_interrupt_130(tmp_path, capsys):
         ("plant.json --time-limit nan", "time_limit is nan"),
         ("plant.json --node-limit x", "invalid int value"),
         ("plant.json --plugin absent.py", "absent.py: cannot be read"),
-        ("plant.json --start plant.json", "plant.json: as start: the solution has no 'open'"),
+        ("plant.json --start plant.json", "plant.json: not a result"),
+        ("plant.json -o plan.csv", "-o writes .json, not .csv; see --export"),
+        ("plant.json --report page.pdf", "--report writes .html"),
+        ("plant.json -o new/", "new/: cannot be written: it is a folder"),
+        ("plant.json -o -", "--json prints"),
+        ("plant.json --cuts vubb --cuts benders", "unknown cut family 'vubb'"),
         ("plant.json -o nowhere/result.json", "nowhere/result.json: cannot be written"),
         ("plant.json -o plant.json", "would overwrite an input"),
     ],
@@ -117,6 +127,67 @@ def test_bad_usage_gets_one_line_before_any_work(arguments, message, capsys):
     assert run_cli("solve", *arguments.split()) == 2
     output = capsys.readouterr()
     assert output.out == "" and output.err.count("\n") == 1 and message in output.err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "solve region/case.toml --export region/sites.csv",
+        "solve region/case.toml --export-cuts region/../region/users.csv",
+        "sensitivity region/case.toml --vary budget=9:10 -o region/users.csv",
+    ],
+)
+def test_no_output_replaces_a_table_of_the_case(command, capsys):
+    shutil.copytree(ROOT / "examples" / "region", "region")
+    assert run_cli(*command.split()) == 2
+    assert "would overwrite an input" in capsys.readouterr().err
+
+
+def test_what_a_plugins_library_prints_spoils_no_json(tmp_path, capfd):
+    source = "import os\nclass Loud:\n def construct(self, context):\n  os.write(1, b'loud')\n"
+    (tmp_path / "loud.py").write_text(source)
+    assert run_cli("solve", "plant.json", "--json", "--plugin", "loud.py") == 0
+    output = capfd.readouterr()
+    assert json.loads(output.out)["status"] == "optimal" and "loud" in output.err
+
+
+@pytest.mark.parametrize(
+    ("ending", "status", "said"),
+    [
+        ("PLUGINS = Mute()", 0, "cuts: Nothing."),
+        ("undefined()", 1, "is not defined (mine.py, line 4)"),
+        ("raise SystemExit(0)", 1, "SystemExit: 0 (mine.py, line 4)"),
+    ],
+)
+def test_how_a_plugin_file_may_end(tmp_path, capsys, ending, status, said):
+    source = f"class Mute:\n 'Nothing.'\n def separate(self, point): pass\n{ending}\n"
+    (tmp_path / "mine.py").write_text(source)
+    assert run_cli("list", "--plugin", "mine.py") == status
+    assert said in "".join(capsys.readouterr())
+
+
+def test_python_takes_what_users_are_likely_to_pass(instance, tmp_path):
+    y = instance.variables["open"]
+    result = qb.solve(instance, constraints=(y[site] == 1 for site in (0, 1)))
+    assert {0, 1} <= set(result.solution["open"])
+    assert qb.check(instance, {"open": [0.0, 1.0]}) == qb.check(instance, {"open": [0, 1]})
+    qb.write_solution("plan.csv", instance, result)
+    assert "site,0,1," in (tmp_path / "plan.csv").read_text()
+    assert qb.verify_cuts("vub", qb.generate("ufl", sites=4, customers=2))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda problem: qb.solve(problem, recognise="no"), "must be true or false"),
+        (lambda problem: qb.check(problem, {"open": [0.5]}), "whole numbers"),
+        (lambda _: qb.check("plant.json", "result.json"), "use quadbnb.read"),
+        (lambda _: qb.UFL(np.ma.array([1, 2], mask=[0, 1]), [[1], [2]]), r"opening_cost\[1\]"),
+    ],
+)
+def test_python_refuses_what_it_would_misread(instance, call, message):
+    with pytest.raises(qb.InputError, match=message):
+        call(instance)
 
 
 def test_help_loads_no_numerical_library():

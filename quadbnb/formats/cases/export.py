@@ -12,6 +12,8 @@ from bnb.files import write_text
 from bnb.problems.balanced import Balanced
 from bnb.problems.base import LocationProblem
 from bnb.protocols import Problem
+from bnb.result import Result
+from quadbnb.formats.results import claim_of
 from quadbnb.reports.tables import csv_text
 
 Record = dict[str, Any]
@@ -28,13 +30,17 @@ def check_export(path: str | os.PathLike[str], problem: Problem) -> None:
         raise InputError(f"{path}: GeoJSON needs coordinates, and this instance has none")
 
 
-def write_solution(path: str | os.PathLike[str], problem: Problem, solution: Solution) -> None:
+def write_solution(
+    path: str | os.PathLike[str], problem: Problem, solution: Solution | Result
+) -> None:
     """Write each site and each customer by id, as `.csv` or `.geojson`."""
     check_export(path, problem)
     assert isinstance(problem, LocationProblem)
-    problem.evaluate(solution)
+    if (given := claim_of(solution, problem).solution) is None:
+        raise InputError(f"{path}: there is no solution to write")
+    problem.evaluate(given)
     write = _csv if Path(path).suffix.lower() == ".csv" else _geojson
-    write_text(path, write(problem, solution))
+    write_text(path, write(problem, given))
 
 
 def _records(problem: LocationProblem, solution: Solution) -> tuple[list[Record], list[Record]]:

@@ -149,11 +149,15 @@ def _adds_up(rows: list[Line]) -> bool:
 def slipped_row(width: int, lines: list[Line], delimiter: str) -> tuple[int, str] | None:
     """A row of a CSV file whose cells have slid sideways or swallowed other rows, and the cause.
 
-    A row of another length than the header's may only lack or add empty cells. So it is suspect
-    where that leaves its last column unlike that of the rows with the right length.
+    A row may lack or add empty cells at its end. But a long one is suspect if the last column is
+    empty in all other rows, and a short one if that column always holds a number.
     """
-    filled = {bool(cells[-1]) for _, cells in lines if len(cells) == width}
-    usual = 2 * sum(len(cells) == width for _, cells in lines) >= len(lines)
+    last = [cells[-1] for _, cells in lines if len(cells) == width]
+    uneven = len(last) < len(lines) <= 2 * len(last)
+    always_empty, always_number = (
+        uneven and not any(last),
+        uneven and all(map(numerals.is_number, last)),
+    )
     for row, (_, cells) in enumerate(lines):
         if any("\n" in cell and _holds_a_row(cell, width, delimiter) for cell in cells):
             return row, "a quotation mark is left open"
@@ -161,9 +165,9 @@ def slipped_row(width: int, lines: list[Line], delimiter: str) -> tuple[int, str
             continue
         count = f"{len(cells)} cells, but the header has {width}"
         if len(cells) > width:
-            if any(cells[width:]) or (usual and filled == {False} and cells[width - 1]):
+            if any(cells[width:]) or (always_empty and cells[width - 1]):
                 return row, f"{count}; a cell that holds {delimiter!r} must be in quotation marks"
-        elif usual and filled == {True} and not is_lone(cells):
+        elif always_number and not is_lone(cells):
             return row, f"{count}; a cell that is left empty still needs its {delimiter!r}"
     return None
 

@@ -1,6 +1,7 @@
 """Running again does what is missing or changed, and nothing else."""
 
 import json
+import shutil
 import subprocess
 import sys
 
@@ -89,6 +90,17 @@ def test_failed_runs_are_repeated_on_request(again, monkeypatch):
         patch.setattr(venues, "attempt", lambda *_: {"status": "crashed", "message": "gone"})
         again()
     assert (again(), again(retry=True), again(retry=True)) == (0, 8, 0)
+
+
+def test_an_unwritable_output_is_found_before_the_runs(tmp_path, again, solved):
+    again()
+    shutil.rmtree(tmp_path / "out" / "runs")
+    (tmp_path / "out" / "report.html").unlink()
+    (tmp_path / "out" / "report.html").mkdir()
+    solved.clear()
+    with pytest.raises(qb.InputError, match="report.html: cannot be written"):
+        again()
+    assert not solved
 
 
 def test_another_folder_is_not_overwritten(tmp_path, again):

@@ -8,6 +8,7 @@ import pytest
 
 import quadbnb as qb
 from bnb.files import replacing
+from quadbnb.whatif.ranges import question_of
 
 OPENING, SERVICE = [7.0, 8.5], [[1.0, 2.0, 3.0], [4.0, 5.5, 6.0]]
 DATA = {"format_version": 1, "problem": "ufl", "opening_cost": OPENING, "service_cost": SERVICE}
@@ -66,6 +67,9 @@ BAD = {
     "unknown key 'exponnet'": ("a.json", lambda: json.dumps(DATA | {"exponnet": 1}).encode()),
     "'problem' appears twice": ("a.json", lambda: b'{"problem": "ufl", "problem": "qap"}'),
     "nested deeper": ("a.json", lambda: b"[" * 100_000),
+    "must be a number": ("a.json", lambda: json.dumps(DATA | {"format_version": "1"}).encode()),
+    "sensitivity --saved": ("a.json", lambda: json.dumps(DATA | {"function": {}}).encode()),
+    "a solution, not an instance": ("a.sln", lambda: b"2 5\n1 2\n"),
     "is empty": ("a.json", lambda: b" \n"),
     "may be truncated": ("a.txt", lambda: TEXTS["cap.txt"][:-3].encode()),
     "line 4: '5.x' in": ("a.txt", lambda: TEXTS["simple.txt"].replace("5.5", "5.x").encode()),
@@ -105,12 +109,22 @@ def mutations(content, count, seed=0):
         yield content[:at] + words[rng.integers(len(words))] + content[at + rng.integers(6) :]
 
 
-@pytest.mark.parametrize("name", [*TEXTS, "a.npz"])
+LIBRARY = {
+    "pmedian": "4 4 2\n1 2 5\n2 3 10\n3 4 7\n1 4 9\n",
+    "qap": "3\n0 1 2\n1 0 3\n2 3 0\n\n0 5 6\n5 0 7\n6 7 0\n",
+    "qmst": "param n := 3;\nparam m := 2;\nset Edges := (1,2) (2,3);\n"
+    "param c := [1,2] 4 [2,3] 5;\nparam q := [1,2,2,3] 6 [2,3,1,2] 7;\nend;\n",
+}
+
+
+@pytest.mark.parametrize("name", [*TEXTS, *LIBRARY, "a.npz"])
 def test_a_mutated_file_gives_an_instance_or_our_error(tmp_path, name):
-    refused = 0
-    for content in mutations(TEXTS[name].encode() if name in TEXTS else npz(**DATA), 300):
+    refused, valid = 0, npz(**DATA) if name == "a.npz" else (TEXTS | LIBRARY)[name].encode()
+    assert read(tmp_path, name, valid).fingerprint()
+    for number, content in enumerate(mutations(valid, 300)):
+        kind = name if name in LIBRARY and number % 2 else None
         try:
-            assert read(tmp_path, name, content).fingerprint()
+            assert read(tmp_path, name, content, problem=kind).fingerprint()
         except qb.InputError as error:
             assert str(error).startswith(str(tmp_path / name))
             refused += 1
@@ -155,6 +169,28 @@ def test_a_mutated_result_is_checked_or_refused(tmp_path):
         except qb.InputError:
             refused += 1
     assert refused > 100
+
+
+def test_a_mutated_qaplib_solution_is_checked_or_refused(tmp_path):
+    problem, outcomes = read(tmp_path, "a.dat", LIBRARY["qap"].encode()), set()
+    for content in (b"3 76\n1 2 3\n", *mutations(b"3 76\n1 2 3\n", 200)):
+        (tmp_path / "a.sln").write_bytes(content)
+        try:
+            outcomes.add(qb.check(problem, tmp_path / "a.sln"))
+        except qb.InputError:
+            outcomes.add("refused")
+    assert outcomes == {76, "refused"}
+
+
+def test_a_mutated_table_of_points_is_read_or_refused(tmp_path):
+    refused = 0
+    for content in mutations(b"a,b\n1,2.5\n30,4\n", 200):
+        (tmp_path / "p.csv").write_bytes(content)
+        try:
+            assert np.isfinite(question_of(None, tmp_path / "p.csv", ["a", "b"]).points).all()
+        except qb.InputError:
+            refused += 1
+    assert 50 < refused < 200
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -53,6 +53,12 @@ def test_points_are_read_from_a_table_as_a_spreadsheet_saves_it(run, tmp_path):
     assert listed == [{"items": 1, "capacity": 2.5}, {"items": 2, "capacity": 7}]
 
 
+def test_an_empty_row_drops_no_point_of_a_single_column(run, tmp_path):
+    (tmp_path / "p.csv").write_text("capacity\n2\n\n7\n\nmade up\n")
+    points = json.loads(run("--points", "p.csv", "--json", *QUICK)[1])["points"]
+    assert [point["rhs"]["capacity"] for point in points] == [2, 7]
+
+
 def test_a_misspelt_column_is_not_passed_over(run, tmp_path):
     (tmp_path / "p.csv").write_text("items,capacty\n1,2\n")
     status, _, err = run("--points", "p.csv")
