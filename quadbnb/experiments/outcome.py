@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from bnb.common import InputError
-from quadbnb.experiments import tabulation
-from quadbnb.experiments.comparison import Comparison
-from quadbnb.experiments.figures import FIGURES
+from quadbnb.experiments.analysis import tabulation
+from quadbnb.experiments.analysis.comparison import Comparison
+from quadbnb.experiments.analysis.figures import FIGURES
 from quadbnb.experiments.folder import INDEX, Folder
 from quadbnb.reports import style
 from quadbnb.reports.tables import printable

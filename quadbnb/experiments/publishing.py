@@ -4,15 +4,16 @@ import importlib.util
 from collections import Counter
 
 from bnb.files import replacing, write_text
-from quadbnb.experiments.comparison import Comparison
-from quadbnb.experiments.figures import FIGURES
+from quadbnb.experiments.analysis.comparison import Comparison
+from quadbnb.experiments.analysis.figures import FIGURES
+from quadbnb.experiments.analysis.tabulation import TABLES, flat
 from quadbnb.experiments.folder import Folder
 from quadbnb.experiments.outcome import Experiment
-from quadbnb.experiments.tabulation import TABLES, flat
+from quadbnb.extras import how_to_install
 from quadbnb.reports import page, style
 from quadbnb.reports.tables import Table, as_latex, as_markdown, csv_text, option_text, printable
 
-NO_FIGURES = 'the figures need matplotlib: in the quadbnb folder, run pip install ".[plot]"'
+NO_FIGURES = f"the figures need matplotlib: {how_to_install('plot')}"
 _FORMATS = {
     "txt": (Table.text, printable),
     "md": (Table.markdown, as_markdown),

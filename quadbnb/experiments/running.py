@@ -13,14 +13,13 @@ from tqdm import tqdm
 from bnb.common import InputError, Solution
 from bnb.problems.validation import whole_number
 from bnb.protocols import Problem
+from quadbnb.experiments.execution.identity import digest, digest_of_options, files_of
+from quadbnb.experiments.execution.venues import Cluster, Local, venue
+from quadbnb.experiments.execution.worker import Job
 from quadbnb.experiments.folder import FAILURES, Folder
-from quadbnb.experiments.identity import digest, digest_of_options, files_of
-from quadbnb.experiments.instances import Source
 from quadbnb.experiments.outcome import Experiment, read_experiment
-from quadbnb.experiments.plan import Plan, check_names, read_plan
+from quadbnb.experiments.plan import Plan, Source, check_names, read_plan
 from quadbnb.experiments.publishing import publish
-from quadbnb.experiments.venues import Cluster, Local, venue
-from quadbnb.experiments.worker import Job
 from quadbnb.formats.results import claim_of
 from quadbnb.formats.text import naming
 from quadbnb.reports.tables import printable

@@ -3,7 +3,8 @@ import pickle
 import pytest
 
 import quadbnb as qb
-from quadbnb.experiments import publishing, venues
+from quadbnb.experiments import publishing
+from quadbnb.experiments.execution import venues
 
 
 @pytest.fixture

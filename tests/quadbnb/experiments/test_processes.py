@@ -9,7 +9,8 @@ import psutil
 import pytest
 
 import quadbnb as qb
-from quadbnb.experiments import publishing, worker
+from quadbnb.experiments import publishing
+from quadbnb.experiments.execution import worker
 from quadbnb.experiments.running import experiment
 
 INSTANCE = {"generator": "ufl", "sizes": {"sites": 5, "customers": 6}}
@@ -30,7 +31,7 @@ def doing(action):
 def solving_processes():
     def solving(process):
         try:
-            return any("experiments.worker" in word for word in process.cmdline())
+            return any("execution.worker" in word for word in process.cmdline())
         except psutil.Error:
             return False
 

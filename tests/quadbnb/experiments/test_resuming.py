@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import quadbnb as qb
-from quadbnb.experiments import venues
-from quadbnb.experiments.identity import digest
+from quadbnb.experiments.execution import venues
+from quadbnb.experiments.execution.identity import digest
 from quadbnb.experiments.outcome import read_experiment
 from quadbnb.experiments.running import experiment
 
@@ -163,6 +163,6 @@ def test_a_plugin_object_is_known_by_its_code_and_state(edit):
 
 
 def test_a_digest_is_the_same_in_another_process():
-    tail = "from quadbnb.experiments.identity import digest; print(digest(Family()))"
+    tail = "from quadbnb.experiments.execution.identity import digest; print(digest(Family()))"
     output = subprocess.check_output([sys.executable, "-c", SCRIPT + tail], text=True)
     assert output.strip() == digest_of(SCRIPT)

@@ -49,7 +49,7 @@ def machine() -> dict[str, Any]:
 
 def _local(path: Path, bundle: dict[str, bytes], scratch: Path) -> Path:
     """The file itself where this host has it unchanged; else a copy of what was sent."""
-    from quadbnb.experiments.identity import digest
+    from quadbnb.experiments.execution.identity import digest
 
     here = {path.parent / name: content for name, content in bundle.items()}
     if all(file.is_file() and file.read_bytes() == content for file, content in here.items()):

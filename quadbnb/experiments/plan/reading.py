@@ -10,16 +10,8 @@ from typing import Any
 from bnb.common import InputError
 from bnb.problems.validation import flag, real_number
 from quadbnb import plugins
-from quadbnb.experiments.instances import (
-    MAX_RUNS,
-    Source,
-    as_path,
-    as_seeds,
-    as_table,
-    as_text,
-    check_keys,
-    sources_of,
-)
+from quadbnb.experiments.plan.instances import MAX_RUNS, Source, sources_of
+from quadbnb.experiments.plan.values import as_path, as_seeds, as_table, as_text, check_keys
 from quadbnb.formats.text import check_version, naming, parse_toml, read_bytes
 from quadbnb.options import Options
 from quadbnb.recipes import recipe_for

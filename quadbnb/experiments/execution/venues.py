@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from bnb.common import InputError
-from quadbnb.experiments.processes import attempt, release
-from quadbnb.experiments.worker import Job
+from quadbnb.experiments.execution.processes import attempt, release
+from quadbnb.experiments.execution.worker import Job
 
 
 class Local:

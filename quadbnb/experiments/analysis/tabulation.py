@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from quadbnb.experiments.comparison import Comparison, Run, mean, shifted_geometric_mean
+from quadbnb.experiments.analysis.comparison import Comparison, Run, mean, shifted_geometric_mean
 from quadbnb.reports.charts import cut_families
 from quadbnb.reports.tables import Table
 

@@ -20,11 +20,11 @@ from typing import Any
 
 import psutil
 
-from quadbnb.experiments.worker import IDLE_SECONDS, LOADING, RUNNING, Job, machine
+from quadbnb.experiments.execution.worker import IDLE_SECONDS, LOADING, RUNNING, Job, machine
 
 LOADING_PATIENCE = 1800.0
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_START = "from quadbnb.experiments.worker import main; main()"
+_START = "from quadbnb.experiments.execution.worker import main; main()"
 
 
 class _Process:

@@ -5,15 +5,23 @@ import glob
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bnb.common import InputError
-from bnb.problems.validation import whole_number
 from bnb.protocols import Problem
+from quadbnb.experiments.plan.values import (
+    as_list,
+    as_path,
+    as_seeds,
+    as_table,
+    as_text,
+    check_keys,
+    local_path,
+)
 from quadbnb.formats.instances import read, with_settings
 from quadbnb.formats.text import naming
 from quadbnb.generators import generate
@@ -43,49 +51,6 @@ class Source:
         return self.make(**self.settings)
 
 
-def check_keys(table: Any, known: Iterable[str]) -> None:
-    for key in as_table(table):
-        if key not in known:
-            raise InputError(f"unknown key {key!r:.40}; choose from: {', '.join(known)}")
-
-
-def as_table(value: Any, name: str = "") -> Mapping[str, Any]:
-    if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-        raise InputError(f"{name} is {value!r:.40}: it must be a table of named values".strip())
-    return value
-
-
-def as_list(value: Any, name: str) -> list[Any]:
-    items = list(value) if isinstance(value, list | tuple | range) else [value]
-    if not items:
-        raise InputError(f"{name} is empty")
-    return items
-
-
-def as_text(value: Any, name: str) -> str:
-    text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or not text.strip() or "\0" in text:
-        raise InputError(f"{name} is {value!r:.40}: it must be text in quotes")
-    return text
-
-
-def as_path(value: Any, name: str, base: Path) -> Path:
-    return base / os.path.expanduser(_with_slashes(as_text(value, name)))
-
-
-def _with_slashes(path: str) -> str:
-    return path if os.path.exists(path) else path.replace("\\", "/")
-
-
-def as_seeds(value: Any) -> list[int]:
-    if not isinstance(value, list | tuple | range):
-        raise InputError(f"seeds is {value!r:.40}: it must be a list, such as [1, 2, 3]")
-    seeds = [whole_number("a seed", seed) for seed in as_list(value, "seeds")]
-    if len(set(seeds)) < len(seeds):
-        raise InputError(f"seeds holds {Counter(seeds).most_common(1)[0][0]} more than once")
-    return seeds
-
-
 def _check_count(count: int) -> None:
     if count > MAX_RUNS:
         raise InputError(f"would make {count:,} instances; the limit is {MAX_RUNS:,}")
@@ -95,7 +60,7 @@ def _matches(pattern: Any, base: Path) -> list[Path]:
     path = as_path(pattern, "files", base)
     if os.path.isfile(path):
         return [path]
-    relative = os.path.expanduser(_with_slashes(os.fspath(pattern)))
+    relative = local_path(os.fspath(pattern))
     found = sorted(base / name for name in glob.glob(relative, root_dir=base, recursive=True))
     if not (files := [file for file in found if file.is_file()]):
         raise InputError(f"no file matches {path}")

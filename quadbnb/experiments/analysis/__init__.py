@@ -1,0 +1,1 @@
+"""What the saved runs say together, as numbers, tables and figures."""
