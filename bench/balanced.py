@@ -12,18 +12,26 @@ import quadbnb as qb
 SCIP_SECONDS = float(os.environ.get("QUADBNB_PEER_SECONDS", 120))
 FULL = "bavaria-2060x1394/case.toml"
 
-# Table 1 of Schmitt and Singh: Gurobi's gap, then Algorithm 1's gap, seconds, access and CV.
-PAPER = [
-    ("0 (25 s)", 7.5, 0.7, 64.6, 31.9),
-    ("1.9", 8.3, 1.9, 63.3, 31.3),
-    ("3.1", 10.8, 3.9, 60.8, 32.7),
-    ("3.5", 10.7, 6.3, 61.7, 31.8),
-    ("3.6", 11.0, 9.9, 59.1, 33.3),
-    ("not built", 9.6, 14.2, 61.5, 32.1),
-    ("not built", 10.1, 19.2, 59.6, 32.7),
-    ("not built", 10.7, 25.8, 59.5, 34.1),
-    ("not built", 9.7, 31.2, 59.8, 32.9),
-    ("not built", 9.6, 39.2, 60.3, 33.9),
+# Table 1 of Schmitt and Singh: gap %, seconds, access % and CV %, smallest case first.
+PAPER_GREEDY = [
+    (7.5, 0.7, 64.6, 31.9),
+    (8.3, 1.9, 63.3, 31.3),
+    (10.8, 3.9, 60.8, 32.7),
+    (10.7, 6.3, 61.7, 31.8),
+    (11.0, 9.9, 59.1, 33.3),
+    (9.6, 14.2, 61.5, 32.1),
+    (10.1, 19.2, 59.6, 32.7),
+    (10.7, 25.8, 59.5, 34.1),
+    (9.7, 31.2, 59.8, 32.9),
+    (9.6, 39.2, 60.3, 33.9),
+]
+PAPER_GUROBI = [
+    (0.0, 25.2, 64.3, 22.7),
+    (1.9, "> 20000", 63.2, 22.2),
+    (3.1, "> 20000", 60.6, 22.6),
+    (3.5, "> 20000", 61.6, 23.5),
+    (3.6, "> 20000", 59.0, 24.4),
+    *[("not built", None, None, None)] * 5,
 ]
 
 
@@ -45,57 +53,35 @@ def solved_alone(file):
     return reading, start, qb.solve(problem, time_limit=60), peak_megabytes()
 
 
+def columns_of(result):
+    """Ours, for the paper's four."""
+    keys = ("overall_access", "coefficient_of_variation")
+    measures = (f"{100 * result.solution[key]:.1f}" for key in keys)
+    return 100 * result.gap, result.seconds, *measures
+
+
 def table_1():
     """Each case in a new process, so times include importing numba and loading its cache."""
     compile_kernels()
-    cases = reference("balanced")
-    runs = [isolated(solved_alone, case["file"]) for case in cases]
-    rows, matched, proven = [], [], []
-    for case, paper, (reading, start, result, peak) in zip(cases, PAPER, runs, strict=True):
-        measures = (
-            100 * result.solution[key] for key in ("overall_access", "coefficient_of_variation")
-        )
-        ours = (
-            100 * start.gap,
-            start.seconds,
-            f"{result.objective:.1f}",
-            f"{100 * result.gap:.4f}",
-        )
-        rows.append(
-            (size_of(case["file"]), *paper, *ours, result.nodes, result.seconds, peak, *measures)
-        )
-        matched.append(
-            abs(start.bound / float(case["analytical_bound"]) - 1) <= 1e-6
-            and abs(start.objective / float(case["authors_greedy"]) - 1) <= 1e-4
-        )
-        inside = (
-            float(case["optimum_at_least"]) <= result.objective <= float(case["optimum_at_most"])
-        )
-        proven.append(
-            result.status == "optimal"
-            and inside
-            and reading + result.seconds <= 60
-            and peak <= 1024
-        )
-    paper_columns = ("Gurobi's gap %", "gap %", "s", "access %", "CV %")
-    our_columns = (
-        "greedy gap %",
-        "greedy s",
-        "objective",
-        "gap %",
-        "nodes",
-        "s",
-        "MB",
-        "access %",
-        "CV %",
-    )
-    table(["users × sites", *(f"paper: {name}" for name in paper_columns), *our_columns], rows)
-    target("the closed-form bound to 1e-6 and the authors' greedy value to 1e-4", all(matched))
-    target("all ten optimal at 1e-4 in 60 s and 1 GB, inside the reference intervals", all(proven))
-    seconds = runs[-1][1].seconds
-    target(
-        f"bound and greedy on the full case in 1 s after reading ({seconds:.2f} s)", seconds <= 1
-    )
+    greedy, proofs, matched, proven = [], [], True, True
+    for case, theirs, gurobi in zip(reference("balanced"), PAPER_GREEDY, PAPER_GUROBI, strict=True):
+        reading, start, result, peak = isolated(solved_alone, case["file"])
+        size, objective = size_of(case["file"]), f"{result.objective:.1f}"
+        greedy.append((size, *theirs, *columns_of(start)))
+        proofs.append((size, *gurobi, *columns_of(result), objective, result.nodes, peak))
+        matched &= abs(start.bound / float(case["analytical_bound"]) - 1) <= 1e-6
+        matched &= abs(start.objective / float(case["authors_greedy"]) - 1) <= 1e-4
+        least, most = float(case["optimum_at_least"]), float(case["optimum_at_most"])
+        proven &= result.status == "optimal" and least <= result.objective <= most
+        proven &= reading + result.seconds <= 60 and peak <= 1024
+    four = ("gap %", "s", "access %", "CV %")
+    table(["users × sites", *(f"paper: {name}" for name in four), *four], greedy)
+    header = ["users × sites", *(f"Gurobi: {name}" for name in four), *four]
+    table([*header, "objective", "nodes", "MB"], proofs)
+    target("the closed-form bound to 1e-6 and the authors' greedy value to 1e-4", matched)
+    target("all ten optimal at 1e-4 in 60 s and 1 GB, inside the reference intervals", proven)
+    seconds = start.seconds
+    target(f"bound and greedy on the full case in 1 s, once read ({seconds:.2f} s)", seconds <= 1)
 
 
 def scip_compact(file):
