@@ -3,6 +3,7 @@
 import math
 
 from bnb.node import Node
+from bnb.protocols import NodeSelector
 
 
 class BestBound:
@@ -32,4 +33,6 @@ class Plunging(BestBound):
         return math.isinf(cutoff - bound) or child.bound <= bound + (cutoff - bound) / 4
 
 
-SELECTORS = {selector.name: selector for selector in (BestBound, DepthFirst, Plunging)}
+SELECTORS: dict[str, type[NodeSelector]] = {
+    selector.name: selector for selector in (BestBound, DepthFirst, Plunging)
+}
