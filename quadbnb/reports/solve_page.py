@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADLINE = ("Status", "Objective", "Bound", "Gap", "Nodes", "Seconds")
-_MOST_OPEN = 200
+_MOST_OPEN = 60
 
 
 def _check_pair(problem: Problem, result: Result) -> None:
@@ -71,11 +71,12 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
         facts["Found by"] = result.found_by
     cards += [page.list_card("Notes", result.notes), page.facts_card("Summary", facts.items())]
     cards.append(figure("bounds", "Bounds over time"))
-    both = has_map(problem) and 0 < len(result.tree) <= 200
+    both = has_map(problem) and 1 < len(result.tree) <= 200 and problem.blocks()["open"][0] <= 200
     if has_map(problem):
         cards.append(figure("map", "Sites and assignments", *((6, 5) if both else (11, 7))))
     if result.tree:
-        cards.append(figure("tree", "Search tree", *((6, 5) if both else (12, 5))))
+        height = 5 if len(result.tree) > 1 else 1.2
+        cards.append(figure("tree", "Search tree", 6 if both else 12, height))
     if cut_families(result):
         cards.append(figure("cuts", "Cuts by family", 6, 1.8 + 0.5 * len(cut_families(result))))
     cards.append(page.table_card(_statistics(result), wide=not cut_families(result)))

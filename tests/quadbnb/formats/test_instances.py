@@ -199,3 +199,11 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         file.write(b"new")
         raise OSError(28, "No space left on device")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept", "old")]
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path, monkeypatch):
+    (tmp_path / "kept.json").write_text("old")
+    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not stop root
+    with pytest.raises(qb.InputError, match="read-only"):
+        qb.write(tmp_path / "kept.json", qb.UFL(OPENING, SERVICE))
+    assert (tmp_path / "kept.json").read_text() == "old"
