@@ -131,10 +131,10 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         if arguments.output:
             answer.save(arguments.output)
+        if arguments.plot:
+            answer.plot(arguments.plot)
     finally:
         print(answer.to_json().rstrip() if arguments.json else _table(answer))
     for note in answer.notes:
         print(f"quadbnb: {note}", file=sys.stderr)
-    if arguments.plot:
-        answer.plot(arguments.plot)
     return 130 if answer.interrupted and not arguments.saved else 0

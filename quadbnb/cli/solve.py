@@ -102,20 +102,24 @@ def run(arguments: argparse.Namespace) -> int:
     with stdout_to_stderr():
         recorded = solve(problem, verbose=not arguments.quiet, **options)
     result = recorded if arguments.record else dataclasses.replace(recorded, tree=(), cuts=())
-    try:
+    try:  # the files first, since a closed pipe ends the command
         if arguments.output:
             result.save(arguments.output)
+        _export(arguments, problem, recorded)
     finally:
         print(result.to_json().rstrip() if arguments.json else summary(problem, result))
+    return 130 if result.status == "interrupted" else 0
+
+
+def _export(arguments: argparse.Namespace, problem: Any, result: Any) -> None:
     for path in arguments.export:
         if result.solution is None:
             print(f"quadbnb: {path} is not written, since there is no solution", file=sys.stderr)
         else:
-            quadbnb.write_solution(path, problem, result.solution)
+            quadbnb.write_solution(path, problem, result)
     if arguments.report:
-        quadbnb.write_report(arguments.report, problem, recorded)
+        quadbnb.write_report(arguments.report, problem, result)
     if arguments.export_tree:
-        quadbnb.write_tree(arguments.export_tree, recorded)
+        quadbnb.write_tree(arguments.export_tree, result)
     if arguments.export_cuts:
-        quadbnb.write_cuts(arguments.export_cuts, recorded)
-    return 130 if result.status == "interrupted" else 0
+        quadbnb.write_cuts(arguments.export_cuts, result)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -141,6 +142,15 @@ def test_no_output_replaces_a_table_of_the_case(command, capsys):
     shutil.copytree(ROOT / "examples" / "region", "region")
     assert run_cli(*command.split()) == 2
     assert "would overwrite an input" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_loses_no_output_file(tmp_path, monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w", buffering=1) as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        assert run_cli("solve", "plant.json", "--quiet", "--export", "plan.csv") == 1
+    assert (tmp_path / "plan.csv").read_text().startswith("kind,id,open")
 
 
 def test_what_a_plugins_library_prints_spoils_no_json(tmp_path, capfd):
