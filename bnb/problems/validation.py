@@ -82,7 +82,7 @@ def real_number(name: str, value: Any, least: float = -LARGEST) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
         raise InputError(f"{name} is {value!r:.40}: it must be true or false")
     return bool(value)
 

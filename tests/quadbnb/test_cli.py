@@ -221,3 +221,13 @@ def test_verify_cuts_prints_a_counterexample(capsys):
     assert "removes   {'open': [" in capsys.readouterr().out
     assert not qb.verify_cuts(Mute(), count=1)
     assert "nothing was tested" in capsys.readouterr().out
+
+
+def test_a_warning_takes_one_line(tmp_path, capsys):
+    qb.write(tmp_path / "a.json", qb.generate("ufl", sites=3, customers=4))
+    (tmp_path / "noisy.py").write_text(
+        "import warnings\nclass Noisy:\n"
+        "    def construct(self, context):\n        warnings.warn('mind the gap')\n"
+    )
+    assert run_cli("solve", tmp_path / "a.json", "--plugin", tmp_path / "noisy.py", "--quiet") == 0
+    assert capsys.readouterr().err == "quadbnb: warning: mind the gap\n"

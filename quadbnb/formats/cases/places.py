@@ -125,7 +125,8 @@ def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
 
 
 def _look_like_degrees(values: list[Floats]) -> bool:
-    """Fractions within the range of degrees, and further from the origin than from one another."""
+    """In range, finer than hundredths, and further from the origin than from one another."""
     points = np.column_stack((np.concatenate(values[::2]), np.concatenate(values[1::2])))
     aside = _outside(np.zeros((1, 2)), points)[0] > np.ptp(points, axis=0).max()
-    return bool(aside and (np.abs(points) <= (180, 90)).all() and (points % 1).any())
+    fine = (np.abs(points - points.round(2)) > 1e-9).any()
+    return bool(aside and fine and (np.abs(points) <= (180, 90)).all())

@@ -20,7 +20,10 @@ _UNUSABLE = {
     UNSAVED: "a formula with no saved value; open the workbook in a spreadsheet, and save it",
     **{error: f"the cell holds the error {error}" for error in ERRORS},
 }
-_GARBLED = re.compile(r"[^\x00-\x7f]{4}|[^\W\d_][£¥³¹¼¾¿¶¤±§©¯¸][^\W\d_]|^[£¥][^\W\d_]|Ã[¡-¿]")
+_GARBLED = re.compile(
+    r"^(?![^A-Za-z]*[A-Za-z]).*[^\x00-\x7f]{5}"  # a word of accents alone
+    r"|[^\W\d_][£¥³¹¼¾¿¶¤±§©¯¸][^\W\d_]|^[£¥][^\W\d_]|Ã[¡-¿]"
+)
 """What other code pages look like in Windows-1252, and Western names do not."""
 
 

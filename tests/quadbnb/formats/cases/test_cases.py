@@ -181,6 +181,7 @@ def test_metres_are_read_from_the_header_and_never_taken_for_kilometres(load):
 
 def test_x_and_y_are_not_taken_for_kilometres_against_the_evidence(load):
     degrees = [text.replace("latitude,longitude", "Y,X") for text in (USERS, SITES)]
+    assert not load(*(text.replace(".125", ".1") for text in degrees)).geographic
     with pytest.raises(InputError, match="row 2, column 'X': x and y look like degrees"):
         load(*degrees)
     assert not load(*degrees, settings={"km_per_unit": 1}).geographic
@@ -377,3 +378,8 @@ def test_a_solution_is_exported_by_id(load, tmp_path):
     assert link["properties"] == {"kind": "assignment", "id": "Köln", "site": "02"}
     with pytest.raises(InputError, match=r"\.csv or \.geojson"):
         write_solution(tmp_path / "plan.shp", problem, solution)
+
+
+def test_a_run_of_western_accents_is_not_taken_for_another_code_page(load):
+    for name in ("äöüß", "Ort-ÄÖÜäöüß"):
+        assert load(USERS.replace("Köln", name).encode("cp1252")).customer_names[1] == name
