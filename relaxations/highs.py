@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -12,8 +11,8 @@ from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
 from relaxations.duality import ROUNDING, box_step, usable_multipliers
+from relaxations.simplex import UNBOUNDED, Simplex, Status
 
-Model = highspy.HighsModelStatus
 INTERRUPTIBLE_ENTRIES = 50_000
 """Larger programs poll the deadline from inside HiGHS, so that Ctrl-C need not wait."""
 
@@ -44,10 +43,8 @@ class LinearProgram:
         self._columns = len(cost)
         self._scale = np.ones(len(cost)) if column_scale is None else column_scale
         self._all = np.arange(len(cost), dtype=np.int32)
-        self._highs = highspy.Highs()
-        self._set(output_flag=False, presolve="off", solver="simplex", small_matrix_value=1e-12)
-        self._set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
-        self._highs.addVars(len(cost), np.zeros(len(cost)), np.zeros(len(cost)))
+        self._simplex = Simplex(len(cost))
+        self._highs = self._simplex.highs
         self._matrix = sparse.csr_array((0, len(cost)))
         self._lower = self._upper = self._row_scale = np.zeros(0)
         self._transposes: tuple[Any, Any] | None = None
@@ -64,16 +61,9 @@ class LinearProgram:
         self.duals = np.zeros(0)
         """The last multipliers, positive on a lower side; the fixed rows come first."""
 
-    def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-
     def set_objective(self, cost: Floats, constant: float = 0.0) -> None:
         self._cost, self._constant = np.asarray(cost, dtype=float), constant
-        scaled = self._cost * self._scale
-        sizes = np.abs(scaled[scaled != 0])
-        self._unit = max(float(np.median(sizes)), sizes.max() * 1e-9) if len(sizes) else 1.0
-        self._highs.changeColsCost(self._columns, self._all, scaled / self._unit)
+        self._unit = self._simplex.set_cost(self._cost * self._scale, spread=1e-9)
 
     def _append(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         count = matrix.shape[0]
@@ -85,9 +75,8 @@ class LinearProgram:
         largest = np.zeros(count)
         np.maximum.at(largest, row, np.abs(values))
         scale = 1 / np.where(largest > 0, largest, 1.0)
-        starts, index = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         sides = np.clip(lower * scale, -np.inf, 1e19), np.clip(upper * scale, -1e19, np.inf)
-        self._highs.addRows(count, *sides, len(index), starts, index, values * scale[row])
+        self._simplex.add_rows(matrix.indptr, matrix.indices, values * scale[row], *sides)
         self._matrix = sparse.vstack((self._matrix, matrix), format="csr")
         self._lower = np.concatenate((self._lower, lower))
         self._upper = np.concatenate((self._upper, upper))
@@ -127,14 +116,14 @@ class LinearProgram:
         elif isinstance(warm, Basis) and warm is not self._latest and warm.rows is self._held:
             highs.setBasis(warm.highs)
         self._latest = None
-        self._set(simplex_strategy=4 if node.retry else 1)
+        self._simplex.set(simplex_strategy=4 if node.retry else 1)
         status = self._run(node.deadline)
-        self.unbounded = status in (Model.kUnbounded, Model.kUnboundedOrInfeasible)
-        if status == Model.kInfeasible and self._certified_infeasible(lower, upper):
+        self.unbounded = status in UNBOUNDED
+        if status == Status.kInfeasible and self._certified_infeasible(lower, upper):
             return Outcome(Verdict.INFEASIBLE)
         solution = highs.getSolution()
-        stopped = status in (Model.kTimeLimit, Model.kInterrupt) and solution.dual_valid
-        if status != Model.kOptimal and not stopped:
+        stopped = status in (Status.kTimeLimit, Status.kInterrupt) and solution.dual_valid
+        if status != Status.kOptimal and not stopped:
             return Outcome(Verdict.FAILED)
         x = np.clip(np.array(solution.col_value) * self._scale, lower, upper)
         dual = np.array(solution.row_dual) * self._row_scale * self._unit
@@ -152,10 +141,7 @@ class LinearProgram:
             self._highs.cbSimplexInterrupt.subscribe(
                 lambda event: event.interrupt(self._deadline.expired())
             )
-        # HiGHS counts its limit over all runs of one object.
-        self._set(time_limit=self._highs.getRunTime() + deadline.remaining())
-        self._highs.run()
-        return self._highs.getModelStatus()
+        return self._simplex.run(deadline)
 
     def _dual_bound(
         self, cost: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
@@ -173,17 +159,10 @@ class LinearProgram:
         return at_x + box_step(slope, size, x, lower, upper), slope
 
     def _certified_infeasible(self, lower: Floats, upper: Floats) -> bool:
-        """Check Farkas's proof: with no objective, some multipliers give a positive bound."""
         nothing, x = np.zeros(self._columns), np.clip(0.0, lower, upper)
-        empty = np.diff(self._matrix.indptr) == 0
-        if (empty & ((self._lower > 0) | (self._upper < 0))).any():
-            return True
-        if (self._lower > self._upper).any():
-            return True
-        _, exists, ray = self._highs.getDualRay()
-        if not exists or not np.any(ray):
-            return False
-        ray = np.asarray(ray) / np.abs(ray).max() * self._row_scale
-        return any(
-            self._dual_bound(nothing, sign * ray, x, lower, upper, 0.0)[0] > 0 for sign in (1, -1)
-        )
+
+        def bound_from(ray: Floats) -> float:
+            return self._dual_bound(nothing, ray * self._row_scale, x, lower, upper, 0.0)[0]
+
+        start = self._matrix.indptr
+        return self._simplex.proves_infeasible(start, self._lower, self._upper, bound_from)

@@ -16,8 +16,8 @@ from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
 from relaxations.minlp.rows import Rows, dual_bound, rescale
+from relaxations.simplex import UNBOUNDED, Simplex, Status
 
-Status = highspy.HighsModelStatus
 OPTIONS = {
     "simplex_strategy": 1,
     "simplex_scale_strategy": 0,
@@ -47,18 +47,15 @@ class Basis(NamedTuple):
 
 class ChangingProgram:
     def __init__(self, cost: Floats, rows: Rows, deadline: Deadline) -> None:
-        self._highs = highspy.Highs()
-        self._options: dict[str, Any] = {}
-        self._set(output_flag=False, presolve="off", solver="simplex", small_matrix_value=1e-12)
-        self._set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
-        self._set(**OPTIONS)
+        self._simplex = Simplex(len(cost))
+        self._highs = self._simplex.highs
+        self._simplex.set(**OPTIONS)
         self._deadline = deadline
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
-        self._highs.addVars(len(cost), self._lower, self._upper)
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
         self.unbounded = False
-        self.solves = self.iterations = 0
+        self.solves = 0
         self.ids = np.zeros(0, np.int64)
         """A number for each row that no other row ever has."""
         self._last_used = np.zeros(0, np.int64)
@@ -67,18 +64,8 @@ class ChangingProgram:
         self._latest: Basis | None = None
         self.add(Rows._make(part.copy() for part in rows), pinned=True)
 
-    def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            if self._options.get(name) != value:
-                self._options[name] = value
-                self._highs.setOptionValue(name, value)
-
     def set_cost(self, cost: Floats) -> None:
-        sizes = np.abs(cost[cost != 0])
-        self._unit = max(float(np.median(sizes)), sizes.max() * 1e-6) if len(sizes) else 1.0
-        self._cost = cost
-        columns = np.arange(len(cost), dtype=np.int32)
-        self._highs.changeColsCost(len(cost), columns, cost / self._unit)
+        self._cost, self._unit = cost, self._simplex.set_cost(cost, spread=1e-6)
 
     def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
         """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
@@ -88,8 +75,7 @@ class ChangingProgram:
             self._next_id += count
             rescale(new)
         if count:
-            start, index = new.start[:-1].astype(np.int32), new.column.astype(np.int32)
-            self._highs.addRows(count, new.lower, new.upper, len(index), start, index, new.value)
+            self._simplex.add_rows(*new)
             self.rows = self.rows.joined(new)
             self.ids = np.concatenate((self.ids, ids))
             used = np.full(count, _PINNED if pinned else self.solves)
@@ -162,30 +148,25 @@ class ChangingProgram:
                 break
             if remedy or outcome.verdict is Verdict.FAILED:
                 self._highs.clearSolver()
-            self._set(**remedy)
+            self._simplex.set(**remedy)
             outcome = self._attempt(math.inf, NO_LIMIT)
-            self._set(**OPTIONS)
+            self._simplex.set(**OPTIONS)
         return outcome
 
     def _run(self, iterations: int) -> Any:
-        highs = self._highs
         # A simplex method that cycles must end as a failure.
         left = min(iterations, 20_000 + 50 * (len(self.ids) + len(self._cost)))
         while True:
-            self._set(simplex_iteration_limit=min(left, ITERATIONS_PER_SLICE))
-            if self._deadline.end < math.inf:  # HiGHS counts over all runs of one object
-                highs.setOptionValue("time_limit", highs.getRunTime() + self._deadline.remaining())
-            highs.run()
-            self.iterations += highs.getInfoValue("simplex_iteration_count")[1]
-            status = highs.getModelStatus()
+            self._simplex.set(simplex_iteration_limit=min(left, ITERATIONS_PER_SLICE))
+            status = self._simplex.run(self._deadline)
             left -= ITERATIONS_PER_SLICE
             if status != Status.kIterationLimit or left <= 0 or self._deadline.expired():
                 return status
 
     def _attempt(self, cutoff: float, iterations: int) -> Outcome:
-        self._set(objective_bound=(cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9)
+        self._simplex.set(objective_bound=(cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9)
         status = self._run(iterations)
-        self.unbounded = status in (Status.kUnbounded, Status.kUnboundedOrInfeasible)
+        self.unbounded = status in UNBOUNDED
         if status == Status.kInfeasible:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
         solution = self._highs.getSolution()
@@ -202,18 +183,13 @@ class ChangingProgram:
         return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit)
 
     def _certified_infeasible(self) -> bool:
-        """Check Farkas's proof: with no objective, some multipliers give a positive bound."""
-        _, exists, ray = self._highs.getDualRay()
-        box = (self._lower, self._upper)
-        if exists and np.any(ray):
-            rays = [sign * np.asarray(ray) / np.abs(ray).max() for sign in (1, -1)]
-        else:  # a row without entries is infeasible on its own
-            rows, empty = self.rows, np.diff(self.rows.start) == 0
-            rays = [empty * ((rows.lower > 0) * 1.0 - (rows.upper < 0))]
-        return any(
-            dual_bound(self.rows, 0 * self._cost, ray, np.zeros(len(box[0])), *box, 1e-3) > 0
-            for ray in rays
-        )
+        rows, size = self.rows, len(self._cost)
+
+        def bound_from(ray: Floats) -> float:
+            nothing, x = np.zeros(size), np.zeros(size)
+            return dual_bound(rows, nothing, ray, x, self._lower, self._upper, 1e-3)
+
+        return self._simplex.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
 
     def _basic(self) -> tuple[Bools, Bools]:
         """Which columns are basic, and which rows are not."""
