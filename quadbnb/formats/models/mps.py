@@ -61,6 +61,8 @@ class _Parser:
         self.marked_integer = False
         self.bounded: set[int] = set()
         self.lower_given: set[int] = set()
+        self.only_bounded: dict[str, int] = {}
+        """Variables named in BOUNDS and so far nowhere else, with their lines."""
         self.products: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
 
     def error(self, cause: str) -> InputError:
@@ -108,7 +110,7 @@ class _Parser:
         elif section.startswith("Q") and len(fields) == 3:
             row = self._known_row(subject or self.objective_name)
             entries = self.products.setdefault((section, row), {})
-            pair = (self._known_column(fields[0]), self._known_column(fields[1]))
+            pair = (self._factor(fields[0]), self._factor(fields[1]))
             entries[pair] = entries.get(pair, 0.0) + number(fields[2], self.line)
         else:
             raise self.error(f"{' '.join(fields)[:40]!r} is neither a section nor an entry of one")
@@ -122,10 +124,10 @@ class _Parser:
             raise self.error(f"row {name} is not in ROWS")
         return name
 
-    def _known_column(self, name: str) -> int:
-        if name not in self.draft.columns:
-            raise self.error(f"variable {name} is not in COLUMNS")
-        return self.draft.columns[name]
+    def _factor(self, name: str) -> int:
+        """Pyomo and HiGHS leave a variable out of COLUMNS if it is in quadratic terms alone."""
+        self.only_bounded.pop(name, None)
+        return self.draft.column(name)
 
     def _pairs(self, fields: list[str]) -> list[tuple[str, float]]:
         if not fields or len(fields) % 2:
@@ -166,11 +168,13 @@ class _Parser:
             value = number(rest.pop(), self.line)
         elif kind not in ("FR", "MI", "PL", "BV") or len(rest) not in (1, 2, 3):
             raise self.error(f"{' '.join(fields)[:40]!r} is not a bound")
-        elif len(rest) == 3 or (len(rest) == 2 and rest[1] not in draft.columns):
+        elif len(rest) == 3 or [name in draft.columns for name in rest] == [True, False]:
             number(rest.pop(), self.line)
         if len(rest) == 2:
             self._one_set("BOUNDS", rest[0])
-        column = self._known_column(rest[-1])
+        if rest[-1] not in draft.columns:
+            self.only_bounded[rest[-1]] = self.line
+        column = draft.column(rest[-1])
         self.bounded.add(column)
         draft.integer[column] |= kind in ("LI", "UI", "BV")
         if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
@@ -197,6 +201,8 @@ class _Parser:
 
     def _finish(self) -> Program:
         draft, sides, ranges = self.draft, self.vectors["RHS"], self.vectors["RANGES"]
+        for name, line in self.only_bounded.items():
+            raise InputError(f"line {line}: variable {name} is not in COLUMNS")
         self._add_products()
         if self.objective_name:
             draft.objective = self.bodies[self._known_row(self.objective_name)]

@@ -250,3 +250,13 @@ def test_an_integer_variable_named_like_a_section(name):
     program = parse_lp(text)
     assert program.integer.all()
     assert (program.upper == np.inf).all()
+
+
+def test_mps_variables_may_occur_in_quadratic_terms_alone():
+    text = (
+        "NAME\nROWS\n N cost\nCOLUMNS\n x cost 1\nBOUNDS\n BV BOUND b\n LO BOUND y 2\n"
+        "QUADOBJ\n x x 2\n x b -5\n y y 2\n z z 2\nENDATA\n"
+    )
+    assert qb.solve(qb.Model.from_program(parse_mps(text))).objective == pytest.approx(0, abs=1e-6)
+    with pytest.raises(qb.InputError, match="line 8: variable w is not in COLUMNS"):
+        parse_mps(text.replace("BOUND y", "BOUND w"))
