@@ -42,7 +42,7 @@ class Assembly:
         self.prepared = recipe_for(problem.kind).prepare(problem, options)
         problem = self.prepared.problem
         self._problem, self._options = problem, options
-        self.recipe = recipe_for(problem.kind)
+        self.recipe = self.prepared.recipe or recipe_for(problem.kind)
         self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
         self.notes: list[str] = []

@@ -156,7 +156,8 @@ class _Run:
         solution = self._describe(context.incumbent)
         if self._prepared.problem is not self._original:
             value = self._original.evaluate(solution)
-            if not math.isclose(value, context.objective, rel_tol=1e-7, abs_tol=1e-300):
+            noise = self._search.setup.traits.absolute_tolerance
+            if not math.isclose(value, context.objective, rel_tol=1e-7, abs_tol=noise):
                 raise RuntimeError(f"a reformulation gave {context.objective}, the model {value}")
         if self._options.flows:
             solution["flow"] = self._original.values(solution, "flow").tolist()

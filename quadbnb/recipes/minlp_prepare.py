@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import numpy as np
+from dataclasses import replace
 
 from bnb.common import InputError, Solution
 from bnb.problems.model.convex.definitions import settle, without_objective_variable
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
-from bnb.problems.model.recognition import Location, find_location
-from bnb.problems.ufl import UFL
+from bnb.problems.model.recognition import find_location
 from bnb.search.plugins import name_of
 from quadbnb.extras import require
 from quadbnb.options import Options
+from quadbnb.recipes.minlp_location import as_location
 from quadbnb.recipes.recipe import Prepared
 
 OWN_RELAXATIONS = ("outer", "nlp", "sdp")
@@ -30,7 +30,7 @@ def prepare(model: Model, options: Options) -> Prepared:
         inner = Model.from_program(plain, model.blocks())
         prepared = None
         if options.recognise and not general and (location := find_location(plain)):
-            prepared = _as_location(inner, location)
+            prepared = as_location(inner, location)
         elif definitions and is_binary_quadratic(plain):
             prepared = _as_convex(inner, options)
         if prepared is not None:
@@ -45,7 +45,7 @@ def prepare(model: Model, options: Options) -> Prepared:
                 settle(definitions, x)
                 return {"values": x}
 
-            return Prepared(prepared.problem, prepared.notes, forward, back)
+            return replace(prepared, forward=forward, back=back)
     return _as_convex(model, options)
 
 
@@ -54,26 +54,6 @@ def _has_own_plugins(options: Options) -> bool:
     given = [*(options.cuts or ()), *(options.heuristics or ()), options.branching]
     objects = any(item is not None and not isinstance(item, str) for item in given)
     return objects or bool(options.constraints or options.plugins)
-
-
-def _as_location(model: Model, location: Location) -> Prepared:
-    names = model.program.names
-    site_names = [names[column] for column in location.open_columns]
-    problem = UFL(location.opening_cost, location.service_cost, site_names=site_names)
-
-    def forward(solution: Solution) -> Solution:
-        return {"open": np.flatnonzero(model.array(solution)[location.open_columns] > 0.5).tolist()}
-
-    def back(solution: Solution) -> Solution:
-        is_open = problem.values(solution, "open")
-        return {"values": location.point(len(names), is_open, problem.flows(solution))}
-
-    sites, customers = location.service_cost.shape
-    note = (
-        f"recognised a quadratic UFL with {sites} sites and {customers} customers, and solved it "
-        "as ufl (--no-recognise turns this off)"
-    )
-    return Prepared(problem, (note,), forward, back)
 
 
 def _as_convex(model: Model, options: Options) -> Prepared:

@@ -60,6 +60,8 @@ class Prepared:
     forward: Callable[[Solution], Solution] = dict
     back: Callable[[Solution], Solution] = dict
     assumed_convex: bool = False
+    recipe: "Recipe | None" = None
+    """Takes the place of the recipe of the problem's kind."""
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ from bnb.problems.model.program import Program
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """The model is `opening_cost·y + Σ service_cost·x²`, `Σ_i x_ij = 1`, `x_ij ≤ y_i`."""
+    """Minimise `constant + opening_cost·y + Σ service_cost·x²`; `Σ_i x_ij = 1`, `x_ij ≤ y_i`."""
 
+    constant: float
     opening_cost: Floats
     service_cost: Floats
     open_columns: Ints
@@ -36,7 +37,7 @@ def find_location(program: Program) -> Location | None:
     size = len(program.names)
     cost, curvature = program.sign * program.cost, program.sign * program.hessian.diagonal() / 2
     separable = program.hessian.nnz == np.count_nonzero(curvature)
-    if not separable or program.offset or program.nonlinear_objective.atoms:
+    if not separable or program.nonlinear_objective.atoms:
         return None
     uses = np.bincount(program.matrix.indices, minlength=size)
     idle = (program.lower == 0) & (program.upper == 0) & (uses == 0)
@@ -66,7 +67,8 @@ def find_location(program: Program) -> Location | None:
     opening_cost = (cost + curvature)[sites]
     if not known.all() or opening_cost.min() < 0 or curvature[grid].min() < 0:
         return None
-    return Location(opening_cost, curvature[grid], sites, grid, squares)
+    constant = program.sign * program.offset
+    return Location(constant, opening_cost, curvature[grid], sites, grid, squares)
 
 
 def _sites_and_customers(

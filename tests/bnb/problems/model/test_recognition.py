@@ -54,6 +54,21 @@ def test_a_location_problem_takes_the_fast_path_unless_that_is_switched_off(form
     assert qb.solve(model, start=slow, node_limit=0).objective == pytest.approx(fast.objective)
 
 
+@pytest.mark.parametrize("relaxation", [None, "benders", "linear"])
+@pytest.mark.parametrize("share", [50, -0.99, -1, -3])
+def test_the_gap_is_measured_with_the_objectives_constant(share, relaxation):
+    plain = qb.solve(qb.UFL(OPENING, SERVICE), gap=0).objective
+    model = location_model()
+    x, y = model.variables["x"], model.variables["y"]
+    model.maximise(-(share * plain + OPENING @ y + (SERVICE * x**2).sum()))
+    result = qb.solve(model, gap=0.05, heuristics="none", relaxation=relaxation)
+    optimum = -(1 + share) * plain
+    assert (result.status, "recognised" in result.notes[0]) == ("optimal", True)
+    assert result.objective == pytest.approx(optimum, rel=0.05, abs=1e-9)
+    assert min(result.bound, result.root_bound, result.initial_bound) >= optimum - 1e-9
+    assert result.gap <= 0.05
+
+
 def test_no_change_to_a_single_number_is_taken_for_the_plain_structure():
     program = location_model().program
     assert find_location(program) is not None
