@@ -42,10 +42,26 @@ class Atom(NamedTuple):
     def evaluate(self, x: Any) -> Any:
         values = [arg.evaluate(x) for arg in self.args]
         if self.operator == "product":
-            return math.prod(np.power(v, p) for v, p in zip(values, self.powers, strict=True))
+            value = math.prod(np.power(v, p) for v, p in zip(values, self.powers, strict=True))
+            undefined = np.isnan(value)
+            if undefined.any() if undefined.shape else undefined:
+                return np.where(undefined & self._vanishes(x, values), 0.0, value)[()]
+            return value
         if self.operator == "max":
             return np.max(np.broadcast_arrays(*values), axis=0)
         return UNARY[self.operator](values[0])
+
+    def _vanishes(self, x: Any, values: list[Any]) -> Any:
+        """Where a product is 0 by the usual conventions: `0·log 0`, `0·log(0/0)` and `0²/0`."""
+        degree: Any = 0.0
+        defined: Any = True
+        for arg, power, value in zip(self.args, self.powers, values, strict=True):
+            degree = degree + power * (value == 0)
+            usable = np.isfinite(np.power(value, power)) | (value == 0)
+            if power == 1 and [atom.operator for atom in arg.atoms] == ["log"]:
+                usable = np.logical_not(next(iter(arg.atoms)).args[0].evaluate(x) < 0)
+            defined = defined & usable
+        return defined & (degree > 1 - 1e-12)
 
     @property
     def is_quadratic(self) -> bool:

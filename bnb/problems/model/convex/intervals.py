@@ -53,6 +53,8 @@ def _magnitude(low: float, high: float) -> Interval:
 
 
 def _power(base: Interval, power: float) -> Interval:
+    if power == 1:
+        return base
     low, high = base
     if power % 2 == 0:
         low, high = _magnitude(low, high)

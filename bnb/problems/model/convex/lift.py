@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bnb.common import InputError
 from bnb.problems.model.convex import rules
+from bnb.problems.model.convex.cones import cone
 from bnb.problems.model.convex.definitions import Definition, relax_definitions
 from bnb.problems.model.convex.lifted import Assumed, Lifted, Pieces
 from bnb.problems.model.convex.propagation import implied_bounds
@@ -48,7 +49,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
             body *= 1 / (size if size < 1 else max(1.0, size / 1024))
             if widened.row_lower[row] == widened.row_upper[row]:
                 owner += ", a nonlinear equality,"
-            space.at_most_zero(rules.cone(space, body) or _convex(space, body, owner, assumptions))
+            space.at_most_zero(cone(space, body) or _convex(space, body, owner, assumptions))
             first_rows.append(len(space.rows) - 1)
     absorbing = _absorb_slacks(space, first_rows)
 

@@ -32,11 +32,14 @@ LARGEST_SHIFT = 400
 """The largest block for which the best diagonal is sought, at a cubic cost."""
 
 
+def is_written_as_squares(formula: Formula) -> bool:
+    return all(atom.powers == (2.0,) and weight > 0 for atom, weight in formula.atoms.items())
+
+
 def epigraph(space: Workspace, formula: Formula) -> Formula:
     """`rules.epigraph` for a formula whose atoms are all quadratic."""
-    written_as_squares = all(a.powers == (2.0,) and w > 0 for a, w in formula.atoms.items())
     columns = Formula(atoms=formula.atoms).columns
-    if written_as_squares and len(formula.atoms) <= 4 * len(columns):
+    if is_written_as_squares(formula) and len(formula.atoms) <= 4 * len(columns):
         parts = [Formula(formula.constant, formula.linear)]
         for atom, weight in formula.atoms.items():
             root = atom.args[0]
@@ -133,8 +136,37 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
         shifted = _shifted(space, pairs, linear)
         if shifted is not None:
             return shifted
+    if not bounded and len(columns) <= LARGEST_SHIFT:
+        completed = _completed(space, pairs, linear)
+        if completed is not None:
+            return completed
     parts = [_block(space, block, linear) for block in _blocks(plain)]
     return total(parts + [_linearised(space, *pair, c) for pair, c in products.items()])
+
+
+def _completed(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula | None:
+    """Gather each unbounded column's terms in a square, so that the rest can be linearised."""
+    columns, matrix = _dense(pairs)
+    noise = 1e-13 * np.abs(matrix)
+    squares = []
+    for place, column in enumerate(columns):
+        row = matrix[place].copy()
+        if np.isfinite(space.range(variable(column))).all() or not row.any():
+            continue
+        if row[place] <= 0:
+            return None
+        root = Formula(0.0, dict(zip(columns, (row / row[place]).tolist(), strict=True)))
+        squares.append((float(row[place]), root))
+        taken = np.outer(row, row / row[place])
+        noise = np.maximum(noise, 1e-13 * np.abs(taken))
+        matrix -= taken
+        matrix[np.abs(matrix) <= noise] = 0.0
+    rest = {
+        (columns[i], columns[j]): float(matrix[i, j]) * (1 if i == j else 2)
+        for i, j in np.argwhere(np.triu(matrix)).tolist()
+    }
+    parts = [_block(space, block, linear) for block in _blocks(rest)]
+    return total([*parts, _centred(space, squares, linear)])
 
 
 def _linearised(space: Workspace, first: int, second: int, weight: float) -> Formula:
@@ -259,8 +291,7 @@ def _homogeneous(formula: Formula) -> tuple[list[int], Floats]:
 
 def sum_of_squares(formula: Formula) -> Squares:
     """Write a quadratic function that is nowhere negative as weighted squares of affine ones."""
-    weights = (formula.constant, *formula.atoms.values())
-    if not formula.linear and min(weights) >= 0 and all(a.powers == (2.0,) for a in formula.atoms):
+    if not formula.linear and formula.constant >= 0 and is_written_as_squares(formula):
         squares = [(weight, atom.args[0]) for atom, weight in formula.atoms.items()]
         return squares + ([(formula.constant, ONE)] if formula.constant else [])
     columns, matrix = _homogeneous(formula)

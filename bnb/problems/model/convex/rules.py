@@ -8,11 +8,10 @@ Dunning, Huchette and Lubin, 2017), because tangents to the pieces approximate f
 
 from __future__ import annotations
 
-import math
-
 from bnb.problems.model.convex import quadratics
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
-from bnb.problems.model.convex.workspace import ONE, UndecidedError, Workspace
+from bnb.problems.model.convex.simplify import distribute, lone_atom, simplify
+from bnb.problems.model.convex.workspace import LARGEST_BOUND, ONE, UndecidedError, Workspace
 from bnb.problems.model.formula import Atom, Formula, apply, of_atom, product, total
 
 Factors = list[tuple[Formula, float]]
@@ -22,7 +21,7 @@ _ROUNDING = 1e-12
 def epigraph(space: Workspace, formula: Formula) -> Formula:
     if formula.is_affine:
         return formula
-    formula = simplify(formula)
+    formula = _quadratics_over_linear(space, simplify(formula))
     squares = {atom: weight for atom, weight in formula.atoms.items() if atom.is_quadratic}
     parts = [_atom(space, a, weight) for a, weight in formula.atoms.items() if a not in squares]
     rest = Formula(formula.constant, formula.linear, squares)
@@ -34,59 +33,36 @@ def hypograph(space: Workspace, formula: Formula) -> Formula:
     return -epigraph(space, -formula)
 
 
-def simplify(formula: Formula) -> Formula:
-    """Multiply products with sums out, and reduce `(a·t + b)/t` to `a + b/t`."""
-    parts = []
-    kept = {}
-    for atom, weight in formula.atoms.items():
-        rewritten = _rewrite(atom) if atom.operator == "product" and len(atom.args) > 1 else None
-        if rewritten is None:
-            kept[atom] = weight
-        else:
-            parts.append(simplify(rewritten) * weight)
-    return total([Formula(formula.constant, formula.linear, kept), *parts]) if parts else formula
-
-
-def _rewrite(atom: Atom) -> Formula | None:
-    factors = list(zip(atom.args, atom.powers, strict=True))
-    for k, (base, power) in enumerate(factors):
-        if power != 1 or atom.is_quadratic:
-            continue
-        others = factors[:k] + factors[k + 1 :]
-        if base.atoms and _lone_atom(base) is None:
-            return _distribute(base, product(others))
-        (divisor, exponent), *more = others
-        if not more and exponent < 0 and base.is_affine and divisor.is_affine:
-            ratio = _ratio(base, divisor)
-            if ratio is not None:
-                rest = base.constant - ratio * divisor.constant
-                return divisor ** (exponent + 1) * ratio + divisor**exponent * rest
-    return None
-
-
-def _distribute(terms: Formula, factor: Formula) -> Formula:
-    parts = [Formula(terms.constant, terms.linear) * factor]
-    return total(parts + [of_atom(atom, weight) * factor for atom, weight in terms.atoms.items()])
-
-
-def _ratio(one: Formula, other: Formula) -> float | None:
-    """The number by which the linear part of `other` must be multiplied to give that of `one`."""
-    if one.linear.keys() != other.linear.keys():
-        return None
-    first, *ratios = (c / other.linear[j] for j, c in one.linear.items())
-    return first if all(math.isclose(r, first, rel_tol=1e-14) for r in ratios) else None
-
-
-def _lone_atom(formula: Formula) -> Atom | None:
-    if formula.constant or formula.linear or list(formula.atoms.values()) != [1.0]:
-        return None
-    return next(iter(formula.atoms))
+def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
+    """Replace `q/s` by pieces, where q is a sum of squares that has been multiplied out."""
+    for divisor in dict.fromkeys(
+        atom.args[atom.powers.index(-1.0)]
+        for atom in formula.atoms
+        if sorted(atom.powers) in ([-1, 1], [-1, 1, 1]) and all(a.is_affine for a in atom.args)
+    ):
+        over = {
+            atom: weight
+            for atom, weight in formula.atoms.items()
+            if (divisor, -1.0) in zip(atom.args, atom.powers, strict=False)
+            and all(part.is_quadratic for part in (of_atom(atom) * divisor).atoms)
+        }
+        numerator = total(of_atom(atom, weight) * divisor for atom, weight in over.items())
+        if space.range(divisor)[0] >= 0 and quadratics.never_negative(numerator):
+            squares = quadratics.sum_of_squares(numerator)
+            pieces = total(space.piece((EVEN, 2.0), w, u, divisor) for w, u in squares)
+            formula = formula - Formula(atoms=over) + pieces
+    return formula
 
 
 def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
     argument = atom.args[0]
     if atom.operator == "product":
-        return _product(space, list(zip(atom.args, atom.powers, strict=True)), weight)
+        factors, mark = list(zip(atom.args, atom.powers, strict=True)), space.mark()
+        try:
+            return _product(space, factors, weight)
+        except UndecidedError:
+            space.undo(mark)
+            return _switched(space, factors, weight)
     if atom.operator == "exp" and weight > 0:
         return space.piece((EXP, 0.0), weight, epigraph(space, argument))
     if atom.operator == "log" and weight < 0:
@@ -102,6 +78,26 @@ def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
         for option in atom.args if atom.operator == "max" else (argument, -argument):
             space.at_most_zero(epigraph(space, option) - top)
         return top * weight
+    raise UndecidedError
+
+
+def _switched(space: Workspace, factors: Factors, weight: float) -> Formula:
+    """For b either 0 or 1, and a convex g in [l, u], `b·g` is `max(l·b, g − u·(1 − b))`."""
+    for place, (switch, power) in enumerate(factors):
+        if not switch.is_affine or power < 0:
+            continue
+        term = product(factors[:place] + factors[place + 1 :]) * weight
+        least, most = space.range(switch)
+        binary = [*map(space.is_binary, switch.linear)] == [True]
+        if binary and least == most == 1:
+            return epigraph(space, term)
+        if binary and least == 0 and most in (0, 1):
+            low, high = space.range(term)
+            if max(-low, high) < LARGEST_BOUND:
+                value = space.column(switch * term)
+                space.at_most_zero(switch * low - value)
+                space.at_most_zero(epigraph(space, term) + (switch - 1.0) * high - value)
+                return value
     raise UndecidedError
 
 
@@ -129,7 +125,7 @@ def _flatten(space: Workspace, factors: Factors) -> Factors:
     """`(x·y)^p` is `x^p·y^p` where x and y are not negative."""
     flat: Factors = []
     for base, power in factors:
-        atom = _lone_atom(base)
+        atom = lone_atom(base)
         if atom and atom.operator == "product" and all(space.range(a)[0] >= 0 for a in atom.args):
             inner = [(arg, p * power) for arg, p in zip(atom.args, atom.powers, strict=True)]
             flat += _flatten(space, inner)
@@ -140,7 +136,7 @@ def _flatten(space: Workspace, factors: Factors) -> Factors:
 
 def _power(space: Workspace, base: Formula, power: float, weight: float) -> Formula:
     low, high = space.range(base)
-    atom = _lone_atom(base)
+    atom = lone_atom(base)
     if power == 1:
         return epigraph(space, base * weight)
     if atom and atom.operator == "exp":
@@ -166,7 +162,7 @@ def _power(space: Workspace, base: Formula, power: float, weight: float) -> Form
 
 def _magnitude(space: Workspace, base: Formula, power: float) -> tuple[int, Formula]:
     """The kind and the argument of a piece for `base ** power`, where power > 1."""
-    atom = _lone_atom(base)
+    atom = lone_atom(base)
     if base.is_affine and power % 2 == 0:
         return EVEN, base
     if atom and atom.operator == "abs" and atom.args[0].is_affine:
@@ -203,19 +199,25 @@ def _perspective(space: Workspace, factors: Factors, weight: float) -> Formula |
     for (scale, one), (base, power) in (factors, factors[::-1]):
         if one != 1 or not scale.is_affine or base.is_affine:
             continue
-        atom = _lone_atom(base)
+        atom = lone_atom(base)
         if atom and power == 1 and atom.operator in ("exp", "log"):
             inverted = atom.operator == "log" and weight > 0
             ratio = atom.args[0] ** -1.0 if inverted else atom.args[0]
             shape = (EXP if atom.operator == "exp" else LOG, 0.0)
             convex = weight > 0 or atom.operator == "log"
         else:
-            ratio, shape = base, (ROOT if power < 1 else EVEN, power)
-            convex = (weight > 0 and power > 1 and power % 2 == 0) or (weight < 0 < power < 1)
-        argument = simplify(_distribute(ratio, scale))
+            kind = INVERSE if power < 0 else ROOT if power < 1 else RISING if power % 2 else EVEN
+            ratio, shape = base, (kind, power)
+            convex = power != 1 and (weight < 0) == (kind == ROOT)
+        argument = simplify(distribute(ratio, scale))
         implied = shape[0] == LOG and argument.is_constant and argument.constant > 0
-        if convex and argument.is_affine and (implied or space.range(scale)[0] >= 0):
-            return space.piece(shape, abs(weight), argument, scale)
+        if not (convex and argument.is_affine and (implied or space.range(scale)[0] >= 0)):
+            continue
+        if shape[0] in (RISING, INVERSE) and space.range(argument)[0] < 0:
+            if power.is_integer():
+                continue
+            space.at_most_zero(-argument)
+        return space.piece(shape, abs(weight), argument, scale)
     return None
 
 
@@ -224,7 +226,7 @@ def _monomial(space: Workspace, factors: Factors, weight: float) -> Formula:
     rising: Factors = []
     falling: Factors = []
     for base, power in factors:
-        atom = _lone_atom(base)
+        atom = lone_atom(base)
         if atom and atom.operator == "exp":
             exponents.append(atom.args[0] * power)
         else:
@@ -264,29 +266,3 @@ def _geometric_mean(space: Workspace, factors: Factors) -> Formula:
     mean = space.column(product(factors))
     space.at_most_zero(total(space.piece((LOG, 0.0), p, base, mean) for base, p in parts))
     return mean
-
-
-def cone(space: Workspace, body: Formula) -> Formula | None:
-    """Rewrite `Σ squares ≤ y·z`, for y and z of known sign, as `Σ squares/y ≤ z`.
-
-    The set is convex although the function is not. Returns the new left-hand side less the right.
-    """
-    if body.linear or body.constant < 0 or not all(atom.is_quadratic for atom in body.atoms):
-        return None
-    others = [(a, w) for a, w in body.atoms.items() if w < 0 or a.powers != (2.0,)]
-    if len(others) != 1 or (len(body.atoms) == 1 and not body.constant):
-        return None
-    ((atom, weight),) = others
-    sides = []
-    for side in (atom.args[0], atom.args[-1]):
-        low, high = space.range(side)
-        if low < 0 < high:
-            return None
-        sides.append(side if low >= 0 else -side)
-        weight = weight if low >= 0 else -weight
-    if weight > 0:
-        return None
-    scale, top = sorted(sides, key=lambda side: space.range(side)[1])
-    squares = [(w, a.args[0]) for a, w in body.atoms.items() if a != atom]
-    squares += [(body.constant, ONE)] if body.constant else []
-    return total(space.piece((EVEN, 2.0), w / -weight, u, scale) for w, u in squares) - top

@@ -7,6 +7,7 @@ import quadbnb as qb
 from bnb.problems.model.convex.lift import lift
 from bnb.problems.model.formula import apply, variable
 from bnb.problems.model.nonlinear import Nonlinear
+from tests.minlp_support import enumerated
 from tests.support import data_file
 
 fn = qb.functions
@@ -29,6 +30,8 @@ CONVEX = {
     "square over linear": lambda x, y, s: s**2 * P(x + y, -1) + P(s, 4) * P(x, -1) * P(y, -1),
     "perspective": lambda x, y, s: (s * P(y, -1) - fn.log(1 + x * P(y, -1))) * y,
     "hull of a ball": lambda x, y, s: (P(s * P(y, -1) - 3, 2) + fn.exp(x * P(y, -1))) * y,
+    "form over linear": lambda x, y, s: (x**2 + x * s + s**2 + 2 * s + 3) * P(y, -1),
+    "hull of powers": lambda x, y, s: (P(x * P(y, -1), 1.5) + P(1 + x * P(y, -1), -1)) * y,
     "entropy": lambda x, y, s: x * fn.log(x) + y * fn.log(y * P(x, -1)),
     "log-sum-exp": lambda x, y, s: fn.log(1 + fn.exp(s) + 2 * fn.exp(x - y)),
     "kinks": lambda x, y, s: fn.absolute(s - x) + fn.maximum(s**2, y) - fn.minimum(x, fn.log(y)),
@@ -45,6 +48,8 @@ NONCONVEX = {
     "square over square": lambda x, y, s: s**2 * P(x, -2),
     "perspective of a concave": lambda x, y, s: fn.log(1 + x * P(y, -1)) * y,
     "root of an indefinite form": lambda x, y, s: fn.sqrt(x**2 + 4 * x * y + y**2),
+    "indefinite form over linear": lambda x, y, s: (x**2 + 4 * x * s + s**2) * P(y, -1),
+    "perspective of a cube": lambda x, y, s: P(s * P(y, -1) - 1, 3) * y,
     "concave kink": lambda x, y, s: -fn.absolute(s),
 }
 
@@ -130,6 +135,63 @@ def test_cones_are_convex_sets_only_on_one_side_of_the_apex():
     assert qb.solve(cone(0), gap=0).objective == pytest.approx(4, rel=1e-5)
     with pytest.raises(qb.InputError, match="row cone is non-convex"):
         qb.solve(cone(-5))
+
+
+CONES = {
+    "form": (lambda x, y, t: x**2 + x * y + y**2 <= t**2, math.sqrt(7)),
+    "shifted": (lambda x, y, t: (x - 4) ** 2 + (y + 2) ** 2 <= (t + 0.3) ** 2, 4.7),
+    "rotated": (lambda x, y, t: x**2 + x * y + y**2 <= t * (t + 6), 1),
+    "sum for a side": (lambda x, y, t: (x - 4) ** 2 <= t * (y + 1), 3),
+}
+
+
+@pytest.mark.parametrize("name", CONES)
+def test_cones_are_found_when_multiplied_out(name):
+    row, least = CONES[name]
+    model = qb.Model()
+    x, y, t = model.integer("x", (), 0, 1), model.integer("y", (), 2, 4), model.continuous("t")
+    model.add(row(x, y, t))
+    model.add(y - x <= 1)
+    model.add(x + y <= 3)
+    model.minimise(t)
+    assert qb.solve(model, gap=0).objective == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_binary_may_multiply_any_bounded_convex_term(seed):
+    rng = np.random.default_rng(seed)
+    model = qb.Model()
+    b, z = P(model.binary("b", 5), 1), model.integer("z", (), -2, 3)
+    cubic = b * (1 - b[[1, 2, 3, 4, 0]]) * b[[2, 3, 4, 0, 1]]
+    curved = b[0] * fn.exp(z) + b[1] * P(z - 1, 2) - b[2] * fn.sqrt(z + 2)
+    model.minimise(rng.normal(size=5) @ (4 * cubic + b) + curved + rng.normal() * z)
+    result = qb.solve(model, gap=0, heuristics="none")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(enumerated(model)))
+
+
+def test_a_square_of_unbounded_variables_may_stand_beside_a_product_with_a_binary():
+    model = qb.Model()
+    b, x, z = model.binary("b"), model.continuous("x", upper=2), model.integer("z", lower=None)
+    model.minimise(P(z - x + 3 * b - 0.5, 2) - 2 * b * x)
+    assert qb.solve(model, gap=0).objective == pytest.approx(-3.75)
+
+
+@pytest.mark.parametrize(
+    ("term", "least"),
+    [
+        (lambda x, on: x * fn.log(x), 3 - math.log(2)),
+        (lambda x, on: x * fn.log(x * P(on, -1)), 3 - math.log(2)),
+        (lambda x, on: 4 * x**2 * P(on, -1), 5),
+    ],
+)
+def test_entropies_and_perspectives_are_zero_where_they_are_switched_off(term, least):
+    model = qb.Model()
+    x, on = model.continuous("x", 3, upper=0.6), model.binary("on", 3)
+    model.add(x <= on)
+    model.add(x.sum() == 1)
+    model.minimise(term(x, on).sum() + np.array([1, 2, 3]) @ on)
+    result = qb.solve(model, gap=0)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-5))
 
 
 def test_a_quadratic_that_is_nonconvex_in_general_integers_is_refused():
