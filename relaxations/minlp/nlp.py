@@ -19,7 +19,7 @@ class NonlinearRelaxation:
 
     def __init__(self, context: Context) -> None:
         self._outer = shared(context)
-        self._problem = context.problem
+        self._context, self._problem = context, context.problem
         self._outer.continuous.whole.will_branch = self._is_clearly_fractional
         self._checked = self._misled = False
 
@@ -55,6 +55,9 @@ class NonlinearRelaxation:
                 return outer.solve(node)
         fractional = outcome.x is not None and not outer.is_whole(outcome.x)
         closed = outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= node.cutoff
+        if fractional and self._context.incumbent is None:
+            # Among ties Ipopt's point runs off along an endless range; the LP's is a vertex.
+            fractional = bool(np.isfinite(box[1] - box[0])[outer.lifted.integer].all())
         if fractional or closed or node.probing or node.deadline.expired():
             return as_seen_from(node, box, outcome)
         if last_point is not None and np.abs(last_point).max() < 1e9:

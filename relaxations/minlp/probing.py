@@ -14,7 +14,7 @@ from bnb.problems.model.convex.propagation import Network, Propagator
 from bnb.problems.model.convex.subsolver import Implications
 
 WORK = 2e8
-"""Columns and coefficients visited, over all probes."""
+"""Columns and coefficients visited, over all probes. The remaining binaries are not probed."""
 MOST_IMPLICATIONS = 500_000
 PASSES = 2
 
@@ -51,10 +51,11 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
             if table is not None and count < MOST_IMPLICATIONS:
                 found[column] = table
                 count += len(table)
-    table = np.concatenate([np.zeros((0, 6)), *found.values()]).T.copy()
+    network = propagator.network
+    stated = _stated(network, binaries[affordable:], lower, upper)
+    table = np.concatenate([*found.values(), stated]).T.copy()
     columns = table[:2].astype(np.int64)
     implications = Implications(columns[0], columns[1], table[2:4], table[4:6])
-    network = propagator.network
     lifted = replace(
         lifted, lower=lower, upper=upper, row_lower=network.row_lower, row_upper=network.row_upper
     )
@@ -77,6 +78,23 @@ def _probe(propagator: Propagator, column: int, lower: Floats, upper: Floats) ->
     moved[column] = False
     others = np.flatnonzero(moved)
     return np.vstack([np.full(len(others), column), others, lows[:, others], highs[:, others]]).T
+
+
+def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Floats:
+    """The rows of `Implications` that rows like `x ≤ u·b` state outright, without a probe."""
+    rows = np.tile(np.flatnonzero(np.diff(net.start) == 2), 2)
+    second = np.arange(len(rows)) >= len(rows) // 2
+    own, other = net.start[rows] + second, net.start[rows] + ~second
+    usable = np.isin(net.column[own], binaries) & (net.value[other] != 0)
+    rows, own, other = rows[usable], own[usable], other[usable]
+    pairs, place = np.unique(net.column[np.c_[own, other]], axis=0, return_inverse=True)
+    lows, highs = np.tile(lower[pairs[:, 1]], (2, 1)), np.tile(upper[pairs[:, 1]], (2, 1))
+    sides = np.array([net.row_lower[rows], net.row_upper[rows]])
+    for setting in range(2):
+        ends = (sides - setting * net.value[own]) / net.value[other] + 0.0
+        np.maximum.at(lows[setting], place.ravel(), ends.min(axis=0))
+        np.minimum.at(highs[setting], place.ravel(), ends.max(axis=0))
+    return np.c_[pairs, lows.T, highs.T][(lows <= highs).all(axis=0)]
 
 
 @numba.njit(cache=True)

@@ -5,6 +5,7 @@ import pytest
 
 import quadbnb as qb
 from bnb.problems.model.convex import quadratics
+from relaxations.minlp import probing
 from tests import minlp_support as cases
 from tests.support import RandomBranching, data_file
 
@@ -192,3 +193,24 @@ def test_a_dense_form_on_switched_variables_gets_perspective_cuts():
     plain, strong = (proven(model, cuts=cuts) for cuts in ("none", "perspective"))
     check(strong, optimum)
     assert strong.root_bound > 1.5 * plain.root_bound
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_binaries_that_are_not_probed_still_give_perspective_cuts(seed, monkeypatch):
+    model, optimum = cases.production_model(seed)
+    monkeypatch.setattr(probing, "WORK", 0)
+    check(proven(model, seed), optimum)
+    model = qb.Model()
+    on, x = model.binary("on", 4), model.continuous("x", 4)
+    model.add(-x >= -9 * on)
+    model.add(x.sum() == 2 + seed / 4)
+    model.minimise(on.sum() + (x**2).sum())
+    assert qb.solve(model, cuts="perspective").root_bound >= 0.99 * (4 + seed / 2)
+
+
+def test_nlp_finds_a_solution_among_ties_along_an_endless_range():
+    model = qb.Model()
+    x, z = model.continuous("x", lower=None), model.integer("z", 2, [1, -8])
+    model.add(2.1 * x - 2.1 * z[0] <= -8.466)
+    model.minimise(4 * z[1] + 4 * x + 7 * x**2)
+    check(qb.solve(model, gap=0, relaxation="nlp", heuristics="none", node_limit=50), -32 - 4 / 7)
