@@ -11,7 +11,7 @@ from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
 from relaxations.duality import ROUNDING, box_step, usable_multipliers
-from relaxations.simplex import UNBOUNDED, Simplex, Status
+from relaxations.simplex import UNBOUNDED, Simplex, Status, cost_unit
 
 INTERRUPTIBLE_ENTRIES = 50_000
 """Larger programs poll the deadline from inside HiGHS, so that Ctrl-C need not wait."""
@@ -63,7 +63,9 @@ class LinearProgram:
 
     def set_objective(self, cost: Floats, constant: float = 0.0) -> None:
         self._cost, self._constant = np.asarray(cost, dtype=float), constant
-        self._unit = self._simplex.set_cost(self._cost * self._scale, spread=1e-9)
+        scaled = self._cost * self._scale
+        self._unit = cost_unit(scaled, spread=1e-9)
+        self._simplex.set_cost(scaled / self._unit)
 
     def _append(self, matrix: Any, lower: Floats, upper: Floats) -> None:
         count = matrix.shape[0]

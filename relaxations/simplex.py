@@ -13,6 +13,12 @@ Status = highspy.HighsModelStatus
 UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
 
 
+def cost_unit(cost: Floats, spread: float) -> float:
+    """What to divide costs by: their median, but at least `spread` times the largest."""
+    sizes = np.abs(cost[cost != 0])
+    return max(float(np.median(sizes)), float(sizes.max()) * spread) if len(sizes) else 1.0
+
+
 class Simplex:
     """Starts with no rows, no costs, and every column fixed at zero."""
 
@@ -29,12 +35,8 @@ class Simplex:
                 self._options[name] = value
                 self.highs.setOptionValue(name, value)
 
-    def set_cost(self, cost: Floats, spread: float) -> float:
-        """Divide by a typical cost, at least `spread` times the largest; return that unit."""
-        sizes = np.abs(cost[cost != 0])
-        unit = max(float(np.median(sizes)), float(sizes.max()) * spread) if len(sizes) else 1.0
-        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit)
-        return unit
+    def set_cost(self, cost: Floats) -> None:
+        self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
 
     def add_rows(
         self, start: Ints, column: Ints, value: Floats, lower: Floats, upper: Floats

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from bnb.branching import Reliability
 from bnb.common import Floats
 from bnb.problems.model.convex.intervals import interval
 from bnb.problems.model.model import Model
+from bnb.problems.model.program import Program
 from bnb.protocols import Heuristic, Relaxation
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
@@ -97,6 +99,23 @@ def _infeasibility(model: Model) -> str | None:
         return f"no value of {program.names[column]} lies within its bounds"
     for row in np.flatnonzero(program.row_lower > program.row_upper):
         return f"the lower side of row {program.row_names[row]} is above its upper side"
+    if (row_name := _indivisible_row(program)) is not None:
+        return f"no whole numbers satisfy row {row_name}"
+    return None
+
+
+def _indivisible_row(program: Program) -> str | None:
+    """An equation such as `2y − 2z = 1`, which branching on endless ranges would never refute."""
+    matrix = program.matrix
+    sizes = abs(matrix)
+    endless = sizes @ np.isinf(program.upper - program.lower) > 0
+    suspect = (program.row_lower == program.row_upper) & endless & (sizes @ ~program.integer == 0)
+    for row in np.flatnonzero(suspect).tolist():
+        values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
+        if row not in program.nonlinear_rows and all(value.is_integer() for value in values):
+            side = program.row_lower[row]
+            if abs(math.remainder(side, math.gcd(*map(int, values)))) > 1e-5 * max(1, abs(side)):
+                return program.row_names[row]
     return None
 
 

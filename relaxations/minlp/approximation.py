@@ -38,7 +38,8 @@ class Approximation:
             most = matrix.maximum(0) @ lifted.upper + matrix.minimum(0) @ lifted.lower
         binding = ~((least >= lifted.row_lower) & (most <= lifted.row_upper))
         rows = Rows.of(matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding])
-        self.lp = ChangingProgram(lifted.cost, rows, deadline)
+        own = np.abs(problem.program.cost[problem.program.cost != 0])
+        self.lp = ChangingProgram(lifted.cost, rows, deadline, own.min(initial=math.inf))
         self._asked: tuple[Row, ...] = ()
         self._held: dict[Row, int] = {}
         self._local: list[int] = []

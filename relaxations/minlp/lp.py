@@ -16,7 +16,7 @@ from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
 from relaxations.minlp.rows import Rows, dual_bound, rescale
-from relaxations.simplex import UNBOUNDED, Simplex, Status
+from relaxations.simplex import UNBOUNDED, Simplex, Status, cost_unit
 
 OPTIONS = {
     "simplex_strategy": 1,
@@ -27,6 +27,10 @@ NO_LIMIT = _PINNED = 2**31 - 1
 _STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
 ITERATIONS_PER_SLICE = 5000
 """HiGHS returns this often, so that Ctrl-C is seen."""
+LEAST_COST = 1e-11
+"""Against the median cost, a smaller one may be what rounding left of a completed square."""
+MAGNIFICATION = 1e6
+"""Of the costs, in a last attempt, when some were too faint for HiGHS's tolerance."""
 
 
 class Basis(NamedTuple):
@@ -46,7 +50,11 @@ class Basis(NamedTuple):
 
 
 class ChangingProgram:
-    def __init__(self, cost: Floats, rows: Rows, deadline: Deadline) -> None:
+    def __init__(
+        self, cost: Floats, rows: Rows, deadline: Deadline, faintest: float = math.inf
+    ) -> None:
+        """Costs of at least `faintest` are the user's own, and count however small they are."""
+        self._own_cost = faintest
         self._simplex = Simplex(len(cost))
         self._highs = self._simplex.highs
         self._simplex.set(**OPTIONS)
@@ -54,7 +62,7 @@ class ChangingProgram:
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
-        self.unbounded = False
+        self._status = Status.kNotset
         self.solves = 0
         self.ids = np.zeros(0, np.int64)
         """A number for each row that no other row ever has."""
@@ -64,8 +72,19 @@ class ChangingProgram:
         self._latest: Basis | None = None
         self.add(Rows._make(part.copy() for part in rows), pinned=True)
 
+    @property
+    def unbounded(self) -> bool:
+        """Whether HiGHS called the last program unbounded; the outcome is then a failure."""
+        return self._status in UNBOUNDED
+
     def set_cost(self, cost: Floats) -> None:
-        self._cost, self._unit = cost, self._simplex.set_cost(cost, spread=1e-6)
+        self._cost, self._median = cost, cost_unit(cost, spread=0.0)
+        self._faintest = min(self._own_cost, LEAST_COST * self._median)
+        self._set_unit(cost_unit(cost, spread=1e-6))
+
+    def _set_unit(self, unit: float) -> None:
+        self._unit = unit
+        self._simplex.set_cost(self._cost / unit)
 
     def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
         """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
@@ -151,7 +170,23 @@ class ChangingProgram:
             self._simplex.set(**remedy)
             outcome = self._attempt(math.inf, NO_LIMIT)
             self._simplex.set(**OPTIONS)
-        return outcome
+        return self._magnified(outcome) if self._missed_a_cost(outcome) else outcome
+
+    def _missed_a_cost(self, outcome: Outcome) -> bool:
+        """Whether HiGHS stopped at a point that the multipliers do not prove to be the best."""
+        if outcome.x is None:
+            return outcome.verdict is Verdict.FAILED and self._status == Status.kOptimal
+        if self._unit == self._median:
+            return False
+        value = float(self._cost @ outcome.x)
+        return value - outcome.bound > 1e-7 * (abs(value) + self._median)
+
+    def _magnified(self, outcome: Outcome) -> Outcome:
+        unit = self._unit
+        self._set_unit(unit / MAGNIFICATION)
+        second = self._attempt(math.inf, NO_LIMIT)
+        self._set_unit(unit)
+        return second if second.x is not None and second.bound >= outcome.bound else outcome
 
     def _run(self, iterations: int) -> Any:
         # A simplex method that cycles must end as a failure.
@@ -165,16 +200,16 @@ class ChangingProgram:
 
     def _attempt(self, cutoff: float, iterations: int) -> Outcome:
         self._simplex.set(objective_bound=(cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9)
-        status = self._run(iterations)
-        self.unbounded = status in UNBOUNDED
+        status = self._status = self._run(iterations)
         if status == Status.kInfeasible:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
         solution = self._highs.getSolution()
         if self.unbounded or not solution.dual_valid:
             return Outcome(Verdict.FAILED)
         x, dual = np.array(solution.col_value), np.array(solution.row_dual)
-        slope = self._cost / self._unit
-        bound = dual_bound(self.rows, slope, dual, x, self._lower, self._upper, 1.0) * self._unit
+        slope, faintest = self._cost / self._unit, self._faintest / self._unit
+        box = (self._lower, self._upper)
+        bound = dual_bound(self.rows, slope, dual, x, box, 1.0, faintest) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
         if status != Status.kOptimal:
@@ -187,7 +222,7 @@ class ChangingProgram:
 
         def bound_from(ray: Floats) -> float:
             nothing, x = np.zeros(size), np.zeros(size)
-            return dual_bound(rows, nothing, ray, x, self._lower, self._upper, 1e-3)
+            return dual_bound(rows, nothing, ray, x, (self._lower, self._upper), 1e-3, 0.0)
 
         return self._simplex.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
 

@@ -13,9 +13,6 @@ from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.convex.subsolver import Inequalities
 from relaxations.duality import FREE_COLUMN, ROUNDING
 
-_LEAST_COST = 1e-11
-"""Against a typical cost of 1, a smaller one is what rounding left of a completed square."""
-
 
 class Rows(NamedTuple):
     """`lower ≤ value·x[column] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
@@ -85,18 +82,26 @@ def rescale(rows: Rows) -> None:
 
 @numba.njit(cache=True)
 def dual_bound(
-    rows: Rows, slope: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
+    rows: Rows,
+    slope: Floats,
+    dual: Floats,
+    x: Floats,
+    box: tuple[Floats, Floats],
+    unit: float,
+    faintest: float,
 ) -> float:
     """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x.
 
     Towards an infinite bound a tiny reduced cost is taken for noise in λ. But a tiny cost, or a
     tiny coefficient in a row that counts, is a real pull, as in a far tangent to −log x. What
     passes for noise must be well below the faintest such pull, wherever the rows carry it.
+    Only a cost below `faintest` is no pull.
     """
+    lower, upper = box
     size = np.abs(slope)
     pulled = np.empty(len(x), np.bool_)
     for j in range(len(x)):
-        pulled[j] = size[j] > _LEAST_COST
+        pulled[j] = size[j] > 0 and size[j] >= faintest
     bound = margin = 0.0
     for i in range(len(dual)):
         side = rows.lower[i] if dual[i] > 0 else rows.upper[i]

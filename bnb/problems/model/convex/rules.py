@@ -8,6 +8,8 @@ Dunning, Huchette and Lubin, 2017), because tangents to the pieces approximate f
 
 from __future__ import annotations
 
+import numpy as np
+
 from bnb.problems.model.convex import quadratics
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
 from bnb.problems.model.convex.simplify import distribute, lone_atom, simplify
@@ -23,7 +25,7 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
         return formula
     formula = _quadratics_over_linear(space, simplify(formula))
     squares = {atom: weight for atom, weight in formula.atoms.items() if atom.is_quadratic}
-    parts = [_atom(space, a, weight) for a, weight in formula.atoms.items() if a not in squares]
+    parts = [_term(space, a, weight) for a, weight in formula.atoms.items() if a not in squares]
     rest = Formula(formula.constant, formula.linear, squares)
     return total([*parts, quadratics.epigraph(space, rest)])
 
@@ -54,15 +56,32 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
     return formula
 
 
+def _term(space: Workspace, atom: Atom, weight: float) -> Formula:
+    """Where no rule of convexity applies, fixed and binary columns may still give a way."""
+    mark = space.mark()
+    try:
+        return _atom(space, atom, weight)
+    except UndecidedError:
+        space.undo(mark)
+        secant = _secant(space, of_atom(atom, weight))
+        return _switched(space, atom, weight) if secant is None else secant
+
+
+def _secant(space: Workspace, term: Formula) -> Formula | None:
+    """The affine function that equals a term of fixed columns and at most one binary."""
+    free = [j for j in term.columns if space.lower[j] < space.upper[j]]
+    if len(free) > 1 or not all(map(space.is_binary, free)):
+        return None
+    with np.errstate(all="ignore"):
+        off, on = (term.evaluate(bounds) for bounds in (space.lower, space.upper))
+        secant = Formula(off, dict.fromkeys(free, float(on - off)))
+    return secant if secant.is_finite else None
+
+
 def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
     argument = atom.args[0]
     if atom.operator == "product":
-        factors, mark = list(zip(atom.args, atom.powers, strict=True)), space.mark()
-        try:
-            return _product(space, factors, weight)
-        except UndecidedError:
-            space.undo(mark)
-            return _switched(space, factors, weight)
+        return _product(space, list(zip(atom.args, atom.powers, strict=True)), weight)
     if atom.operator == "exp" and weight > 0:
         return space.piece((EXP, 0.0), weight, epigraph(space, argument))
     if atom.operator == "log" and weight < 0:
@@ -81,17 +100,18 @@ def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
     raise UndecidedError
 
 
-def _switched(space: Workspace, factors: Factors, weight: float) -> Formula:
+def _switched(space: Workspace, atom: Atom, weight: float) -> Formula:
     """For b either 0 or 1, and a convex g in [l, u], `b·g` is `max(l·b, g − u·(1 − b))`."""
+    factors = list(zip(atom.args, atom.powers, strict=False))
     for place, (switch, power) in enumerate(factors):
-        if not switch.is_affine or power < 0:
+        if not switch.is_affine or len(factors) == 1:
             continue
         term = product(factors[:place] + factors[place + 1 :]) * weight
         least, most = space.range(switch)
+        if least == most > 0:
+            return epigraph(space, term * least**power)
         binary = [*map(space.is_binary, switch.linear)] == [True]
-        if binary and least == most == 1:
-            return epigraph(space, term)
-        if binary and least == 0 and most in (0, 1):
+        if binary and power > 0 and least == 0 and most in (0, 1):
             low, high = space.range(term)
             if max(-low, high) < LARGEST_BOUND:
                 value = space.column(switch * term)
