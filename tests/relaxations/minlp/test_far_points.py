@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import quadbnb as qb
@@ -56,3 +57,24 @@ def test_a_variable_defined_only_for_reporting_keeps_its_domain():
     assert (result.status, result.objective) == ("optimal", pytest.approx(5))
     result = solved(lambda x, y, t, b: ([fn.sqrt(25 - x**2) == t], x - b), "outer")
     assert result.status != "unbounded"
+
+
+@pytest.mark.parametrize("relaxation", ["outer", "nlp"])
+@pytest.mark.parametrize("upper", [None, 1e4])
+def test_a_huge_penalty_does_not_hide_a_small_cost(relaxation, upper):
+    model = qb.Model()
+    x, slack = model.continuous("x", upper=upper), model.continuous("slack")
+    y = model.continuous("y", lower=1)
+    model.add(x - y - slack <= 1000)
+    model.minimise(1e15 * slack - x / 1000 + y)
+    result = qb.solve(model, relaxation=relaxation)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-0.001))
+
+
+def test_an_equation_that_no_whole_numbers_meet_is_refuted_without_bounds():
+    def solved(side):
+        model = qb.Model()
+        model.add(np.array([4, -6]) @ model.integer("z", 2, None) == side)
+        return qb.solve(model, node_limit=100).status
+
+    assert (solved(3), solved(2)) == ("infeasible", "optimal")

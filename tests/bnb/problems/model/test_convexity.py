@@ -205,3 +205,10 @@ def test_a_quadratic_that_is_nonconvex_in_general_integers_is_refused():
 def test_the_nonconvex_library_instance_is_refused():
     with pytest.raises(qb.InputError, match="the objective is non-convex"):
         qb.solve(qb.read(data_file("mbqp/QPLIB_0031.qplib")), assume_convex=True)
+
+
+def test_fixed_variables_and_single_binaries_need_no_convexity():
+    model = qb.Model()
+    x, y, b = model.continuous("x", (), 2, 2), model.continuous("y", upper=3), model.binary("b")
+    model.minimise(x * fn.exp(y) - 4 * y + fn.log(x) + fn.sqrt(1 + 3 * b) - 1.5 * b)
+    assert qb.solve(model, gap=0).objective == pytest.approx(4.5 - 3 * math.log(2), rel=1e-5)
