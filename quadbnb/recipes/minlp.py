@@ -12,7 +12,7 @@ from scipy import sparse
 
 from bnb.branching import Reliability
 from bnb.common import Floats
-from bnb.problems.model.convex.intervals import interval
+from bnb.problems.model.convex.intervals import interval, least_of_form
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from bnb.protocols import Heuristic, Relaxation
@@ -88,9 +88,12 @@ def _initial_bound(model: Model) -> float:
     lower, upper, _ = model.domain()
     if np.any(lower > upper):
         return -np.inf
-    objective = model.program.objective_formula() * model.program.sign
-    bound = interval(objective, lower.tolist(), upper.tolist())[0]
-    return bound - 1e-12 * abs(bound) if bound < np.inf else -np.inf
+    program = model.program
+    rest = (program.objective_affine() + program.nonlinear_objective) * program.sign
+    least = interval(rest, lower.tolist(), upper.tolist())[0]
+    form = least_of_form(program.hessian * (program.sign / 2), lower, upper)
+    bound = least + form - 1e-12 * (abs(least) + abs(form))
+    return bound if bound < np.inf else -np.inf
 
 
 def _infeasibility(model: Model) -> str | None:

@@ -29,7 +29,6 @@ class ContinuousSolver:
     def __init__(self, lifted: Lifted, assumed: AssumedRows | None) -> None:
         self._lifted, self._assumed = lifted, assumed
         self._positive, self._negative = lifted.matrix.maximum(0), lifted.matrix.minimum(0)
-        self.solves = 0
 
     def _program(
         self, kind: type[NonlinearProgram], rows: Bools, pieces: Bools
@@ -50,7 +49,6 @@ class ContinuousSolver:
         self, lower: Floats, upper: Floats, node: Subproblem
     ) -> tuple[Outcome, Floats | None]:
         """The relaxation's safe bound, and the last iterate even if the solve failed."""
-        self.solves += 1
         outcome = self.whole.solve(lower, upper, node, interior_point(lower, upper))
         return outcome, self.whole.last_point
 
@@ -68,6 +66,5 @@ class ContinuousSolver:
         )
         program = self._program(_Search, ~redundant & (least != most), moving)
         program.options = {"max_iter": 100, "tol": 1e-9, "constr_viol_tol": 1e-8}
-        self.solves += 1
         program.solve(lower, upper, node, start)
         return start if program.last_point is None else program.last_point

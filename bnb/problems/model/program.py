@@ -150,13 +150,20 @@ class Program:
         weights = np.r_[self.cost, self.hessian.data, [*self.nonlinear_objective.atoms.values()]]
         return min(1.0, float(np.abs(weights).max())) or 1.0
 
+    def objective_pairs(self) -> dict[tuple[int, int], float]:
+        """The objective's coefficients of `x[i]·x[j]`, for i ≤ j."""
+        upper = sparse.triu(self.hessian, format="coo")
+        places = zip(upper.row.tolist(), upper.col.tolist(), strict=True)
+        values = np.where(upper.row == upper.col, upper.data / 2, upper.data).tolist()
+        return {place: value for place, value in zip(places, values, strict=True) if value}
+
+    def objective_affine(self) -> Formula:
+        return Formula(self.offset, dict(enumerate(self.cost.tolist())))
+
     def objective_formula(self) -> Formula:
         """The whole objective, in the user's sense."""
-        upper = sparse.triu(self.hessian, format="coo")
-        entries = zip(upper.row.tolist(), upper.col.tolist(), upper.data.tolist(), strict=True)
-        pairs = {(i, j): value / 2 if i == j else value for i, j, value in entries}
-        affine = Formula(self.offset, dict(enumerate(self.cost.tolist())))
-        return total([affine, quadratic(pairs), self.nonlinear_objective])
+        products = quadratic(self.objective_pairs())
+        return total([self.objective_affine(), products, self.nonlinear_objective])
 
     def objective_value(self, x: Floats) -> float:
         """The objective at `x`, in the user's sense. NaN outside its domain."""

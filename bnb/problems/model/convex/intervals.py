@@ -6,7 +6,9 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
+from bnb.common import Floats
 from bnb.problems.model.formula import UNARY, Atom, Formula
 
 Interval = tuple[float, float]
@@ -26,6 +28,19 @@ def interval(formula: Formula, lower: Sequence[float], upper: Sequence[float]) -
         low += weight * (least if weight > 0 else most)
         high += weight * (most if weight > 0 else least)
     return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+
+
+def least_of_form(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> float:
+    """The lower end of the interval of `x'·matrix·x`."""
+    entries = matrix.tocoo()
+    first, second = (np.array([lower[at], upper[at]]) for at in (entries.row, entries.col))
+    with np.errstate(all="ignore"):
+        corners = (first[:, None] * second).reshape(4, -1)
+        corners[np.isnan(corners)] = 0.0
+        least, most = corners.min(axis=0), corners.max(axis=0)
+        least = np.where(entries.row == entries.col, least.clip(min=0), least)
+        terms = entries.data * np.where(entries.data > 0, least, most)
+    return float(terms[entries.data != 0].sum())
 
 
 def _of_atom(atom: Atom, lower: Sequence[float], upper: Sequence[float]) -> Interval:

@@ -14,7 +14,7 @@ from bnb.problems.model.convex.cones import cone
 from bnb.problems.model.convex.definitions import Definition, relax_definitions
 from bnb.problems.model.convex.lifted import Assumed, Lifted, Pieces
 from bnb.problems.model.convex.propagation import implied_bounds
-from bnb.problems.model.convex.quadratics import never_negative
+from bnb.problems.model.convex.quadratics import multiplied_out, never_negative
 from bnb.problems.model.convex.witness import bulges
 from bnb.problems.model.convex.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, of_atom, total
@@ -34,9 +34,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
         if program.row_lower[definition.row] == program.row_upper[definition.row]
         and not _bound_is_idle(space, definition)
     ]
-    objective = widened.objective_formula() * widened.sign
-    unit = _typical_size(objective)
-    cost = _convex(space, objective * (1 / unit), "the objective", assumptions) * unit
+    cost = _objective(space, assumptions)
     first_rows = []
     unwatched: set[int] = set()
     for row, curved in widened.nonlinear_rows.items():
@@ -44,7 +42,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
             unwatched |= _keep_defined(space, curved)
         for body in _sides(space, row):
             owner = f"row {program.row_names[row]}"
-            size = _typical_size(body)
+            size = _typical_size([*body.atoms.values(), *body.linear.values()])
             space.sharing = len(body.atoms) > 1  # a row's only piece is to absorb its slack
             body *= 1 / (size if size < 1 else max(1.0, size / 1024))
             if widened.row_lower[row] == widened.row_upper[row]:
@@ -78,6 +76,26 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
     )
 
 
+def _objective(space: Workspace, assumptions: list[str]) -> Formula:
+    """The epigraph of the minimised objective. A large matrix is spared becoming a formula."""
+    program = space.program
+    if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
+        pairs, affine, mark = program.objective_pairs(), program.objective_affine(), space.mark()
+        unit = _typical_size([*pairs.values(), *affine.linear.values()])
+        factor = program.sign / unit
+        try:
+            scaled = {pair: value * factor for pair, value in pairs.items()}
+            cost = multiplied_out(space, scaled, affine * factor) * unit
+        except (UndecidedError, NonconvexError):
+            space.undo(mark)
+        else:
+            assumptions += ["the objective"] * space.leaned_on_assumption
+            return cost
+    objective = program.objective_formula() * program.sign
+    unit = _typical_size([*objective.atoms.values(), *objective.linear.values()])
+    return _convex(space, objective * (1 / unit), "the objective", assumptions) * unit
+
+
 def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
     """A row with no sides still has a domain. Add its linear part; return the rest's columns."""
     rest: set[int] = set()
@@ -92,9 +110,9 @@ def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
     return rest
 
 
-def _typical_size(formula: Formula) -> float:
+def _typical_size(coefficients: list[float]) -> float:
     """A power of two near the geometric mean of the coefficients."""
-    sizes = [math.log2(abs(c)) for c in (*formula.atoms.values(), *formula.linear.values())]
+    sizes = [math.log2(abs(c)) for c in coefficients]
     return 2.0 ** round(sum(sizes) / len(sizes)) if sizes else 1.0
 
 

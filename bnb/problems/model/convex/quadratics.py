@@ -7,6 +7,8 @@ made convex by adding multiples of `x² − x`, which is zero on binaries (Billi
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
@@ -46,13 +48,16 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
             bare = len(root.linear) == 1 and not root.constant
             parts.append(_centred(space, [(weight, root)], formula.linear if bare else {}))
         return _without_noise(total(parts), formula)
-    pairs, affine = split_quadratic(formula)
+    return multiplied_out(space, *split_quadratic(formula))
+
+
+def multiplied_out(space: Workspace, pairs: Pairs, affine: Formula) -> Formula:
+    """The epigraph of `affine + Σ pairs[i, j]·x[i]·x[j]`. It takes over `pairs`."""
     parts = [affine]
-    for (i, j), coefficient in list(pairs.items()):
-        fixed = next((k for k in (i, j) if space.lower[k] == space.upper[k]), None)
-        if fixed is not None:
-            parts.append(variable(i + j - fixed) * (coefficient * space.lower[fixed]))
-            del pairs[i, j]
+    lower, upper = space.lower, space.upper
+    for i, j in [(i, j) for i, j in pairs if lower[i] == upper[i] or lower[j] == upper[j]]:
+        fixed = i if lower[i] == upper[i] else j
+        parts.append(variable(i + j - fixed) * (pairs.pop((i, j)) * lower[fixed]))
     parts += [_block(space, block, affine.linear) for block in _blocks(pairs)]
     return _without_noise(total(parts), affine)
 
@@ -82,10 +87,9 @@ def _centred(space: Workspace, squares: Squares, linear: dict[int, float]) -> Fo
         anchors = roots @ np.clip(centre, low, high)
     parts = []
     for (weight, root), anchor in zip(squares, anchors.tolist(), strict=True):
-        parts += [
-            _square(space, weight, root - anchor),
-            (root - anchor / 2) * (2 * weight * anchor),
-        ]
+        parts.append(_square(space, weight, root - anchor if anchor else root))
+        if anchor:
+            parts.append((root - anchor / 2) * (2 * weight * anchor))
     return total(parts)
 
 
@@ -105,6 +109,8 @@ def _blocks(pairs: Pairs) -> list[Pairs]:
     ends = ends.reshape(-1, 2)
     graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(columns),) * 2)
     count, labels = connected_components(graph, directed=False)
+    if count == 1:
+        return [pairs]
     blocks: list[Pairs] = [{} for _ in range(count)]
     for (pair, coefficient), label in zip(pairs.items(), labels[ends[:, 0]].tolist(), strict=True):
         blocks[label][pair] = coefficient
@@ -128,9 +134,8 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
         return _centred(space, _convex_squares(space, pairs), linear)
     plain = {pair: c for pair, c in pairs.items() if binaries.isdisjoint(pair)}
     products = {pair: c for pair, c in pairs.items() if pair not in plain}
-    bounded = all(
-        np.isfinite(space.range(variable(column))).all() for pair in products for column in pair
-    )
+    factors = {column for pair in products for column in pair}
+    bounded = all(math.isfinite(space.upper[j] - space.lower[j]) for j in factors)
     dense = len(products) > PRODUCTS_PER_VARIABLE * len(columns)
     if (dense or not bounded) and len(columns) <= LARGEST_BLOCK:
         shifted = _shifted(space, pairs, linear)
@@ -208,7 +213,7 @@ def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formul
         spectrum = np.linalg.eigvalsh(reduced)
         shift = np.full(len(reduced), 1e-9 * np.abs(spectrum).max() - spectrum[0])
     matrix[binary, binary] += shift
-    squares, least = _factor(matrix, [variable(column) for column in columns])
+    squares, least = _factor(matrix, columns)
     if least < -ROUNDING:
         return None
     correction = Formula(0.0, dict(zip(np.array(columns)[binary].tolist(), -shift, strict=True)))
@@ -220,7 +225,7 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
     if dominant is not None:
         return dominant
     columns, matrix = _dense(pairs)
-    squares, least = _factor(matrix, [variable(column) for column in columns])
+    squares, least = _factor(matrix, columns)
     if least < -DOUBTFUL:
         names = [space.program.names[j] for j in columns if j < len(space.program.names)]
         listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
@@ -233,9 +238,9 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
             raise UndecidedError
         space.leaned_on_assumption = True
     if least > 1e-3 and len(columns) <= LARGEST_SHIFT and space.switched.issuperset(columns):
-        basis, diagonal = [variable(column) for column in columns], separable_part(matrix)
-        squares = _factor(matrix - np.diag(diagonal), basis)[0]
-        squares += zip(diagonal.tolist(), basis, strict=True)
+        diagonal = separable_part(matrix)
+        squares = _factor(matrix - np.diag(diagonal), columns)[0]
+        squares += zip(diagonal.tolist(), map(variable, columns), strict=True)
     return squares
 
 
@@ -258,11 +263,11 @@ def _dominant_squares(pairs: Pairs) -> Squares | None:
     return squares + [(weight, variable(j)) for j, weight in spare.items() if weight > noise[j]]
 
 
-def _factor(matrix: Floats, basis: list[Formula]) -> tuple[Squares, float]:
-    """Squares that sum to `basis'·matrix·basis`, and the least eigenvalue on a unit diagonal.
+def _factor(matrix: Floats, columns: list[int]) -> tuple[Squares, float]:
+    """Squares that sum to `x'·matrix·x`, and the least eigenvalue on a unit diagonal.
 
     The squares come from a Cholesky factorisation with pivoting, and mean nothing unless that
-    eigenvalue is about zero or more.
+    eigenvalue is about zero or more. Column −1 stands for the constant 1.
     """
     diagonal = matrix.diagonal()
     if (diagonal < 0).any() or matrix[diagonal == 0].any():
@@ -272,13 +277,14 @@ def _factor(matrix: Floats, basis: list[Formula]) -> tuple[Squares, float]:
     least = float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
     factor, order, rank, _ = linalg.lapack.dpstrf(scaled, tol=max(1e-13, -10 * least))
     squares = []
+    ordered = np.array(columns)[order - 1]
     for row in np.triu(factor)[:rank]:
         kept = np.flatnonzero(np.abs(row) > 1e-14)
         places = order[kept] - 1
         slopes = row[kept] * size[places]
         largest = float(np.abs(slopes).max())
-        terms = zip(places.tolist(), (slopes / largest).tolist(), strict=True)
-        squares.append((largest**2, total(basis[place] * slope for place, slope in terms)))
+        terms = dict(zip(ordered[kept].tolist(), (slopes / largest).tolist(), strict=True))
+        squares.append((largest**2, Formula(terms.pop(-1, 0.0), terms)))
     return squares, least
 
 
@@ -295,7 +301,7 @@ def sum_of_squares(formula: Formula) -> Squares:
         squares = [(weight, atom.args[0]) for atom, weight in formula.atoms.items()]
         return squares + ([(formula.constant, ONE)] if formula.constant else [])
     columns, matrix = _homogeneous(formula)
-    squares, least = _factor(matrix, [variable(j) if j >= 0 else ONE for j in columns])
+    squares, least = _factor(matrix, columns)
     if least < -ROUNDING:
         raise UndecidedError
     return squares
@@ -308,4 +314,4 @@ def never_negative(formula: Formula) -> bool:
     if len(formula.columns) >= LARGEST_BLOCK:
         return False
     columns, matrix = _homogeneous(formula)
-    return _factor(matrix, [ONE] * len(columns))[1] >= -ROUNDING
+    return _factor(matrix, columns)[1] >= -ROUNDING
