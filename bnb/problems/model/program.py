@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,13 +13,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bnb.common import Bools, Floats, InputError
-from bnb.problems.model.formula import Formula, quadratic, split_quadratic, total
+from bnb.problems.model.formula import Formula, of_atom, quadratic, split_quadratic, total
 
 FEASIBILITY_TOLERANCE = 1e-6
 """How far a solution may miss a bound or a row."""
 
 ROUNDING_SHARE = 1e-3
 """A row's tolerance is multiplied by this share of the size of its terms, where that exceeds 1."""
+
+EXACT_SHARE = 1e-5
+"""Terms that are exact, or that cancel, count only so much, to cover their rounding."""
 
 INFINITE = 1e20
 """Bounds of this size or more mean "no bound", as in every format that we read."""
@@ -183,6 +187,24 @@ class Program:
             units[row] = max(units[row], *map(abs, body.atoms.values()))
         return np.minimum(units, 1.0)
 
+    def _inexact_size(self, row: int, x: Floats) -> float:
+        """The size of those terms of a row that carry a subsolver's error.
+
+        Integer columns are exact, so `M·(1 − b)` is not among them. The quadratic part counts as
+        its tangent: multiplied out, `(x − c)²` has terms of the size of c², which cancel.
+        """
+        pairs, rest = split_quadratic(self.row_formula(row))
+        slopes = defaultdict(float, rest.linear)
+        for (i, j), weight in pairs.items():
+            slopes[i] += weight * x[j]
+            slopes[j] += weight * x[i]
+        terms = [slope * x[j] for j, slope in slopes.items() if not self.integer[j]]
+        with np.errstate(all="ignore"):
+            for atom, weight in rest.atoms.items():
+                if not self.integer[list(of_atom(atom).columns)].all():
+                    terms.append(weight * atom.evaluate(x))
+        return float(np.abs(terms).sum())
+
     def violation(self, x: Floats) -> str | None:
         """Say what `x` violates, or None if it is feasible."""
         slack = FEASIBILITY_TOLERANCE * np.maximum(1.0, ROUNDING_SHARE * np.abs(x))
@@ -197,11 +219,12 @@ class Program:
                 activity[row] += sum(terms)
                 size[row] += sum(map(abs, terms))
             excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        allowed = FEASIBILITY_TOLERANCE * np.maximum(self._row_units, ROUNDING_SHARE * size)
         for i in np.flatnonzero(~np.isfinite(activity)):
             return f"row {self.row_names[i]} is undefined at this point"
-        for i in np.flatnonzero(excess > allowed):
-            return f"row {self.row_names[i]} is violated by {excess[i]:.3g}"
+        for row in np.flatnonzero(excess > FEASIBILITY_TOLERANCE * self._row_units).tolist():
+            needed = excess[row] / (FEASIBILITY_TOLERANCE * ROUNDING_SHARE)
+            if needed > size[row] or needed > self._inexact_size(row, x) + EXACT_SHARE * size[row]:
+                return f"row {self.row_names[row]} is violated by {excess[row]:.3g}"
         if not np.isfinite(self.objective_value(x)):
             return "the objective is undefined at this point"
         return None

@@ -78,3 +78,31 @@ def test_an_equation_that_no_whole_numbers_meet_is_refuted_without_bounds():
         return qb.solve(model, node_limit=100).status
 
     assert (solved(3), solved(2)) == ("infeasible", "optimal")
+
+
+@pytest.mark.parametrize("relaxation", ["outer", "nlp", "sdp"])
+def test_large_whole_coefficients_do_not_loosen_a_row(relaxation):
+    model = qb.Model()
+    b = model.binary("b", 3)
+    model.add((10**9 + np.array([0, 1, 2])) @ b <= 2 * 10**9 + 1)
+    model.maximise(np.array([1, 2, 4]) @ b + 2 * b[0] * b[1])
+    assert qb.solve(model, relaxation=relaxation).objective == 5
+
+
+def test_a_big_m_does_not_loosen_the_row_that_it_switches_on():
+    model = qb.Model()
+    x, b = model.continuous("x"), model.binary("b")
+    model.add(x <= 5 + 1e9 * (1 - b))
+    assert model.program.violation(np.array([5.0, 1.0])) is None
+    assert "violated by 0.01" in model.program.violation(np.array([5.01, 1.0]))
+
+
+@pytest.mark.parametrize("origin", [0, 4.2e6])
+def test_discs_far_from_the_origin_keep_their_radius(origin):
+    centres = origin + np.array([[0, 0], [150, 0], [0, 250], [400, 400]])
+    model = qb.Model()
+    place, covers = model.continuous("place", 2, origin, origin + 400), model.binary("covers", 4)
+    model.add(((place - centres) ** 2).sum(axis=1) <= 100**2 + 4e5 * (1 - covers))
+    model.maximise(covers.sum())
+    result = qb.solve(model)
+    assert (result.status, result.objective) == ("optimal", 2)
