@@ -153,6 +153,8 @@ class OuterApproximation(Approximation):
             return None
         if self.is_linear:
             point = self.solve_lp(*box).x
+        elif self._only_looks_whole(x) and self._is_hopeless(box):
+            return None
         else:
             start = x if len(x) == len(box[0]) else interior_point(*box)
             rows = self._context.constraint_rows()
@@ -163,6 +165,17 @@ class OuterApproximation(Approximation):
                 self.touch(point)
         solution: Solution | None = None if point is None else self._problem.solution_at(point)
         return solution
+
+    def _only_looks_whole(self, x: Floats) -> bool:
+        """Whether rounding moves a row, as it does one with a big M."""
+        move = np.zeros(len(self.lifted.lower))
+        move[self._integers] = np.rint(x[self._integers]) - x[self._integers]
+        return bool((np.abs(self.lifted.matrix @ move) > 1e-3).any())
+
+    def _is_hopeless(self, box: tuple[Floats, Floats]) -> bool:
+        cutoff = self._context.cutoff
+        outcome = self.solve_lp(*box, cutoff)
+        return outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= cutoff
 
     @cached_property
     def _has_falling_ray(self) -> bool:
