@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from bnb.problems.model.convex import quadratics
 from bnb.problems.model.convex.lifted import EVEN
+from bnb.problems.model.convex.squares import Squares, is_written_as_squares, sum_of_squares
 from bnb.problems.model.convex.workspace import UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, of_atom, quadratic, split_quadratic, total, variable
 
@@ -36,13 +36,13 @@ def cone(space: Workspace, body: Formula) -> Formula | None:
     return None
 
 
-def _squares(space: Workspace, rest: Formula) -> quadratics.Squares | None:
+def _squares(space: Workspace, rest: Formula) -> Squares | None:
     """Presolvers write the square of a binary as the binary itself."""
     curved = Formula(atoms=rest.atoms).columns
     own = {j: c for j, c in rest.linear.items() if c > 0 and space.is_binary(j) and j not in curved}
     rest = rest - Formula(0.0, own) + quadratic({(j, j): c for j, c in own.items()})
     try:
-        return quadratics.sum_of_squares(rest)
+        return sum_of_squares(rest)
     except UndecidedError:
         return None
 
@@ -59,7 +59,7 @@ def _as_written(space: Workspace, body: Formula) -> Split | None:
 
 def _multiplied_out(space: Workspace, body: Formula) -> Split | None:
     """Collect all the terms of one column: the one with a negative square, or with none."""
-    if all(map(space.is_binary, body.columns)) or quadratics.is_written_as_squares(body):
+    if all(map(space.is_binary, body.columns)) or is_written_as_squares(body):
         return None
     pairs, affine = split_quadratic(body)
     uses = Counter(j for pair in pairs for j in pair if pairs.get((j, j), 0.0) <= 0)

@@ -1,4 +1,4 @@
-"""Quadratic functions: the eigenvalue test, sums of squares, and products of binaries.
+"""The epigraph of a quadratic function: squares, and products with binaries.
 
 A product with a binary need not be convex. It is either linearised exactly (McCormick, 1976), or
 made convex by adding multiples of `x² − x`, which is zero on binaries (Billionnet and Elloumi,
@@ -10,32 +10,30 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bnb.common import Floats
 from bnb.problems.model.convex.lifted import EVEN
 from bnb.problems.model.convex.shift import least_diagonal, separable_part
-from bnb.problems.model.convex.workspace import ONE, NonconvexError, UndecidedError, Workspace
+from bnb.problems.model.convex.squares import (
+    LARGEST_BLOCK,
+    ROUNDING,
+    Pairs,
+    Squares,
+    dense_form,
+    dominant_squares,
+    factorise,
+    is_written_as_squares,
+)
+from bnb.problems.model.convex.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, split_quadratic, total, variable
 
-Pairs = dict[tuple[int, int], float]
-Squares = list[tuple[float, Formula]]
-
-ROUNDING = 1e-11
-"""An eigenvalue this far below zero, once the diagonal is scaled to 1, is rounding error."""
 DOUBTFUL = 1e-5
 """Down to here it may come from data printed with few digits: convexity is left undecided."""
 PRODUCTS_PER_VARIABLE = 8
 """With more products than this, a block of binaries is shifted rather than linearised."""
-LARGEST_BLOCK = 6000
-"""Beyond so many linked variables the dense eigenvalue test is not attempted."""
 LARGEST_SHIFT = 400
 """The largest block for which the best diagonal is sought, at a cubic cost."""
-
-
-def is_written_as_squares(formula: Formula) -> bool:
-    return all(atom.powers == (2.0,) and weight > 0 for atom, weight in formula.atoms.items())
 
 
 def epigraph(space: Workspace, formula: Formula) -> Formula:
@@ -117,16 +115,6 @@ def _blocks(pairs: Pairs) -> list[Pairs]:
     return blocks
 
 
-def _dense(pairs: Pairs) -> tuple[list[int], Floats]:
-    """The columns, and the symmetric Q with `x'Qx` equal to the sum of the terms."""
-    columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
-    if len(columns) > LARGEST_BLOCK:
-        raise UndecidedError
-    matrix = np.zeros((len(columns), len(columns)))
-    matrix[tuple(ends.reshape(-1, 2).T)] = list(pairs.values())
-    return columns.tolist(), (matrix + matrix.T) / 2
-
-
 def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
     columns = {column for pair in pairs for column in pair}
     binaries = {column for column in columns if space.is_binary(column)}
@@ -151,7 +139,7 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
 
 def _completed(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula | None:
     """Gather each unbounded column's terms in a square, so that the rest can be linearised."""
-    columns, matrix = _dense(pairs)
+    columns, matrix = dense_form(pairs)
     noise = 1e-13 * np.abs(matrix)
     squares = []
     for place, column in enumerate(columns):
@@ -198,7 +186,7 @@ def _linearised(space: Workspace, first: int, second: int, weight: float) -> For
 
 def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula | None:
     """Add `d·(x² − x)` on the binaries, with the d that gives the best bound over free x."""
-    columns, matrix = _dense(pairs)
+    columns, matrix = dense_form(pairs)
     binary = np.array([space.is_binary(column) for column in columns])
     inner, cross = matrix[np.ix_(~binary, ~binary)], matrix[np.ix_(~binary, binary)]
     reduced = matrix[np.ix_(binary, binary)]
@@ -213,7 +201,7 @@ def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formul
         spectrum = np.linalg.eigvalsh(reduced)
         shift = np.full(len(reduced), 1e-9 * np.abs(spectrum).max() - spectrum[0])
     matrix[binary, binary] += shift
-    squares, least = _factor(matrix, columns)
+    squares, least = factorise(matrix, columns)
     if least < -ROUNDING:
         return None
     correction = Formula(0.0, dict(zip(np.array(columns)[binary].tolist(), -shift, strict=True)))
@@ -221,11 +209,11 @@ def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formul
 
 
 def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
-    dominant = _dominant_squares(pairs)
+    dominant = dominant_squares(pairs)
     if dominant is not None:
         return dominant
-    columns, matrix = _dense(pairs)
-    squares, least = _factor(matrix, columns)
+    columns, matrix = dense_form(pairs)
+    squares, least = factorise(matrix, columns)
     if least < -DOUBTFUL:
         names = [space.program.names[j] for j in columns if j < len(space.program.names)]
         listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
@@ -239,79 +227,6 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
         space.leaned_on_assumption = True
     if least > 1e-3 and len(columns) <= LARGEST_SHIFT and space.switched.issuperset(columns):
         diagonal = separable_part(matrix)
-        squares = _factor(matrix - np.diag(diagonal), columns)[0]
+        squares = factorise(matrix - np.diag(diagonal), columns)[0]
         squares += zip(diagonal.tolist(), map(variable, columns), strict=True)
     return squares
-
-
-def _dominant_squares(pairs: Pairs) -> Squares | None:
-    """A sparse, diagonally dominant form is `Σ |q|·(x ± y)²` plus squares, with no fill."""
-    spare = {column: 0.0 for pair in pairs for column in pair}
-    if len(pairs) > 4 * len(spare):
-        return None
-    squares = []
-    for (i, j), coefficient in pairs.items():
-        if i == j:
-            spare[i] += coefficient
-        else:
-            spare[i] -= abs(coefficient) / 2
-            spare[j] -= abs(coefficient) / 2
-            squares.append((abs(coefficient) / 2, Formula(0, {i: 1.0, j: np.sign(coefficient)})))
-    noise = {j: 1e-14 * abs(pairs.get((j, j), 0.0)) for j in spare}
-    if any(weight < -noise[j] for j, weight in spare.items()):
-        return None
-    return squares + [(weight, variable(j)) for j, weight in spare.items() if weight > noise[j]]
-
-
-def _factor(matrix: Floats, columns: list[int]) -> tuple[Squares, float]:
-    """Squares that sum to `x'·matrix·x`, and the least eigenvalue on a unit diagonal.
-
-    The squares come from a Cholesky factorisation with pivoting, and mean nothing unless that
-    eigenvalue is about zero or more. Column −1 stands for the constant 1.
-    """
-    diagonal = matrix.diagonal()
-    if (diagonal < 0).any() or matrix[diagonal == 0].any():
-        return [], -1.0
-    size = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    scaled = matrix / np.outer(size, size)
-    least = float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
-    factor, order, rank, _ = linalg.lapack.dpstrf(scaled, tol=max(1e-13, -10 * least))
-    squares = []
-    ordered = np.array(columns)[order - 1]
-    for row in np.triu(factor)[:rank]:
-        kept = np.flatnonzero(np.abs(row) > 1e-14)
-        places = order[kept] - 1
-        slopes = row[kept] * size[places]
-        largest = float(np.abs(slopes).max())
-        terms = dict(zip(ordered[kept].tolist(), (slopes / largest).tolist(), strict=True))
-        squares.append((largest**2, Formula(terms.pop(-1, 0.0), terms)))
-    return squares, least
-
-
-def _homogeneous(formula: Formula) -> tuple[list[int], Floats]:
-    """As `_dense`, for a whole quadratic function; column −1 stands for the constant 1."""
-    pairs, affine = split_quadratic(formula)
-    pairs.update({(-1, j): c for j, c in affine.linear.items()})
-    return _dense({**pairs, (-1, -1): affine.constant})
-
-
-def sum_of_squares(formula: Formula) -> Squares:
-    """Write a quadratic function that is nowhere negative as weighted squares of affine ones."""
-    if not formula.linear and formula.constant >= 0 and is_written_as_squares(formula):
-        squares = [(weight, atom.args[0]) for atom, weight in formula.atoms.items()]
-        return squares + ([(formula.constant, ONE)] if formula.constant else [])
-    columns, matrix = _homogeneous(formula)
-    squares, least = _factor(matrix, columns)
-    if least < -ROUNDING:
-        raise UndecidedError
-    return squares
-
-
-def never_negative(formula: Formula) -> bool:
-    """Whether the formula is a quadratic function that is a sum of squares."""
-    if not all(atom.is_quadratic for atom in formula.atoms):
-        return False
-    if len(formula.columns) >= LARGEST_BLOCK:
-        return False
-    columns, matrix = _homogeneous(formula)
-    return _factor(matrix, columns)[1] >= -ROUNDING

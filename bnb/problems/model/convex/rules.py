@@ -13,6 +13,7 @@ import numpy as np
 from bnb.problems.model.convex import quadratics
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
 from bnb.problems.model.convex.simplify import distribute, lone_atom, simplify
+from bnb.problems.model.convex.squares import never_negative, sum_of_squares
 from bnb.problems.model.convex.workspace import LARGEST_BOUND, ONE, UndecidedError, Workspace
 from bnb.problems.model.formula import Atom, Formula, apply, of_atom, product, total
 
@@ -49,8 +50,8 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
             and all(part.is_quadratic for part in (of_atom(atom) * divisor).atoms)
         }
         numerator = total(of_atom(atom, weight) * divisor for atom, weight in over.items())
-        if space.range(divisor)[0] >= 0 and quadratics.never_negative(numerator):
-            squares = quadratics.sum_of_squares(numerator)
+        if space.range(divisor)[0] >= 0 and never_negative(numerator):
+            squares = sum_of_squares(numerator)
             pieces = total(space.piece((EVEN, 2.0), w, u, divisor) for w, u in squares)
             formula = formula - Formula(atoms=over) + pieces
     return formula
@@ -199,7 +200,7 @@ def _norm(space: Workspace, terms: Formula) -> tuple[Formula, float]:
     powers = {atom.powers for atom in terms.atoms}
     if terms.atoms and all(atom.is_quadratic for atom in terms.atoms):
         order = 2.0
-        parts = [(weight, EVEN, root) for weight, root in quadratics.sum_of_squares(terms)]
+        parts = [(weight, EVEN, root) for weight, root in sum_of_squares(terms)]
     elif len(powers) == 1 and len(min(powers)) == 1 and min(powers)[0] > 1 and not terms.linear:
         (order,) = min(powers)
         parts = [(w, *_magnitude(space, a.args[0], order)) for a, w in terms.atoms.items()]
