@@ -99,7 +99,10 @@ def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Float
 
 @numba.njit(cache=True)
 def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
-    """Where one value of the binary leaves a row slack for certain, take the slack away."""
+    """Where one value of the binary leaves a row slack for certain, take the slack away.
+
+    The new coefficient is not the old one plus the slack: a big M would round the rest away.
+    """
     rows: Ints = net.users[net.user_start[column] : net.user_start[column + 1]]
     for row in rows:
         if row >= len(net.row_lower):
@@ -109,21 +112,20 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
         sign = 1.0 if np.isfinite(net.row_upper[row]) else -1.0
         sides = net.row_upper if sign > 0 else net.row_lower
         for setting in range(2):
-            most = size = 0.0
+            rest = size = 0.0
             own = -1
             for k in range(net.start[row], net.start[row + 1]):
                 a, j = sign * net.value[k], net.column[k]
-                if a != 0:
+                if j == column:
+                    own = k
+                elif a != 0:
                     term = a * (highs[setting, j] if a > 0 else lows[setting, j])
-                    most += term
+                    rest += term
                     size += abs(term)
-                own = k if j == column else own
-            slack = sign * sides[row] - most
-            if not slack > 1e-6 * (1 + size):
+            weight, side = sign * net.value[own], sign * sides[row]
+            if not side - rest - setting * weight > 1e-6 * (1 + size + setting * abs(weight)):
                 continue
-            before = abs(net.value[own])
-            net.value[own] += sign * slack * (1.0 if setting else -1.0)
-            if abs(net.value[own]) < 1e-12 * before:
-                net.value[own] = 0.0
+            weight = side - rest if setting else (weight - side) + rest
+            net.value[own] = sign * weight if abs(weight) > 1e-14 * size else 0.0
             if not setting:
-                sides[row] -= sign * slack
+                sides[row] = sign * rest

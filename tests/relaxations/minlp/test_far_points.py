@@ -106,3 +106,14 @@ def test_discs_far_from_the_origin_keep_their_radius(origin):
     model.maximise(covers.sum())
     result = qb.solve(model)
     assert (result.status, result.objective) == ("optimal", 2)
+
+
+@pytest.mark.parametrize("big", [1e9, 1e12, 1e15])
+def test_a_big_m_is_tightened_without_rounding_the_rest_of_its_row_away(big):
+    model = qb.Model()
+    x, on = model.continuous("x", 2), model.binary("on", 2)
+    model.add(x.sum() == 5.3217)
+    model.add(x <= big * on)
+    model.minimise(np.array([3, 4]) @ on + x[0] / 2 + x[1])
+    result = qb.solve(model, heuristics="none")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 + 5.3217 / 2))
