@@ -95,7 +95,7 @@ def run_bonmin(path: Path) -> Run:
     """
     import casadi
 
-    from relaxations.minlp.assumed import _symbolic as symbolic
+    from relaxations.minlp.assumed import symbolic
 
     program, nl = qb.read(path).program, casadi.NlpBuilder()
     nl.import_nl(str(path))  # for the starting point alone

@@ -22,7 +22,7 @@ class AssumedRows:
 
     def __init__(self, assumed: Sequence[Assumed], columns: int) -> None:
         x, weights = casadi.SX.sym("x", columns), casadi.SX.sym("weights", len(assumed))
-        rows = casadi.vertcat(*(_symbolic(formula, x) - x[out] for out, formula in assumed))
+        rows = casadi.vertcat(*(symbolic(formula, x) - x[out] for out, formula in assumed))
         jacobian = casadi.jacobian(rows, x)
         hessian = casadi.tril(casadi.hessian(casadi.dot(weights, rows), x)[0])
         self.count, self._columns = len(assumed), columns
@@ -64,14 +64,14 @@ class AssumedRows:
         return Rows.of(sparse.vstack(blocks, format="csr"), np.full(len(upper), -np.inf), upper)
 
 
-def _symbolic(formula: Formula, x: Any) -> Any:
+def symbolic(formula: Formula, x: Any) -> Any:
     terms = [weight * x[column] for column, weight in formula.linear.items()]
     terms += [weight * _symbolic_atom(atom, x) for atom, weight in formula.atoms.items()]
     return sum(terms, casadi.SX(formula.constant))
 
 
 def _symbolic_atom(atom: Atom, x: Any) -> Any:
-    arguments = [_symbolic(argument, x) for argument in atom.args]
+    arguments = [symbolic(argument, x) for argument in atom.args]
     if atom.operator == "product":
         return math.prod(base**power for base, power in zip(arguments, atom.powers, strict=True))
     if atom.operator == "max":
