@@ -93,6 +93,14 @@ def test_the_bound_holds_for_far_pairs_that_are_never_listed(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(18))
+def test_line_searches_and_undone_stages_never_lose_a_solution(seed, monkeypatch):
+    monkeypatch.setattr(dual, "LEANING", 0)
+    monkeypatch.setattr(dual, "RUNAWAY", -np.inf)
+    problem = small_problem(seed)
+    walk_down(Lagrangian(problem), problem, seed)
+
+
+@pytest.mark.parametrize("seed", range(18))
 def test_the_continuous_model_never_loses_a_solution(seed):
     problem = small_problem(seed, users=5, sites=3)
     walk_down(ContinuousModel(problem), problem, seed)

@@ -214,3 +214,30 @@ def test_nlp_finds_a_solution_among_ties_along_an_endless_range():
     model.add(2.1 * x - 2.1 * z[0] <= -8.466)
     model.minimise(4 * z[1] + 4 * x + 7 * x**2)
     check(qb.solve(model, gap=0, relaxation="nlp", heuristics="none", node_limit=50), -32 - 4 / 7)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cones_and_dense_objectives_match_enumeration(seed):
+    """The closed-form bound of the objective's matrix is checked too."""
+    rng, scale = np.random.default_rng(seed), SCALES[seed % 3]
+    model = qb.Model()
+    z, t = model.integer("z", 2, -2, 2), model.integer("t", (), 0, 5)
+    x, y = z + rng.integers(-1, 2, 2)
+    sides = (t**2, (t + 0.3) ** 2, t * (t + 2), t * (z[1] + 3))
+    model.add((x**2 if seed % 4 == 3 else x**2 + x * y + y**2) <= sides[seed % 4])
+    mix = rng.integers(-2, 3, 2) @ z + t
+    model.minimise(scale * (mix**2 / 4 + rng.integers(-6, 7, 2) @ z + 3 * t))
+    optimum, result = cases.enumerated(model), proven(model, seed)
+    check(result, optimum, scale)
+    assert qb.solve(model, node_limit=0, heuristics="none").bound <= optimum + 1e-9 * scale
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_equations_called_indivisible_are_those_that_enumeration_cannot_meet(seed):
+    weights = np.random.default_rng(seed).integers(1, 5, 2) * [2, -3]
+    reached = np.add.outer(*np.outer(weights, np.arange(-30, 31)))
+    for side in range(1, 7):
+        model = qb.Model()
+        model.add(weights @ model.integer("z", 2, None) == side)
+        result = qb.solve(model, node_limit=0, heuristics="none")
+        assert (result.status == "infeasible") == (side not in reached)

@@ -146,7 +146,8 @@ CONES = {
 
 
 @pytest.mark.parametrize("name", CONES)
-def test_cones_are_found_when_multiplied_out(name):
+@pytest.mark.parametrize("heuristics", [None, "none"])
+def test_cones_are_found_when_multiplied_out(name, heuristics):
     row, least = CONES[name]
     model = qb.Model()
     x, y, t = model.integer("x", (), 0, 1), model.integer("y", (), 2, 4), model.continuous("t")
@@ -154,7 +155,7 @@ def test_cones_are_found_when_multiplied_out(name):
     model.add(y - x <= 1)
     model.add(x + y <= 3)
     model.minimise(t)
-    assert qb.solve(model, gap=0).objective == pytest.approx(least, rel=1e-5)
+    assert qb.solve(model, gap=0, heuristics=heuristics).objective == pytest.approx(least, rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -169,11 +170,12 @@ def test_a_binary_may_multiply_any_bounded_convex_term(seed):
     assert (result.status, result.objective) == ("optimal", pytest.approx(enumerated(model)))
 
 
-def test_a_square_of_unbounded_variables_may_stand_beside_a_product_with_a_binary():
+@pytest.mark.parametrize("heuristics", [None, "none"])
+def test_a_square_of_unbounded_variables_may_stand_beside_a_product_with_a_binary(heuristics):
     model = qb.Model()
     b, x, z = model.binary("b"), model.continuous("x", upper=2), model.integer("z", lower=None)
     model.minimise(P(z - x + 3 * b - 0.5, 2) - 2 * b * x)
-    assert qb.solve(model, gap=0).objective == pytest.approx(-3.75)
+    assert qb.solve(model, gap=0, heuristics=heuristics).objective == pytest.approx(-3.75)
 
 
 @pytest.mark.parametrize(
@@ -184,13 +186,14 @@ def test_a_square_of_unbounded_variables_may_stand_beside_a_product_with_a_binar
         (lambda x, on: 4 * x**2 * P(on, -1), 5),
     ],
 )
-def test_entropies_and_perspectives_are_zero_where_they_are_switched_off(term, least):
+@pytest.mark.parametrize("heuristics", [None, "none"])
+def test_entropies_and_perspectives_are_zero_where_they_are_switched_off(term, least, heuristics):
     model = qb.Model()
     x, on = model.continuous("x", 3, upper=0.6), model.binary("on", 3)
     model.add(x <= on)
     model.add(x.sum() == 1)
     model.minimise(term(x, on).sum() + np.array([1, 2, 3]) @ on)
-    result = qb.solve(model, gap=0)
+    result = qb.solve(model, gap=0, heuristics=heuristics)
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-5))
 
 
@@ -207,8 +210,11 @@ def test_the_nonconvex_library_instance_is_refused():
         qb.solve(qb.read(data_file("mbqp/QPLIB_0031.qplib")), assume_convex=True)
 
 
-def test_fixed_variables_and_single_binaries_need_no_convexity():
+@pytest.mark.parametrize("heuristics", [None, "none"])
+def test_fixed_variables_and_single_binaries_need_no_convexity(heuristics):
     model = qb.Model()
     x, y, b = model.continuous("x", (), 2, 2), model.continuous("y", upper=3), model.binary("b")
     model.minimise(x * fn.exp(y) - 4 * y + fn.log(x) + fn.sqrt(1 + 3 * b) - 1.5 * b)
-    assert qb.solve(model, gap=0).objective == pytest.approx(4.5 - 3 * math.log(2), rel=1e-5)
+    assert qb.solve(model, gap=0, heuristics=heuristics).objective == pytest.approx(
+        4.5 - 3 * math.log(2), rel=1e-5
+    )
