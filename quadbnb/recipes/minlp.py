@@ -12,7 +12,7 @@ from scipy import sparse
 
 from bnb.branching import Reliability
 from bnb.common import Floats
-from bnb.problems.model.convex.intervals import interval, least_of_form
+from bnb.problems.model.convex.rewriting.intervals import interval, least_of_form
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from bnb.protocols import Heuristic, Relaxation

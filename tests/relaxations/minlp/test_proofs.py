@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bnb.problems.model.convex import quadratics
+from bnb.problems.model.convex.rewriting import quadratics
 from relaxations.minlp import probing
 from tests import minlp_support as cases
 from tests.support import RandomBranching, data_file

@@ -1,1 +1,1 @@
-"""The proof that a model is convex, which is also its rewriting into simple convex pieces."""
+"""A convex model as linear rows and simple pieces, and what the search derives from that form."""

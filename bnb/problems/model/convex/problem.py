@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from bnb.common import Floats, Solution
 from bnb.problems.model.convex.definitions import settle
-from bnb.problems.model.convex.lift import lift
+from bnb.problems.model.convex.rewriting.lift import lift
 from bnb.problems.model.model import Model
 
 AUXILIARY = "_auxiliary"

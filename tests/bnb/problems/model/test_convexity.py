@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bnb.problems.model.convex.lift import lift
+from bnb.problems.model.convex.rewriting.lift import lift
 from bnb.problems.model.formula import apply, variable
 from bnb.problems.model.nonlinear import Nonlinear
 from tests.minlp_support import enumerated

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bnb.problems.model.convex.lifted import EVEN
-from bnb.problems.model.convex.shift import least_diagonal, separable_part
-from bnb.problems.model.convex.squares import (
+from bnb.problems.model.convex.rewriting.shift import least_diagonal, separable_part
+from bnb.problems.model.convex.rewriting.squares import (
     LARGEST_BLOCK,
     ROUNDING,
     Pairs,
@@ -25,7 +25,7 @@ from bnb.problems.model.convex.squares import (
     factorise,
     is_written_as_squares,
 )
-from bnb.problems.model.convex.workspace import NonconvexError, UndecidedError, Workspace
+from bnb.problems.model.convex.rewriting.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, split_quadratic, total, variable
 
 DOUBTFUL = 1e-5

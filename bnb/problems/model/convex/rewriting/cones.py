@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections import Counter
 
 from bnb.problems.model.convex.lifted import EVEN
-from bnb.problems.model.convex.squares import Squares, is_written_as_squares, sum_of_squares
-from bnb.problems.model.convex.workspace import UndecidedError, Workspace
+from bnb.problems.model.convex.rewriting.squares import (
+    Squares,
+    is_written_as_squares,
+    sum_of_squares,
+)
+from bnb.problems.model.convex.rewriting.workspace import UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, of_atom, quadratic, split_quadratic, total, variable
 
 Split = tuple[Formula, float, Formula, Formula]

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from bnb.common import InputError
-from bnb.problems.model.convex import rules
-from bnb.problems.model.convex.cones import cone
 from bnb.problems.model.convex.definitions import Definition, relax_definitions
 from bnb.problems.model.convex.lifted import Assumed, Lifted, Pieces
 from bnb.problems.model.convex.propagation import implied_bounds
-from bnb.problems.model.convex.quadratics import multiplied_out
-from bnb.problems.model.convex.squares import never_negative
-from bnb.problems.model.convex.witness import bulges
-from bnb.problems.model.convex.workspace import NonconvexError, UndecidedError, Workspace
+from bnb.problems.model.convex.rewriting import rules
+from bnb.problems.model.convex.rewriting.cones import cone
+from bnb.problems.model.convex.rewriting.quadratics import multiplied_out
+from bnb.problems.model.convex.rewriting.squares import never_negative
+from bnb.problems.model.convex.rewriting.witness import bulges
+from bnb.problems.model.convex.rewriting.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, of_atom, total
 from bnb.problems.model.program import Program, Row, linear_matrix
 

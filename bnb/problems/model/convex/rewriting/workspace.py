@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from bnb.common import Floats
-from bnb.problems.model.convex.intervals import Interval, interval
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, ROOT, Assumed
+from bnb.problems.model.convex.rewriting.intervals import Interval, interval
 from bnb.problems.model.formula import Formula, apply, maximum, variable
 from bnb.problems.model.program import Program, Row
 

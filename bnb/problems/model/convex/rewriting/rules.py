@@ -10,11 +10,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnb.problems.model.convex import quadratics
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
-from bnb.problems.model.convex.simplify import distribute, lone_atom, simplify
-from bnb.problems.model.convex.squares import never_negative, sum_of_squares
-from bnb.problems.model.convex.workspace import LARGEST_BOUND, ONE, UndecidedError, Workspace
+from bnb.problems.model.convex.rewriting import quadratics
+from bnb.problems.model.convex.rewriting.simplify import distribute, lone_atom, simplify
+from bnb.problems.model.convex.rewriting.squares import never_negative, sum_of_squares
+from bnb.problems.model.convex.rewriting.workspace import (
+    LARGEST_BOUND,
+    ONE,
+    UndecidedError,
+    Workspace,
+)
 from bnb.problems.model.formula import Atom, Formula, apply, of_atom, product, total
 
 Factors = list[tuple[Formula, float]]

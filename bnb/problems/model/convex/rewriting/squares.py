@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from bnb.common import Floats
-from bnb.problems.model.convex.workspace import ONE, UndecidedError
+from bnb.problems.model.convex.rewriting.workspace import ONE, UndecidedError
 from bnb.problems.model.formula import Formula, split_quadratic, variable
 
 Pairs = dict[tuple[int, int], float]
