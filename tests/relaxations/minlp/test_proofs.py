@@ -232,6 +232,27 @@ def test_cones_and_dense_objectives_match_enumeration(seed):
     assert qb.solve(model, node_limit=0, heuristics="none").bound <= optimum + 1e-9 * scale
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_quadratics_over_linear_and_perspectives_of_powers_match_enumeration(seed):
+    rng, scale = np.random.default_rng(seed), SCALES[seed % 3]
+    model = qb.Model()
+    z, s = model.integer("z", 2, 1, 5), model.integer("s", (), 1, 5)
+    x, y = z
+    term = (
+        (x * x - x * y + y * y - 2 * x + 4) / s,
+        s * fn.power(x / s, 2.5),
+        s * fn.power(x / s, 3),
+        s * fn.power(x / s, -1.5),
+        -s * fn.power(x / s, 0.3),
+    )[seed % 5]
+    linear = rng.uniform(-3, 1, 2) @ z + rng.uniform(0, 2) * s
+    if seed % 2:
+        model.add(term <= rng.uniform(1, 4) * (-1 if seed % 5 == 4 else 1))
+    model.add(x + y + s <= rng.integers(7, 12))
+    model.minimise(scale * (linear if seed % 2 else linear + term))
+    check(proven(model, seed), cases.enumerated(model), scale)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_equations_called_indivisible_are_those_that_enumeration_cannot_meet(seed):
     weights = np.random.default_rng(seed).integers(1, 5, 2) * [2, -3]

@@ -15,7 +15,7 @@ from bnb.problems.model.convex.propagation import implied_bounds
 from bnb.problems.model.convex.rewriting import rules
 from bnb.problems.model.convex.rewriting.cones import cone
 from bnb.problems.model.convex.rewriting.quadratics import multiplied_out
-from bnb.problems.model.convex.rewriting.squares import never_negative
+from bnb.problems.model.convex.rewriting.squares import squares_of
 from bnb.problems.model.convex.rewriting.witness import bulges
 from bnb.problems.model.convex.rewriting.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.problems.model.formula import Formula, of_atom, total
@@ -136,7 +136,7 @@ def _never_positive(space: Workspace, formula: Formula) -> bool:
     linear = {j: c for j, c in formula.linear.items() if j in squares.columns}
     quadratic = Formula(0.0, linear, squares.atoms)
     rest = space.range(formula - quadratic)[1]
-    return rest < math.inf and never_negative(-quadratic - rest)
+    return rest < math.inf and squares_of(-quadratic - rest) is not None
 
 
 def _bound_is_idle(space: Workspace, definition: Definition) -> bool:

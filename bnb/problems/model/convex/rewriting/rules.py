@@ -13,7 +13,7 @@ import numpy as np
 from bnb.problems.model.convex.lifted import EVEN, EXP, INVERSE, LOG, RISING, ROOT
 from bnb.problems.model.convex.rewriting import quadratics
 from bnb.problems.model.convex.rewriting.simplify import distribute, lone_atom, simplify
-from bnb.problems.model.convex.rewriting.squares import never_negative, sum_of_squares
+from bnb.problems.model.convex.rewriting.squares import squares_of, sum_of_squares
 from bnb.problems.model.convex.rewriting.workspace import (
     LARGEST_BOUND,
     ONE,
@@ -55,8 +55,7 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
             and all(part.is_quadratic for part in (of_atom(atom) * divisor).atoms)
         }
         numerator = total(of_atom(atom, weight) * divisor for atom, weight in over.items())
-        if space.range(divisor)[0] >= 0 and never_negative(numerator):
-            squares = sum_of_squares(numerator)
+        if space.range(divisor)[0] >= 0 and (squares := squares_of(numerator)) is not None:
             pieces = total(space.piece((EVEN, 2.0), w, u, divisor) for w, u in squares)
             formula = formula - Formula(atoms=over) + pieces
     return formula

@@ -95,11 +95,11 @@ def sum_of_squares(formula: Formula) -> Squares:
     return squares
 
 
-def never_negative(formula: Formula) -> bool:
-    """Whether the formula is a quadratic function that is a sum of squares."""
+def squares_of(formula: Formula) -> Squares | None:
+    """As `sum_of_squares`, for any formula: None unless it is such a quadratic function."""
     if not all(atom.is_quadratic for atom in formula.atoms):
-        return False
-    if len(formula.columns) >= LARGEST_BLOCK:
-        return False
-    columns, matrix = _homogeneous(formula)
-    return factorise(matrix, columns)[1] >= -ROUNDING
+        return None
+    try:
+        return sum_of_squares(formula)
+    except UndecidedError:
+        return None
