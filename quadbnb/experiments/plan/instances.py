@@ -20,9 +20,9 @@ from quadbnb.experiments.plan.values import (
     as_table,
     as_text,
     check_keys,
-    local_path,
 )
 from quadbnb.formats.instances import read, with_settings
+from quadbnb.formats.paths import local_name
 from quadbnb.formats.text import naming
 from quadbnb.generators import generate
 
@@ -60,7 +60,7 @@ def _matches(pattern: Any, base: Path) -> list[Path]:
     path = as_path(pattern, "files", base)
     if os.path.isfile(path):
         return [path]
-    relative = local_path(os.fspath(pattern))
+    relative = local_name(base, os.fspath(pattern))
     found = sorted(base / name for name in glob.glob(relative, root_dir=base, recursive=True))
     if not (files := [file for file in found if file.is_file()]):
         raise InputError(f"no file matches {path}")

@@ -8,6 +8,7 @@ from typing import Any
 
 from bnb.common import InputError
 from bnb.problems.validation import whole_number
+from quadbnb.formats.paths import located
 
 
 def check_keys(table: Any, known: Iterable[str]) -> None:
@@ -37,12 +38,7 @@ def as_text(value: Any, name: str) -> str:
 
 
 def as_path(value: Any, name: str, base: Path) -> Path:
-    return base / local_path(as_text(value, name))
-
-
-def local_path(path: str) -> str:
-    """With `~` expanded, and with slashes for those of Windows."""
-    return os.path.expanduser(path if os.path.exists(path) else path.replace("\\", "/"))
+    return located(base, as_text(value, name))
 
 
 def as_seeds(value: Any) -> list[int]:

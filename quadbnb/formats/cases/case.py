@@ -1,8 +1,6 @@
 """The TOML file of a case, and the problem that it makes from its tables."""
 
-import os
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +13,7 @@ from bnb.problems.validation import real_number
 from bnb.protocols import Problem
 from quadbnb.formats.cases import headers, preferences
 from quadbnb.formats.cases.places import Places, has_places, read_places
+from quadbnb.formats.paths import located
 from quadbnb.formats.tables import Source, Table, unit_of
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 
@@ -51,7 +50,7 @@ def table_paths(path: Path) -> list[Path]:
     data = _keys_of(path)
     entries = (data.get(key) for key in ("customers", "sites", "preference"))
     names = (entry.get("file") if isinstance(entry, dict) else entry for entry in entries)
-    return [_located(path.parent, name) for name in names if isinstance(name, str)]
+    return [located(path.parent, name) for name in names if isinstance(name, str)]
 
 
 def _keys_of(path: Path) -> dict[str, Any]:
@@ -68,19 +67,6 @@ def _keys_of(path: Path) -> dict[str, Any]:
             if inner in _KEYS and inner not in _READING and not isinstance(entry, dict | list):
                 raise InputError(f"{inner!r} belongs at the top of the case, above [{key}]")
     return data
-
-
-def _located(folder: Path, name: str) -> Path:
-    """Also as Windows and macOS would find it: whatever its slashes, capitals and accents' form."""
-
-    def folded(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold()
-
-    path = folder / os.path.expanduser(name.replace("\\", "/"))
-    if os.path.exists(path) or not os.path.isdir(path.parent):
-        return path
-    alike = [file for file in path.parent.glob("*") if folded(file.name) == folded(path.name)]
-    return alike[0] if len(alike) == 1 else path
 
 
 class _Case:
@@ -129,7 +115,7 @@ class _Case:
             role in roles and isinstance(header, str) for role, header in columns.items()
         ):
             raise InputError(f"{key}: columns must give a header for some of: {', '.join(roles)}")
-        return Source(_located(self.folder, entry.pop("file")), key, columns=columns, **entry)
+        return Source(located(self.folder, entry.pop("file")), key, columns=columns, **entry)
 
     def _table(self, key: str, roles: headers.Roles) -> Table:
         source = self.source(key, roles)

@@ -39,6 +39,12 @@ def test_globs_start_from_the_plan_and_equal_names_are_told_apart(tmp_path):
     assert [source.name for source in plan.sources] == ["a/x.json", "b/x.json", "y"]
 
 
+def test_a_plan_finds_a_file_whatever_its_capitals_and_the_form_of_its_accents(tmp_path):
+    qb.write(tmp_path / "Gro\u0308sse.JSON", qb.generate("ufl", sites=2, customers=3))
+    (source,) = plan_of(tmp_path, "instances = ['grösse.json']\n[configurations.a]").sources
+    assert source.load().service_cost.shape == (2, 3)
+
+
 def test_a_sweep_takes_its_lists_in_step(tmp_path):
     sweep = "set.exponent = 3\nsweep = { min_open = [1, 2], max_open = [2, 3] }\n"
     sources = plan_of(tmp_path, GENERATED + sweep + "[configurations.a]").sources
