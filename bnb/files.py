@@ -10,6 +10,12 @@ from typing import BinaryIO
 from bnb.common import InputError
 
 
+def path_of(value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"expected a path, not {type(value).__name__}")
+    return Path(value)
+
+
 def _sibling(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
 
@@ -21,7 +27,7 @@ def _is_stream(path: Path) -> bool:
 
 def _target(path: str | os.PathLike[str]) -> Path:
     """The file behind any links. Raises InputError where it plainly cannot be written."""
-    target = os.path.realpath(path)
+    target = os.path.realpath(path_of(path))
     if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
         cause = "it is a folder"
     elif not os.path.isdir(os.path.dirname(target)):

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from bnb.common import InputError, InvalidSolution
+from bnb.common import InvalidSolution
 from bnb.protocols import Problem
+from quadbnb.arguments import check_problem
 from quadbnb.formats.results import claim_of
 
 AGREEMENT = 1e-6
@@ -14,8 +15,7 @@ def check(problem: Problem, result: Any) -> float:
 
     Raises InvalidSolution if it is infeasible, or belies the objective or bound stated with it.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"check takes a problem, not {type(problem).__name__}; use quadbnb.read")
+    check_problem(problem)
     solution, objective, bound = claim_of(result, problem)
     if solution is None:
         raise InvalidSolution("the result holds no solution")

@@ -13,6 +13,7 @@ from bnb.memory import rare_full_collections
 from bnb.protocols import Problem
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
+from quadbnb.arguments import check_problem
 from quadbnb.assembly import Assembly
 from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
@@ -26,8 +27,7 @@ def solve(problem: Problem, **options: Any) -> Result:
     """
     checked = Options.of(options)
     deadline = Deadline(checked.time_limit)
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve takes a problem, not {type(problem).__name__}; use quadbnb.read")
+    check_problem(problem)
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
     with interrupt_on(deadline, *signals), rare_full_collections(), ExitStack() as stack:
         return _Run(problem, checked, deadline, stack).result()

@@ -11,6 +11,7 @@ from bnb.protocols import Problem
 from bnb.search.plugins import name_of
 from bnb.search.point import Context, Point
 from cuts.families import Family
+from quadbnb.arguments import check_problem
 from quadbnb.generators import generate
 from quadbnb.plugins import instance_of
 from quadbnb.recipes import recipe_for
@@ -47,8 +48,7 @@ def verify_cuts(
         problems = (generate(kind, **_SMALL[kind], seed=seed + i) for i in range(count))
     rng, checked = np.random.default_rng(seed), 0
     for number, problem in enumerate([problems] if isinstance(problems, Problem) else problems):
-        if not isinstance(problem, Problem):
-            raise InputError(f"expected problems, not {type(problem).__name__}; use quadbnb.read")
+        check_problem(problem)
         built_in = recipe_for(problem.kind).cuts
         if isinstance(family, str) and family not in built_in:
             raise InputError(f"unknown cut family {family!r} for {problem.kind}")

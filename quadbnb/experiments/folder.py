@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bnb.common import InputError
-from bnb.files import check_writable, write_text
+from bnb.files import check_writable, path_of, write_text
 from bnb.result import Result
 from quadbnb.formats.text import check_version, naming, parse_json, read_text
 
@@ -32,7 +32,7 @@ def _write(path: Path, data: dict[str, Any]) -> None:
 
 class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = path_of(path)
 
     def claim(self) -> None:
         """Make the folder, unless that would overwrite what is not an experiment's."""

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bnb.common import InputError
+from bnb.files import path_of
+from quadbnb.arguments import check_problem
 from quadbnb.formats import location, native
 from quadbnb.formats.text import decode, naming, parse_json, read_bytes
 from quadbnb.recipes import recipe_for
@@ -23,7 +25,7 @@ def _format(name: str) -> Any:
 
 def read(path: str | os.PathLike[str], problem: str | None = None, **settings: Any) -> Any:
     """Read an instance. `problem` is for files that do not say; `settings` are those of `--set`."""
-    file = Path(path)
+    file = path_of(path)
     suffix = _suffix(file)
     if problem is not None:
         recipe_for(problem)
@@ -39,7 +41,7 @@ def read(path: str | os.PathLike[str], problem: str | None = None, **settings: A
 
 def files_of(path: str | os.PathLike[str]) -> list[Path]:
     """An instance's file and, for a case, its tables."""
-    file = Path(path)
+    file = path_of(path)
     with naming(file):
         return [file, *(_format("cases").table_paths(file) if _suffix(file) == ".toml" else ())]
 
@@ -98,7 +100,9 @@ def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
 
 def write(path: str | os.PathLike[str], problem: Any) -> None:
     """Save an instance as JSON or NPZ; a Model as an LP file."""
-    if getattr(problem, "kind", None) == "minlp":
-        _format("models.lp_writer").write_lp(problem, Path(path))
+    file = path_of(path)
+    check_problem(problem)
+    if problem.kind == "minlp":
+        _format("models.lp_writer").write_lp(problem, file)
     else:
-        native.write(problem, Path(path))
+        native.write(problem, file)

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bnb.common import InputError
+from bnb.files import path_of
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_ITEMS = 200_000_000
@@ -66,7 +67,7 @@ def expansion_limit(compressed: int) -> int:
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """A file's content, unpacked if it is gzipped."""
     try:
-        with open(os.fspath(path), "rb") as file:
+        with open(path_of(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:
                 raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes")

@@ -6,6 +6,7 @@ from typing import Any
 from bnb.common import InputError
 from bnb.files import write_text
 from bnb.result import CutRecord, Result
+from quadbnb.arguments import check_result
 from quadbnb.reports.charts import cut_families
 from quadbnb.reports.tables import csv_text, printable
 from quadbnb.reports.tree import FATE_COLOURS, recorded_nodes
@@ -44,6 +45,7 @@ def write_tree(path: str | os.PathLike[str], result: Result) -> None:
 
 def write_cuts(path: str | os.PathLike[str], result: Result) -> None:
     """Write a CSV row for each cut that entered the relaxation, in the problem's own names."""
+    check_result(result)
     added = any(entry.used for entry in cut_families(result) if entry.kind == "cut family")
     if added and not result.cuts and not result.tree:
         raise InputError("the result holds no cuts: solve with record=True, or --record")

@@ -9,6 +9,7 @@ from bnb.common import InputError
 from bnb.files import write_text
 from bnb.protocols import Problem
 from bnb.result import Result
+from quadbnb.arguments import check_problem, check_result
 from quadbnb.reports import page, style
 from quadbnb.reports.charts import cut_families, draw_bounds, draw_cuts
 from quadbnb.reports.places import draw_map, has_map
@@ -24,8 +25,8 @@ _MOST_OPEN = 60
 
 
 def _check_pair(problem: Problem, result: Result) -> None:
-    if not isinstance(problem, Problem) or not isinstance(result, Result):
-        raise InputError("expected a problem, and then its result")
+    check_problem(problem)
+    check_result(result)
     if result.problem != problem.kind:
         raise InputError(f"a result of the problem {result.problem!r}, not {problem.kind!r}")
 

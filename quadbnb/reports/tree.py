@@ -11,6 +11,7 @@ import numpy as np
 from bnb.common import Floats, InputError, Ints
 from bnb.result import Result
 from bnb.search.tree import TreeNode
+from quadbnb.arguments import check_result
 from quadbnb.reports import style
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ FATE_COLOURS = {
 
 def recorded_nodes(result: Result) -> list[TreeNode]:
     """The tree's nodes, parents first."""
+    check_result(result)
     if not result.tree and result.nodes:
         raise InputError("the result holds no search tree: solve with record=True, or --record")
     return sorted(result.tree, key=lambda node: (node.depth, node.id))

@@ -1,6 +1,5 @@
 """`sensitivity`: one analysis, from the user's ranges to the function."""
 
-import os
 import signal
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +12,7 @@ from bnb.limits import Deadline, interrupt_on
 from bnb.problems.model.model import Model
 from bnb.protocols import Objective, Problem
 from bnb.result import Result, Status
+from quadbnb.arguments import check_problem
 from quadbnb.whatif.function import Sensitivity
 from quadbnb.whatif.options import AnalysisOptions
 from quadbnb.whatif.ranges import question_of
@@ -34,9 +34,7 @@ def sensitivity(
     """
     checked = AnalysisOptions.of(options)
     deadline = Deadline(checked.time_limit)
-    if not isinstance(problem, Problem):
-        kind = "a path" if isinstance(problem, str | os.PathLike) else type(problem).__name__
-        raise InputError(f"sensitivity takes a problem, not {kind}; use quadbnb.read")
+    check_problem(problem)
     with interrupt_on(deadline, signal.SIGINT):
         if isinstance(problem, Model):
             from quadbnb.whatif.models import analyse_model, sides_of

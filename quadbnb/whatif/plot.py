@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bnb.common import Floats, InputError
-from bnb.files import replacing
+from bnb.files import path_of, replacing
 from quadbnb.extras import require
 from quadbnb.reports.style import COLOURS, ORANGE, label, rendered
 
@@ -24,7 +23,7 @@ FORMATS = ("png", "svg", "pdf")
 def figure_format(path: str | os.PathLike[str]) -> str:
     """Raises InputError if no figure can be drawn into this file."""
     require("matplotlib", "plot")
-    if (suffix := Path(path).suffix.lower()[1:]) not in FORMATS:
+    if (suffix := path_of(path).suffix.lower()[1:]) not in FORMATS:
         raise InputError(f"{path}: a figure is written as .png, .svg or .pdf")
     return suffix
 

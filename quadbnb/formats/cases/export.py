@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError, Solution
-from bnb.files import write_text
+from bnb.files import path_of, write_text
 from bnb.problems.balanced import Balanced
 from bnb.problems.base import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
+from quadbnb.arguments import check_problem
 from quadbnb.formats.results import claim_of
 from quadbnb.reports.tables import csv_text
 
@@ -21,12 +22,14 @@ Record = dict[str, Any]
 
 def check_export(path: str | os.PathLike[str], problem: Problem) -> None:
     """Find out before the solve whether `write_solution` will take this file and problem."""
-    if Path(path).suffix.lower() not in (".csv", ".geojson"):
+    suffix = path_of(path).suffix.lower()
+    check_problem(problem)
+    if suffix not in (".csv", ".geojson"):
         raise InputError(f"{path}: a solution is exported as .csv or .geojson")
     if not isinstance(problem, LocationProblem):
         raise InputError(f"{path}: only location problems are exported, not {problem.kind}")
     unplaced = problem.site_coordinates is None or problem.customer_coordinates is None
-    if Path(path).suffix.lower() == ".geojson" and unplaced:
+    if suffix == ".geojson" and unplaced:
         raise InputError(f"{path}: GeoJSON needs coordinates, and this instance has none")
 
 

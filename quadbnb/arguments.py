@@ -1,0 +1,23 @@
+"""Refusing an argument of the wrong kind, such as a path in place of the problem that it holds."""
+
+import os
+
+from bnb.common import InputError
+from bnb.protocols import Problem
+from bnb.result import Result
+
+
+def check_problem(value: object) -> None:
+    if not isinstance(value, Problem):
+        raise InputError(f"expected a problem, not {_described(value, 'read')}")
+
+
+def check_result(value: object) -> None:
+    if not isinstance(value, Result):
+        raise InputError(f"expected a result, not {_described(value, 'read_result')}")
+
+
+def _described(value: object, reader: str) -> str:
+    if isinstance(value, str | os.PathLike):
+        return f"a path; use quadbnb.{reader}"
+    return "a problem" if isinstance(value, Problem) else type(value).__name__
