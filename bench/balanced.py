@@ -1,15 +1,24 @@
 """Balanced facility location: Bavaria beside Schmitt and Singh's Table 1, SCIP, and size."""
 
 import csv
-import os
 import tempfile
 from pathlib import Path
 
-from common import DATA, isolated, main, peak_megabytes, reference, table, target, timed
+from common import (
+    DATA,
+    isolated,
+    main,
+    peak_megabytes,
+    peer_seconds,
+    reference,
+    table,
+    target,
+    timed,
+)
 
 import quadbnb as qb
 
-SCIP_SECONDS = float(os.environ.get("QUADBNB_PEER_SECONDS", 120))
+SCIP_SECONDS = peer_seconds(120)
 FULL = "bavaria-2060x1394/case.toml"
 
 # Table 1 of Schmitt and Singh: gap %, seconds, access % and CV %, smallest case first.

@@ -23,6 +23,11 @@ def reference(folder: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def peer_seconds(default: float) -> float:
+    """The cap on each run of another solver."""
+    return float(os.environ.get("QUADBNB_PEER_SECONDS", default))
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"

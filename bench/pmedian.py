@@ -1,12 +1,10 @@
 """The p-median quadratic problem: bounds against SCS, exact solves, and HiGHS and SCIP.
 
-The instances are Pereira and Cunha's: the first n points of five Euclid files. PEER_SECONDS sets
-the cap on HiGHS and SCIP (5); PMEDIAN_FILES the number of files (5).
+The instances are Pereira and Cunha's: the first n points of five Euclid files.
 """
 
 import functools
 import itertools
-import os
 import tempfile
 from typing import Any
 
@@ -21,9 +19,9 @@ from relaxations.pmedian.semidefinite import MedianObjective, cardinality
 from relaxations.sdp.relaxation import SdpRelaxation
 from relaxations.sdp.solver import Strength
 
-FILES = [f"{k}11EuclS.txt" for k in range(1, int(os.environ.get("PMEDIAN_FILES", 5)) + 1)]
+FILES = [f"{k}11EuclS.txt" for k in range(1, 6)]
 COUNTS = (15, 20, 25, 30)
-PEER_SECONDS = float(os.environ.get("QUADBNB_PEER_SECONDS", 5))
+PEER_SECONDS = common.peer_seconds(30)
 
 
 def instance(name: str, first: int, p: int) -> qb.PMedian:

@@ -2,7 +2,7 @@
 
 import math
 
-from common import DATA, capped, main, reference, table, target, timed
+from common import DATA, capped, main, peer_seconds, reference, table, target, timed
 
 import quadbnb as qb
 
@@ -15,7 +15,8 @@ TABLE_1 = {  # Gilmore-Lawler and LVB, as Assad and Xu print them
     "nug15": (963, 968),
     "nug20": (2057, 2071),
 }
-SMALL_SECONDS, MEDIUM_SECONDS, NUG20_SECONDS, LARGE_SECONDS, SCIP_SECONDS = 30, 60, 600, 30, 10
+SMALL_SECONDS, MEDIUM_SECONDS, NUG20_SECONDS, LARGE_SECONDS = 30, 60, 600, 30
+SCIP_SECONDS = peer_seconds(60)
 PROOF = ("instance", "status", "objective", "optimum", "root bound", "bound", "nodes", "seconds")
 
 

@@ -12,8 +12,8 @@ from common import DATA, capped, geometric_mean, isolated, table, target, timed
 
 import quadbnb as qb
 
-SCIP_CAP = 10.0
-BONMIN_CAP = 60.0
+SCIP_CAP = common.peer_seconds(10)
+BONMIN_CAP = common.peer_seconds(60)
 LADDER = ("none", "customer-cost-single", "customer-cost", "customer-cost,vub,arc-flow")
 CONIC_ROOT_BOUNDS = {
     "squfl010-025": (105.9426, 170.9465, 191.0569, 196.6995),
