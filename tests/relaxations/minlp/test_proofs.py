@@ -237,13 +237,13 @@ def test_quadratics_over_linear_and_perspectives_of_powers_match_enumeration(see
     rng, scale = np.random.default_rng(seed), SCALES[seed % 3]
     model = qb.Model()
     z, s = model.integer("z", 2, 1, 5), model.integer("s", (), 1, 5)
-    x, y = z
+    (x, y), inverse = z, fn.power(s, -1)
     term = (
-        (x * x - x * y + y * y - 2 * x + 4) / s,
-        s * fn.power(x / s, 2.5),
-        s * fn.power(x / s, 3),
-        s * fn.power(x / s, -1.5),
-        -s * fn.power(x / s, 0.3),
+        (x * x - x * y + y * y - 2 * x + 4) * inverse,
+        s * fn.power(x * inverse, 2.5),
+        s * fn.power(x * inverse, 3),
+        s * fn.power(x * inverse, -1.5),
+        -s * fn.power(x * inverse, 0.3),
     )[seed % 5]
     linear = rng.uniform(-3, 1, 2) @ z + rng.uniform(0, 2) * s
     if seed % 2:
