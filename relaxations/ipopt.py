@@ -33,7 +33,9 @@ OPTIONS = {
     "acceptable_constr_viol_tol": 1e-6,
     "max_iter": 300,
     "mu_strategy": "adaptive",
-    "mu_oracle": "loqo",
+    # Not "loqo": it steers by a sum whose last digits, in OpenBLAS, depend on the vector's address,
+    # so the same seed would give different trees.
+    "mu_oracle": "quality-function",
     "bound_relax_factor": 1e-10,
     "honor_original_bounds": "yes",
     "fixed_variable_treatment": "make_parameter",

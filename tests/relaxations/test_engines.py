@@ -108,3 +108,12 @@ def test_an_exception_inside_ipopt_names_the_family(broken):
     problem = qb.generate("ufl", sites=6, customers=5)
     with pytest.raises(qb.PluginError, match="'circle'.*ZeroDivisionError"):
         qb.solve(problem, relaxation="nlp", cuts=[Circle()], heuristics="none")
+
+
+def test_ipopts_bounds_repeat_to_the_last_bit_wherever_its_vectors_lie_in_memory():
+    problem, held, bounds = qb.generate("ufl", sites=8, customers=40, seed=1), [], set()
+    for run in range(4):
+        held += [np.ones(size) for size in range(300 + run, 1500, 37)]  # moves later allocations
+        result = qb.solve(problem, relaxation="nlp", heuristics="none", node_limit=1)
+        bounds.add(result.root_bound)
+    assert len(bounds) == 1
