@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
+from bnb.problems.model.convex.rewriting import squares
 from bnb.problems.model.convex.rewriting.lift import lift
-from bnb.problems.model.formula import apply, variable
+from bnb.problems.model.formula import Formula, apply, variable
 from bnb.problems.model.nonlinear import Nonlinear
 from tests.minlp_support import enumerated
 from tests.support import data_file
@@ -218,3 +219,9 @@ def test_fixed_variables_and_single_binaries_need_no_convexity(heuristics):
     assert qb.solve(model, gap=0, heuristics=heuristics).objective == pytest.approx(
         4.5 - 3 * math.log(2), rel=1e-5
     )
+
+
+def test_a_square_past_the_size_limit_is_not_multiplied_out(monkeypatch):
+    monkeypatch.setattr(squares, "split_quadratic", lambda _: pytest.fail("multiplied out"))
+    wide = Formula(0.0, dict.fromkeys(range(squares.LARGEST_BLOCK), 1.0))
+    assert squares.squares_of(-(wide**2.0)) is None

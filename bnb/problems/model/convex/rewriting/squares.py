@@ -99,6 +99,8 @@ def squares_of(formula: Formula) -> Squares | None:
     """As `sum_of_squares`, for any formula: None unless it is such a quadratic function."""
     if not all(atom.is_quadratic for atom in formula.atoms):
         return None
+    if len(formula.columns) >= LARGEST_BLOCK:  # before its squares are multiplied out
+        return None
     try:
         return sum_of_squares(formula)
     except UndecidedError:
