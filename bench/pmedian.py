@@ -15,9 +15,9 @@ from scipy import sparse
 import quadbnb as qb
 from bnb.limits import Deadline
 from bnb.node import Subproblem
+from relaxations.engines.sdp.relaxation import SdpRelaxation
+from relaxations.engines.sdp.solver import Strength
 from relaxations.pmedian.semidefinite import MedianObjective, cardinality
-from relaxations.sdp.relaxation import SdpRelaxation
-from relaxations.sdp.solver import Strength
 
 FILES = [f"{k}11EuclS.txt" for k in range(1, 6)]
 COUNTS = (15, 20, 25, 30)

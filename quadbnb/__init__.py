@@ -12,13 +12,13 @@ __version__ = _VERSION
 _check_installation()
 
 if typing.TYPE_CHECKING:
+    from bnb.algebra import functions
     from bnb.algebra.cut import Convex, Cut
     from bnb.algebra.expressions import Expression
     from bnb.common import InputError, InvalidSolution, PluginError
     from bnb.events import Event
     from bnb.node import Node
     from bnb.problems.balanced import Balanced
-    from bnb.problems.model import functions
     from bnb.problems.model.model import Model
     from bnb.problems.pmedian import PMedian
     from bnb.problems.qap import QAP
@@ -37,10 +37,10 @@ if typing.TYPE_CHECKING:
     from quadbnb.formats.results import read_result
     from quadbnb.generators import generate
     from quadbnb.reports import plot, search_tree, write_cuts, write_report, write_tree
+    from quadbnb.sensitivities.analysis import sensitivity
+    from quadbnb.sensitivities.function import Sensitivity, read_sensitivity
     from quadbnb.solving import solve
     from quadbnb.verifying import verify_cuts
-    from quadbnb.whatif.analysis import sensitivity
-    from quadbnb.whatif.function import Sensitivity, read_sensitivity
     from relaxations.levelling.history import LevellingHistory, levelling
 
 _HOMES = {
@@ -50,7 +50,7 @@ _HOMES = {
     "bnb.events": ("Event",),
     "bnb.node": ("Node",),
     "bnb.problems.balanced": ("Balanced",),
-    "bnb.problems.model": ("functions",),
+    "bnb.algebra": ("functions",),
     "bnb.problems.model.model": ("Model",),
     "bnb.problems.pmedian": ("PMedian",),
     "bnb.problems.qap": ("QAP",),
@@ -71,8 +71,8 @@ _HOMES = {
     "quadbnb.reports": ("write_report", "plot", "search_tree", "write_tree", "write_cuts"),
     "quadbnb.solving": ("solve",),
     "quadbnb.verifying": ("verify_cuts",),
-    "quadbnb.whatif.analysis": ("sensitivity",),
-    "quadbnb.whatif.function": ("Sensitivity", "read_sensitivity"),
+    "quadbnb.sensitivities.analysis": ("sensitivity",),
+    "quadbnb.sensitivities.function": ("Sensitivity", "read_sensitivity"),
     "relaxations.levelling.history": ("LevellingHistory", "levelling"),
 }
 

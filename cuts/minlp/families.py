@@ -10,8 +10,8 @@ from scipy import sparse
 from bnb.algebra.cut import Cut
 from bnb.algebra.expressions import Expression
 from bnb.common import Floats
-from bnb.problems.model.convex.problem import ConvexModel
-from bnb.problems.model.convex.subsolver import Inequalities, Subsolver, SubsolverOf
+from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
 from bnb.search.point import Point
 from cuts.minlp.rounding import System, add_row, eliminate, round_row
 from cuts.minlp.system import build_system, variable_bounds

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bnb.common import Floats, Ints
-from bnb.problems.model.convex.lifted import Lifted
-from bnb.problems.model.convex.subsolver import Implications, Inequalities, Subsolver
+from bnb.reformulation.lifted.form import Lifted
+from bnb.reformulation.lifted.subsolver import Implications, Inequalities, Subsolver
 from cuts.minlp.rounding import System
 
 _LARGEST_RATE = 1e6

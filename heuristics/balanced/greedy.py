@@ -8,7 +8,7 @@ import numpy as np
 
 from bnb.common import Bools, Floats, InputError, Ints, Solution
 from bnb.limits import Deadline
-from bnb.problems.balanced import CAPACITY_TOLERANCE, Balanced
+from bnb.problems.balanced.problem import CAPACITY_TOLERANCE, Balanced
 from bnb.problems.validation import real_number, whole_number
 from bnb.search.point import Context
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from bnb.common import Floats, Ints, Solution
 from bnb.limits import Deadline
-from bnb.problems.balanced import CAPACITY_TOLERANCE, Balanced
-from bnb.problems.balanced_pairs import near_pairs
-from bnb.problems.balanced_rules import SiteRules, site_rules
+from bnb.problems.balanced.pairs import near_pairs
+from bnb.problems.balanced.problem import CAPACITY_TOLERANCE, Balanced
+from bnb.problems.balanced.rules import SiteRules, site_rules
 from bnb.search.point import Context
 from heuristics.balanced import moves
 

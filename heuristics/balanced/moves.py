@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from bnb.common import Bools, Floats, Ints
-from bnb.problems.balanced import CAPACITY_TOLERANCE
+from bnb.problems.balanced.problem import CAPACITY_TOLERANCE
 
 OVERLOAD = 1e6
 CHOICES = 8

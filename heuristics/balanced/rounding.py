@@ -7,7 +7,7 @@ import numpy as np
 
 from bnb.common import Floats, Solution
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_rules import site_rules
+from bnb.problems.balanced.rules import site_rules
 from bnb.search.point import Context, Point
 from heuristics.balanced.crossover import best_mix
 from heuristics.balanced.local_search import LocalSearch

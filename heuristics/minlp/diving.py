@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, Ints, Solution
-from bnb.problems.model.convex.subsolver import Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
 from bnb.search.point import Point
 
 SHARE = 0.08

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bnb.common import Floats, Ints, Solution
-from bnb.problems.model.convex.propagation import Propagator
-from bnb.problems.model.convex.subsolver import SubsolverOf
+from bnb.reformulation.lifted.propagation import Propagator
+from bnb.reformulation.lifted.subsolver import SubsolverOf
 from bnb.search.point import Context
 
 Tighten = Callable[[Floats, Floats, Ints], bool]

@@ -58,7 +58,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     check_outputs((arguments.output, arguments.plot), inputs)
     check_suffix("-o", arguments.output, ".json", "; see --plot")
     if arguments.plot:
-        from quadbnb.whatif.plot import figure_format
+        from quadbnb.sensitivities.plot import figure_format
 
         figure_format(arguments.plot)
 
@@ -67,8 +67,8 @@ def _saved(arguments: argparse.Namespace, vary: dict[str, Any], options: dict[st
     import dataclasses
 
     from bnb.common import InputError
-    from quadbnb.whatif.function import read_sensitivity
-    from quadbnb.whatif.ranges import question_of
+    from quadbnb.sensitivities.function import read_sensitivity
+    from quadbnb.sensitivities.ranges import question_of
 
     if options or arguments.exact or arguments.set or arguments.problem:
         raise InputError("with --saved nothing is solved: give only ranges, points and outputs")
@@ -122,7 +122,7 @@ def run(arguments: argparse.Namespace) -> int:
         answer = _saved(arguments, vary, options)
     else:
         from quadbnb.formats.text import naming
-        from quadbnb.whatif.analysis import sensitivity
+        from quadbnb.sensitivities.analysis import sensitivity
 
         options |= {"exact": arguments.exact, "verbose": not arguments.quiet}
         problem = read_instance(arguments)

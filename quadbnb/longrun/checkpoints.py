@@ -12,8 +12,8 @@ from bnb.common import InputError
 from bnb.driver import Search
 from bnb.files import check_writable, replacing
 from bnb.gap import cutoff_for
-from bnb.longrun.packing import pack_rows, unpack_nodes, unpack_rows
-from bnb.longrun.snapshot import Snapshot, absorb, take_snapshot
+from bnb.parallel.packing import pack_rows, unpack_nodes, unpack_rows
+from bnb.parallel.snapshot import Snapshot, absorb, take_snapshot
 from bnb.search.plugins import PluginStatistics
 from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
 from quadbnb.formats.text import naming, read_bytes

@@ -6,7 +6,7 @@ import uuid
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from typing import Any
 
-from bnb.longrun.tasks import Report, Task
+from bnb.parallel.tasks import Report, Task
 from quadbnb.longrun import worker
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -9,8 +9,8 @@ from typing import Any
 
 from bnb.common import InputError, PluginError
 from bnb.driver import Search
-from bnb.longrun.coordinator import Coordinator, Pool
-from bnb.longrun.packing import pack_rows
+from bnb.parallel.coordinator import Coordinator, Pool
+from bnb.parallel.packing import pack_rows
 from bnb.protocols import Problem
 from bnb.result import Status
 from quadbnb.assembly import Assembly

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from bnb.common import Solution
 from bnb.driver import Search
 from bnb.limits import Deadline
-from bnb.longrun.packing import Arrays, unpack_rows
-from bnb.longrun.tasks import Report, Task, run_task
+from bnb.parallel.packing import Arrays, unpack_rows
+from bnb.parallel.tasks import Report, Task, run_task
 from bnb.protocols import Problem
 from quadbnb.assembly import Assembly
 from quadbnb.options import Options

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.intervals import interval, least_of_form
 from bnb.branching import Reliability
 from bnb.common import Floats
-from bnb.problems.model.convex.rewriting.intervals import interval, least_of_form
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from bnb.protocols import Heuristic, Relaxation
@@ -48,7 +48,7 @@ def _dense_parts(model: Model) -> tuple[Floats, Floats, Floats, Floats, Floats]:
 
 
 def _sdp(context: Context) -> Relaxation:
-    from relaxations.sdp.binary_quadratic import BinaryQuadraticSdp
+    from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 
     program = context.problem.program
     quadratic, linear, *rows = _dense_parts(context.problem)

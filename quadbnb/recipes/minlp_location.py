@@ -11,9 +11,9 @@ import numpy as np
 from bnb.common import Solution
 from bnb.node import Outcome, Subproblem
 from bnb.problems.model.model import Model
-from bnb.problems.model.recognition import Location
 from bnb.problems.ufl import UFL
 from bnb.protocols import Objective, Relaxation
+from bnb.reformulation.recognition import Location
 from bnb.search.point import Context
 from quadbnb.recipes import recipe_for
 from quadbnb.recipes.recipe import Prepared, Recipe

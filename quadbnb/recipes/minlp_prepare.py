@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from bnb.common import InputError, Solution
-from bnb.problems.model.convex.definitions import settle, without_objective_variable
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
-from bnb.problems.model.recognition import find_location
+from bnb.reformulation.definitions import settle, without_objective_variable
+from bnb.reformulation.recognition import find_location
 from bnb.search.plugins import name_of
 from quadbnb.extras import require
 from quadbnb.options import Options
@@ -57,7 +57,7 @@ def _has_own_plugins(options: Options) -> bool:
 
 
 def _as_convex(model: Model, options: Options) -> Prepared:
-    from bnb.problems.model.convex.problem import ConvexModel
+    from bnb.reformulation.lifted.problem import ConvexModel
 
     cuts = None if options.cuts is None else [name_of(family) for family in options.cuts]
     try:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bnb.problems.balanced import Balanced, label
-from bnb.problems.balanced_pairs import room_of
+from bnb.problems.balanced.pairs import room_of
+from bnb.problems.balanced.problem import Balanced, label
 
 
 def _largest_capacity(problem: Balanced) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_rules import site_rules
+from bnb.problems.balanced.rules import site_rules
 from relaxations.balanced.dual import COLD, RESTART, DualSearch
 from relaxations.balanced.knapsack import EXACT, best_subsets, empty_subsets
 

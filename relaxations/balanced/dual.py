@@ -16,8 +16,8 @@ import numpy as np
 from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_pairs import near_pairs
-from bnb.problems.balanced_rules import SiteRules
+from bnb.problems.balanced.pairs import near_pairs
+from bnb.problems.balanced.rules import SiteRules
 from relaxations.balanced.ascent import Walk, evaluate, take_steps
 from relaxations.balanced.knapsack import EXACT, Subsets, empty_subsets
 from relaxations.balanced.remainder import Remainder, remainder

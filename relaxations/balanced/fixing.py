@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnb.common import Floats
-from bnb.problems.balanced_rules import SiteRules
+from bnb.problems.balanced.rules import SiteRules
 from relaxations.balanced.ascent import evaluate
 from relaxations.balanced.dual import Dual
 from relaxations.balanced.knapsack import EXACT, empty_subsets, forced_values

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from bnb.common import Floats, Ints
-from bnb.problems.balanced_pairs import NearPairs
+from bnb.problems.balanced.pairs import NearPairs
 
 _FREE, _IN, _OUT = 0, 1, 2
 """An item's state in the search; one refused at depth d is marked _OUT + d."""

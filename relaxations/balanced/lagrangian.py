@@ -9,7 +9,7 @@ from bnb.algebra.rows import Row
 from bnb.common import Floats, Ints
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_rules import SiteRules, site_rules
+from bnb.problems.balanced.rules import SiteRules, site_rules
 from relaxations.balanced.branching import children_of
 from relaxations.balanced.dual import COLD, QUICK, RESTART, WARM, Dual, DualSearch
 from relaxations.balanced.fixing import tightened

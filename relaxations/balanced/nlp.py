@@ -6,9 +6,9 @@ from scipy import sparse
 from bnb.common import Floats
 from bnb.node import Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_pairs import room_of
+from bnb.problems.balanced.pairs import room_of
 from relaxations.balanced.branching import children_of
-from relaxations.ipopt import NonlinearProgram
+from relaxations.engines.ipopt import NonlinearProgram
 
 
 class _Model:

@@ -6,8 +6,8 @@ import numpy as np
 
 from bnb.common import FEASIBILITY, Bools, Floats
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_pairs import NearPairs
-from bnb.problems.balanced_rules import SiteRules
+from bnb.problems.balanced.pairs import NearPairs
+from bnb.problems.balanced.rules import SiteRules
 
 
 class Remainder(NamedTuple):

@@ -10,8 +10,8 @@ from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
-from bnb.problems.model.convex.problem import ConvexModel
-from bnb.problems.model.convex.subsolver import Inequalities
+from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.minlp.lp import NO_LIMIT, Basis, ChangingProgram
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.rows import Rows

@@ -11,9 +11,9 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.formula import Atom, Formula
 from bnb.common import Floats
-from bnb.problems.model.convex.lifted import Assumed
-from bnb.problems.model.formula import Atom, Formula
+from bnb.reformulation.lifted.form import Assumed
 from relaxations.minlp.rows import Rows
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from bnb.common import Bools, Floats
 from bnb.node import Outcome, Subproblem
-from bnb.problems.model.convex.lifted import Lifted
-from relaxations.ipopt import NonlinearProgram
+from bnb.reformulation.lifted.form import Lifted
+from relaxations.engines.ipopt import NonlinearProgram
 from relaxations.minlp.approximation import interior_point
 from relaxations.minlp.smooth import SmoothLifted
 

@@ -1,7 +1,7 @@
 """An LP in HiGHS that gains and loses rows at nearly every solve.
 
-It differs from `relaxations.highs` in keeping its rows in plain arrays, in ageing them, and in
-stopping at a cutoff; its bounds rest on the same argument, that of `relaxations.duality`.
+It differs from `highs` in keeping its rows in plain arrays, in ageing them, and in stopping at a
+cutoff; its bounds rest on the same argument, that of `duality`.
 """
 
 from __future__ import annotations
@@ -15,8 +15,8 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
+from relaxations.engines.simplex import UNBOUNDED, Simplex, Status, cost_unit
 from relaxations.minlp.rows import Rows, dual_bound, rescale
-from relaxations.simplex import UNBOUNDED, Simplex, Status, cost_unit
 
 OPTIONS = {
     "simplex_strategy": 1,

@@ -9,9 +9,9 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
-from bnb.problems.model.convex.lifted import Lifted
-from bnb.problems.model.convex.propagation import Network, Propagator
-from bnb.problems.model.convex.subsolver import Implications
+from bnb.reformulation.lifted.form import Lifted
+from bnb.reformulation.lifted.propagation import Network, Propagator
+from bnb.reformulation.lifted.subsolver import Implications
 
 WORK = 2e8
 """Columns and coefficients visited, over all probes. The remaining binaries are not probed."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bnb.limits import Deadline
-from bnb.problems.model.convex.lifted import EVEN, EXP, RISING, Lifted
+from bnb.reformulation.lifted.form import EVEN, EXP, RISING, Lifted
 from relaxations.minlp.lp import ChangingProgram
 from relaxations.minlp.rows import Rows
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from bnb.common import Bools, Floats, Ints
-from bnb.problems.model.convex.subsolver import Inequalities
-from relaxations.duality import FREE_COLUMN, ROUNDING
+from bnb.reformulation.lifted.subsolver import Inequalities
+from relaxations.engines.duality import FREE_COLUMN, ROUNDING
 
 
 class Rows(NamedTuple):

@@ -8,8 +8,8 @@ import numba
 import numpy as np
 
 from bnb.common import Bools, Floats
-from bnb.problems.model.convex.curves import bend, height, slope
-from bnb.problems.model.convex.lifted import INVERSE, LOG, ROOT, Lifted, Pieces
+from bnb.reformulation.lifted.curves import bend, height, slope
+from bnb.reformulation.lifted.form import INVERSE, LOG, ROOT, Lifted, Pieces
 
 if TYPE_CHECKING:
     from relaxations.minlp.assumed import AssumedRows

@@ -15,9 +15,9 @@ import numba
 import numpy as np
 
 from bnb.common import Bools, Floats, Ints
-from bnb.problems.model.convex.curves import gentle_range, height, slope
-from bnb.problems.model.convex.lifted import Lifted, Pieces
-from bnb.problems.model.convex.subsolver import Implications
+from bnb.reformulation.lifted.curves import gentle_range, height, slope
+from bnb.reformulation.lifted.form import Lifted, Pieces
+from bnb.reformulation.lifted.subsolver import Implications
 from relaxations.minlp.rows import Rows
 
 SWITCHES_PER_PIECE = 4

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
 from bnb.problems.pmedian import PMedian
-from relaxations.highs import LinearProgram
+from relaxations.engines.highs import LinearProgram
 
 
 class RltRelaxation:

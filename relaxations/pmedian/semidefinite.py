@@ -6,11 +6,11 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.problems.pmedian import PMedian
+from relaxations.engines.sdp.program import lift_quadratic
+from relaxations.engines.sdp.relaxation import SdpRelaxation
+from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.solver import Strength
 from relaxations.pmedian.service import ServiceCost
-from relaxations.sdp.program import lift_quadratic
-from relaxations.sdp.relaxation import SdpRelaxation
-from relaxations.sdp.rows import Rows
-from relaxations.sdp.solver import Strength
 
 
 class MedianObjective:

@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 
 from bnb.common import Floats
-from relaxations.sdp.inequalities import Indices
+from relaxations.engines.sdp.inequalities import Indices
 
 STEP = 4.0
 """The row-wise levels' step, in units of the penalty times p / (customers x sites)."""

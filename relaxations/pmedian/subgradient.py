@@ -12,10 +12,10 @@ from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.pmedian import PMedian
+from relaxations.engines.sdp.relaxation import changes_to, rows_at
 from relaxations.pmedian.closed_form import closed_form_bound
 from relaxations.pmedian.semidefinite import MedianObjective, cardinality
 from relaxations.pmedian.subgradient_kernel import FACTOR_PERIOD, Multipliers, ascend, evaluate
-from relaxations.sdp.relaxation import changes_to, rows_at
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from bnb.common import Floats
+from relaxations.engines.sdp.inequalities import Indices
 from relaxations.pmedian.closed_form import gilmore_lawler_costs
-from relaxations.sdp.inequalities import Indices
 
 Singles = NDArray[np.float32]
 LONGEST_FACTOR_STEP = 0.3

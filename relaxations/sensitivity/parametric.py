@@ -11,7 +11,7 @@ from bnb.common import Floats, InputError
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from bnb.problems.model.program import Program
-from relaxations.highs import LinearProgram
+from relaxations.engines.highs import LinearProgram
 from relaxations.sensitivity.envelope import Box
 
 PADDING = 1e-9
@@ -83,7 +83,7 @@ class Parametric:
 
     def propagated(self, domain: Box, sides: Box) -> Box | None:
         """`domain`, narrowed row by row for sides in this box. None if there is no solution."""
-        from bnb.problems.model.convex.propagation import Propagator
+        from bnb.reformulation.lifted.propagation import Propagator
 
         lower, upper = np.r_[domain.lower, sides.lower], np.r_[domain.upper, sides.upper]
         if not Propagator(self.program).tighten(lower, upper):

@@ -8,8 +8,8 @@ from bnb.common import INTEGRALITY, Floats, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.ufl import UFL
 from bnb.problems.ufl.costs import PowerCosts
-from relaxations.ipopt import WARM, Iterate, NonlinearProgram
-from relaxations.smooth import SmoothModel
+from relaxations.engines.ipopt import WARM, Iterate, NonlinearProgram
+from relaxations.engines.smooth import SmoothModel
 from relaxations.ufl.columns import Columns, miscounted
 from relaxations.ufl.nlp_models import FlowModel, SlackModel
 

@@ -5,7 +5,7 @@ from bnb.algebra.rows import RowMatrix, rows_of
 from bnb.search.point import Context, Point
 from cuts.pmedian.benders import BendersCuts
 from cuts.pmedian.pair_limit import PairLimits
-from tests.pmedian_cases import all_points, random_pmedian
+from tests.support.pmedian import all_points, random_pmedian
 
 
 @pytest.mark.parametrize("family", [BendersCuts, PairLimits])

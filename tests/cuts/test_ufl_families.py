@@ -3,7 +3,7 @@ import pytest
 
 import quadbnb as qb
 from cuts.ufl import customer_cost
-from tests.relaxations.test_ufl import SCALES, instance
+from tests.relaxations.ufl.test_bounds import SCALES, instance
 from tests.support import RandomBranching, random_ufl, ufl_optimum
 
 FAMILIES = ["vub", "customer-cost-single", "customer-cost", "arc-flow", "benders"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from heuristics.binary_quadratic import tabu_search
-from tests.pmedian_cases import random_binary_quadratic
+from tests.support.pmedian import random_binary_quadratic
 
 
 def test_tabu_search_gives_feasible_points_and_mostly_the_optimum():

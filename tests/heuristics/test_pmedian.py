@@ -8,7 +8,7 @@ from bnb.search.point import Context, Point
 from heuristics.pmedian.greedy import Greedy
 from heuristics.pmedian.rounding import Rounding
 from heuristics.pmedian.swap import descend
-from tests.pmedian_cases import all_points, random_pmedian
+from tests.support.pmedian import all_points, random_pmedian
 
 
 @pytest.mark.parametrize("seed", range(18))

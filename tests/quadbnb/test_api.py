@@ -8,7 +8,7 @@ from pathlib import Path
 import quadbnb as qb
 from quadbnb import cli
 from quadbnb.options import Options
-from quadbnb.whatif.options import AnalysisOptions
+from quadbnb.sensitivities.options import AnalysisOptions
 from tests.support import run_cli
 
 METHODS = {

@@ -11,12 +11,12 @@ from typing import Any, Self
 import numpy as np
 
 from bnb.algebra.expressions import Expression, Inequality
+from bnb.algebra.formula import Formula
+from bnb.algebra.nonlinear import NonlinearInequality, formulas_of
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, InvalidSolution, Solution
 from bnb.problems.base import digest
-from bnb.problems.model.formula import Formula
 from bnb.problems.model.matrices import broadcast, program_from_matrices
-from bnb.problems.model.nonlinear import NonlinearInequality, formulas_of
 from bnb.problems.model.program import Program, Row
 from bnb.problems.validation import whole_number
 from bnb.protocols import Domain, Objective, Problem

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from bnb.algebra.formula import Formula, of_atom, quadratic, split_quadratic, total
 from bnb.common import Bools, Floats, InputError
-from bnb.problems.model.formula import Formula, of_atom, quadratic, split_quadratic, total
 
 FEASIBILITY_TOLERANCE = 1e-6
 """How far a solution may miss a bound or a row."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from bnb.algebra.formula import Formula, quadratic
 from bnb.common import InputError
-from bnb.problems.model.formula import Formula, quadratic
 from bnb.problems.model.program import Program, Row
 
 

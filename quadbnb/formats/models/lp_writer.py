@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from bnb.algebra.formula import Formula, split_quadratic
 from bnb.common import InputError
 from bnb.files import write_text
-from bnb.problems.model.formula import Formula, split_quadratic
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from quadbnb.formats.models.lp import parse_lp

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
-from bnb.problems.model.formula import Formula, apply, maximum, total, variable
 from bnb.problems.model.program import Program, Row
 from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 

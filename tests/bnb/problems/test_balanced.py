@@ -5,8 +5,8 @@ import pytest
 
 from bnb.common import InputError, InvalidSolution
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_pairs import near_pairs
-from tests.balanced_support import small_problem
+from bnb.problems.balanced.pairs import near_pairs
+from tests.support.balanced import small_problem
 
 DATA = {
     "demand": [10, 20, 8],

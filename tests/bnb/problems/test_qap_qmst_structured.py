@@ -8,7 +8,7 @@ from bnb.common import InputError, InvalidSolution, PluginError
 from bnb.problems.qap import QAP
 from bnb.problems.qmst import QMST
 from bnb.problems.structured import StructuredProblem
-from tests.levelling_cases import Choose, OnePerGroup, case
+from tests.support.levelling import Choose, OnePerGroup, case
 
 SQUARE = QMST([[0, 1], [1, 2], [0, 2], [2, 3]], [1, 2, 3, 4], np.arange(16).reshape(4, 4))
 

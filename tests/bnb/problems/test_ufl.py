@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 import quadbnb as qb
-from tests.relaxations.test_ufl import CUBIC, with_matrices
+from tests.relaxations.ufl.test_bounds import CUBIC, with_matrices
 from tests.support import random_ufl
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import quadbnb as qb
 from bnb.files import replacing
-from quadbnb.whatif.ranges import question_of
+from quadbnb.sensitivities.ranges import question_of
 
 OPENING, SERVICE = [7.0, 8.5], [[1.0, 2.0, 3.0], [4.0, 5.5, 6.0]]
 DATA = {"format_version": 1, "problem": "ufl", "opening_cost": OPENING, "service_cost": SERVICE}

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from tests.balanced_support import all_solutions, noise, optimum, small_problem
 from tests.support import ROOT, RandomBranching, data_file
+from tests.support.balanced import all_solutions, noise, optimum, small_problem
 
 
 def assert_solved(result, best, problem):

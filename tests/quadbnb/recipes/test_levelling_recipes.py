@@ -9,8 +9,8 @@ from bnb.limits import Deadline
 from bnb.search.point import Context
 from heuristics.qap.greedy import Greedy
 from quadbnb.generators import qap, qmst
-from tests.levelling_cases import RELAXATIONS, Choose, OnePerGroup, case
 from tests.support import RandomBranching, data_file
+from tests.support.levelling import RELAXATIONS, Choose, OnePerGroup, case
 
 
 def assert_solved(result, optimum):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from tests.pmedian_cases import all_points, random_pmedian
 from tests.support import RandomBranching, data_file
+from tests.support.pmedian import all_points, random_pmedian
 
 RELAXATIONS = ["sdp", "sdp-subgradient", "sdp-weak", "rlt"]
 

@@ -9,14 +9,14 @@ from bnb.algebra.rows import Row
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_rules import site_rules
+from bnb.problems.balanced.rules import site_rules
 from relaxations.balanced import dual
 from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
 from relaxations.balanced.budgets import BudgetBounds
 from relaxations.balanced.fixing import tightened
 from relaxations.balanced.lagrangian import Lagrangian
 from relaxations.balanced.nlp import ContinuousModel
-from tests.balanced_support import all_solutions, noise, optimum, small_problem
+from tests.support.balanced import all_solutions, noise, optimum, small_problem
 
 
 def within(points, lower, upper):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bnb.problems.balanced import Balanced
-from bnb.problems.balanced_pairs import near_pairs
+from bnb.problems.balanced.pairs import near_pairs
 from relaxations.balanced.knapsack import EXACT, best_subsets, empty_subsets, forced_values
-from tests.balanced_support import noise, small_problem
+from tests.support.balanced import noise, small_problem
 
 USERS = 9
 SETS = np.array(list(itertools.product((0, 1), repeat=USERS)))

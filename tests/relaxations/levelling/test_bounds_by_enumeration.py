@@ -14,7 +14,7 @@ from bnb.problems.qmst import QMST
 from bnb.search.point import Context
 from quadbnb.generators import qap, qmst
 from relaxations.levelling import cooling
-from tests.levelling_cases import RELAXATIONS, case
+from tests.support.levelling import RELAXATIONS, case
 
 
 def build(problem, name):

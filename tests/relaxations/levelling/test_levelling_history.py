@@ -6,8 +6,8 @@ from bnb.problems.qmst import QMST
 from bnb.problems.structured import StructuredProblem
 from quadbnb.formats import qaplib
 from relaxations.levelling.history import levelling
-from tests.levelling_cases import Choose, case
 from tests.support import data_file
+from tests.support.levelling import Choose, case
 
 
 @pytest.mark.parametrize("kind", ["qap", "qmst", "structured"])

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bnb.problems.model.convex.rewriting import quadratics
+from bnb.reformulation.convexity import quadratics
 from relaxations.minlp import probing
-from tests import minlp_support as cases
 from tests.support import RandomBranching, data_file
+from tests.support import minlp as cases
 
 fn = qb.functions
 SCALES = (1.0, 1e-6, 1e9)

@@ -9,8 +9,8 @@ from relaxations.pmedian.closed_form import closed_form_bound
 from relaxations.pmedian.semidefinite import strong_sdp, weak_sdp
 from relaxations.pmedian.subgradient import SubgradientRelaxation, bounds_by_p
 from relaxations.pmedian.subgradient_kernel import _cheapest
-from tests.pmedian_cases import all_points, check_dive, random_pmedian
 from tests.support import data_file
+from tests.support.pmedian import all_points, check_dive, random_pmedian
 
 
 @pytest.mark.parametrize("build", [strong_sdp, weak_sdp, SubgradientRelaxation])

@@ -6,7 +6,7 @@ import pytest
 import quadbnb as qb
 from relaxations.sensitivity import continuous, products, semidefinite
 from relaxations.sensitivity.aiming import split
-from tests.sensitivity_support import KNAPSACK_OPTIMA, RandomModel, knapsack
+from tests.support.sensitivity import KNAPSACK_OPTIMA, RandomModel, knapsack
 
 BASELINES = ("shor1", "shor2", "continuous")
 

@@ -1,0 +1,82 @@
+"""The range of a formula over a box, by interval arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from bnb.algebra.formula import UNARY, Atom, Formula
+from bnb.common import Floats
+
+Interval = tuple[float, float]
+
+_INCREASING_FROM = {
+    "exp": -math.inf, "log": 0.0, "sinh": -math.inf, "tanh": -math.inf, "atan": -math.inf,
+    "asinh": -math.inf, "acosh": 1.0,
+}  # fmt: skip
+
+
+def interval(formula: Formula, lower: Sequence[float], upper: Sequence[float]) -> Interval:
+    """An interval that holds the formula's value wherever it is defined in the box."""
+    low = high = formula.constant
+    terms = [(c, (lower[j], upper[j])) for j, c in formula.linear.items()]
+    terms += [(c, _of_atom(atom, lower, upper)) for atom, c in formula.atoms.items()]
+    for weight, (least, most) in terms:
+        low += weight * (least if weight > 0 else most)
+        high += weight * (most if weight > 0 else least)
+    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+
+
+def least_of_form(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> float:
+    """The lower end of the interval of `x'·matrix·x`."""
+    entries = matrix.tocoo()
+    first, second = (np.array([lower[at], upper[at]]) for at in (entries.row, entries.col))
+    with np.errstate(all="ignore"):
+        corners = (first[:, None] * second).reshape(4, -1)
+        corners[np.isnan(corners)] = 0.0
+        least, most = corners.min(axis=0), corners.max(axis=0)
+        least = np.where(entries.row == entries.col, least.clip(min=0), least)
+        terms = entries.data * np.where(entries.data > 0, least, most)
+    return float(terms[entries.data != 0].sum())
+
+
+def _of_atom(atom: Atom, lower: Sequence[float], upper: Sequence[float]) -> Interval:
+    ranges = [interval(arg, lower, upper) for arg in atom.args]
+    low, high = ranges[0]
+    if atom.operator == "product":
+        low = high = 1.0
+        for base, power in zip(ranges, atom.powers, strict=True):
+            corners = [a * b if a and b else 0.0 for a in (low, high) for b in _power(base, power)]
+            low, high = min(corners), max(corners)
+        return low, high
+    if atom.operator == "max":
+        return max(low for low, _ in ranges), max(high for _, high in ranges)
+    if atom.operator == "abs":
+        return _magnitude(low, high)
+    if atom.operator in _INCREASING_FROM:
+        with np.errstate(all="ignore"):
+            ends = UNARY[atom.operator](np.maximum((low, high), _INCREASING_FROM[atom.operator]))
+        return float(ends[0]), float(ends[1])
+    return (-1.0, 1.0) if atom.operator in ("sin", "cos") else (-math.inf, math.inf)
+
+
+def _magnitude(low: float, high: float) -> Interval:
+    return max(low, -high, 0.0), max(-low, high)
+
+
+def _power(base: Interval, power: float) -> Interval:
+    if power == 1:
+        return base
+    low, high = base
+    if power % 2 == 0:
+        low, high = _magnitude(low, high)
+    elif not power.is_integer() or low >= 0:
+        low, high = abs(max(low, 0.0)), abs(max(high, 0.0))
+    elif power < 0 and high >= 0:
+        return -math.inf, math.inf
+    with np.errstate(all="ignore"):
+        ends = np.power((low, high), power)
+    return float(ends.min()), float(ends.max())

@@ -1,0 +1,1 @@
+"""A general model on its way to the search: recognition, the proof of convexity, lifting."""

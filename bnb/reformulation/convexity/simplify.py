@@ -1,0 +1,56 @@
+"""Identities that bring a formula into the shapes that the composition rules know."""
+
+from __future__ import annotations
+
+import math
+
+from bnb.algebra.formula import Atom, Formula, of_atom, product, total
+
+
+def simplify(formula: Formula) -> Formula:
+    """Multiply products with sums out, and reduce `(a·t + b)/t` to `a + b/t`."""
+    parts = []
+    kept = {}
+    for atom, weight in formula.atoms.items():
+        rewritten = _rewrite(atom) if atom.operator == "product" and len(atom.args) > 1 else None
+        if rewritten is None:
+            kept[atom] = weight
+        else:
+            parts.append(simplify(rewritten) * weight)
+    return total([Formula(formula.constant, formula.linear, kept), *parts]) if parts else formula
+
+
+def _rewrite(atom: Atom) -> Formula | None:
+    factors = list(zip(atom.args, atom.powers, strict=True))
+    for k, (base, power) in enumerate(factors):
+        if power != 1 or atom.is_quadratic:
+            continue
+        others = factors[:k] + factors[k + 1 :]
+        if base.atoms and lone_atom(base) is None:
+            return distribute(base, product(others))
+        (divisor, exponent), *more = others
+        if not more and exponent < 0 and base.is_affine and divisor.is_affine:
+            ratio = _ratio(base, divisor)
+            if ratio is not None:
+                rest = base.constant - ratio * divisor.constant
+                return divisor ** (exponent + 1) * ratio + divisor**exponent * rest
+    return None
+
+
+def distribute(terms: Formula, factor: Formula) -> Formula:
+    parts = [Formula(terms.constant, terms.linear) * factor]
+    return total(parts + [of_atom(atom, weight) * factor for atom, weight in terms.atoms.items()])
+
+
+def _ratio(one: Formula, other: Formula) -> float | None:
+    """The number by which the linear part of `other` must be multiplied to give that of `one`."""
+    if one.linear.keys() != other.linear.keys():
+        return None
+    first, *ratios = (c / other.linear[j] for j, c in one.linear.items())
+    return first if all(math.isclose(r, first, rel_tol=1e-14) for r in ratios) else None
+
+
+def lone_atom(formula: Formula) -> Atom | None:
+    if formula.constant or formula.linear or list(formula.atoms.values()) != [1.0]:
+        return None
+    return next(iter(formula.atoms))

@@ -1,0 +1,165 @@
+"""Nonlinear equalities that only define a variable, such as `objective_variable = f(x)`.
+
+If nothing but its defining row keeps the variable from falling, the row may become `≥`: any
+solution of the wider model is made one of the original by lowering the variable onto the row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bnb.algebra.formula import Formula, maximum, variable
+from bnb.common import Bools, Floats
+from bnb.problems.model.program import Program
+
+
+class Definition(NamedTuple):
+    """Row `row` says `x[column] = value(x)`, and the model pushes the column along `direction`."""
+
+    row: int
+    column: int
+    value: Formula
+    direction: int
+    """−1 for down, +1 for up, 0 where the column is of no consequence."""
+
+
+def relax_definitions(program: Program) -> tuple[Program, tuple[Definition, ...]]:
+    """Widen the defining equalities. The definitions come innermost first."""
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    in_formulas = program.nonlinear_objective.columns.union(
+        *(body.columns for body in program.nonlinear_rows.values())
+    )
+    eligible = ~program.integer & (np.diff(program.hessian.indptr) == 0)
+    eligible[list(in_formulas)] = False
+    eligible &= program.lower < program.upper
+    by_column = sparse.csc_array(program.matrix)
+    nonlinear = np.zeros(len(row_lower), dtype=bool)
+    nonlinear[list(program.nonlinear_rows)] = True
+    found: list[Definition] = []
+    while (nonlinear & (row_lower == row_upper)).any():
+        before = len(found)
+        # Linear equalities are widened only to reach a nonlinear one behind them.
+        for group in (nonlinear, ~nonlinear):
+            for row in np.flatnonzero(group & (row_lower == row_upper)).tolist():
+                body = program.row_formula(row)
+                options = [
+                    (column, direction)
+                    for column in body.linear
+                    if eligible[column]
+                    for direction in _free(program, by_column, (row_lower, row_upper), row, column)
+                    if nonlinear[row] or _is_open(program, column, direction)
+                ]
+                if not options:
+                    continue
+                column, direction = max(options, key=lambda option: _merit(program, *option))
+                slope = body.linear[column]
+                value = _solved_for(body - row_lower[row], column)
+                found.append(Definition(row, column, value, direction))
+                eligible[column] = False
+                if direction * slope <= 0:
+                    row_upper[row] = np.inf
+                if direction * slope >= 0:
+                    row_lower[row] = -np.inf
+            if len(found) > before:
+                break
+        else:
+            break
+    eligible &= (np.diff(by_column.indptr) == 1) & (program.cost != 0)
+    definitions = (*found[::-1], *_epigraph_variables(program, eligible))
+    return replace(program, row_lower=row_lower, row_upper=row_upper), definitions
+
+
+def _epigraph_variables(program: Program, eligible: Bools) -> Iterator[Definition]:
+    """For a row `t ≥ f(x)`, raise t to f(x): the objective must gain nothing from tolerances."""
+    for row in program.nonlinear_rows:
+        lower, upper = program.row_lower[row], program.row_upper[row]
+        body = program.row_formula(row)
+        column = next((column for column in body.linear if eligible[column]), None)
+        if column is not None and np.isinf(lower) != np.isinf(upper):
+            direction = int(np.sign(body.linear[column])) * (1 if np.isinf(lower) else -1)
+            value = _solved_for(body - (upper if np.isinf(lower) else lower), column)
+            further = maximum([value * -direction, variable(column) * -direction]) * -direction
+            yield Definition(row, column, further, direction)
+
+
+def _solved_for(body: Formula, column: int) -> Formula:
+    """The value of a linear column at which `body` is zero."""
+    slope = body.linear[column]
+    return (body - variable(column) * slope) * (-1 / slope)
+
+
+def _free(
+    program: Program,
+    by_column: sparse.csc_array,
+    sides: tuple[Floats, Floats],
+    row: int,
+    column: int,
+) -> list[int]:
+    """The directions in which neither the objective nor another row resists the column."""
+    span = slice(by_column.indptr[column], by_column.indptr[column + 1])
+    others = by_column.indices[span] != row
+    rows, slopes = by_column.indices[span][others], by_column.data[span][others]
+    directions = [
+        direction
+        for direction in (-1, 1)
+        if program.sign * program.cost[column] * direction <= 0
+        and np.isinf(np.where(slopes * direction > 0, sides[1][rows], sides[0][rows])).all()
+    ]
+    return [0] if len(directions) == 2 and _is_open(program, column, 0) else directions
+
+
+def _is_open(program: Program, column: int, direction: int) -> bool:
+    """Whether the column has no bound in this direction."""
+    open_below = direction > 0 or program.lower[column] == -np.inf
+    return bool(open_below and (direction < 0 or program.upper[column] == np.inf))
+
+
+def _merit(program: Program, column: int, direction: int) -> tuple[bool, bool]:
+    return _is_open(program, column, direction), bool(program.cost[column])
+
+
+def settle(definitions: tuple[Definition, ...], x: Floats) -> None:
+    """Put each defined variable of `x` onto its row."""
+    with np.errstate(all="ignore"):
+        for definition in definitions:
+            x[definition.column] = definition.value.evaluate(x)
+
+
+def without_objective_variable(program: Program) -> tuple[Program, tuple[Definition, ...]]:
+    """Turn `min t` with `t = f(x)` or `t ≥ f(x)` into `min f(x)`, leaving t fixed at 0.
+
+    Any other program comes back as it is, with no definition.
+    """
+    if len(program.nonlinear_rows) != 1 or program.hessian.nnz:
+        return program, ()
+    ((row, nonlinear),) = program.nonlinear_rows.items()
+    body = program.row_formula(row)
+    uses = np.bincount(program.matrix.indices, minlength=len(program.names))
+    for column, slope in body.linear.items():
+        push = program.sign * program.cost[column]
+        side = program.row_lower[row] if push * slope > 0 else program.row_upper[row]
+        if (
+            push
+            and np.isfinite(side)
+            and program.row_lower[row] <= program.row_upper[row]
+            and uses[column] == 1
+            and not program.integer[column]
+            and _is_open(program, column, 0)
+            and column not in nonlinear.columns | program.nonlinear_objective.columns
+        ):
+            value = _solved_for(body - side, column)
+            objective = program.objective_formula() - variable(column) * program.cost[column]
+            rows = program.rows()
+            del rows[row]
+            lower, upper = program.lower.copy(), program.upper.copy()
+            lower[column] = upper[column] = 0.0
+            objective += value * program.cost[column]
+            domain = (lower, upper, program.integer | (np.arange(len(lower)) == column))
+            plain = Program.from_formulas(program.names, domain, rows, objective, program.maximise)
+            return plain, (Definition(row, column, value, -int(np.sign(push))),)
+    return program, ()

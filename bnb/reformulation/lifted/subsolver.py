@@ -1,0 +1,65 @@
+"""What cut families and heuristics for general models may ask of the LP and of Ipopt."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from scipy import sparse
+
+from bnb.common import Floats, Ints, Solution
+from bnb.node import Outcome
+from bnb.reformulation.lifted.form import Lifted
+from bnb.search.point import Context
+
+
+class Implications(NamedTuple):
+    """Entry k: `x[binary[k]] = v` keeps `x[column[k]]` within `lower[v, k]` and `upper[v, k]`."""
+
+    binary: Ints
+    column: Ints
+    lower: Floats
+    upper: Floats
+
+
+class Inequalities(NamedTuple):
+    """`lower ≤ matrix·x ≤ upper`."""
+
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+
+
+class Subsolver(Protocol):
+    """Points and bounds cover all the lifted columns."""
+
+    lifted: Lifted
+    implications: Implications
+    solves: int
+    """LPs solved so far: the clock by which heuristics ration themselves."""
+
+    def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
+        """Bounds on all columns, tightened from those on the model's; None if infeasible."""
+
+    def tighten(self, lower: Floats, upper: Floats, changed: Ints) -> bool:
+        """Propagate changes to a box, in place. False if it has become infeasible."""
+
+    def approximate(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
+        """Solve the outer approximation over a box."""
+
+    def nearest(self, cost: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        """Minimise another objective over the outer approximation."""
+
+    def complete(self, x: Floats) -> Solution | None:
+        """The best solution with the integer columns of `x`, if there is one."""
+
+    def perspective_cuts(self, x: Floats) -> Inequalities: ...
+
+    def rows(self) -> Inequalities:
+        """The rows of the last LP; those that hold only locally have no sides."""
+
+    def tableau(self, columns: Ints) -> list[Floats]:
+        """The multipliers of `rows` that give the tableau rows of these columns, where basic."""
+
+
+SubsolverOf = Callable[[Context], Subsolver]

@@ -1,0 +1,196 @@
+"""One node's semidefinite bound: iterate, certify, fix variables, separate, and stop early."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.node import Subproblem
+from relaxations.engines.sdp import separation
+from relaxations.engines.sdp.admm import Admm, Iterate
+from relaxations.engines.sdp.program import Objective
+from relaxations.engines.sdp.rows import Rows
+
+STEPS = 10
+"""Steps of the method between two certificates."""
+WINDOW, ROOT_WINDOW = 3, 10
+"""Progress is measured over this many certificates."""
+PATIENCE, ROOT_PATIENCE = 3, 50
+"""A node goes on while this many windows, at the present rate, would reach the cutoff."""
+RECOVERY = 20
+"""The certificates that a node is given to regain its parent's bound."""
+
+
+@dataclass(frozen=True)
+class Strength:
+    """What joins the cone and the linear rows."""
+
+    products: bool = True
+    """The rows times `x_i` and `1 - x_i`, and `z_ij <= x_i`."""
+    triangles: bool = True
+    probing: bool = True
+    """Raise the bound by trying each variable both ways, and go on after fixing."""
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """The method's state on a box. Its inequalities hold only inside that box."""
+
+    lower: Floats
+    upper: Floats
+    iterate: Iterate
+    multipliers: Floats | None
+    conditional: Floats
+    """The bound with each variable at zero (row 0) and at one (row 1)."""
+
+    @property
+    def free(self) -> Ints:
+        return np.flatnonzero(self.lower < self.upper)
+
+    @property
+    def nbytes(self) -> int:
+        iterate = self.iterate
+        parts = (iterate.primal, iterate.dual, iterate.pool, self.multipliers, self.conditional)
+        return sum(part.nbytes for part in parts if part is not None)
+
+    def covers(self, lower: Floats, upper: Floats) -> bool:
+        return bool((self.lower <= lower).all() and (upper <= self.upper).all())
+
+    def restricted(self, lower: Floats, upper: Floats) -> tuple[Iterate, Floats | None]:
+        """The iterate and the cost's multipliers for a smaller box."""
+        kept = (lower < upper)[self.free]
+        place = np.where(kept, np.cumsum(kept), lower[self.free] - 1)
+        iterate = self.iterate.restricted(np.concatenate([[0], place]).astype(np.int32))
+        if self.multipliers is None or self.multipliers.shape[1] == 1:
+            return iterate, self.multipliers
+        return iterate, self.multipliers[:, kept]
+
+
+class NodeSolver:
+    """Bounds one node. Afterwards `lower` and `upper` hold what was fixed on the way."""
+
+    def __init__(
+        self, objective: Objective, rows: Rows, strength: Strength, node: Subproblem
+    ) -> None:
+        self._objective, self._rows, self._strength, self._node = objective, rows, strength, node
+        self.lower, self.upper = node.lower.astype(np.float64), node.upper.astype(np.float64)
+        self.point = 0.5 * (self.lower + self.upper)
+        start = node.warm_start
+        usable = start is not None and not node.retry and start.covers(self.lower, self.upper)
+        self.warm_start: WarmStart | None = start if usable else None
+        self.discarded = math.inf
+        """The bound on what fixing took away."""
+        self._remaining = -math.inf
+        self._conditional = np.full((2, len(self.lower)), -np.inf)
+        self._history: list[float] = []
+        self._impossible = objective.ceiling + 1e-3 * abs(objective.ceiling) + 1e-9
+        self._cutoff = min(node.cutoff, self._impossible)
+
+    def solve(self) -> float:
+        """A lower bound on the node; infinite if it holds no feasible point."""
+        while self._descend():
+            pass
+        self.point = np.clip(self.point, self.lower, self.upper)
+        bound = min(self._remaining, self.discarded)
+        return math.inf if bound >= self._impossible else bound
+
+    def _descend(self) -> bool:
+        """Work on the present free variables. True if some were fixed and more is to be gained."""
+        if not self._rows.propagate(self.lower, self.upper):
+            self._remaining = math.inf
+            return False
+        free = np.flatnonzero(self.lower < self.upper)
+        if len(free) == 0:
+            self._remaining = self._objective.value(self.lower)
+            return False
+        rows = self._rows.restricted(self.lower, free)
+        ones = rows.ones()
+        if ones[0] > ones[1]:
+            self._remaining = math.inf
+            return False
+        rows = rows.counted(*ones)
+        admm = self._start(rows, free)
+        while True:
+            admm.run(STEPS, self._node.deadline)
+            conditional = self._certify(admm, ones, free)
+            if self._remaining >= self._cutoff:
+                return False
+            done = self._node.deadline.expired() or self._stalled(admm.unit)
+            fixable = conditional >= self._cutoff
+            if done or (self._strength.probing and fixable.sum() > len(free) // 12):
+                break
+            admm.precise = self._node.retry or self._cutoff - self._remaining < 1e-5 * admm.unit
+            admm.balance()
+            if len(self._history) % 2 == 0:
+                self._separate(admm, rows)
+        box = (self.lower.copy(), self.upper.copy())
+        self.warm_start = WarmStart(*box, admm.iterate(), admm.cost.multipliers(), conditional)
+        fixable[0] &= ~fixable[1]
+        self.discarded = min(self.discarded, conditional[fixable].min(initial=math.inf))
+        self.lower[free[fixable[0]]] = 1.0
+        self.upper[free[fixable[1]]] = 0.0
+        return not done
+
+    def _start(self, rows: Rows, free: Ints) -> Admm:
+        iterate, multipliers = None, None
+        if self.warm_start is not None:
+            iterate, multipliers = self.warm_start.restricted(self.lower, self.upper)
+        if not self._strength.products:
+            rows = Rows(rows.one_sided(), rows.equal[:0])
+        admm = Admm(self._objective.lift(self.lower, free, multipliers), *rows.bases(), iterate)
+        if len(rows.below):
+            admm.add(separation.plain_rows(rows.below))
+        return admm
+
+    def _certify(self, admm: Admm, ones: tuple[int, int], free: Ints) -> Floats:
+        """Record the present bounds and point. Returns the best conditional bounds so far."""
+        certificate = admm.certificate(ones)
+        if not math.isfinite(certificate.bound):
+            raise np.linalg.LinAlgError("the multipliers overflowed")
+        conditional = np.maximum(self._conditional[:, free], certificate.conditional)
+        self._conditional[:, free] = conditional
+        self._remaining = max(self._remaining, certificate.bound)
+        if self._strength.probing:
+            self._remaining = max(self._remaining, float(conditional.min(axis=0).max()))
+        self._history.append(certificate.bound)
+        self.point[free] = admm.lifted[0, 1:]
+        return conditional
+
+    def _separate(self, admm: Admm, rows: Rows) -> None:
+        if not self._strength.products:
+            return
+        size = len(admm.lifted)
+        admm.drop_slack()
+        admm.add(separation.products_below_factors(admm.lifted, 10 * size))
+        if len(rows.below):
+            admm.add(separation.row_products(admm.lifted, rows.below, 2 * size))
+        if self._strength.triangles:
+            admm.add(separation.triangles(admm.lifted, 8 * size))
+
+    def _stalled(self, unit: float) -> bool:
+        """Whether the bound rises too slowly to reach the cutoff.
+
+        The root is given longer, as its bound is reported and its multipliers start all others.
+        """
+        history, node = self._history, self._node
+        root = node.depth == 0 and not node.probing
+        window = ROOT_WINDOW if root else WINDOW if self.warm_start else 2 * WINDOW
+        if root and not self._strength.probing:  # the relaxation's own value is what is wanted
+            window *= 3
+        if len(history) <= window:
+            return False
+        if node.probing or len(history) >= 50 * window:
+            return True
+        best = max(history[-window:])
+        gain = best - max(history[-2 * window : -window])
+        gap, scale = self._cutoff - best, max(abs(best), unit)
+        if root:
+            return gain < min(
+                gap / ROOT_PATIENCE, (1e-3 if self._strength.probing else 3e-5) * scale
+            )
+        if best < node.bound and len(history) < RECOVERY:
+            return False
+        return gain < min(gap, 0.1 * scale) / PATIENCE
