@@ -1,0 +1,77 @@
+"""Seeded small models in random units and spellings, against enumeration.
+
+Each seed draws a model, a relaxation, a gap and whether heuristics run. Figures in a failure are in
+the model's base units, as a minimisation. To look into one seed, from the repository's root:
+
+    from bench.soundness_models.judging import build
+    trial = build(17)
+    quadbnb.solve(trial.model, **trial.options), trial.optimum
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter, defaultdict
+
+from common import table, target
+from soundness_models.judging import FAMILIES, build, run
+
+VERDICTS = ("proven", "open", "wrong")
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("seeds", nargs="*", default=["0:5000"], help="seeds, or ranges such as 0:5000")
+    add("--family", choices=[family.__name__ for family in FAMILIES], help="only its seeds")
+    add("--relaxation", help="use this one, on the models that it applies to")
+    add("--every", action="store_true", help="every relaxation, with and without heuristics")
+    add("--decades", type=float, help="units up to this power of ten; 0 for base units")
+    add("--seconds", type=float, default=10.0, help="the time limit of a run")
+    return parser.parse_args()
+
+
+def seeds_of(words: list[str]) -> list[int]:
+    ends = ([int(end) for end in word.split(":")] for word in words)
+    return [seed for pair in ends for seed in (range(*pair) if len(pair) > 1 else pair)]
+
+
+def main() -> int:
+    given, start = arguments(), time.process_time()
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for seed in seeds_of(given.seeds):
+        if given.family not in (None, FAMILIES[seed % len(FAMILIES)].__name__):
+            continue
+        trial = build(seed, given.decades)
+        if given.relaxation and given.relaxation not in trial.case.relaxations:
+            continue
+        settings = trial.every_setting() if given.every else [trial.options]
+        if given.relaxation:
+            settings = [options | {"relaxation": given.relaxation} for options in settings[:2]]
+        for options in settings:
+            try:
+                verdict, cause = run(trial, options, given.seconds)
+            except Exception as error:
+                error.add_note(f"at seed {seed}, with {options}")
+                raise
+            for group in (trial.family, f"relaxation {options['relaxation'] or 'default'}", "all"):
+                counts[group][verdict] += 1
+            if verdict != "proven":
+                how = ", ".join(f"{name}={value}" for name, value in options.items())
+                traits = ", ".join(trial.case.traits)
+                print(f"{verdict} {seed} {trial.family} ({how}; {traits}): {cause}", flush=True)
+    every = counts.pop("all", Counter())
+    groups = [*sorted(counts.items(), key=lambda item: (" " in item[0], item[0])), ("all", every)]
+    print()
+    table(["runs", *VERDICTS], ([name, *(count[v] for v in VERDICTS)] for name, count in groups))
+    runs = every.total()
+    target(f"none of {runs} runs is wrong ({every['wrong']})", not every["wrong"])
+    target(f"99% are proven ({every['proven']})", every["proven"] >= 0.99 * runs)
+    print(f"{time.process_time() - start:.0f} s of processor time")
+    return 1 if every["wrong"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
