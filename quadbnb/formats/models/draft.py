@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bnb.algebra.formula import Formula, quadratic
@@ -55,6 +56,20 @@ class Draft:
         domain = (self.lower, self.upper, self.integer)
         objective = self.objective.formula()
         return Program.from_formulas(list(self.columns), domain, rows, objective, self.maximise)
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """The names, with each repeat of `cap` called `cap_2`, `cap_3` and so on."""
+    taken, counts, result = set(names), dict.fromkeys(names, 0), []
+    for name in names:
+        counts[name] += 1
+        if counts[name] > 1:
+            while f"{name}_{counts[name]}" in taken:
+                counts[name] += 1
+            name = f"{name}_{counts[name]}"
+            taken.add(name)
+        result.append(name)
+    return result
 
 
 def number(word: str, line: int) -> float:

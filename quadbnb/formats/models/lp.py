@@ -1,4 +1,4 @@
-"""The LP format of CPLEX, as CPLEX, Gurobi, HiGHS, SCIP, Pyomo and PuLP write it.
+"""The LP format of CPLEX, as CPLEX, Gurobi, GLPK, HiGHS, SCIP and modelling tools write it.
 
 Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
 """
@@ -6,90 +6,37 @@ Parsed here, not by HiGHS, to read quadratic rows and to name the line of anythi
 from __future__ import annotations
 
 import math
-import re
-from typing import NamedTuple
 
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import Draft, Terms
+from quadbnb.formats.models.draft import Draft, Terms, distinct
+from quadbnb.formats.models.lp_names import restored
+from quadbnb.formats.models.lp_tokens import Token, tokenise, writer_of
 
-_SECTIONS = {
-    "minimize": r"minimi[sz]e|minimum|min",
-    "maximize": r"maximi[sz]e|maximum|max",
-    "rows": r"subject\s+to\s*:?|such\s+that|s\.t\.?|st\.?|lazy\s+constraints",
-    "user_cuts": r"user\s+cuts",
-    "general_constraints": r"general\s+constraints?|gencons|pwlobj|pwl",
-    "bounds": r"bounds?",
-    "integers": r"generals?|gen|integers?",
-    "binaries": r"binary|binaries|bin",
-    "semi": r"semi-continuous|semi-integers?|semis?",
-    "sos": r"sos[12]?",
-    "end": r"end",
-}
 _REFUSED = {
     "semi": "semi-continuous variables",
     "sos": "SOS constraints",
     "general_constraints": "general and piecewise-linear constraints",
-    "user_cuts": "user cuts",
+    "scenarios": "several scenarios",
 }
-# A keyword starts a line, and is not itself the name of a row or of a bounded variable.
-_HEADING = re.compile(
-    r"\s*(?:"
-    + "|".join(f"(?P<{name}>{words})" for name, words in _SECTIONS.items())
-    + r")(?=\s|$)(?!\s*[:<>=]|\s+free\s*$)",
-    re.IGNORECASE,
-)
-_LETTER = r"[^\s:<>=+\-*^\[\]]"
-_TOKEN = re.compile(
-    rf"(?P<label>[^\s:<>=+\-\[][^\s:<>=]*)\s*:"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
-    r"|(?P<arrow><?->)|(?P<sense>[<>]=?|=[<>=]?)|(?P<sign>[+-])|(?P<mark>[*^\[\]/:])"
-    rf"|(?P<name>(?![,;]){_LETTER}(?:{_LETTER}|\[[^\s\]]*\])*)|(?P<stray>\S)"
-)
 _INFINITY = ("inf", "infinity")
 
 
-class _Token(NamedTuple):
-    kind: str
-    text: str
-    line: int
-
-
 def parse_lp(text: str) -> Program:
-    return _Parser(_tokenise(text)).read()
-
-
-def _tokenise(text: str) -> list[_Token]:
-    text = re.sub(r"\\\*.*?\*\\|\\[^\n]*", lambda m: "\n" * m[0].count("\n"), text, flags=re.DOTALL)
-    tokens = []
-    lines = text.splitlines()
-    names: set[str] = set()
-    margin = 0
-    for number, line in enumerate(lines, 1):
-        heading = _HEADING.match(line)
-        indent = len(line) - len(line.lstrip())
-        if heading and indent > margin and heading[0].strip() in names:
-            heading = None  # a variable called gen or bin, say, in a list of integers
-        if heading:
-            margin = indent
-            tokens.append(_Token("section", str(heading.lastgroup), number))
-        for match in _TOKEN.finditer(line, heading.end() if heading else 0):
-            kind = str(match.lastgroup)
-            tokens.append(_Token(kind, match[kind], number))
-            if kind == "name":
-                names.add(match[kind])
-    return [*tokens, _Token("section", "the end of the file", max(len(lines), 1))]
+    writer = writer_of(text)
+    return restored(_Parser(tokenise(text, writer), writer).read(), text)
 
 
 class _Parser:
-    def __init__(self, tokens: list[_Token]) -> None:
+    def __init__(self, tokens: list[Token], writer: str) -> None:
+        self.writer = writer
         self.tokens = tokens[::-1]
         self.draft = Draft()
         self.rows: list[Row] = []
         self.binaries: list[int] = []
 
     @property
-    def next(self) -> _Token:
+    def next(self) -> Token:
         return self.tokens[-1]
 
     def error(self, expected: str) -> InputError:
@@ -111,11 +58,11 @@ class _Parser:
 
     def read(self) -> Program:
         draft = self.draft
+        if self.next[:2] == ("section", "objectives"):
+            raise InputError(f"line {self.next.line}: several objectives are not supported")
         if self.next[:2] not in (("section", "minimize"), ("section", "maximize")):
             raise self.error("Minimize or Maximize, as in the CPLEX LP format")
         draft.maximise = self.tokens.pop().text == "maximize"
-        if self.next.text.lower() == "multi":
-            raise InputError(f"line {self.next.line}: several objectives are not supported")
         self._label()
         draft.objective = self._terms()
         while self.next[:2] != ("section", "end"):
@@ -133,7 +80,9 @@ class _Parser:
     def _section(self, section: str) -> None:
         while self.next.kind != "section":
             if section == "rows":
-                self._row()
+                self.rows.append(self._row())
+            elif section == "user_cuts":
+                self._row()  # a hint: by its definition, the other rows imply it
             elif section == "bounds":
                 self._bound()
             elif section in ("integers", "binaries"):
@@ -147,13 +96,14 @@ class _Parser:
 
     def _named_rows(self) -> list[Row]:
         taken = {row.name for row in self.rows}
-        rows = []
+        names = []
         for index, row in enumerate(self.rows, 1):
             name = row.name or f"c{index}"
             while not row.name and name in taken:
                 name += "_"
-            rows.append(row._replace(name=name))
-        return rows
+            names.append(name)
+        pairs = zip(self.rows, distinct(names), strict=True)
+        return [row._replace(name=name) for row, name in pairs]
 
     def _label(self) -> str:
         return self.tokens.pop().text if self.next.kind == "label" else ""
@@ -232,10 +182,15 @@ class _Parser:
     def _trailing_side(self) -> tuple[float, float]:
         return _sides(self.take("sense", "+, -, <=, >= or ="), self._number())
 
-    def _row(self) -> None:
+    def _row(self) -> Row:
         name = self._label()
         leading = self._leading_side()
         body = self._terms()
+        if body.constant and self.writer == "gurobi":
+            raise InputError(
+                f"line {self.next.line}: Gurobi writes no constant on the left of a row, so a "
+                "variable seems to have a number for its name; rename it, or write an MPS file"
+            )
         lower, upper = leading or (-math.inf, math.inf)
         if leading is None or self.next.kind == "sense":
             line = self.next.line
@@ -243,7 +198,7 @@ class _Parser:
             lower, upper = max(lower, low), min(upper, high)
             if self.next.line == line and not self._starts_row():
                 raise self.error("the row to end after its right-hand side")
-        self.rows.append(Row(name, body.formula(), lower, upper))
+        return Row(name, body.formula(), lower, upper)
 
     def _starts_row(self) -> bool:
         return self.next.kind in ("label", "section")

@@ -1,4 +1,7 @@
-"""Writing a model whose objective and rows are at most quadratic as an LP file."""
+"""Writing a model whose objective and rows are at most quadratic as an LP file.
+
+The file keeps to what all the usual programs read: plain names, and rows with one side.
+"""
 
 import math
 import textwrap
@@ -10,7 +13,7 @@ from bnb.common import InputError
 from bnb.files import write_text
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
-from quadbnb.formats.models.lp import parse_lp
+from quadbnb.formats.models.lp_names import SIGNATURE, VERSION, portable, renamings
 
 
 def _number(value: float, sign: str = "") -> str:
@@ -42,28 +45,39 @@ def _wrapped(parts: Sequence[str]) -> str:
     return (" " + "\n   ".join(lines)).replace("\0", " ")
 
 
+def _sides(lower: float, upper: float) -> dict[str, str]:
+    """The right-hand side of each row that is written, by the ending of its name."""
+    if lower == upper:
+        return {"": f"= {_number(upper)}"}
+    above, below = f">= {_number(max(lower, -1e30))}", f"<= {_number(upper)}"
+    if math.isfinite(lower) and math.isfinite(upper):
+        return {"_lower": above, "_upper": below}
+    return {"": below if math.isfinite(upper) else above}
+
+
 def _lines(program: Program) -> Iterator[str]:
-    names = program.names
+    names = portable(program.names)
+    rows = [
+        (row, ending, side)
+        for row in program.rows()
+        for ending, side in _sides(row.lower, row.upper).items()
+    ]
+    row_names = portable(row.name + ending for row, ending, _ in rows)
+    yield f"{SIGNATURE}{VERSION}"
+    yield from renamings("variable", names, program.names)
+    yield from renamings("row", row_names, [row.name for row, _, _ in rows])
     yield "Maximize" if program.maximise else "Minimize"
     yield _wrapped(["obj:", *_terms(program.objective_formula(), names, None)])
     yield "Subject To"
-    for name, body, lower, upper in program.rows():
-        terms = _terms(body, names, name)
-        if lower == upper:
-            terms.append(f"= {_number(upper)}")
-        elif upper == math.inf:
-            terms.append(f">= {_number(lower)}")
-        else:
-            terms = [f"{_number(lower)} <="] * math.isfinite(lower) + terms
-            terms.append(f"<= {_number(upper)}")
-        yield _wrapped([f"{name}:", *terms])
+    for name, (row, _, side) in zip(row_names, rows, strict=True):
+        yield _wrapped([f"{name}:", *_terms(row.body, names, row.name), side])
     binary = program.integer & (program.lower == 0) & (program.upper == 1)
     yield "Bounds"
     for j, (lower, upper) in enumerate(
         zip(program.lower.tolist(), program.upper.tolist(), strict=True)
     ):
         if not binary[j] and (lower, upper) != (0, math.inf):
-            yield f" {_number(lower)} <= {names[j]} <= {_number(upper)}"
+            yield f" {_number(lower)} <= {names[j]} <= {_number(upper, '+')}"
     for section, members in (("Generals", program.integer & ~binary), ("Binaries", binary)):
         if members.any():
             yield section
@@ -79,18 +93,4 @@ def write_lp(model: Model, path: Path) -> None:
         text = "\n".join(_lines(program)) + "\n"
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    if not _reads_back(text, program):
-        raise InputError(
-            f"{path}: an LP file cannot hold one of the model's names: they may not be keywords, "
-            "start with a digit, or contain spaces or operators"
-        )
     write_text(path, text)
-
-
-def _reads_back(text: str, program: Program) -> bool:
-    try:
-        read = parse_lp(text)
-    except InputError:
-        return False
-    same_names = (read.names, read.row_names) == (program.names, program.row_names)
-    return same_names and bool((read.integer == program.integer).all())

@@ -6,15 +6,16 @@ Parsed here, not by HiGHS, to read quadratic rows and to name the line of anythi
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 
 from bnb.common import InputError
-from bnb.problems.model.program import Program, Row
+from bnb.problems.model.program import INFINITE, Program, Row
 from quadbnb.formats.models.draft import Draft, Terms, number
 
 _SECTIONS = {
-    "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "COLUMNS", "RHS", "RANGES",
-    "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA",
+    "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS",
+    "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA",
 }  # fmt: skip
 _REFUSED = {
     "SOS": "SOS constraints",
@@ -23,7 +24,7 @@ _REFUSED = {
     "CSECTION": "cones (CSECTION)",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
-    "USERCUTS": "user cuts",
+    "SCENARIOS": "several scenarios",
 }
 _REFUSED_BOUNDS = {"SC": "semi-continuous variables", "SI": "semi-integer variables"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -31,7 +32,7 @@ _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 def parse_mps(text: str) -> Program:
     """Fields are separated by blanks, or failing that by position, for names with spaces."""
-    lines = text.splitlines()
+    lines = text.rstrip().split("\n")
     try:
         return _Parser(str.split).read(lines)
     except InputError as free_error:
@@ -57,6 +58,10 @@ class _Parser:
         self.bodies: dict[str, Terms] = {}
         self.vectors: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         self.set_names: dict[str, str] = {}
+        self.constant_sign = -1.0
+        """The objective's constant, as a multiple of its right-hand side."""
+        self.hints: set[str] = set()
+        """User cuts. By their definition the other rows imply them."""
         self.objective_name = ""
         self.marked_integer = False
         self.bounded: set[int] = set()
@@ -72,23 +77,55 @@ class _Parser:
         section, subject = "", ""
         for self.line, line in enumerate(lines, 1):
             words = line.split()
-            if not section and line.strip().upper() == "*SENSE:MAXIMIZE":  # all that PuLP writes
-                self.draft.maximise = True
-            if not words or words[0].startswith("*"):
+            if not section and line.lstrip().startswith("*"):
+                self._opening_comment(line.strip())
+            if not words or self._is_comment(line, words, section):
                 continue
+            if "$" in line:
+                line = self._before_comment(line, section)
+                words = line.split()
             head = words[0].upper()
             is_heading = len(words) == 1 or (
                 not line[0].isspace() and (len(words) == 2 or head == "NAME")
             )
             if is_heading and (head in _SECTIONS or head in _REFUSED):
                 section, subject = head, " ".join(words[1:])
-                if section == "ENDATA":
+                if section == "ENDATA" and not _has_quadratic_section(lines[self.line :]):
                     return self._finish()
                 if section.startswith("OBJ") and subject:
                     self._entry(section, "", [subject])
             else:
                 self._entry(section, subject, self.split(line))
         raise self.error("expected ENDATA (is the file cut short?)")
+
+    def _opening_comment(self, line: str) -> None:
+        if re.fullmatch(r"\* Non-zeros: +\d+", line):  # GLPK, which alone keeps the sign
+            self.constant_sign = 1.0
+        if line.upper() == "*SENSE:MAXIMIZE":  # all that PuLP writes
+            self.draft.maximise = True
+
+    def _is_name(self, word: str) -> bool:
+        return word in self.kinds or word in self.draft.columns
+
+    def _is_comment(self, line: str, words: list[str], section: str) -> bool:
+        """A star in the first column makes a comment. Elsewhere it may start a name, as may $."""
+        if words[0][0] not in "*$":
+            return False
+        if line[0] == "*" or section in ("", "NAME", "ROWS", "BOUNDS"):
+            return True
+        if self._is_name(words[0]):
+            return False
+        has_number = len(words) in (3, 5) and re.match(r"[-+.\d]|inf", words[2], re.IGNORECASE)
+        return not (has_number and (self._is_name(words[1]) or len(words[0]) > 1))
+
+    def _before_comment(self, line: str, section: str) -> str:
+        """From the third field on, a word that starts with $ and names nothing opens a comment."""
+        for place, word in enumerate(re.finditer(r"\S+", line)):
+            first = 3 if section == "BOUNDS" and word[0] != "$" else 2
+            opens = word[0] == "$" or (place >= first and word[0][0] == "$")
+            if opens and place and (word[0] not in self.kinds or section == "ROWS"):
+                return line[: word.start()]
+        return line
 
     def _entry(self, section: str, subject: str, fields: list[str]) -> None:
         if section in _REFUSED:
@@ -99,6 +136,9 @@ class _Parser:
             self.objective_name = fields[0]
         elif section in ("ROWS", "LAZYCONS"):
             self._row(fields)
+        elif section == "USERCUTS":
+            self._row(fields)
+            self.hints.add(fields[1])
         elif section == "COLUMNS":
             self._column(fields)
         elif section in self.vectors:
@@ -140,20 +180,24 @@ class _Parser:
         if kind == "N" and len(fields) == 6:
             raise self.error("several objectives are not supported")
         if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
-            raise self.error("expected N, L, G or E and the name of a row")
+            raise self.error("expected N, L, G or E and the name of a row, without blanks")
         if fields[1] in self.kinds:
-            raise self.error(f"two rows are called {fields[1]}")
+            raise self.error(
+                f"two rows are called {fields[1]}, so their entries cannot be told apart"
+            )
         self.kinds[fields[1]], self.bodies[fields[1]] = kind, Terms()
         if kind == "N" and not self.objective_name:
             self.objective_name = fields[1]
 
     def _column(self, fields: list[str]) -> None:
-        if len(fields) >= 3 and fields[-2].upper() == "'MARKER'":
+        if len(fields) >= 3 and _is_marker(fields):
             marker = fields[-1].strip("'").upper()
             if marker not in ("INTORG", "INTEND"):
                 raise self.error(f"the marker {marker} (SOS constraints) is not supported")
             self.marked_integer = marker == "INTORG"
             return
+        if self.split is _fixed_fields and len(fields) % 2 == 0 and fields[0] in self.kinds:
+            fields = [*list(self.draft.columns)[-1:], *fields]  # a blank name repeats the last
         column = self.draft.column(fields[0])
         self.draft.integer[column] |= self.marked_integer
         for row, value in self._pairs(fields[1:]):
@@ -177,11 +221,15 @@ class _Parser:
         column = draft.column(rest[-1])
         self.bounded.add(column)
         draft.integer[column] |= kind in ("LI", "UI", "BV")
-        if kind in ("LO", "LI", "FX", "FR", "MI", "BV"):
+        if kind == "BV":  # Gurobi writes a fixed binary as FX and then BV
+            draft.lower[column] = max(draft.lower[column], 0.0)
+            draft.upper[column] = min(draft.upper[column], 1.0)
+            self.lower_given.add(column)
+        if kind in ("LO", "LI", "FX", "FR", "MI"):
             draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
             self.lower_given.add(column)
-        if kind in ("UP", "UI", "FX", "FR", "PL", "BV"):
-            draft.upper[column] = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+        if kind in ("UP", "UI", "FX", "FR", "PL"):
+            draft.upper[column] = math.inf if kind in ("FR", "PL") else value
             if value < 0 and column not in self.lower_given:
                 draft.lower[column] = -math.inf
 
@@ -206,16 +254,32 @@ class _Parser:
         self._add_products()
         if self.objective_name:
             draft.objective = self.bodies[self._known_row(self.objective_name)]
-            draft.objective.add(-sides.get(self.objective_name, 0.0))
+            draft.objective.add(self.constant_sign * sides.get(self.objective_name, 0.0))
         for column, integer in enumerate(draft.integer):
             if integer and column not in self.bounded:
                 draft.upper[column] = 1.0
-        rows = []
-        for name, kind in self.kinds.items():
-            side = sides.get(name, 0.0)
-            width = ranges.get(name, 0.0 if kind == "E" else math.inf)
-            if kind == "L" or (kind == "E" and width < 0):
-                rows.append(Row(name, self.bodies[name].formula(), side - abs(width), side))
-            elif kind != "N":
-                rows.append(Row(name, self.bodies[name].formula(), side, side + abs(width)))
+        rows = [
+            Row(name, self.bodies[name].formula(), *_sides(kind, sides.get(name), ranges.get(name)))
+            for name, kind in self.kinds.items()
+            if kind != "N" and name not in self.hints
+        ]
         return draft.program(rows)
+
+
+def _sides(kind: str, side: float | None, width: float | None) -> tuple[float, float]:
+    side = side or 0.0
+    if width is None:
+        width = 0.0 if kind == "E" else math.inf
+    if kind == "L" or (kind == "E" and width < 0):
+        return (side - abs(width) if abs(side) < INFINITE else -math.inf), side
+    return side, (side + abs(width) if abs(side) < INFINITE else math.inf)
+
+
+def _is_marker(fields: list[str]) -> bool:
+    middle, last = fields[-2].upper(), fields[-1].upper()
+    return middle == "'MARKER'" or (middle == "MARKER" and last.strip("'") in ("INTORG", "INTEND"))
+
+
+def _has_quadratic_section(lines: list[str]) -> bool:
+    """Older files put the quadratic terms after a first ENDATA."""
+    return any(line.upper().startswith(("QUADOBJ", "QMATRIX", "QSECTION")) for line in lines)

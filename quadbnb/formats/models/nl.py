@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
+from quadbnb.formats.models.draft import distinct
 from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 
 HEADER_LINES = 10
@@ -129,8 +130,8 @@ def parse_nl(
         stream = BinaryStream(data, len(data) - len(body[0]), header.counts[4][2] == 2)
     else:
         stream = TextStream(body[0].decode("latin-1").split("\n"), HEADER_LINES + 1)
-    reader = _Reader(header, stream, row_names or [f"c{i}" for i in range(header.rows)])
-    return reader.read(names or [f"x{j}" for j in range(header.variables)])
+    reader = _Reader(header, stream, distinct(row_names or [f"c{i}" for i in range(header.rows)]))
+    return reader.read(distinct(names or [f"x{j}" for j in range(header.variables)]))
 
 
 class _Reader:
@@ -145,10 +146,18 @@ class _Reader:
 
     def read(self, names: Sequence[str]) -> Program:
         header = self.header
+        keys = []
         while not self.stream.at_end():
-            self._segment(self.stream.key())
+            keys.append(self.stream.key())
+            self._segment(keys[-1])
         found = (len(self.sides["b"]), len(self.sides["r"]), *self.entries.values())
-        promised = (header.variables, header.rows, *header.counts[6][:2])
+        jacobian, gradient = header.counts[6][:2]
+        # SCIP counts the variables of nonlinear rows, but lists only linear terms. It is known by
+        # opening with the bounds and leaving out the columns' lengths.
+        by_scip = keys[:1] == ["b"] and "k" not in keys and keys.count("C") == header.rows
+        if by_scip and header.counts[1][0] and keys.count("O") == header.objectives:
+            jacobian = 0
+        promised = (header.variables, header.rows, jacobian, gradient)
         if any(a < b for a, b in zip(found, promised, strict=True)):
             raise self.stream.error("the file ends before all that its header promises")
         rows = [

@@ -134,9 +134,8 @@ def test_quadratic_rows_and_free_variables_are_written(tmp_path):
     assert read.program.row_formula(0).evaluate(np.array([2.0, -5.0])) == -26
 
 
-def test_a_name_that_the_format_cannot_hold_is_refused(tmp_path):
+def test_a_name_that_the_format_cannot_hold_comes_back(tmp_path):
     model = qb.Model()
     model.minimise(model.binary("a - b"))
-    with pytest.raises(qb.InputError, match="cannot hold one of the model's names"):
-        qb.write(tmp_path / "m.lp", model)
-    assert not list(tmp_path.iterdir())
+    qb.write(tmp_path / "m.lp", model)
+    assert qb.read(tmp_path / "m.lp").program.names == ("a - b",)

@@ -87,6 +87,20 @@ def test_a_file_cut_anywhere_is_refused():
             parse_nl(data[:length])
 
 
+def test_scip_counts_the_variables_of_nonlinear_rows_without_listing_them(tmp_path):
+    scip = pytest.importorskip("pyscipopt").Model()
+    x, y, t = scip.addVar("x", "I", ub=4), scip.addVar("y"), scip.addVar("t", lb=None)
+    scip.addCons(x * x + x * y + y * y <= t)
+    scip.addCons(x + y <= 7.5)
+    scip.setObjective(t - 3 * x - 2 * y)
+    scip.writeProblem(str(tmp_path / "m.nl"), verbose=False)
+    assert qb.solve(qb.read(tmp_path / "m.nl"), gap=0).objective == pytest.approx(-2.25, rel=1e-5)
+    lines = (tmp_path / "m.nl").read_bytes().splitlines(keepends=True)
+    for length in range(len(lines)):
+        with pytest.raises(qb.InputError):
+            parse_nl(b"".join(lines[:length]))
+
+
 def test_names_from_another_model_are_refused():
     with pytest.raises(qb.InputError, match="2 names for 3 variables"):
         parse_nl(TEXT.encode(), ["x", "y"])
