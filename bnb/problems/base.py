@@ -1,15 +1,14 @@
-"""What the named problems share: storage under their field names, and places on a map."""
+"""What the named problems share: storage under their field names."""
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bnb.common import Floats, InputError, Ints, Solution
-from bnb.problems.validation import number_array
+from bnb.common import InputError
 from bnb.protocols import Problem
 
 
@@ -60,41 +59,3 @@ def digest(data: Mapping[str, Any]) -> str:
         else:
             hashed.update(f"{name}={value!r};".encode())
     return hashed.hexdigest()
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LocationProblem(DataProblem):
-    """A problem about sites and customers, which may have names and places.
-
-    Coordinates are (x, y) pairs, or (longitude, latitude) in degrees if `geographic`.
-    """
-
-    _: KW_ONLY
-    site_names: Sequence[str] | None = None
-    customer_names: Sequence[str] | None = None
-    site_coordinates: Floats | None = None
-    customer_coordinates: Floats | None = None
-    geographic: bool = False
-
-    def _check_places(self, sites: int, customers: int) -> None:
-        if not isinstance(self.geographic, bool | np.bool_):
-            raise InputError(f"geographic is {self.geographic!r:.40}: it must be true or false")
-        for what, count in (("site", sites), ("customer", customers)):
-            key = f"{what}_names"
-            if (names := getattr(self, key)) is not None:
-                if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != count:
-                    raise InputError(f"{key} must be a list of {count} names")
-                self._store(**{key: tuple(str(name) for name in names)})
-            key = f"{what}_coordinates"
-            if (coordinates := getattr(self, key)) is not None:
-                self._store(**{key: number_array(key, coordinates, (count, 2))})
-
-    def _describe_open(self, sites: Ints) -> Solution:
-        solution: Solution = {"open": sorted(sites.tolist())}
-        if self.site_names is not None:
-            solution["open_names"] = [self.site_names[site] for site in solution["open"]]
-        return solution
-
-    def serving_sites(self, solution: Solution) -> Ints:
-        """For each customer the site that serves it, or most of it."""
-        raise NotImplementedError

@@ -12,17 +12,29 @@ LARGEST = 1e100
 
 
 def number_array(
-    name: str, value: Any, shape: tuple[int | None, ...], *, least: float | None = None
+    name: str,
+    value: Any,
+    shape: tuple[int | None, ...],
+    *,
+    least: float | None = None,
+    unusable: bool = False,
 ) -> Floats:
-    """A private, contiguous float copy of `value`. None in `shape` allows any length but zero."""
+    """A private, contiguous float copy of `value`. None in `shape` allows any length but zero.
+
+    With `unusable`, an entry may be infinite, or None for the same.
+    """
     if isinstance(value, np.ndarray) and hasattr(value, "filled"):
         value = np.where(np.ma.getmaskarray(value), np.nan, value)  # masked entries are missing
     try:
         array = np.asarray(value)
     except ValueError:
         array = None
+    if unusable and array is not None and array.dtype == object:
+        array = np.where(np.equal(array, np.array(None)), np.inf, array)
+        value = array.tolist()
     if array is None or array.dtype.kind not in "fiub":
-        _find_fault(name, value.tolist() if isinstance(value, np.ndarray) else value, len(shape))
+        entries = value.tolist() if isinstance(value, np.ndarray) else value
+        _find_fault(name, entries, len(shape), unusable)
     try:
         array = np.array(value if array is None else array, dtype=float, order="C")
     except (ValueError, TypeError, OverflowError):
@@ -38,7 +50,12 @@ def number_array(
         return array
     low, high = array.min(), array.max()
     if not -LARGEST < low <= high < LARGEST:
-        _refuse(name, array, ~(np.abs(array) < LARGEST), "it must be finite and below 1e100")
+        bad, rule = ~(np.abs(array) < LARGEST), "it must be finite and below 1e100"
+        if unusable:
+            bad &= array != np.inf
+            rule += ", or null or infinity for a pair that cannot be used"
+        if bad.any():
+            _refuse(name, array, bad, rule)
     if least is not None and low < least:
         rule = "it must not be negative" if least == 0 else f"it must be at least {least:g}"
         _refuse(name, array, array < least, rule)
@@ -50,16 +67,16 @@ def _refuse(name: str, array: Floats, bad: Any, rule: str) -> None:
     raise InputError(f"{name}{''.join(f'[{i}]' for i in place)} is {array[place]:g}: {rule}")
 
 
-def _find_fault(name: str, value: Any, dimensions: int) -> None:
+def _find_fault(name: str, value: Any, dimensions: int, unusable: bool) -> None:
     """Raise for the first ragged list or entry that is no number."""
     if dimensions == 0:
-        if not isinstance(value, numbers.Real):
+        if not isinstance(value, numbers.Real) and not (unusable and value is None):
             raise InputError(f"{name} is {value!r:.40}, not a number")
         return
     if not isinstance(value, list | tuple | np.ndarray):
         raise InputError(f"{name} is {value!r:.40}, not a list")
     for i, entry in enumerate(value):
-        _find_fault(f"{name}[{i}]", entry, dimensions - 1)
+        _find_fault(f"{name}[{i}]", entry, dimensions - 1, unusable)
         if dimensions > 1 and len(entry) != len(value[0]):
             raise InputError(
                 f"{name}[{i}] has {len(entry)} entries, but {name}[0] has {len(value[0])}"

@@ -10,6 +10,8 @@ def _setting(text: str) -> tuple[str, Any]:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
     if key in ("path", "problem"):
         raise argparse.ArgumentTypeError(f"{key!r} is not a parameter of an instance")
+    if key in ("keep", "forbid", "today"):
+        return key, value  # ids stay text, with their leading zeros
     for kind in (int, float):
         try:
             return key, kind(value)

@@ -75,4 +75,11 @@ def write(problem: Any, path: Path) -> None:
         with replacing(path) as file:
             np.savez(file, **data)
     else:
-        write_text(path, json.dumps(data, default=lambda value: value.tolist()) + "\n")
+        write_text(path, json.dumps(data, default=_plain) + "\n")
+
+
+def _plain(array: Any) -> Any:
+    """JSON has no infinity, so a pair that cannot be used is written as null."""
+    if array.dtype.kind == "f" and np.isinf(array).any():
+        array = np.where(np.isinf(array), np.array(None), array)
+    return array.tolist()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from bnb.common import Solution
+from bnb.problems.location import LocationProblem
 from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
@@ -64,6 +65,10 @@ class Prepared:
     """Takes the place of the recipe of the problem's kind."""
 
 
+def _with_stand_ins(problem: Problem, _options: Options) -> Prepared:
+    return Prepared(problem.for_search() if isinstance(problem, LocationProblem) else problem)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """Each module of this package has one, named RECIPE."""
@@ -79,7 +84,7 @@ class Recipe:
     """A closed-form bound on the minimised value."""
     infeasibility: Callable[[Any], str | None] = _no_objection
     """Why there is no solution, where a simple count proves it."""
-    prepare: Callable[[Any, Options], Prepared] = lambda problem, options: Prepared(problem)
+    prepare: Callable[[Any, Options], Prepared] = _with_stand_ins
     """Runs first. May refuse the problem, or hand over one of another kind."""
     report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
     """Extra lines for the summary of a described solution."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints, Solution
-from bnb.problems.base import LocationProblem
+from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from quadbnb.reports import style
 

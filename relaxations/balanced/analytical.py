@@ -3,7 +3,8 @@
 import numpy as np
 
 from bnb.problems.balanced.pairs import room_of
-from bnb.problems.balanced.problem import Balanced, label
+from bnb.problems.balanced.problem import Balanced
+from bnb.problems.location.ids import label
 
 
 def _largest_capacity(problem: Balanced) -> float:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints, InvalidSolution, Solution
-from bnb.problems.base import LocationProblem
+from bnb.problems.location import RULE_SETTINGS, LocationProblem, Service
+from bnb.problems.location.ids import label
 from bnb.problems.validation import indices, number_array, whole_number
 from bnb.protocols import Domain, Objective
 
@@ -26,7 +27,7 @@ class Balanced(LocationProblem):
     """
 
     kind: ClassVar[str] = "balanced"
-    settings: ClassVar[tuple[str, ...]] = ("budget",)
+    settings: ClassVar[tuple[str, ...]] = ("budget", *RULE_SETTINGS)
 
     demand: Floats
     capacity: Floats
@@ -47,6 +48,33 @@ class Balanced(LocationProblem):
         )
         self._check_places(len(capacity), len(demand))
 
+    @property
+    def sites(self) -> int:
+        return len(self.capacity)
+
+    @property
+    def customers(self) -> int:
+        return len(self.demand)
+
+    @property
+    def open_range(self) -> tuple[int, int]:
+        return 1, min(self.budget, self.sites)
+
+    def _counting(self, count: int) -> dict[str, Any]:
+        return {"budget": count}
+
+    def _stand_ins(self) -> dict[str, Any]:
+        """On a pair that cannot be used, the user brings twice the site's capacity."""
+        if self.usable is None:
+            return {}
+        present = self.demand > 1e-100
+        demand = np.where(present, self.demand, 1.0)
+        scaled = self.preference * np.where(present, 1.0, self.demand)[:, None]
+        preference = np.where(self.usable.T, scaled, 2 * self.capacity / demand[:, None])
+        preference = np.ascontiguousarray(preference)
+        preference.flags.writeable = False
+        return {"demand": demand, "preference": preference}
+
     def blocks(self) -> dict[str, tuple[int, ...]]:
         users, sites = self.preference.shape
         shapes = {"open": (sites,), "assignment": (users,)}
@@ -54,10 +82,11 @@ class Balanced(LocationProblem):
 
     def domain(self) -> Domain:
         users, sites = self.preference.shape
-        upper = np.concatenate((np.ones(sites), np.full(users, sites - 1.0)))
-        return Domain(np.zeros(sites + users), upper, np.ones(sites + users, dtype=bool))
+        lower, upper, _ = super().domain()
+        lower, upper = np.pad(lower, (0, users)), np.append(upper, np.full(users, sites - 1.0))
+        return Domain(lower, upper, np.ones(sites + users, dtype=bool))
 
-    def objective_traits(self) -> Objective:
+    def _traits(self) -> Objective:
         return Objective(absolute_tolerance=1e-12 * float(self.capacity.sum()))
 
     def loads(self, assignment: Ints) -> Floats:
@@ -69,7 +98,7 @@ class Balanced(LocationProblem):
         """The objective of an assignment, whether or not it keeps to the capacities."""
         return float(((self.capacity - self.loads(assignment)) ** 2 / self.capacity).sum())
 
-    def evaluate(self, solution: Solution) -> float:
+    def _cost(self, solution: Solution) -> float:
         users, sites = self.preference.shape
         opened = indices(solution, "open", sites)
         assignment = indices(solution, "assignment", sites, distinct=False)
@@ -84,6 +113,7 @@ class Balanced(LocationProblem):
             raise InvalidSolution(
                 f"{label('user', self.customer_names, user)} goes to closed {site}"
             )
+        self._check_pairs(assignment, np.arange(users))
         load = self.loads(assignment)
         over = load > self.capacity * (1 + CAPACITY_TOLERANCE)
         if over.any():
@@ -114,6 +144,15 @@ class Balanced(LocationProblem):
     def serving_sites(self, solution: Solution) -> Ints:
         return np.asarray(solution["assignment"], dtype=np.int64)
 
+    def service(self, solution: Solution) -> Service:
+        site = self.serving_sites(solution)
+        return Service(site, np.arange(len(site)), np.ones(len(site)), None)
+
+    def site_costs(self, solution: Solution) -> dict[str, Floats]:
+        """A closed site counts its whole capacity."""
+        idle = self.capacity - self.loads(self.serving_sites(solution))
+        return {"imbalance": idle**2 / self.capacity}
+
     def describe(self, solution: Solution) -> Solution:
         """Adds names, each site's utilisation, and the paper's two measures as fractions."""
         opened, assignment = np.asarray(solution["open"]), self.serving_sites(solution)
@@ -138,11 +177,6 @@ class Balanced(LocationProblem):
         for first in range(0, len(self.demand), rows):
             span = slice(first, first + rows)
             yield first, self.demand[span, None] * self.preference[span]
-
-
-def label(what: str, names: Any, index: int) -> str:
-    """A user or site as messages call it: by id where it has one."""
-    return f"{what} {index}" if names is None else f"{what} {names[index]!r}"
 
 
 def _preferences(value: Any, shape: tuple[int, int]) -> Floats:

@@ -1,7 +1,6 @@
 """Service costs that are a power of the flow, and what every kind of service cost offers."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -64,10 +63,19 @@ class PowerCosts:
     """``Σ_i q_ij x_ij ** r``. For r <= 1 the cheapest open site serves all, as for r = 1.
 
     For r > 1 flows are proportional to ``q ** (−1 / (r − 1))`` (Lemma 1.2 of the paper).
+    Where some weights are stand-ins, `most` and `highest_price` keep their size out of the models.
     """
 
-    def __init__(self, weights: Floats, exponent: float) -> None:
+    def __init__(
+        self,
+        weights: Floats,
+        exponent: float,
+        most: Floats | None = None,
+        highest_price: float = np.inf,
+    ) -> None:
         self.weights = weights
+        self.highest_price = highest_price
+        self._most = most
         self.exponent = max(exponent, 1.0)
 
     def cheapest(self, sites: Ints) -> tuple[Floats, Floats]:
@@ -99,15 +107,13 @@ class PowerCosts:
             yield span, lowest * total ** (1 - self.exponent)
 
     def most(self) -> Floats:
+        if self._most is None:
+            self._most = self.weights.max(axis=0)
         return self._most
-
-    @cached_property
-    def _most(self) -> Floats:
-        return self.weights.max(axis=0)
 
     def benders(self, y: Floats) -> tuple[Floats, Floats]:
         """Fischetti, Ljubić and Sinnl (2015), for any exponent: ``h = max_u λu − q u^r``."""
-        return self.benders_at(self._prices(y))
+        return self.benders_at(np.minimum(self._prices(y), self.highest_price))
 
     def benders_at(self, price: Floats) -> tuple[Floats, Floats]:
         """The cuts for these nonnegative prices λ."""

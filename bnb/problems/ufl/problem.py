@@ -7,12 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
-from bnb.problems.base import LocationProblem, digest
+from bnb.problems.location import RULE_SETTINGS, LocationProblem, Service
+from bnb.problems.location.stand_ins import stand_ins
 from bnb.problems.ufl.convex import CostFunction, FunctionCosts
 from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.matrices import MatrixCosts
 from bnb.problems.validation import indices, number_array, real_number, whole_number
-from bnb.protocols import Domain
+
+LARGEST_STAND_IN = 1e90
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,11 +23,13 @@ class UFL(LocationProblem):
 
     Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``; or, with
     `cost_function` ζ, ``Σ_i service_cost[i][j] · ζ(flow[i][j])``; or ``xᵀ service_matrices[j] x``
-    for the customer's flows x.
+    for the customer's flows x. An infinite service cost marks a pair that cannot be used. The
+    service costs include any `demand`, which only weighs a plan's figures.
     """
 
     kind: ClassVar[str] = "ufl"
-    settings: ClassVar[tuple[str, ...]] = ("exponent", "min_open", "max_open")
+    settings: ClassVar[tuple[str, ...]] = ("exponent", "min_open", "max_open", *RULE_SETTINGS)
+    descriptive: ClassVar[tuple[str, ...]] = (*LocationProblem.descriptive, "demand")
     free_blocks: ClassVar[frozenset[str]] = frozenset({"flow"})
 
     opening_cost: Floats
@@ -36,6 +40,7 @@ class UFL(LocationProblem):
     max_open: int | None = None
     service_matrices: Floats | None = None
     cost_function: CostFunction | None = None
+    demand: Floats | None = None
     costs: ServiceCosts = field(init=False)
 
     def __post_init__(self) -> None:
@@ -50,6 +55,11 @@ class UFL(LocationProblem):
                 self._store(**{name: whole_number(name, getattr(self, name))})
         self._store(costs=self._service_costs())
         self._check_places(self.sites, self.customers)
+        self._check_demand(self.customers)
+        if self.usable is not None:
+            if not isinstance(self.costs, PowerCosts):
+                raise InputError("pairs that cannot be used need service_cost with an exponent")
+            self._store(costs=PowerCosts(self._usable_only(self.costs.weights), self.exponent))
 
     def _service_costs(self) -> ServiceCosts:
         sites = len(self.opening_cost)
@@ -62,7 +72,10 @@ class UFL(LocationProblem):
             matrices = number_array("service_matrices", self.service_matrices, (None, sites, sites))
             self._store(service_matrices=matrices)
             return MatrixCosts(matrices)
-        weights = number_array("service_cost", self.service_cost, (sites, None), least=0)
+        power = self.cost_function is None
+        weights = number_array(
+            "service_cost", self.service_cost, (sites, None), least=0, unusable=power
+        )
         self._store(service_cost=weights)
         if self.cost_function is None:
             return PowerCosts(weights, self.exponent)
@@ -80,7 +93,6 @@ class UFL(LocationProblem):
 
     @property
     def open_range(self) -> tuple[int, int]:
-        """The fewest and the most sites that a solution may open."""
         most = self.sites if self.max_open is None else min(self.max_open, self.sites)
         return max(self.min_open or 1, 1), most
 
@@ -94,8 +106,27 @@ class UFL(LocationProblem):
         sites, customers = self.sites, self.customers
         return {"open": (sites,), "customer_cost": (customers,), "flow": (sites, customers)}
 
-    def domain(self) -> Domain:
-        return Domain.binary(self.sites)
+    def _stand_ins(self) -> dict[str, Any]:
+        """Above exponent 1 a dear pair still draws a little flow, so only a vast cost will do."""
+        if not isinstance(self.costs, PowerCosts):
+            return {}
+        cost, r, most_open = self.costs.weights, self.costs.exponent, self.open_range[1]
+        opening = (0.0, float(np.sort(self.opening_cost)[::-1][:most_open].sum()))
+        found = stand_ins(cost, opening, most_open, prohibitive=not self.face_value)
+        if found is None:
+            return {}
+        ordinary, penalty, ceiling, prohibitive = found
+        most = limit = penalty
+        if r > 1:
+            vast = np.log(2 * ceiling) + (r - 1) * np.log(1e12 * self.sites)
+            most = np.full(self.customers, 2 * ceiling)
+            limit = np.maximum(most, np.exp(min(vast, np.log(LARGEST_STAND_IN))))
+        seen = np.minimum(cost, limit)
+        dear = (np.isfinite(cost) & ~ordinary).any(axis=0)
+        most = np.where(dear, most, cost.max(axis=0, where=ordinary, initial=0.0))
+        costs = PowerCosts(seen, self.exponent, most, highest_price=r * 2 * ceiling)
+        changes = {"service_cost": seen, "costs": costs}
+        return changes | {"ceiling": ceiling, "prohibitive": prohibitive}
 
     def _open(self, solution: Solution) -> Ints:
         sites = indices(solution, "open", self.sites)
@@ -111,6 +142,7 @@ class UFL(LocationProblem):
             raise InvalidSolution(str(error)) from None
         if (stray := np.delete(flow, sites, axis=0)).any():
             raise InvalidSolution(f"a closed site has the flow {stray.max():g}")
+        self._check_pairs(*np.nonzero(flow))
         total = flow.sum(axis=0)
         if (miss := np.abs(total - 1)).max() > FEASIBILITY:
             customer = int(miss.argmax())
@@ -130,11 +162,11 @@ class UFL(LocationProblem):
         if solution.get("flow") is None:
             return self.costs.cheapest(sites)[1]
         flow = self._given_flows(solution, sites)
-        if self.exponent < 1:
-            return (self.costs.weights * flow**self.exponent).sum(axis=0)
+        if isinstance(self.costs, PowerCosts):
+            return (np.where(flow > 0, self.costs.weights, 0.0) * flow**self.exponent).sum(axis=0)
         return self.costs.value(flow)
 
-    def evaluate(self, solution: Solution) -> float:
+    def _cost(self, solution: Solution) -> float:
         sites = self._open(solution)
         return float(self.opening_cost[sites].sum() + self._customer_costs(solution, sites).sum())
 
@@ -161,8 +193,19 @@ class UFL(LocationProblem):
         sites = self._open(solution)
         return sites[self.costs.cheapest(sites)[0].argmax(axis=0)]
 
-    def fingerprint(self) -> str:
-        data: dict[str, Any] = {"problem": self.kind, **self.to_data()}
+    def service(self, solution: Solution) -> Service:
+        """Where a customer's cost is no sum over its pairs, they bear it by their shares."""
+        flow = self.flows(solution)
+        customer, site = np.nonzero(flow.T)
+        share = flow[site, customer]
+        if isinstance(self.costs, PowerCosts):
+            cost = self.costs.weights[site, customer] * share**self.exponent
+        else:
+            cost = share * self.values(solution, "customer_cost")[customer]
+        return Service(site, customer, share, cost)
+
+    def _identity(self) -> dict[str, Any]:
+        data = super()._identity()
         if isinstance(self.costs, FunctionCosts):
             data["cost_function"] = self.costs.samples
-        return digest(data)
+        return data

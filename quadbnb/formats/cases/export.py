@@ -10,7 +10,7 @@ import numpy as np
 from bnb.common import Floats, InputError, Solution
 from bnb.files import path_of, write_text
 from bnb.problems.balanced import Balanced
-from bnb.problems.base import LocationProblem
+from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.arguments import check_problem

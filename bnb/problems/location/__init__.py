@@ -1,0 +1,5 @@
+"""What the location problems share: places, a planner's rules, and a plan's figures."""
+
+from bnb.problems.location.problem import RULE_SETTINGS, BrokenRule, LocationProblem, Service
+
+__all__ = ["RULE_SETTINGS", "BrokenRule", "LocationProblem", "Service"]

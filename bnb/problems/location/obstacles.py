@@ -1,0 +1,58 @@
+"""Why a location problem has no plan, where its rules alone show it."""
+
+import numpy as np
+
+from bnb.problems.location.ids import listed
+from bnb.problems.location.problem import LocationProblem
+
+
+def obstacle(problem: LocationProblem) -> str | None:
+    """The sites, customers or rules that leave no plan. None does not mean that there is one."""
+    kept, forbidden, names = problem.kept, problem.forbidden, problem.site_names
+    fewest, most = problem.open_range
+    if len(both := np.intersect1d(kept, forbidden)):
+        return f"keep and forbid both hold {listed('site', names, both)}"
+    if len(kept) > most:
+        return f"keep holds {listed('site', names, kept)}, but at most {most} may open"
+    if len(forbidden) and (left := problem.sites - len(forbidden)) < fewest:
+        return f"forbid leaves {left} sites, but at least {fewest} must open"
+    return None if problem.usable is None or most < fewest else _unreached(problem)
+
+
+def _unreached(problem: LocationProblem) -> str | None:
+    assert problem.usable is not None
+    names, within = problem.customer_names, problem.within
+    if len(alone := np.flatnonzero(~problem.usable.any(axis=0))):
+        return f"no site can serve {listed('customer', names, alone)}{within}{_needs(problem)}"
+    reach = problem.usable.T & (problem.domain().upper[: problem.sites] > 0)
+    choices = reach.sum(axis=1)
+    if len(alone := np.flatnonzero(choices == 0)):
+        sites = np.flatnonzero(problem.usable[:, alone].any(axis=1))
+        return (
+            f"only {listed('site', problem.site_names, sites)}, in forbid, can serve "
+            f"{listed('customer', names, alone)}{within}"
+        )
+    # Customers that share no site need one each.
+    taken, apart = problem.domain().lower[: problem.sites] > 0, []
+    spare = problem.open_range[1] - len(problem.kept)
+    for customer in np.argsort(choices, kind="stable").tolist():
+        if not (reach[customer] & taken).any():
+            taken |= reach[customer]
+            apart.append(customer)
+    if len(apart) <= spare:
+        return None
+    beside = f" beside the {len(problem.kept)} in keep" if len(problem.kept) else ""
+    need = "needs a site" if len(apart) == 1 else f"need {len(apart)} different sites"
+    return (
+        f"{listed('customer', names, sorted(apart))} {need}{within}{beside}, "
+        f"but at most {problem.open_range[1]} may open"
+    )
+
+
+def _needs(problem: LocationProblem) -> str:
+    """The least `max_distance` at which every customer has a site, if a table gives one."""
+    if problem.max_distance is None or problem.distances is None:
+        return ""
+    longest = problem.distances.min(axis=0).max()
+    known = problem.max_distance < longest < np.inf
+    return f"; the remotest is {longest:.6g} from its nearest" if known else ""
