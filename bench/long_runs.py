@@ -15,6 +15,7 @@ from bnb.driver import Search
 from bnb.limits import Deadline
 from bnb.memory import rare_full_collections, resident_megabytes
 from bnb.node import Outcome, Subproblem, Verdict
+from bnb.reformulation.prepared import Prepared
 from quadbnb.assembly import Assembly
 from quadbnb.longrun.checkpoints import Saver
 from quadbnb.options import Options
@@ -38,7 +39,7 @@ class Bottomless:
 @rare_full_collections()  # as in `solve`
 def _drive(nodes: int) -> tuple[int, float, float, float, float]:
     problem = qb.UFL(np.full(COLUMNS, 1e6), np.ones((COLUMNS, 1)))
-    setup = Assembly(problem, Options(heuristics=(), node_limit=1), Deadline()).setup
+    setup = Assembly(Prepared(problem), Options(heuristics=(), node_limit=1), Deadline()).setup
     setup.build_relaxation, setup.context.initial_bound = Bottomless, 0.0
     search = Search(setup)
     search.incumbent.offer({"open": [0]}, "start")

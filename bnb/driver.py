@@ -79,6 +79,9 @@ class Search:
     def open_nodes(self) -> list[Node]:
         return list({node.id: node for node in (*self.queue, *self.in_flight.values())}.values())
 
+    def sizes(self) -> tuple[int, int]:
+        return len(self.queue) + len(self.in_flight), self.processor.rows_held
+
     def prune(self, node: Node) -> None:
         self.processor.floor = min(self.processor.floor, node.bound)
         self.monitor.record(node, "pruned" if node.bound < math.inf else "infeasible")

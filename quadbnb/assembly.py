@@ -1,4 +1,4 @@
-"""From a problem and its options to the parts of a search."""
+"""From a prepared problem and its options to the parts of a search."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -10,6 +10,7 @@ from bnb.branching import RULES
 from bnb.common import InputError, Solution
 from bnb.limits import Deadline
 from bnb.protocols import Problem
+from bnb.reformulation.prepared import Prepared
 from bnb.search.debug import DebugSolution
 from bnb.search.plugins import Plugin, Scheduled, name_of
 from bnb.search.point import Context
@@ -34,15 +35,22 @@ _WORDS = {
 }
 
 
+def prepare(problem: Problem, options: Options) -> Prepared:
+    """What to search in place of the user's problem, in that problem's sense."""
+    if options.flows and problem.kind != "ufl":
+        raise InputError(f"flows are part of ufl solutions only, not of {problem.kind}")
+    prepared = recipe_for(problem.kind).prepare(problem, options)
+    return dataclasses.replace(prepared, maximise=problem.objective_traits().maximise)
+
+
 class Assembly:
     """Resolves every name, and refuses what cannot apply, before any work is done."""
 
-    def __init__(self, problem: Problem, options: Options, deadline: Deadline) -> None:
-        self._maximise = problem.objective_traits().maximise
-        self.prepared = recipe_for(problem.kind).prepare(problem, options)
-        problem = self.prepared.problem
-        self._problem, self._options = problem, options
-        self.recipe = self.prepared.recipe or recipe_for(problem.kind)
+    def __init__(self, prepared: Prepared, options: Options, deadline: Deadline) -> None:
+        self._problem = problem = prepared.problem
+        self._options, self._maximise = options, prepared.maximise
+        recipe = recipe_for(problem.kind)
+        self.recipe = recipe.shifted(prepared.constant) if prepared.constant else recipe
         self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
         self.notes: list[str] = []

@@ -11,10 +11,11 @@ from bnb.gap import relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
 from bnb.memory import rare_full_collections
 from bnb.protocols import Problem
+from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
 from quadbnb.arguments import check_problem
-from quadbnb.assembly import Assembly
+from quadbnb.assembly import Assembly, prepare
 from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
 from quadbnb.versions import versions
@@ -30,16 +31,24 @@ def solve(problem: Problem, **options: Any) -> Result:
     check_problem(problem)
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
     with interrupt_on(deadline, *signals), rare_full_collections(), ExitStack() as stack:
-        return _Run(problem, checked, deadline, stack).result()
+        prepared = prepare(problem, checked)
+        assembly = Assembly(prepared, checked, deadline)
+        run = _Run(problem, checked, prepared, assembly, stack)
+        status = run.search_to_the_end()
+        return run.result(status)
 
 
 class _Run:
-    def __init__(self, problem: Problem, options: Options, deadline: Deadline, stack: ExitStack):
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        prepared: Prepared,
+        parts: Assembly,
+        stack: ExitStack,
+    ) -> None:
         self._original, self._options = problem, options
-        if options.flows and problem.kind != "ufl":
-            raise InputError(f"flows are part of ufl solutions only, not of {problem.kind}")
-        self._assembly = Assembly(problem, options, deadline)
-        self._prepared, setup = self._assembly.prepared, self._assembly.setup
+        self._prepared, self._assembly, setup = prepared, parts, parts.setup
         callbacks = list(options.callbacks)
         if options.verbose:
             from quadbnb.progress import ProgressTable
@@ -104,15 +113,17 @@ class _Run:
             setup.debug.check_bound(search.bound(), "a fixing or the closed-form bound")
         return status
 
-    def result(self) -> Result:
+    def search_to_the_end(self) -> Status:
+        try:
+            return self._explore()
+        except KeyboardInterrupt:
+            if not self._search.processor.next_id:
+                self._search.plant_root()
+            return Status.INTERRUPTED
+
+    def result(self, status: Status) -> Result:
         search = self._search
         context, monitor, traits = search.context, search.monitor, search.setup.traits
-        try:
-            status = self._explore()
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-            if not search.processor.next_id:
-                search.plant_root()
         if failures := search.processor.failures:
             monitor.note(f"the relaxation failed {failures} times; the bound allows for that")
         still_open = search.open_nodes() if monitor.tree is not None else []
@@ -135,7 +146,7 @@ class _Run:
             initial_objective=monitor.outward(self._initial_objective),
             root_bound=monitor.outward(min(search.processor.root_bound, context.objective)),
             nodes=context.nodes,
-            open_nodes=len(search.queue) + len(search.in_flight),
+            open_nodes=search.sizes()[0],
             sense="maximise" if traits.maximise else "minimise",
             found_by=search.incumbent.source,
             assumed_convex=self._prepared.assumed_convex,

@@ -1,10 +1,8 @@
 """What a run tells the outside: events, the history of its bounds, its notes and its tree."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -13,16 +11,25 @@ from bnb.events import Event, EventKind
 from bnb.gap import relative_gap
 from bnb.node import Node
 from bnb.result import Progress
+from bnb.search.setup import Setup
 from bnb.search.tree import Fate, TreeNode
 
-if TYPE_CHECKING:
-    from bnb.driver import Search
+
+class Watched(Protocol):
+    """The search, as far as it is reported."""
+
+    setup: Setup
+
+    def bound(self) -> float: ...
+
+    def sizes(self) -> tuple[int, int]:
+        """The number of open nodes, and of rows that the relaxation holds."""
 
 
 class Monitor:
     """Translates the search's minimised values into the user's sense, here and nowhere else."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Watched) -> None:
         self._search = search
         self._context = search.setup.context
         self._callbacks = search.setup.callbacks
@@ -63,15 +70,16 @@ class Monitor:
             return
         search, context = self._search, self._context
         bound, incumbent = search.bound(), context.incumbent
+        open_nodes, rows_held = search.sizes()
         event = Event(
             kind,
             context.deadline.elapsed(),
             context.nodes,
-            len(search.queue) + len(search.in_flight),
+            open_nodes,
             self.outward(bound),
             self.outward(context.objective),
             relative_gap(context.objective, bound, search.setup.traits),
-            search.processor.rows_held,
+            rows_held,
             message,
             self.describe(incumbent) if kind == "incumbent" and incumbent is not None else None,
         )

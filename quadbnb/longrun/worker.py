@@ -16,6 +16,7 @@ from bnb.parallel.packing import Arrays, unpack_rows
 from bnb.parallel.tasks import Report, Task, run_task
 from bnb.protocols import Problem
 from quadbnb.assembly import Assembly
+from quadbnb.assembly import prepare as prepare_problem
 from quadbnb.options import Options
 
 _kept = threading.local()
@@ -37,7 +38,7 @@ def prepare(run: str, blueprint: bytes) -> None:
     if getattr(_kept, "run", None) == run:
         return
     plan: Blueprint = pickle.loads(blueprint)
-    assembly = Assembly(plan.problem, plan.options, Deadline())
+    assembly = Assembly(prepare_problem(plan.problem, plan.options), plan.options, Deadline())
     if plan.debug_solution is not None:
         assembly.watch(plan.debug_solution)
     assembly.manager.record = None

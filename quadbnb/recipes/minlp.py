@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import importlib
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 from scipy import sparse
 
-from bnb.algebra.intervals import interval, least_of_form
 from bnb.branching import Reliability
-from bnb.common import Floats
 from bnb.problems.model.model import Model
-from bnb.problems.model.program import Program
 from bnb.protocols import Heuristic, Relaxation
+from bnb.reformulation.pipeline import Wishes, prepare
+from bnb.reformulation.prepared import Prepared
+from bnb.search.plugins import name_of
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
-from quadbnb.recipes.minlp_prepare import is_binary_quadratic, prepare
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from quadbnb.extras import require
+from quadbnb.options import Options
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
 
 LARGEST_SDP = 250
 """The semidefinite bound is dense, so beyond so many variables it is not the default."""
@@ -28,41 +26,23 @@ SPARSE_PRODUCTS = 3
 """With at most so many products a variable, linearising them beats the semidefinite bound."""
 
 
-def _outer(context: Context) -> Any:
-    from relaxations.minlp.outer import shared
-
-    return shared(context)
-
-
-def _nlp(context: Context) -> Relaxation:
-    from relaxations.minlp.nlp import NonlinearRelaxation
-
-    return NonlinearRelaxation(context)
-
-
-def _dense_parts(model: Model) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Q and c of the minimised `x'Qx + c·x`, then the rows and their sides."""
-    program = model.program
-    objective = program.sign * program.hessian.toarray() / 2, program.sign * program.cost
-    return *objective, program.matrix.toarray(), program.row_lower, program.row_upper
+_outer = part("relaxations.minlp.outer:shared")
 
 
 def _sdp(context: Context) -> Relaxation:
     from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 
     program = context.problem.program
-    quadratic, linear, *rows = _dense_parts(context.problem)
+    quadratic, linear, *rows = program.dense_parts()
     return BinaryQuadraticSdp(quadratic, linear, program.sign * program.offset, *rows)
 
 
 def _tabu(model: Model) -> Heuristic:
-    from heuristics.binary_quadratic import TabuSearch
-
-    return TabuSearch(*_dense_parts(model))
+    return part("heuristics.binary_quadratic:TabuSearch")(*model.program.dense_parts())
 
 
 def _not_binary_quadratic(model: Model) -> str | None:
-    if not is_binary_quadratic(model.program) or not model.program.hessian.nnz:
+    if not model.program.is_binary_quadratic or not model.program.hessian.nnz:
         return "it needs a quadratic objective, linear rows, and only binary variables"
     if max(model.program.matrix.shape[0] // 5, len(model.program.names)) > LARGEST_DENSE:
         return "it works on dense matrices, and this model is too large"
@@ -83,53 +63,25 @@ def _preference(model: Model) -> tuple[str, ...]:
     return ("outer", "nlp", "sdp")
 
 
-def _initial_bound(model: Model) -> float:
-    """The objective's range over the variables' bounds."""
-    lower, upper, _ = model.domain()
-    if np.any(lower > upper):
-        return -np.inf
-    program = model.program
-    rest = (program.objective_affine() + program.nonlinear_objective) * program.sign
-    least = interval(rest, lower.tolist(), upper.tolist())[0]
-    form = least_of_form(program.hessian * (program.sign / 2), lower, upper)
-    bound = least + form - 1e-12 * (abs(least) + abs(form))
-    return bound if bound < np.inf else -np.inf
-
-
-def _infeasibility(model: Model) -> str | None:
-    program, domain = model.program, model.domain()
-    for column in np.flatnonzero(domain.lower > domain.upper):
-        return f"no value of {program.names[column]} lies within its bounds"
-    for row in np.flatnonzero(program.row_lower > program.row_upper):
-        return f"the lower side of row {program.row_names[row]} is above its upper side"
-    if (row_name := _indivisible_row(program)) is not None:
-        return f"no whole numbers satisfy row {row_name}"
-    return None
-
-
-def _indivisible_row(program: Program) -> str | None:
-    """An equation such as `2y − 2z = 1`, which branching on endless ranges would never refute."""
-    matrix = program.matrix
-    sizes = abs(matrix)
-    endless = sizes @ np.isinf(program.upper - program.lower) > 0
-    suspect = (program.row_lower == program.row_upper) & endless & (sizes @ ~program.integer == 0)
-    for row in np.flatnonzero(suspect).tolist():
-        values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
-        if row not in program.nonlinear_rows and all(value.is_integer() for value in values):
-            side = program.row_lower[row]
-            if abs(math.remainder(side, math.gcd(*map(int, values)))) > 1e-5 * max(1, abs(side)):
-                return program.row_names[row]
-    return None
+def _prepare(model: Model, options: Options) -> Prepared:
+    given = [*(options.cuts or ()), *(options.heuristics or ()), options.branching]
+    objects = any(item is not None and not isinstance(item, str) for item in given)
+    watched = objects or bool(options.constraints or options.plugins)
+    named = (options.cuts or options.heuristics) and not options.relaxation
+    recognise = options.recognise and not (named or options.relaxation in RECIPE.relaxations)
+    cuts = None if options.cuts is None else tuple(map(name_of, options.cuts))
+    prepared = prepare(model, Wishes(watched, recognise, options.assume_convex, cuts))
+    if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:
+        require("casadi", "nl")
+    return prepared
 
 
 def _family(name: str) -> Callable[[Model], Any]:
-    return lambda model: getattr(importlib.import_module("cuts.minlp.families"), name)(
-        model, _outer
-    )
+    return lambda model: part(f"cuts.minlp.families:{name}")(model, _outer)
 
 
 def _heuristic(module: str, name: str) -> Callable[[Model], Any]:
-    return lambda _: getattr(importlib.import_module(f"heuristics.minlp.{module}"), name)(_outer)
+    return lambda _: part(f"heuristics.minlp.{module}:{name}")(_outer)
 
 
 RECIPE = Recipe(
@@ -145,7 +97,9 @@ RECIPE = Recipe(
             policy=CutPolicy(root_rounds=20, node_rounds=2, root_tailing=2e-3, pool_size=1),
         ),
         "nlp": RelaxationEntry(
-            "Ipopt at every node", _nlp, policy=CutPolicy(root_rounds=10, node_rounds=1)
+            "Ipopt at every node",
+            part("relaxations.minlp.nlp:NonlinearRelaxation"),
+            policy=CutPolicy(root_rounds=10, node_rounds=1),
         ),
         "sdp": RelaxationEntry(
             "The semidefinite bound with triangle inequalities, for binary quadratic programs",
@@ -179,7 +133,7 @@ RECIPE = Recipe(
         ),
     },
     preference=_preference,
-    initial_bound=_initial_bound,
-    infeasibility=_infeasibility,
-    prepare=prepare,
+    initial_bound=part("relaxations.minlp.closed_form:closed_form_bound"),
+    infeasibility=part("relaxations.minlp.closed_form:infeasibility"),
+    prepare=_prepare,
 )

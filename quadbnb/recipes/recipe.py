@@ -1,13 +1,16 @@
 """What a problem brings to the shared driver, under the names that users ask for."""
 
 import math
+import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 from bnb.common import Solution
 from bnb.problems.location import LocationProblem
 from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
+from bnb.reformulation.prepared import Prepared, ShiftedRelaxation
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from quadbnb.options import Options
@@ -15,6 +18,11 @@ from quadbnb.options import Options
 
 def _no_objection(*_arguments: Any) -> None:
     return None
+
+
+def part(name: str) -> Callable[..., Any]:
+    """A function or class, given as "module:name", that is imported when it is first called."""
+    return lambda *arguments: pkgutil.resolve_name(name)(*arguments)
 
 
 @dataclass(frozen=True)
@@ -51,20 +59,6 @@ class PluginEntry:
     unfit: Callable[[Any], str | None] = _no_objection
 
 
-@dataclass(frozen=True)
-class Prepared:
-    """What to search in place of the user's problem, with the same minimised values."""
-
-    problem: Problem
-    notes: tuple[str, ...] = ()
-    """Shown in the log and kept in the result."""
-    forward: Callable[[Solution], Solution] = dict
-    back: Callable[[Solution], Solution] = dict
-    assumed_convex: bool = False
-    recipe: "Recipe | None" = None
-    """Takes the place of the recipe of the problem's kind."""
-
-
 def _with_stand_ins(problem: Problem, _options: Options) -> Prepared:
     return Prepared(problem.for_search() if isinstance(problem, LocationProblem) else problem)
 
@@ -88,3 +82,12 @@ class Recipe:
     """Runs first. May refuse the problem, or hand over one of another kind."""
     report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
     """Extra lines for the summary of a described solution."""
+
+    def shifted(self, constant: float) -> "Recipe":
+        """The recipe for the same problem with a constant in all its values."""
+        relaxations = {
+            name: replace(entry, build=partial(ShiftedRelaxation, entry.build, constant))
+            for name, entry in self.relaxations.items()
+        }
+        bound = self.initial_bound
+        return replace(self, relaxations=relaxations, initial_bound=lambda p: bound(p) + constant)

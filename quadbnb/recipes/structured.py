@@ -3,9 +3,9 @@
 from typing import Any
 
 from bnb.problems.structured import StructuredProblem
-from bnb.protocols import Heuristic, Relaxation
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
 
 
 def _levelling(context: Context, level: bool = True) -> Relaxation:
@@ -33,22 +33,21 @@ LEVELLING = {
 }
 
 
-def _greedy(problem: StructuredProblem) -> Heuristic:
-    from heuristics.structured.oracle import Greedy
+def with_rlt(ascent: str) -> dict[str, RelaxationEntry]:
+    """The relaxations of a problem that has a compiled ascent, a `CoolingRelaxation`."""
 
-    return Greedy()
+    def build(context: Context) -> Relaxation:
+        from relaxations.levelling.propagation import under_constraints
+
+        return under_constraints(part(ascent)(context.problem, not context.constrained), context)
+
+    return {"rlt1": combinatorial("dual ascent on the level-1 RLT", build), **LEVELLING}
 
 
-def _exchange(problem: StructuredProblem) -> Heuristic:
-    from heuristics.structured.oracle import Exchange
-
-    return Exchange(problem)
-
-
-def _initial_bound(problem: StructuredProblem) -> float:
-    from relaxations.levelling.oracle import closed_form_bound
-
-    return closed_form_bound(problem)
+def search_heuristics(greedy: tuple[str, str], **others: tuple[str, str]) -> dict[str, PluginEntry]:
+    """Each is a summary and a class. All but `greedy` are built from the problem."""
+    entries = {name: PluginEntry(text, part(home)) for name, (text, home) in others.items()}
+    return {"greedy": PluginEntry(greedy[0], lambda _: part(greedy[1])()), **entries}
 
 
 def _infeasibility(problem: StructuredProblem) -> str | None:
@@ -60,10 +59,13 @@ RECIPE = Recipe(
     summary="a quadratic 0-1 program over your own structure, from Python",
     problem_type=StructuredProblem,
     relaxations=LEVELLING,
-    heuristics={
-        "greedy": PluginEntry("settle one element at a time", _greedy),
-        "exchange": PluginEntry("bring in one element at a time, through the oracle", _exchange),
-    },
-    initial_bound=_initial_bound,
+    heuristics=search_heuristics(
+        greedy=("settle one element at a time", "heuristics.structured.oracle:Greedy"),
+        exchange=(
+            "bring in one element at a time, through the oracle",
+            "heuristics.structured.oracle:Exchange",
+        ),
+    ),
+    initial_bound=part("relaxations.levelling.oracle:closed_form_bound"),
     infeasibility=_infeasibility,
 )

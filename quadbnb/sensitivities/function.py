@@ -120,7 +120,7 @@ class Sensitivity:
         """A matplotlib figure of the bounds and solutions, saved to `path` if that is given."""
         from quadbnb.sensitivities.plot import draw
 
-        return draw(self, path)
+        return draw(self.rows, self.rhs, self.points, path)
 
 
 def _numbers(name: str, value: Any) -> Floats:

@@ -1,9 +1,7 @@
 """The bounds, drawn against the solutions that were found."""
 
-from __future__ import annotations
-
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +9,6 @@ from bnb.common import Floats, InputError
 from bnb.files import path_of, replacing
 from quadbnb.extras import require
 from quadbnb.reports.style import COLOURS, ORANGE, label, rendered
-
-if TYPE_CHECKING:
-    from quadbnb.sensitivities.function import Sensitivity
 
 MOST_CURVES = len(COLOURS)
 MOST_MARKERS = 60
@@ -28,9 +23,11 @@ def figure_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _curves(answer: Sensitivity, bounds: Floats) -> tuple[str, Floats, dict[str, Any]]:
+def _curves(
+    rows: tuple[str, ...], rhs: Floats, bounds: Floats
+) -> tuple[str, Floats, dict[str, Any]]:
     """The horizontal axis, each point's place on it, and the points of each curve."""
-    rows, rhs, everything = answer.rows, answer.rhs, {"": np.ones(len(bounds), dtype=bool)}
+    everything = {"": np.ones(len(bounds), dtype=bool)}
     if len(rows) == 1:
         return rows[0], rhs[:, 0], everything
     if len(rows) == 2:
@@ -42,15 +39,19 @@ def _curves(answer: Sensitivity, bounds: Floats) -> tuple[str, Floats, dict[str,
     return "points, in the order of their bounds", ranks, everything
 
 
-def draw(answer: Sensitivity, path: str | os.PathLike[str] | None) -> Any:
+def draw(
+    rows: tuple[str, ...],
+    rhs: Floats,
+    points: list[dict[str, Any]],
+    path: str | os.PathLike[str] | None,
+) -> Any:
     figure = require("matplotlib.figure", "plot").Figure(figsize=(7.5, 4.5), layout="constrained")
-    points = answer.points
     bounds, objectives, gaps = (
         np.array([point.get(key) for point in points], dtype=float)
         for key in ("bound", "objective", "gap")
     )
     proven = all(p.get("status") == "optimal" for p in points if p.get("objective") is not None)
-    across, places, curves = _curves(answer, bounds)
+    across, places, curves = _curves(rows, rhs, bounds)
     ratios = [3, 1] if np.isfinite(gaps).any() else [1]
     panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     for number, (name, members) in enumerate(curves.items()):

@@ -1,170 +1,161 @@
-"""A linear program in HiGHS that follows a node's bounds and rows, with safe dual bounds."""
+"""HiGHS as a simplex engine: its settings, statuses, retries, bases and Farkas rays."""
 
-from dataclasses import dataclass
+import enum
+import math
+from collections.abc import Callable
 from typing import Any
 
+import highspy
 import numpy as np
-from scipy import sparse
 
-from bnb.algebra.rows import Row, RowMatrix
-from bnb.common import Floats
+from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
-from bnb.node import Outcome, Subproblem, Verdict
-from relaxations.engines.duality import ROUNDING, box_step, usable_multipliers
-from relaxations.engines.simplex import UNBOUNDED, Simplex, Status, cost_unit
 
+NO_LIMIT = 2**31 - 1
 INTERRUPTIBLE_ENTRIES = 50_000
 """Larger programs poll the deadline from inside HiGHS, so that Ctrl-C need not wait."""
+SETTINGS = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+REMEDIES: tuple[dict[str, Any], ...] = ({}, {"simplex_scale_strategy": 2}, {"simplex_strategy": 4})
+"""What to try from cold after a failure, in turn: the same again, scaling, the primal method."""
 
 
-@dataclass(frozen=True, slots=True)
-class Basis:
-    highs: Any
-    rows: tuple[Row, ...]
-    nbytes: int
+class Ending(enum.Enum):
+    """What HiGHS claims. None of it is a proof."""
+
+    OPTIMAL = enum.auto()
+    STOPPED = enum.auto()
+    """By the cutoff or a limit."""
+    INFEASIBLE = enum.auto()
+    UNBOUNDED = enum.auto()
+    UNKNOWN = enum.auto()
 
 
-class LinearProgram:
-    """``min cost · x + constant`` with ``row_lower <= matrix x <= row_upper`` and a node's rows.
+_Status = highspy.HighsModelStatus
+_ENDINGS = {
+    _Status.kOptimal: Ending.OPTIMAL,
+    _Status.kInfeasible: Ending.INFEASIBLE,
+    **dict.fromkeys((_Status.kUnbounded, _Status.kUnboundedOrInfeasible), Ending.UNBOUNDED),
+    **dict.fromkeys((_Status.kTimeLimit, _Status.kIterationLimit), Ending.STOPPED),
+    **dict.fromkeys((_Status.kInterrupt, _Status.kObjectiveBound), Ending.STOPPED),
+}
+_PLACES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
 
-    HiGHS sees columns divided by `column_scale`, and rows and objective of unit size. Bounds are
-    computed from the unscaled data, so whatever HiGHS rounds or drops cannot make them wrong.
-    """
 
-    def __init__(
-        self,
-        cost: Floats,
-        matrix: Any,
-        row_lower: Floats,
-        row_upper: Floats,
-        constant: float = 0.0,
-        column_scale: Floats | None = None,
+def cost_unit(cost: Floats, spread: float) -> float:
+    """What to divide costs by: their median, but at least `spread` times the largest."""
+    sizes = np.abs(cost[cost != 0])
+    return max(float(np.median(sizes)), float(sizes.max()) * spread) if len(sizes) else 1.0
+
+
+class Highs:
+    """Starts with no rows, no costs, and every column fixed at zero."""
+
+    def __init__(self, columns: int, **settings: Any) -> None:
+        self._highs = highs = highspy.Highs()
+        self._options: dict[str, Any] = {}
+        self._settings = SETTINGS | settings
+        self._set(**self._settings)
+        self._columns, self._deadline, self._polling = columns, Deadline(), False
+        highs.addVars(columns, np.zeros(columns), np.zeros(columns))
+        self.forget, self.basis, self.set_basis = highs.clearSolver, highs.getBasis, highs.setBasis
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._options.get(name) != value:
+                self._options[name] = value
+                self._highs.setOptionValue(name, value)
+
+    def set_cost(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def add_rows(
+        self, start: Ints, column: Ints, value: Floats, lower: Floats, upper: Floats
     ) -> None:
-        self._columns = len(cost)
-        self._scale = np.ones(len(cost)) if column_scale is None else column_scale
-        self._all = np.arange(len(cost), dtype=np.int32)
-        self._simplex = Simplex(len(cost))
-        self._highs = self._simplex.highs
-        self._matrix = sparse.csr_array((0, len(cost)))
-        self._lower = self._upper = self._row_scale = np.zeros(0)
-        self._transposes: tuple[Any, Any] | None = None
-        self._append(sparse.csr_array(matrix), row_lower, row_upper)
-        self._base = len(self._lower)
-        self._asked: tuple[Row, ...] = ()
-        self._held: tuple[Row, ...] = ()
-        self._latest: Basis | None = None
-        self._deadline = Deadline()
-        self._polling = False
-        self.set_objective(cost, constant)
-        self.unbounded = False
-        """Whether HiGHS called the last program unbounded; the outcome is then a failure."""
-        self.duals = np.zeros(0)
-        """The last multipliers, positive on a lower side; the fixed rows come first."""
-
-    def set_objective(self, cost: Floats, constant: float = 0.0) -> None:
-        self._cost, self._constant = np.asarray(cost, dtype=float), constant
-        scaled = self._cost * self._scale
-        self._unit = cost_unit(scaled, spread=1e-9)
-        self._simplex.set_cost(scaled / self._unit)
-
-    def _append(self, matrix: Any, lower: Floats, upper: Floats) -> None:
-        count = matrix.shape[0]
-        if not count:
-            return
-        matrix.sum_duplicates()
-        row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-        values = matrix.data * self._scale[matrix.indices]
-        largest = np.zeros(count)
-        np.maximum.at(largest, row, np.abs(values))
-        scale = 1 / np.where(largest > 0, largest, 1.0)
-        sides = np.clip(lower * scale, -np.inf, 1e19), np.clip(upper * scale, -1e19, np.inf)
-        self._simplex.add_rows(matrix.indptr, matrix.indices, values * scale[row], *sides)
-        self._matrix = sparse.vstack((self._matrix, matrix), format="csr")
-        self._lower = np.concatenate((self._lower, lower))
-        self._upper = np.concatenate((self._upper, upper))
-        self._row_scale = np.concatenate((self._row_scale, scale))
-        self._transposes = None
-
-    def _hold(self, rows: tuple[Row, ...]) -> None:
-        if rows is self._asked:
-            return
-        wanted, present = set(rows), set(self._held)
-        stays = np.array([True] * self._base + [row in wanted for row in self._held], dtype=bool)
-        new = [row for row in rows if row not in present]
-        if not stays.all():
-            gone = np.flatnonzero(~stays).astype(np.int32)
-            self._highs.deleteRows(len(gone), gone)
-            self._matrix, self._row_scale = self._matrix[stays], self._row_scale[stays]
-            self._lower, self._upper = self._lower[stays], self._upper[stays]
-            self._transposes = None
-        if new:
-            block = RowMatrix(new)
-            shape = (len(new), self._columns)
-            matrix = sparse.csr_array((block.value, block.index, block.start), shape=shape)
-            self._append(matrix, block.lower, block.upper)
-        if new or not stays.all():
-            self._held = (*(row for row in self._held if row in wanted), *new)
-        self._asked = rows
-
-    def solve(self, lower: Floats, upper: Floats, node: Subproblem) -> Outcome:
-        """Solve within these column bounds, holding `node.rows`, all of which must be linear."""
-        if (lower > upper).any():
-            return Outcome(Verdict.INFEASIBLE)
-        self._hold(node.rows)
-        highs, warm = self._highs, node.warm_start
-        highs.changeColsBounds(self._columns, self._all, lower / self._scale, upper / self._scale)
-        if node.retry:
-            highs.clearSolver()
-        elif isinstance(warm, Basis) and warm is not self._latest and warm.rows is self._held:
-            highs.setBasis(warm.highs)
-        self._latest = None
-        self._simplex.set(simplex_strategy=4 if node.retry else 1)
-        status = self._run(node.deadline)
-        self.unbounded = status in UNBOUNDED
-        if status == Status.kInfeasible and self._certified_infeasible(lower, upper):
-            return Outcome(Verdict.INFEASIBLE)
-        solution = highs.getSolution()
-        stopped = status in (Status.kTimeLimit, Status.kInterrupt) and solution.dual_valid
-        if status != Status.kOptimal and not stopped:
-            return Outcome(Verdict.FAILED)
-        x = np.clip(np.array(solution.col_value) * self._scale, lower, upper)
-        dual = np.array(solution.row_dual) * self._row_scale * self._unit
-        bound, reduced_cost = self._dual_bound(self._cost, dual, x, lower, upper, self._unit)
-        if not bound > -np.inf:
-            return Outcome(Verdict.FAILED)
-        self._latest = Basis(highs.getBasis(), self._held, self._columns + len(self._lower) + 200)
-        point = None if stopped else x
-        return Outcome(Verdict.BOUNDED, bound + self._constant, point, self._latest, reduced_cost)
-
-    def _run(self, deadline: Deadline) -> Any:
-        self._deadline = deadline
-        if not self._polling and self._matrix.nnz > INTERRUPTIBLE_ENTRIES:
+        """Row i occupies `start[i]:start[i + 1]`."""
+        starts, columns = start[:-1].astype(np.int32), column.astype(np.int32)
+        self._highs.addRows(len(lower), lower, upper, len(columns), starts, columns, value)
+        if not self._polling and self._highs.getNumNz() > INTERRUPTIBLE_ENTRIES:
             self._polling = True
             self._highs.cbSimplexInterrupt.subscribe(
                 lambda event: event.interrupt(self._deadline.expired())
             )
-        return self._simplex.run(deadline)
 
-    def _dual_bound(
-        self, cost: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
-    ) -> tuple[float, Floats]:
-        if self._transposes is None:
-            self._transposes = self._matrix.T, abs(self._matrix).T
-        transpose, sizes = self._transposes
-        self.duals, side = usable_multipliers(dual, self._lower, self._upper)
-        slope = cost - transpose @ self.duals
-        size = np.abs(cost) + sizes @ np.abs(self.duals)
-        margin = ROUNDING * float(np.abs(self.duals) @ np.abs(side) + size @ np.abs(x))
-        at_x = float(self.duals @ side + slope @ x) - margin
-        endless = np.isinf(lower) | np.isinf(upper)
-        size = size + endless * (unit / 100) / self._scale  # HiGHS's own dual tolerance
-        return at_x + box_step(slope, size, x, lower, upper), slope
+    def delete_rows(self, gone: Bools) -> None:
+        places = gone.nonzero()[0].astype(np.int32)
+        self._highs.deleteRows(len(places), places)
 
-    def _certified_infeasible(self, lower: Floats, upper: Floats) -> bool:
-        nothing, x = np.zeros(self._columns), np.clip(0.0, lower, upper)
+    def run(
+        self,
+        deadline: Deadline,
+        cutoff: float = math.inf,
+        iterations: int = NO_LIMIT,
+        remedy: dict[str, Any] | None = None,
+    ) -> Ending:
+        """Go on from the last basis, or with a `remedy` from cold."""
+        highs, self._deadline = self._highs, deadline
+        if remedy is not None:
+            self.forget()
+            self._set(**remedy)
+        # A simplex method that cycles must end, and HiGHS counts time over all runs of one object.
+        iterations = min(iterations, 20_000 + 50 * (highs.getNumRow() + self._columns))
+        seconds = highs.getRunTime() + deadline.remaining()
+        self._set(objective_bound=cutoff, simplex_iteration_limit=iterations, time_limit=seconds)
+        highs.run()
+        if remedy:
+            self._set(**self._settings)
+        return _ENDINGS.get(highs.getModelStatus(), Ending.UNKNOWN)
 
-        def bound_from(ray: Floats) -> float:
-            return self._dual_bound(nothing, ray * self._row_scale, x, lower, upper, 0.0)[0]
+    def answer(self) -> tuple[Floats, Floats] | None:
+        """The last point and multipliers, which are positive on a lower side."""
+        solution = self._highs.getSolution()
+        if not solution.dual_valid:
+            return None
+        return np.array(solution.col_value), np.array(solution.row_dual)
 
-        start = self._matrix.indptr
-        return self._simplex.proves_infeasible(start, self._lower, self._upper, bound_from)
+    def proves_infeasible(
+        self, start: Ints, lower: Floats, upper: Floats, bound_from: Callable[[Floats], float]
+    ) -> bool:
+        """Check Farkas's proof: with no objective, some multipliers give a positive bound.
+
+        `bound_from` computes that bound for multipliers of the rows as HiGHS holds them. A row
+        that is infeasible on its own, for which HiGHS gives no ray, needs none.
+        """
+        empty = np.diff(start) == 0
+        if ((lower > upper) | empty & ((lower > 0) | (upper < 0))).any():
+            return True
+        _, exists, ray = self._highs.getDualRay()
+        if not exists or not np.any(ray):
+            return False
+        ray = np.asarray(ray) / np.abs(ray).max()
+        return bound_from(ray) > 0 or bound_from(-ray) > 0
+
+    def set_basic(self, columns: Bools, rows: Bools) -> None:
+        """HiGHS moves each nonbasic variable to the bound that its reduced cost asks for."""
+        basis = highspy.HighsBasis()
+        basis.col_status = _PLACES[columns.view(np.uint8)].tolist()
+        basis.row_status = _PLACES[rows.view(np.uint8)].tolist()
+        basis.alien, basis.valid = False, True
+        self.set_basis(basis)
+
+    def basic_variables(self) -> Ints:
+        """For each row of the tableau its column j, or `−1 − i` for the slack of row i."""
+        if not self._highs.getNumRow() or not self.basis().valid:
+            return np.zeros(0, np.int64)
+        status, basic = self._highs.getBasicVariables()
+        return np.asarray(basic if status == highspy.HighsStatus.kOk else [], dtype=np.int64)
+
+    def tableau(self, columns: Ints) -> list[Floats]:
+        """The multipliers that give the tableau rows of these columns, where they are basic."""
+        places = np.flatnonzero(np.isin(self.basic_variables(), columns))
+        return [np.asarray(self._highs.getBasisInverseRow(int(place))[1]) for place in places]

@@ -219,7 +219,7 @@ class NonlinearProgram:
         self, x: Floats, lower: Floats, upper: Floats, deadline: Deadline
     ) -> bool:
         """Ipopt's "locally infeasible" is no proof; an infeasible LP of tangents is."""
-        from relaxations.engines.highs import LinearProgram
+        from relaxations.engines.lp import LinearProgram
 
         model = self.model
         shape = (len(model.row_lower), len(x))

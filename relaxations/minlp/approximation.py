@@ -12,9 +12,10 @@ from bnb.limits import Deadline
 from bnb.node import Outcome
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.lifted.subsolver import Inequalities
-from relaxations.minlp.lp import NO_LIMIT, Basis, ChangingProgram
+from relaxations.engines.changing_lp import Basis, ChangingProgram
+from relaxations.engines.highs import NO_LIMIT
+from relaxations.engines.rows import Rows
 from relaxations.minlp.probing import presolve
-from relaxations.minlp.rows import Rows
 from relaxations.minlp.tangents import find_switches, find_uses, separate
 
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from bnb.algebra.formula import Atom, Formula
 from bnb.common import Floats
 from bnb.reformulation.lifted.form import Assumed
-from relaxations.minlp.rows import Rows
+from relaxations.engines.rows import Rows
 
 
 class AssumedRows:

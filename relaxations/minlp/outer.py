@@ -17,8 +17,8 @@ from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.gap import cutoff_for
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
+from relaxations.engines.changing_lp import Basis
 from relaxations.minlp.approximation import Approximation, interior_point
-from relaxations.minlp.lp import Basis
 from relaxations.minlp.rays import has_falling_ray
 
 if TYPE_CHECKING:

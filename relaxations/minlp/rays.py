@@ -6,8 +6,8 @@ import numpy as np
 
 from bnb.limits import Deadline
 from bnb.reformulation.lifted.form import EVEN, EXP, RISING, Lifted
-from relaxations.minlp.lp import ChangingProgram
-from relaxations.minlp.rows import Rows
+from relaxations.engines.changing_lp import ChangingProgram
+from relaxations.engines.rows import Rows
 
 
 def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:

@@ -18,7 +18,7 @@ from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.lifted.curves import gentle_range, height, slope
 from bnb.reformulation.lifted.form import Lifted, Pieces
 from bnb.reformulation.lifted.subsolver import Implications
-from relaxations.minlp.rows import Rows
+from relaxations.engines.rows import Rows
 
 SWITCHES_PER_PIECE = 4
 

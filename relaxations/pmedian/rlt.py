@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
 from bnb.problems.pmedian import PMedian
-from relaxations.engines.highs import LinearProgram
+from relaxations.engines.lp import LinearProgram
 
 
 class RltRelaxation:

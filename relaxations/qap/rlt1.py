@@ -10,15 +10,18 @@ from bnb.common import Floats
 from bnb.node import Subproblem
 from bnb.problems.qap import QAP
 from relaxations.levelling.cooling import (
-    COLDEST,
     CoolingRelaxation,
+    Course,
     Multipliers,
     Progress,
     Schedule,
+    cool,
     power_of_two_above,
+    review,
+    settled,
 )
 from relaxations.levelling.lanes import lean
-from relaxations.levelling.split import allowance, no_split
+from relaxations.levelling.split import allowance
 from relaxations.qap.ascent import Ascent, begin, cross, sweep
 from relaxations.qap.branching import split_by_line
 from relaxations.qap.certificate import Certificate, blank, certify, child_bounds
@@ -112,52 +115,38 @@ def _bound_node(
     (unit, constant, negative_mass), (lower, upper, cutoff) = scales, box
     n = data.shape[1]
     allowed, location_of = np.empty((n, n), np.bool_), np.empty(n, np.int64)
-    nothing = Multipliers(np.zeros(0, np.float32), np.zeros(0, np.int64), 0.0)
     if not propagate(lower, upper, allowed, location_of):
-        return Progress(np.inf, np.zeros(0), nothing, no_split(), True)
+        return settled(np.inf, np.zeros(0))
     qap = reduce(data[0], data[1], data[2], allowed, location_of, constant)
     k, linear = len(qap.items), _is_linear(qap)
     state, proof = begin(qap), blank(qap)
     if len(warm.free) and not linear:
         _restore(warm, qap, state)
     cross(state.dual, state.crossed)
-    best, known, last, T = -np.inf, cutoff / unit, -np.inf, warm.temperature
-    sweeps, finished = 0, True
+    course = Course(-np.inf, -np.inf, cutoff / unit, warm.temperature, 0)
     while True:
         bound, size = certify(qap, state, proof)
         if not abs(bound) < np.inf:
-            return Progress(bound, np.zeros(0), nothing, no_split(), True)
+            return settled(bound, np.zeros(0))
         bound -= allowance(n * n, abs(bound) + size + 2 * negative_mass)
-        best = max(best, bound)
-        value = _cost(qap, proof.column_of)
+        best, value = max(course.best, bound), _cost(qap, proof.column_of)
         if best * unit >= cutoff:
-            return Progress(best * unit, np.zeros(0), nothing, no_split(), True)
-        known = min(known, value)
-        gap = known - best
-        solved = linear or value - best <= 1e-12 * abs(value)
-        hopeless = max(bound - last, 0.0) * plan.patience + 0.3 * T * k * k < known - bound
-        if solved or (plan.patience > 0 and hopeless and sweeps > plan.check_every):
+            return settled(best * unit, np.zeros(0))
+        course, done = review(course, plan, bound, value, k, resume)
+        if done or linear or course.sweeps >= plan.sweeps:
             break
-        if sweeps >= plan.sweeps:
-            finished = False
-            break
-        if sweeps == 0 and not resume:
-            T = plan.start * gap / k**2
         for _ in range(plan.check_every):
-            T = max(T, COLDEST)
-            sweep(qap.flow, state, T, plan.momentum if sweeps > 1 else 0.0)
-            T = max(T * plan.cooling, min(T, plan.floor * gap / k**2))
-            sweeps += 1
-        last = bound
-    x = _point(qap, state, proof, sweeps == 0 or value * unit < cutoff)
+            course, T, momentum = cool(course, plan, k)
+            sweep(qap.flow, state, T, momentum)
+    x = _point(qap, state, proof, course.sweeps == 0 or value * unit < cutoff)
     if k == 0:
-        return Progress(best * unit, x, nothing, no_split(), True)
+        return settled(best * unit, x)
     bounds = child_bounds(qap, state, proof, bound)
     for i in range(k):
         for p in range(k):
             bounds[i, p] = max(best, bounds[i, p]) * unit
     split = split_by_line(qap, bounds, cutoff, symmetric)
-    return Progress(best * unit, x, _save(qap, state, T), split, finished)
+    return Progress(best * unit, x, _save(qap, state, course.temperature), split, done or linear)
 
 
 def _without_common_part(matrix: Floats) -> tuple[Floats, float]:
@@ -171,7 +160,7 @@ class AssignmentRLT(CoolingRelaxation):
     """`rlt1`. With `symmetric` off, as under a user's constraints, no child stands for another."""
 
     root = Schedule(400, 20, 3.0, 0.01, 0.98, 0.8, 0.0)
-    inner = Schedule(60, 4, 3.0, 1.2, 0.87, 0.72, 4.0)
+    inner = Schedule(60, 4, 3.0, 1.2, 0.87, 0.72, 4.0, 0.3, 4)
 
     def __init__(self, problem: QAP, symmetric: bool) -> None:
         flow, distance = problem.flow, problem.distance

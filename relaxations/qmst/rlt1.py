@@ -7,14 +7,17 @@ from numba.extending import register_jitable
 from bnb.node import Subproblem
 from bnb.problems.qmst import QMST
 from relaxations.levelling.cooling import (
-    COLDEST,
     CoolingRelaxation,
+    Course,
     Multipliers,
     Progress,
     Schedule,
+    cool,
     power_of_two_above,
+    review,
+    settled,
 )
-from relaxations.levelling.split import allowance, no_split, split_in_two
+from relaxations.levelling.split import allowance, split_in_two
 from relaxations.qmst.ascent import LONGEST_MOVE, Ascent, begin, certify, child_bounds, sweep
 from relaxations.qmst.reduction import Contracted, contract, find
 
@@ -83,51 +86,39 @@ def _bound_node(
 ) -> Progress:
     """`data` holds the edges, the vertex count, and linear and pair costs in `scales[0]`s."""
     (ends, n, linear, pair), (unit, negative_mass), (lower, upper, cutoff) = data, scales, box
-    nothing = Multipliers(np.zeros(0, np.float32), np.zeros(0, np.int64), 0.0)
     graph = contract(ends, n, linear, pair, lower, upper)
     m, K = len(graph.edges), graph.vertices - 1
     if K <= 0:
         bound = graph.constant - allowance(n * n, abs(graph.constant) + 2 * negative_mass)
-        return Progress(bound * unit if K == 0 else np.inf, lower.copy(), nothing, no_split(), True)
+        return settled(bound * unit if K == 0 else np.inf, lower.copy())
     state, tree = begin(graph, pair), np.empty(K, np.int64)
     _restore(warm, graph, state)
     moved = 0.0  # no share has been further than this from an equal one
     for shift in warm.values:
         moved = max(moved, abs(shift))
-    best, known, last, T = -np.inf, cutoff / unit, -np.inf, warm.temperature
-    sweeps, finished, value = 0, True, np.inf
+    course = Course(-np.inf, -np.inf, cutoff / unit, warm.temperature, 0)
     while True:
-        bound = certify(graph, state)
+        bound, sweeps = certify(graph, state), course.sweeps
         if not abs(bound) < np.inf:
-            return Progress(-np.inf, np.zeros(0), nothing, no_split(), True)
+            return settled(-np.inf, np.zeros(0))
         slack = allowance(n * n + sweeps, abs(bound) + 2 * negative_mass + 2 * K * K * moved)
-        bound -= slack
-        best = max(best, bound)
+        best = max(course.best, bound - slack)
         if best * unit >= cutoff:
-            return Progress(best * unit, np.zeros(0), nothing, no_split(), True)
+            return settled(best * unit, np.zeros(0))
         value = _cheapest_tree(graph, state, pair, tree)
-        known = min(known, value)
-        gap = known - best
-        solved = value - best <= 1e-12 * abs(value) or gap <= 2 * slack or K == 1
-        hopeless = max(bound - last, 0.0) * plan.patience + 0.25 * T * K * K < known - bound
-        if solved or (plan.patience > 0 and hopeless and sweeps > 0):
-            break
-        if sweeps >= plan.sweeps:
-            finished = False
+        course, done = review(course, plan, bound - slack, value, K, resume)
+        done = done or course.known - best <= 2 * slack or K == 1
+        if done or sweeps >= plan.sweeps:
             break
         if sweeps == 0:
-            T = T if resume else plan.start * gap / K**2
             for e in range(m):
                 state.soft[e] = state.least[e]
             for lane in range(state.total.shape[1]):
                 state.total[1, lane] = state.total[0, lane]
         for _ in range(plan.check_every):
-            T = max(T, COLDEST)
-            sweep(graph, state, T, plan.momentum if sweeps > 1 else 0.0)
+            course, T, momentum = cool(course, plan, K)
+            sweep(graph, state, T, momentum)
             moved += LONGEST_MOVE * T / (1 - plan.momentum)
-            T = max(T * plan.cooling, min(T, plan.floor * gap / K**2))
-            sweeps += 1
-        last = bound
     x, priority = lower.copy(), np.empty(m)
     for e in range(m):
         priority[e] = 2.0 ** min(state.master[1, e, 0], 0.0) if sweeps else -state.master[0, e, 0]
@@ -142,16 +133,16 @@ def _bound_node(
         inside[e] = max(best, inside[e] - slack) * unit
         outside[e] = max(best, outside[e] - slack) * unit
     split = split_in_two(graph.edges, inside, outside, priority, cutoff)
-    return Progress(best * unit, x, _save(graph, state, T), split, finished)
+    return Progress(best * unit, x, _save(graph, state, course.temperature), split, done)
 
 
 class TreeRLT(CoolingRelaxation):
-    """`rlt1` for trees."""
+    """`rlt1` for trees, which makes no use of symmetry."""
 
     root = Schedule(400, 20, 3.0, 0.01, 0.98, 0.8, 0.0)
-    inner = Schedule(60, 4, 2.5, 1.0, 0.87, 0.6, 4.0)
+    inner = Schedule(60, 4, 2.5, 1.0, 0.87, 0.6, 4.0, 0.25)
 
-    def __init__(self, problem: QMST) -> None:
+    def __init__(self, problem: QMST, symmetric: bool = False) -> None:
         linear, pair = problem.single_cost, (problem.pair_cost + problem.pair_cost.T) / 2
         unit = power_of_two_above(max(np.abs(linear).max(initial=0), np.abs(pair).max(initial=0)))
         self.data = problem.edges, problem.vertices, linear / unit, pair / unit

@@ -8,7 +8,7 @@ from scipy import sparse
 from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.node import Subproblem
-from relaxations.engines.highs import LinearProgram
+from relaxations.engines.lp import LinearProgram
 from relaxations.sensitivity.conic import solve_conic
 from relaxations.sensitivity.envelope import Piece
 from relaxations.sensitivity.repair import ROUNDING

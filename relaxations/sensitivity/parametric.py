@@ -11,7 +11,7 @@ from bnb.common import Floats, InputError
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from bnb.problems.model.program import Program
-from relaxations.engines.highs import LinearProgram
+from relaxations.engines.lp import LinearProgram
 from relaxations.sensitivity.envelope import Box
 
 PADDING = 1e-9

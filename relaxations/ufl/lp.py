@@ -5,7 +5,7 @@ from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
 from bnb.problems.ufl import UFL
-from relaxations.engines.highs import LinearProgram
+from relaxations.engines.lp import LinearProgram
 from relaxations.ufl.columns import Columns
 
 

@@ -129,6 +129,15 @@ class Program:
         """Whether the matrices say everything: linear rows and an at most quadratic objective."""
         return not self.nonlinear_rows and self.nonlinear_objective.is_constant
 
+    @property
+    def is_binary_quadratic(self) -> bool:
+        return self.is_quadratic and bool(self.binary.all())
+
+    def dense_parts(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """Q and c of the minimised `x'Qx + c·x`, then the rows and their sides."""
+        objective = self.sign * self.hessian.toarray() / 2, self.sign * self.cost
+        return *objective, self.matrix.toarray(), self.row_lower, self.row_upper
+
     def row_formula(self, row: int) -> Formula:
         span = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
         entries = zip(

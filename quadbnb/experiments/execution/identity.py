@@ -19,6 +19,10 @@ from bnb.protocols import Problem
 from quadbnb import plugins
 from quadbnb.formats.text import decode, read_bytes
 
+_FIRST_NAMES = {
+    "bnb.algebra.functions": "bnb.problems.model.functions",
+    "bnb.problems.balanced.problem": "bnb.problems.balanced",
+}
 _OURS = ("quadbnb", "bnb", "relaxations", "cuts", "heuristics")
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _UNSTABLE = ("__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl")
@@ -110,6 +114,11 @@ def _is_users(module: str | None) -> bool:
     return name == "__main__" or not file.startswith(_LIBRARIES)
 
 
+def _released_name(module: str) -> str:
+    """Stored runs are filed under digests, so public code counts under the name it first had."""
+    return _FIRST_NAMES.get(module, module)
+
+
 def _parts(item: Any, files: Mapping[Path, dict[str, bytes]]) -> Iterator[Any]:
     if type(item) in (list, tuple):
         yield from item
@@ -124,13 +133,15 @@ def _parts(item: Any, files: Mapping[Path, dict[str, bytes]]) -> Iterator[Any]:
     elif isinstance(item, Problem):
         yield item.fingerprint()
     elif isinstance(item, types.ModuleType):
-        yield item.__name__
+        yield _released_name(item.__name__)
         yield _source_of(item.__name__) if _is_users(item.__name__) and item.__spec__ else None
     elif isinstance(item, types.CodeType):
         yield from (item.co_code, item.co_consts, item.co_names)
     elif inspect.isclass(item) or inspect.isfunction(item):
         yield item.__qualname__
-        yield from _code_of(item) if _is_users(item.__module__) else (item.__module__,)
+        yield from (
+            _code_of(item) if _is_users(item.__module__) else (_released_name(item.__module__),)
+        )
     elif isinstance(item, property):
         yield item.fget
     elif callable(inner := _wrapped(item)):

@@ -9,6 +9,7 @@ from bnb.driver import Search
 from bnb.limits import Deadline
 from bnb.parallel import coordinator
 from bnb.parallel.tasks import make_task, run_task
+from bnb.reformulation.prepared import Prepared
 from quadbnb.assembly import Assembly
 from quadbnb.longrun import pools, run
 from quadbnb.options import Options
@@ -96,7 +97,7 @@ def test_limits_and_checkpoints_count_subtrees_in_flight(tmp_path):
 
 def test_a_task_that_is_run_again_reports_its_incumbent_again():
     options = Options(heuristics=())
-    home, away = (Search(Assembly(hard_ufl(), options, Deadline()).setup) for _ in "12")
+    home, away = (Search(Assembly(Prepared(hard_ufl()), options, Deadline()).setup) for _ in "12")
     home.plant_root()
     task = make_task(home, [home.take()], 600, None)
     first, second = run_task(away, task), run_task(away, task)

@@ -9,7 +9,7 @@ import quadbnb as qb
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from relaxations.engines import ipopt
-from relaxations.engines.highs import LinearProgram
+from relaxations.engines.lp import LinearProgram
 from tests.support import random_ufl, ufl_optimum
 
 LOWER, UPPER = np.zeros(2), np.full(2, 4.0)
@@ -47,17 +47,20 @@ def test_lp_bound_holds_for_any_multipliers():
 @pytest.mark.parametrize("status", ["kInfeasible", "kUnknown", "kSolveError"])
 def test_a_false_word_from_highs_is_a_failure(monkeypatch, status):
     lp = program()
-    monkeypatch.setattr(lp, "_run", lambda deadline: getattr(highspy.HighsModelStatus, status))
+    word = getattr(highspy.HighsModelStatus, status)
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda highs: word)
     assert solved(lp).verdict is Verdict.FAILED
 
 
 def test_highs_time_limit_allows_for_its_earlier_runs():
     lp = program()
     solved(lp)
-    spent, deadline = lp._highs.getRunTime(), Deadline()
+    spent, deadline = lp._highs._highs.getRunTime(), Deadline()
     deadline.remaining = lambda: 5.0
     solved(lp, deadline=deadline)
-    assert spent > 0 and lp._highs.getOptionValue("time_limit")[1] == pytest.approx(spent + 5)
+    assert spent > 0 and lp._highs._highs.getOptionValue("time_limit")[1] == pytest.approx(
+        spent + 5
+    )
 
 
 @pytest.mark.parametrize("fault", ["locally infeasible", "wrong multipliers", "two iterations"])

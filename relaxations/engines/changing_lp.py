@@ -1,7 +1,6 @@
 """An LP in HiGHS that gains and loses rows at nearly every solve.
 
-It differs from `highs` in keeping its rows in plain arrays, in ageing them, and in stopping at a
-cutoff; its bounds rest on the same argument, that of `duality`.
+It keeps its rows in plain arrays, ages them, and stops at a cutoff.
 """
 
 from __future__ import annotations
@@ -9,24 +8,15 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
-from relaxations.engines.simplex import UNBOUNDED, Simplex, Status, cost_unit
-from relaxations.minlp.rows import Rows, dual_bound, rescale
+from relaxations.engines.highs import NO_LIMIT, REMEDIES, Ending, Highs, cost_unit
+from relaxations.engines.rows import Rows, dual_bound, rescale
 
-OPTIONS = {
-    "simplex_strategy": 1,
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
-}
-NO_LIMIT = _PINNED = 2**31 - 1
-_STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
-ITERATIONS_PER_SLICE = 5000
-"""HiGHS returns this often, so that Ctrl-C is seen."""
+_PINNED = 2**31 - 1
 LEAST_COST = 1e-11
 """Against the median cost, a smaller one may be what rounding left of a completed square."""
 MAGNIFICATION = 1e6
@@ -55,14 +45,15 @@ class ChangingProgram:
     ) -> None:
         """Costs of at least `faintest` are the user's own, and count however small they are."""
         self._own_cost = faintest
-        self._simplex = Simplex(len(cost))
-        self._highs = self._simplex.highs
-        self._simplex.set(**OPTIONS)
+        self._highs = Highs(
+            len(cost), simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1
+        )
+        self.tableau = self._highs.tableau
         self._deadline = deadline
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
-        self._status = Status.kNotset
+        self._ending = Ending.UNKNOWN
         self.solves = 0
         self.ids = np.zeros(0, np.int64)
         """A number for each row that no other row ever has."""
@@ -75,7 +66,7 @@ class ChangingProgram:
     @property
     def unbounded(self) -> bool:
         """Whether HiGHS called the last program unbounded; the outcome is then a failure."""
-        return self._status in UNBOUNDED
+        return self._ending is Ending.UNBOUNDED
 
     def set_cost(self, cost: Floats) -> None:
         self._cost, self._median = cost, cost_unit(cost, spread=0.0)
@@ -84,7 +75,7 @@ class ChangingProgram:
 
     def _set_unit(self, unit: float) -> None:
         self._unit = unit
-        self._simplex.set_cost(self._cost / unit)
+        self._highs.set_cost(self._cost / unit)
 
     def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
         """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
@@ -94,7 +85,7 @@ class ChangingProgram:
             self._next_id += count
             rescale(new)
         if count:
-            self._simplex.add_rows(*new)
+            self._highs.add_rows(*new)
             self.rows = self.rows.joined(new)
             self.ids = np.concatenate((self.ids, ids))
             used = np.full(count, _PINNED if pinned else self.solves)
@@ -105,9 +96,8 @@ class ChangingProgram:
         self._last_used[np.isin(self.ids, ids)] = self.solves
 
     def remove(self, gone: Bools) -> None:
-        places = gone.nonzero()[0].astype(np.int32)
-        if len(places):
-            self._highs.deleteRows(len(places), places)
+        if gone.any():
+            self._highs.delete_rows(gone)
             kept = ~gone
             self.rows, self.ids = self.rows.select(kept), self.ids[kept]
             self._last_used = self._last_used[kept]
@@ -139,43 +129,35 @@ class ChangingProgram:
         if len(tight) != len(self.ids):
             tight = _among(self.ids, basis.tight)
         if np.count_nonzero(tight) == np.count_nonzero(basis.basic_columns):
-            # HiGHS moves each nonbasic variable to the bound that its reduced cost asks for.
-            statuses = highspy.HighsBasis()
-            statuses.col_status = _STATUSES[basis.basic_columns.view(np.uint8)].tolist()
-            statuses.row_status = _STATUSES[(~tight).view(np.uint8)].tolist()
-            statuses.alien, statuses.valid = False, True
-            self._highs.setBasis(statuses)
+            self._highs.set_basic(basis.basic_columns, ~tight)
             self._latest = basis
 
     def solve(
         self, lower: Floats, upper: Floats, cutoff: float = math.inf, iterations: int = NO_LIMIT
     ) -> Outcome:
         """The outcome has no point if the solve was stopped, by the cutoff or by a limit."""
-        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper)).astype(np.int32)
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
         if len(changed):
-            self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+            self._highs.set_bounds(changed, lower[changed], upper[changed])
             self._lower, self._upper = lower.copy(), upper.copy()
         self.solves += 1
         self._latest = None
         outcome = self._attempt(cutoff, iterations)
         if iterations < NO_LIMIT:
             return outcome
-        for remedy in ({}, {"simplex_scale_strategy": 2}, {"simplex_strategy": 4}):
+        for remedy in REMEDIES:
             settled = outcome.x is not None or outcome.verdict is Verdict.INFEASIBLE
             reached = outcome.verdict is Verdict.BOUNDED and outcome.bound >= cutoff
             if settled or reached or self.unbounded or self._deadline.expired():
                 break
-            if remedy or outcome.verdict is Verdict.FAILED:
-                self._highs.clearSolver()
-            self._simplex.set(**remedy)
-            outcome = self._attempt(math.inf, NO_LIMIT)
-            self._simplex.set(**OPTIONS)
+            cold = remedy or outcome.verdict is Verdict.FAILED
+            outcome = self._attempt(math.inf, NO_LIMIT, remedy if cold else None)
         return self._magnified(outcome) if self._missed_a_cost(outcome) else outcome
 
     def _missed_a_cost(self, outcome: Outcome) -> bool:
         """Whether HiGHS stopped at a point that the multipliers do not prove to be the best."""
         if outcome.x is None:
-            return outcome.verdict is Verdict.FAILED and self._status == Status.kOptimal
+            return outcome.verdict is Verdict.FAILED and self._ending is Ending.OPTIMAL
         if self._unit == self._median:
             return False
         value = float(self._cost @ outcome.x)
@@ -188,31 +170,20 @@ class ChangingProgram:
         self._set_unit(unit)
         return second if second.x is not None and second.bound >= outcome.bound else outcome
 
-    def _run(self, iterations: int) -> Any:
-        # A simplex method that cycles must end as a failure.
-        left = min(iterations, 20_000 + 50 * (len(self.ids) + len(self._cost)))
-        while True:
-            self._simplex.set(simplex_iteration_limit=min(left, ITERATIONS_PER_SLICE))
-            status = self._simplex.run(self._deadline)
-            left -= ITERATIONS_PER_SLICE
-            if status != Status.kIterationLimit or left <= 0 or self._deadline.expired():
-                return status
-
-    def _attempt(self, cutoff: float, iterations: int) -> Outcome:
-        self._simplex.set(objective_bound=(cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9)
-        status = self._status = self._run(iterations)
-        if status == Status.kInfeasible:
+    def _attempt(self, cutoff: float, iterations: int, remedy: Any = None) -> Outcome:
+        stop = (cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9
+        ending = self._ending = self._highs.run(self._deadline, stop, iterations, remedy)
+        if ending is Ending.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
-        solution = self._highs.getSolution()
-        if self.unbounded or not solution.dual_valid:
+        if self.unbounded or (answer := self._highs.answer()) is None:
             return Outcome(Verdict.FAILED)
-        x, dual = np.array(solution.col_value), np.array(solution.row_dual)
+        x, dual = answer
         slope, faintest = self._cost / self._unit, self._faintest / self._unit
         box = (self._lower, self._upper)
         bound = dual_bound(self.rows, slope, dual, x, box, 1.0, faintest) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
-        if status != Status.kOptimal:
+        if ending is not Ending.OPTIMAL:
             return Outcome(Verdict.BOUNDED, bound)
         np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
         return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit)
@@ -224,25 +195,15 @@ class ChangingProgram:
             nothing, x = np.zeros(size), np.zeros(size)
             return dual_bound(rows, nothing, ray, x, (self._lower, self._upper), 1e-3, 0.0)
 
-        return self._simplex.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
+        return self._highs.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
 
     def _basic(self) -> tuple[Bools, Bools]:
         """Which columns are basic, and which rows are not."""
-        basic = self._basic_variables()
+        basic = self._highs.basic_variables()
         columns, tight = np.zeros(len(self._cost), bool), np.ones(len(self.ids), bool)
         columns[basic[basic >= 0]] = True
         tight[-1 - basic[basic < 0]] = False
         return columns, tight
-
-    def _basic_variables(self) -> Ints:
-        if not len(self.ids) or not self._highs.getBasis().valid:
-            return np.zeros(0, np.int64)
-        status, basic = self._highs.getBasicVariables()
-        return np.asarray(basic if status == highspy.HighsStatus.kOk else [], dtype=np.int64)
-
-    def tableau(self, columns: Ints) -> list[Floats]:
-        places = np.flatnonzero(np.isin(self._basic_variables(), columns))
-        return [np.asarray(self._highs.getBasisInverseRow(int(place))[1]) for place in places]
 
 
 def _among(ids: Ints, ordered: Ints) -> Bools:

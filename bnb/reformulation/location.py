@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from bnb.common import Solution
-from bnb.node import Outcome, Subproblem
 from bnb.problems.model.model import Model
 from bnb.problems.ufl import UFL
-from bnb.protocols import Objective, Relaxation
+from bnb.protocols import Objective
+from bnb.reformulation.prepared import Prepared
 from bnb.reformulation.recognition import Location
-from bnb.search.point import Context
-from quadbnb.recipes import recipe_for
-from quadbnb.recipes.recipe import Prepared, Recipe
 
 
 def as_location(model: Model, location: Location) -> Prepared:
@@ -36,8 +32,7 @@ def as_location(model: Model, location: Location) -> Prepared:
         f"recognised a quadratic UFL with {problem.sites} sites and {problem.customers} customers, "
         "and solved it as ufl (--no-recognise turns this off)"
     )
-    recipe = _shifted_recipe() if location.constant else None
-    return Prepared(problem, (note,), forward, back, recipe=recipe)
+    return Prepared(problem, (note,), forward, back, constant=location.constant)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -52,32 +47,3 @@ class UFLWithConstant(UFL):
     def objective_traits(self) -> Objective:
         # The constant may cancel the costs, and leave only their rounding.
         return replace(super().objective_traits(), absolute_tolerance=1e-12 * abs(self.constant))
-
-
-class _ShiftedRelaxation:
-    """A relaxation of the UFL, which sees every value without the constant."""
-
-    def __init__(self, build: Callable[[Context], Relaxation], context: Context) -> None:
-        self._context, self._view = context, replace(context)
-        self._constant: float = context.problem.constant
-        self._relaxation = build(self._view)
-
-    def solve(self, node: Subproblem) -> Outcome:
-        constant = self._constant
-        self._view.incumbent = self._context.incumbent
-        self._view.objective = self._context.objective - constant
-        plain = replace(node, cutoff=node.cutoff - constant, bound=node.bound - constant)
-        outcome = self._relaxation.solve(plain)
-        return replace(outcome, bound=outcome.bound + constant)
-
-
-def _shifted_recipe() -> Recipe:
-    recipe = recipe_for(UFL.kind)
-    return replace(
-        recipe,
-        relaxations={
-            name: replace(entry, build=partial(_ShiftedRelaxation, entry.build))
-            for name, entry in recipe.relaxations.items()
-        },
-        initial_bound=lambda problem: recipe.initial_bound(problem) + problem.constant,
-    )

@@ -1,0 +1,40 @@
+"""What is searched in place of the user's problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from bnb.common import Solution
+from bnb.node import Outcome, Subproblem
+from bnb.protocols import Problem, Relaxation
+from bnb.search.point import Context
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A problem with the same minimised values, and the ways of a solution there and back."""
+
+    problem: Problem
+    notes: tuple[str, ...] = ()
+    """Shown in the log and kept in the result."""
+    forward: Callable[[Solution], Solution] = dict
+    back: Callable[[Solution], Solution] = dict
+    assumed_convex: bool = False
+    maximise: bool = False
+    constant: float = 0.0
+    """A part of the problem's values that the bounds for its kind know nothing of."""
+
+
+class ShiftedRelaxation:
+    """Lets a relaxation see every value without a constant."""
+
+    def __init__(self, build: Callable[[Context], Relaxation], constant: float, context: Context):
+        self._context, self._view, self._constant = context, replace(context), constant
+        self._relaxation = build(self._view)
+
+    def solve(self, node: Subproblem) -> Outcome:
+        constant = self._constant
+        self._view.incumbent = self._context.incumbent
+        self._view.objective = self._context.objective - constant
+        plain = replace(node, cutoff=node.cutoff - constant, bound=node.bound - constant)
+        outcome = self._relaxation.solve(plain)
+        return replace(outcome, bound=outcome.bound + constant)
