@@ -4,42 +4,21 @@ from typing import Any
 
 from bnb.common import Solution
 from bnb.problems.balanced import Balanced
-from bnb.protocols import Heuristic, Relaxation
+from bnb.protocols import Heuristic
 from heuristics.balanced.greedy import BalancedGreedy
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
 from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
 
 MOST_NLP_PAIRS = 250_000
 
 
-def _lagrangian(problem: Balanced) -> Relaxation:
-    from relaxations.balanced.lagrangian import Lagrangian
-
-    return Lagrangian(problem)
-
-
-def _nlp(problem: Balanced) -> Relaxation:
-    from relaxations.balanced.nlp import ContinuousModel
-
-    return ContinuousModel(problem)
+_lagrangian = part("relaxations.balanced.lagrangian:Lagrangian")
 
 
 def _too_large_for_nlp(problem: Balanced, _constrained: frozenset[str]) -> str | None:
     if problem.preference.size <= MOST_NLP_PAIRS:
         return None
     return f"it has a variable for every user and site, and takes {MOST_NLP_PAIRS:,} at most"
-
-
-def _local_search(problem: Balanced) -> Heuristic:
-    from heuristics.balanced.local_search import LocalSearch
-
-    return LocalSearch(problem)
-
-
-def _rounding(problem: Balanced) -> Heuristic:
-    from heuristics.balanced.rounding import Rounding
-
-    return Rounding(problem)
 
 
 def _dive(problem: Balanced) -> Heuristic:
@@ -69,7 +48,7 @@ RECIPE = Recipe(
         ),
         "nlp": RelaxationEntry(
             "the continuous model through Ipopt, for small cases",
-            lambda context: _nlp(context.problem),
+            of_problem("relaxations.balanced.nlp:ContinuousModel"),
             holds="convex",
             branching="native",
             unfit=_too_large_for_nlp,
@@ -77,8 +56,13 @@ RECIPE = Recipe(
     },
     heuristics={
         "greedy": PluginEntry("Schmitt and Singh's Algorithm 1", lambda problem: BalancedGreedy()),
-        "local-search": PluginEntry("shifts, exchanges and site swaps", _local_search),
-        "rounding": PluginEntry("rounds the relaxed point, repairs it and searches on", _rounding),
+        "local-search": PluginEntry(
+            "shifts, exchanges and site swaps", part("heuristics.balanced.local_search:LocalSearch")
+        ),
+        "rounding": PluginEntry(
+            "rounds the relaxed point, repairs it and searches on",
+            part("heuristics.balanced.rounding:Rounding"),
+        ),
         "dive": PluginEntry("dives on the multipliers, mixed with the incumbent", _dive),
     },
     initial_bound=analytical_bound,

@@ -25,6 +25,11 @@ def part(name: str) -> Callable[..., Any]:
     return lambda *arguments: pkgutil.resolve_name(name)(*arguments)
 
 
+def of_problem(name: str) -> Callable[[Context], Any]:
+    """As `part`, for a relaxation that is built from the problem alone."""
+    return lambda context: part(name)(context.problem)
+
+
 @dataclass(frozen=True)
 class RelaxationEntry:
     """One relaxation. `build` imports its module, so that listing a recipe stays quick."""

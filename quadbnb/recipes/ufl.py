@@ -11,28 +11,10 @@ from cuts.ufl.arc_flow import ArcFlow
 from cuts.ufl.benders import Benders
 from cuts.ufl.customer_cost import SingleCustomerCost, SubsetCustomerCost
 from cuts.ufl.vub import StrengthenedVub
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
 from relaxations.ufl.closed_form import closed_form_bound
 
 CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint on `flow` may forbid"
-
-
-def _perspective(context: Context) -> Relaxation:
-    from relaxations.ufl.perspective import Perspective
-
-    return Perspective(context)
-
-
-def _benders(context: Context) -> Relaxation:
-    from relaxations.ufl.lp import BendersMaster
-
-    return BendersMaster(context.problem)
-
-
-def _linear(context: Context) -> Relaxation:
-    from relaxations.ufl.lp import LinearModel
-
-    return LinearModel(context.problem)
 
 
 def _nlp(context: Context) -> Relaxation:
@@ -83,13 +65,13 @@ RECIPE = Recipe(
     relaxations={
         "perspective": RelaxationEntry(
             "the perspective bound in `open` alone, compiled",
-            _perspective,
+            part("relaxations.ufl.perspective:Perspective"),
             blocks=("open",),
             unfit=_not_a_power,
         ),
         "benders": RelaxationEntry(
             "HiGHS on `open` and `customer_cost`, with Benders cuts",
-            _benders,
+            of_problem("relaxations.ufl.lp:BendersMaster"),
             blocks=("open", "customer_cost"),
             required_cuts=("benders",),
             policy=dataclasses.replace(LP_POLICY, node_tailing=1e-4, patience=2),
@@ -105,7 +87,7 @@ RECIPE = Recipe(
         ),
         "linear": RelaxationEntry(
             "their linear reformulation in HiGHS",
-            _linear,
+            of_problem("relaxations.ufl.lp:LinearModel"),
             default_cuts=("benders",),
             policy=LP_POLICY,
             unfit=_linear_unfit,
