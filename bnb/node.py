@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +15,41 @@ from bnb.common import Floats, Ints, Solution
 from bnb.limits import Deadline
 
 
+class Sum:
+    """``value · x[index]``, with whole coefficients on integer columns. Equal by its terms.
+
+    `index` is sorted and has no repeats.
+    """
+
+    __slots__ = ("_terms", "index", "value")
+
+    def __init__(self, index: Ints, value: Floats | None = None) -> None:
+        self.index = np.asarray(index, dtype=np.int64)
+        self.value = np.ones(len(index)) if value is None else np.asarray(value, dtype=float)
+        self._terms = self.index.tobytes() + self.value.tobytes()
+
+    def __hash__(self) -> int:
+        return hash(self._terms)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sum) and self._terms == other._terms
+
+    def at(self, x: Floats) -> float:
+        return float(self.value.dot(x[self.index]))
+
+
+Ranges = dict[Sum, tuple[float, float]]
+"""The least and the most that a node allows each sum that was branched on."""
+
+
 class Changes(NamedTuple):
-    """New bounds for one column or an array of them. They replace the old, so must be tighter.
+    """New bounds for a column, an array of them or a sum. They replace the old, so must be tighter.
 
     A column past the problem's `lower` array is a *decision*: the driver only carries it, and
     the relaxation gives it meaning. That suits choices too many to keep bounds for.
     """
 
-    column: int | Ints
+    column: int | Ints | Sum
     lower: float | Floats
     upper: float | Floats
 
@@ -44,11 +71,13 @@ class Node:
     warm_bytes: int = 0
     cuts: tuple[Row, ...] = ()
     origin: tuple[int, float, float] | None = None
-    """For pseudocosts: the column branched on, how far it moved, and the parent's own bound."""
+    """For pseudocosts: the entry branched on, how far it moved, and the parent's own bound."""
 
 
-def follow(path: Path, lower: Floats, upper: Floats) -> Changes | None:
-    """Apply a path to the root's bounds, in place. Returns the decisions met on the way."""
+def follow(
+    path: Path, lower: Floats, upper: Floats, ranges: Ranges | None = None
+) -> Changes | None:
+    """Apply a path to the root's bounds and to `ranges`, in place. Returns the decisions met."""
     links = []
     while path is not None:
         links.append(path)
@@ -63,6 +92,10 @@ def follow(path: Path, lower: Floats, upper: Floats) -> Changes | None:
                 upper[column] = high
             else:
                 decisions.append(([column], [low], [high]))
+            continue
+        if type(column) is Sum:
+            if ranges is not None:
+                ranges[column] = low, high
             continue
         try:
             lower[column] = low
@@ -93,13 +126,15 @@ class Subproblem:
     warm_start: Any = None
     """From the parent or the previous round of cuts; may be None anywhere. Never change it."""
     rows: tuple[Row, ...] = ()
-    """The cuts and constraints to hold now. The same object comes back while they are the same."""
+    """The cuts, constraints and branching rows to hold now: the same object while they are."""
     decisions: Changes | None = None
     """Arrays of the changes past the end of `lower`, oldest first."""
     retry: bool = False
     """The last attempt failed: start cold, with other options."""
     probing: bool = False
     """Strong branching wants only a quick bound."""
+    ranges: Ranges = field(default_factory=dict)
+    """What branching has made of sums. `rows`, `lower` and `upper` already say the same."""
 
 
 class Verdict(enum.Enum):

@@ -17,7 +17,7 @@ from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import Row
 from bnb.algebra.variables import Variables
 from bnb.common import Bools, Floats, InputError, Ints, Solution
-from bnb.node import Changes, Child, Node, Outcome, Subproblem
+from bnb.node import Changes, Child, Node, Outcome, Subproblem, Sum
 
 if TYPE_CHECKING:
     from bnb.search.point import Context, Point
@@ -57,6 +57,8 @@ class Problem(ABC):
     kind: ClassVar[str]
     free_blocks: ClassVar[frozenset[str]] = frozenset()
     """Blocks that follow from the integer ones only while no user's constraint touches them."""
+    ceiling: ClassVar[float] = math.inf
+    """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
 
     @abstractmethod
     def blocks(self) -> dict[str, tuple[int, ...]]:
@@ -161,8 +163,8 @@ Heuristic = StartHeuristic | NodeHeuristic | ImprovementHeuristic
 
 
 class BranchingRule(Protocol):
-    def choose(self, point: Point, candidates: Ints) -> int | Expression:
-        """One of the fractional columns, or the variable itself."""
+    def choose(self, point: Point, candidates: Ints) -> int | Expression | Sum:
+        """A fractional column or its variable, or a sum of integer variables that is fractional."""
 
 
 class NodeSelector(Protocol):

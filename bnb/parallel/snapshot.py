@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bnb.common import Floats, Solution
 from bnb.driver import Search
+from bnb.node import Sum
 from bnb.parallel.packing import Arrays, pack_nodes
 from bnb.search.plugins import PluginStatistics
 
@@ -20,11 +21,14 @@ class Snapshot:
     failures: int
     next_id: int
     pseudocosts: Floats
+    sums: list[Sum]
+    """What the pseudocosts past the columns stand for."""
     statistics: list[PluginStatistics]
 
 
 def take_snapshot(search: Search) -> Snapshot:
     context, processor = search.context, search.processor
+    pseudocosts, sums = processor.splitter.pseudocosts.export()
     return Snapshot(
         open_nodes=pack_nodes(search.open_nodes()),
         incumbent=context.incumbent,
@@ -33,7 +37,8 @@ def take_snapshot(search: Search) -> Snapshot:
         nodes=context.nodes,
         failures=processor.failures,
         next_id=processor.next_id,
-        pseudocosts=processor.splitter.pseudocosts.table,
+        pseudocosts=pseudocosts,
+        sums=sums,
         statistics=search.statistics(),
     )
 
@@ -43,8 +48,7 @@ def absorb(search: Search, snapshot: Snapshot) -> None:
     processor = search.processor
     processor.floor = min(processor.floor, snapshot.floor)
     processor.failures += snapshot.failures
-    learned = processor.splitter.pseudocosts
-    learned.load(learned.table + snapshot.pseudocosts)
+    processor.splitter.pseudocosts.add(snapshot.pseudocosts, snapshot.sums)
     search.context.nodes += snapshot.nodes
     own = {(entry.kind, entry.name): entry for entry in search.statistics()}
     for entry in snapshot.statistics:

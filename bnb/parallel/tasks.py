@@ -9,7 +9,7 @@ import numpy as np
 
 from bnb.common import Floats, Solution
 from bnb.driver import Search
-from bnb.node import Node
+from bnb.node import Node, Sum
 from bnb.parallel.packing import Arrays, pack_nodes, unpack_nodes
 from bnb.parallel.snapshot import Snapshot, take_snapshot
 from bnb.result import Status
@@ -27,7 +27,7 @@ class Task:
     first_id: int
     incumbent: Solution | None
     objective: float
-    pseudocosts: Floats
+    pseudocosts: tuple[Floats, list[Sum]]
     budget: float
     """Seconds, after which the worker finishes its node and hands the rest back."""
     node_limit: int | None
@@ -73,7 +73,7 @@ def make_task(search: Search, nodes: list[Node], budget: float, node_limit: int 
         first_id=search.processor.next_id,
         incumbent=search.context.incumbent,
         objective=search.context.objective,
-        pseudocosts=search.processor.splitter.pseudocosts.table.copy(),
+        pseudocosts=search.processor.splitter.pseudocosts.export(),
         budget=budget,
         node_limit=node_limit,
         time_limit=search.context.deadline.remaining(),
@@ -86,7 +86,10 @@ def run_task(search: Search, task: Task) -> Report:
     start, nodes_before = time.perf_counter(), context.nodes
     context.deadline.end = start + task.time_limit
     processor.next_id, processor.floor, processor.failures = task.first_id, np.inf, 0
-    processor.splitter.pseudocosts.load(task.pseudocosts.copy())
+    learned = processor.splitter.pseudocosts
+    learned.table[:] = 0.0
+    learned.add(*task.pseudocosts)
+    known_before = learned.export()[0]
     for entry in search.statistics():
         entry.calls, entry.seconds, entry.found, entry.used = 0, 0.0, 0, 0
     if task.incumbent is not None:
@@ -104,7 +107,7 @@ def run_task(search: Search, task: Task) -> Report:
     )
     snapshot = take_snapshot(search)
     snapshot.nodes -= nodes_before
-    snapshot.pseudocosts = snapshot.pseudocosts - task.pseudocosts
+    snapshot.pseudocosts[:, :, : known_before.shape[2]] -= known_before
     snapshot.statistics = [type(entry)(**vars(entry)) for entry in snapshot.statistics]
     if context.objective >= task.objective:
         snapshot.incumbent = None

@@ -18,6 +18,7 @@ class Incumbent:
     def __init__(self, setup: Setup, announce: Callable[[str], None]) -> None:
         self._setup = setup
         self._context = setup.context
+        self._context.cutoff = min(self._context.cutoff, self._context.problem.ceiling)
         self._announce = announce
         self._unpolished = False
         self.source: str | None = None
@@ -38,7 +39,8 @@ class Incumbent:
         if value >= context.objective or self._setup.separator.objection(solution) is not None:
             return False
         context.incumbent, context.objective = copy.deepcopy(solution), value
-        context.cutoff = cutoff_for(value, context.gap, self._setup.traits)
+        cutoff = cutoff_for(value, context.gap, self._setup.traits)
+        context.cutoff = min(cutoff, context.problem.ceiling)
         self.source, self._unpolished = source, True
         self._announce(source)
         return True

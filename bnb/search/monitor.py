@@ -9,9 +9,10 @@ import numpy as np
 from bnb.common import Solution
 from bnb.events import Event, EventKind
 from bnb.gap import relative_gap
-from bnb.node import Node
+from bnb.node import Node, Sum
 from bnb.result import Progress
 from bnb.search.setup import Setup
+from bnb.search.sums import range_text
 from bnb.search.tree import Fate, TreeNode
 
 
@@ -99,6 +100,8 @@ class Monitor:
         if node.path is None:
             return ""
         _, column, lower, upper = node.path
+        if isinstance(column, Sum):
+            return range_text(column, lower, upper, self._context.problem.variables)
         if np.size(column) != 1:
             return f"{np.size(column)} changes"
         column, lower, upper = (np.ravel(part)[0] for part in (column, lower, upper))

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bnb.algebra.rows import Row
 from bnb.common import Ints
-from bnb.node import Changes, Node, Outcome, Path, Subproblem, Verdict, follow
+from bnb.node import Changes, Node, Outcome, Path, Ranges, Subproblem, Verdict, follow
 from bnb.protocols import Relaxation
 from bnb.search.fixing import fix_by_reduced_cost
 from bnb.search.incumbent import Incumbent
@@ -33,7 +34,7 @@ class Processor:
         self._incumbent = incumbent
         self._domain = setup.context.problem.domain()
         self._continuous = ~self._domain.integer
-        self.splitter = Splitter(setup, self._domain.integer, self._solve)
+        self.splitter = Splitter(setup, self._domain, self._solve)
         self.statistics = PluginStatistics(setup.relaxation_name, "relaxation")
         self.failures = 0
         self.rows_held = 0
@@ -54,7 +55,11 @@ class Processor:
         """Settle a node or split it. It raises `node.bound`, and stays open at the deadline."""
         context = self._context
         lower, upper = self._domain.lower.copy(), self._domain.upper.copy()
-        decisions = follow(node.path, lower, upper)
+        ranges: Ranges = {}
+        decisions = follow(node.path, lower, upper, ranges)
+        sums = self.splitter.sum_rows.impose(ranges, lower, upper) if ranges else ()
+        if ranges and np.count_nonzero(lower > upper):
+            return "infeasible", []
         if not np.count_nonzero(lower < upper) or self._only_continuous_left(lower, upper):
             if (lower > upper).any():
                 return "infeasible", []
@@ -64,8 +69,8 @@ class Processor:
         sub = Subproblem(
             lower, upper, context.deadline, context.cutoff, node.bound, node.depth, node.warm_start
         )
-        sub.decisions = decisions
-        outcome, candidates = self._bound(node, sub)
+        sub.decisions, sub.ranges = decisions, ranges
+        outcome, candidates = self._bound(node, sub, sums)
         if outcome.verdict is not Verdict.FAILED or not context.deadline.expired():
             context.nodes += 1
         if outcome.verdict is Verdict.INFEASIBLE:
@@ -93,14 +98,15 @@ class Processor:
             self._context, outcome.x, sub.lower, sub.upper, sub.depth, sub.bound, outcome.warm_start
         )
 
-    def _bound(self, node: Node, sub: Subproblem) -> tuple[Outcome, Ints]:
+    def _bound(self, node: Node, sub: Subproblem, sums: tuple[Row, ...]) -> tuple[Outcome, Ints]:
         """Solve and separate in turn. Returns the last good outcome and its fractional columns."""
         context, separator = self._context, self._setup.separator
         last, candidates = FAILURE, NO_COLUMNS
         bounds: list[float] = []
         while True:
-            sub.rows, sub.cutoff = separator.rows(node.cuts), context.cutoff
-            self.rows_held = len(sub.rows)
+            cuts = separator.rows(node.cuts)
+            sub.rows, sub.cutoff = self.splitter.sum_rows.joined(cuts, sums), context.cutoff
+            self.rows_held = len(cuts)
             outcome = self._solve(sub)
             if outcome.verdict is Verdict.FAILED:
                 return last, candidates
@@ -108,8 +114,8 @@ class Processor:
                 return outcome, NO_COLUMNS
             last = outcome
             if node.origin is not None and not bounds:
-                column, move, before = node.origin
-                self.splitter.pseudocosts.observe(column, move, outcome.bound - before)
+                entry, move, before = node.origin
+                self.splitter.pseudocosts.observe(entry, move, outcome.bound - before)
             if node.depth == 0:
                 self.root_bound = max(self.root_bound, outcome.bound)
             bounds.append(outcome.bound)
@@ -140,7 +146,11 @@ class Processor:
         if outcome.verdict is Verdict.UNBOUNDED:
             raise Unbounded
         debug = self._setup.debug
-        if debug is not None and debug.inside(sub.lower, sub.upper, sub.decisions):
+        if (
+            debug is not None
+            and debug.inside(sub.lower, sub.upper, sub.decisions)
+            and not sub.ranges
+        ):
             bound = math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound
             debug.check_bound(bound, f"relaxation {self.statistics.name!r} at depth {sub.depth}")
         return outcome
@@ -172,7 +182,7 @@ class Processor:
         if outcome.fixings is not None and np.size(outcome.fixings.column):
             path = (path, *outcome.fixings)
             if follow((None, *outcome.fixings), sub.lower, sub.upper) is not None:
-                sub.decisions = follow(path, sub.lower, sub.upper)
+                sub.decisions = follow(path, sub.lower.copy(), sub.upper.copy())
             self._discard(outcome, used_cutoff)
             if by_cost is not None:
                 columns = by_cost.column
@@ -201,7 +211,7 @@ class Processor:
                 value = outcome.x[candidates]
                 within = (sub.lower[candidates] < value) & (value < sub.upper[candidates])
                 candidates = candidates[within]
-        branches, column = self.splitter.split(self.relaxation, sub, outcome, candidates)
+        branches, entry, at = self.splitter.split(self.relaxation, sub, outcome, candidates)
         if branches is None:
             if path is not node.path or (self._setup.traits.determined and node.depth == 0):
                 child = Node(self.take_id(), node.bound, node.depth + 1, node.id, path)
@@ -209,7 +219,7 @@ class Processor:
                 return "branched", [child]
             self.floor = min(self.floor, node.bound)
             return "unresolved", []
-        if column < 0 and hasattr(self.relaxation, "branch"):
+        if entry < 0 and hasattr(self.relaxation, "branch"):
             self._discard(outcome, sub.cutoff)
         share = bytes_of(outcome.warm_start) // max(len(branches), 1)
         children = []
@@ -221,9 +231,8 @@ class Processor:
                 child.warm_start, child.warm_bytes = outcome.warm_start, share
             else:
                 child.warm_start, child.warm_bytes = warm_start, bytes_of(warm_start)
-            if column >= 0 and outcome.x is not None:
-                at = outcome.x.item(column)
+            if entry >= 0:
                 move = (0 if changes.upper < at else 1) - at % 1
-                child.origin = (column, move, outcome.bound)
+                child.origin = (entry, move, outcome.bound)
             children.append(child)
         return ("branched" if children else "pruned"), children

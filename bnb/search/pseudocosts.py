@@ -1,15 +1,48 @@
-"""What branching on each column has gained so far (Bénichou et al. 1971)."""
+"""What branching on each column and sum has gained so far (Bénichou et al. 1971)."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.node import Sum
+
+MOST_SUMS = 2**14
+"""A rule may choose a new sum at every node; past this many, nothing is learned about new ones."""
 
 
 class Pseudocosts:
-    """`table[0]` sums the gains per unit and `table[1]` counts them, each for down and up."""
+    """`table[0]` sums the gains per unit and `table[1]` counts them, each for down and up.
+
+    Its entries are the columns, then the `sums` in the order that they were met, then spare ones.
+    """
 
     def __init__(self, columns: int) -> None:
+        self.columns = columns
+        self.sums: dict[Sum, int] = {}
         self.load(np.zeros((2, 2, columns)))
+
+    def entry(self, target: int | Sum) -> int:
+        """The place in the table of a column or sum; -1 if there is no room for it."""
+        if not isinstance(target, Sum):
+            return target
+        if target not in self.sums:
+            if len(self.sums) >= MOST_SUMS:
+                return -1
+            if self.columns + len(self.sums) == self.table.shape[2]:
+                self.load(np.pad(self.table, ((0, 0), (0, 0), (0, 16 + len(self.sums)))))
+            self.sums[target] = self.columns + len(self.sums)
+        return self.sums[target]
+
+    def export(self) -> tuple[Floats, list[Sum]]:
+        """A copy of the entries in use, and the sums that the last of them stand for."""
+        return self.table[:, :, : self.columns + len(self.sums)].copy(), list(self.sums)
+
+    def add(self, table: Floats, sums: Sequence[Sum]) -> None:
+        """Count in what `export` gave elsewhere, where the sums may have had other entries."""
+        entries = np.array([*range(self.columns), *map(self.entry, sums)], dtype=np.int64)
+        self.table[:, :, entries[entries >= 0]] += table[:, :, entries >= 0]
+        self.load(self.table)
 
     def load(self, table: Floats) -> None:
         """Take over a table. An untried column gets the mean of the others."""
@@ -25,7 +58,7 @@ class Pseudocosts:
         self._until_new_means = 1 + int(count.sum()) // 16
 
     def observe(self, column: int, move: float, gain: float) -> None:
-        if 0 < abs(move) <= 1 and gain < np.inf:
+        if 0 < abs(move) <= 1 and gain < np.inf and column >= 0:
             up = int(move > 0)
             sums, counts = self._sums[up], self._counts[up]
             sums[column] = total = sums.item(column) + max(gain, 0.0) / abs(move)

@@ -20,6 +20,8 @@ class Setup:
     selector: Plugin
     native_branching: bool = False
     """Ask the relaxation for children first, and use the rule only if it has none."""
+    holds_rows: bool = True
+    """Whether the relaxation takes rows, as branching on a sum needs."""
     heuristics: Sequence[Plugin] = ()
     families: Sequence[Plugin] = ()
     """The separator's plugins, for their statistics."""

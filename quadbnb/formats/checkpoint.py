@@ -12,7 +12,8 @@ from bnb.problems.base import digest
 from quadbnb.formats.native import parse_npz
 from quadbnb.formats.text import check_version, decode, parse_json, read_bytes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 added the sums that nodes were branched on, and their pseudocosts."""
 
 
 def _checksum(arrays: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from bnb.common import InputError
 from bnb.driver import Search
 from bnb.files import check_writable, replacing
 from bnb.gap import cutoff_for
-from bnb.parallel.packing import pack_rows, unpack_nodes, unpack_rows
+from bnb.parallel.packing import pack_rows, pack_sums, unpack_nodes, unpack_rows, unpack_sums
 from bnb.parallel.snapshot import Snapshot, absorb, take_snapshot
 from bnb.search.plugins import PluginStatistics
 from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
@@ -85,6 +85,7 @@ class Saver:
         }
         arrays = snapshot.open_nodes | pack_rows(search.setup.separator.export())
         arrays["pseudocosts"] = snapshot.pseudocosts
+        arrays |= pack_sums(snapshot.sums, "learned")
         arrays["bounds"] = np.array(
             [snapshot.floor, search.processor.root_bound, context.objective]
         )
@@ -107,6 +108,7 @@ def resume(search: Search, identity: dict[str, str], path: FilePath) -> None:
             incumbent=header["incumbent"],
             floor=floor,
             pseudocosts=arrays["pseudocosts"],
+            sums=unpack_sums(arrays, "learned"),
             statistics=[PluginStatistics(**entry) for entry in header["statistics"]],
             **counts,
         )
@@ -125,8 +127,9 @@ def _refuse_mismatch(
         raise InputError("the checkpoint belongs to another instance, or to other --set values")
     if header["constraints"] != identity["constraints"]:
         raise InputError("the checkpoint was made under other constraints")
-    columns = search.processor.splitter.pseudocosts.table.shape[-1]
-    if header["searched"] != identity["searched"] or arrays["pseudocosts"].shape[-1] != columns:
+    columns = search.processor.splitter.pseudocosts.columns
+    stored = arrays["pseudocosts"].shape[-1] - len(unpack_sums(arrays, "learned"))
+    if header["searched"] != identity["searched"] or stored != columns:
         raise InputError(
             "the checkpoint's run searched another form of this model; use its options"
         )

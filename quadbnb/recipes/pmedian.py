@@ -2,6 +2,7 @@
 
 from bnb.common import Solution
 from bnb.problems.pmedian import PMedian
+from bnb.regions import Regions
 from cuts.pmedian.benders import BendersCuts
 from cuts.pmedian.pair_limit import PairLimits
 from cuts.policy import CutPolicy
@@ -19,6 +20,7 @@ def _report(problem: PMedian, solution: Solution) -> dict[str, str]:
     return {f"{part} cost": f"{cost:.10g}" for part, cost in problem.cost_parts(solution).items()}
 
 
+_RULES = {"regions": lambda: Regions(lambda problem: problem.service_cost)}
 _FEW_ROUNDS = CutPolicy(root_rounds=20, node_rounds=2)
 
 RECIPE = Recipe(
@@ -30,6 +32,7 @@ RECIPE = Recipe(
             of_problem("relaxations.pmedian.semidefinite:strong_sdp"),
             blocks=("open",),
             branching="native",
+            rules=_RULES,
             policy=_FEW_ROUNDS,
         ),
         "sdp-subgradient": RelaxationEntry(
@@ -37,6 +40,7 @@ RECIPE = Recipe(
             of_problem("relaxations.pmedian.subgradient:SubgradientRelaxation"),
             blocks=("open",),
             branching="most-fractional",
+            rules=_RULES,
             policy=_FEW_ROUNDS,
         ),
         "sdp-weak": RelaxationEntry(
@@ -44,12 +48,14 @@ RECIPE = Recipe(
             of_problem("relaxations.pmedian.semidefinite:weak_sdp"),
             blocks=("open",),
             branching="native",
+            rules=_RULES,
             policy=_FEW_ROUNDS,
         ),
         "rlt": RelaxationEntry(
             "The first-level RLT as an LP, with Benders cuts in place of assignments",
             of_problem("relaxations.pmedian.rlt:RltRelaxation"),
             required_cuts=("benders", "pair-limit"),
+            rules=_RULES,
             policy=CutPolicy(root_tailing=1e-8, node_rounds=20, node_tailing=1e-4),
         ),
     },

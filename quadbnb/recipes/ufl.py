@@ -5,6 +5,7 @@ import dataclasses
 from bnb.problems.ufl import UFL
 from bnb.problems.ufl.costs import PowerCosts
 from bnb.protocols import Heuristic, Relaxation
+from bnb.regions import Regions
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from cuts.ufl.arc_flow import ArcFlow
@@ -54,6 +55,7 @@ def _infeasibility(problem: UFL) -> str | None:
     return f"at least {fewest} sites must open, but at most {most} may" if fewest > most else None
 
 
+RULES = {"regions": lambda: Regions(lambda problem: problem.costs.weights)}
 LP_POLICY = CutPolicy(root_rounds=300, node_rounds=10, cuts_per_round=5000, root_tailing=1e-7)
 NLP_POLICY = CutPolicy(
     root_rounds=40, root_tailing=1e-4, node_rounds=1, cuts_per_round=400, max_age=4
@@ -67,6 +69,7 @@ RECIPE = Recipe(
             "the perspective bound in `open` alone, compiled",
             part("relaxations.ufl.perspective:Perspective"),
             blocks=("open",),
+            rules=RULES,
             unfit=_not_a_power,
         ),
         "benders": RelaxationEntry(
@@ -74,6 +77,7 @@ RECIPE = Recipe(
             of_problem("relaxations.ufl.lp:BendersMaster"),
             blocks=("open", "customer_cost"),
             required_cuts=("benders",),
+            rules=RULES,
             policy=dataclasses.replace(LP_POLICY, node_tailing=1e-4, patience=2),
         ),
         "nlp": RelaxationEntry(
@@ -82,6 +86,7 @@ RECIPE = Recipe(
             holds="convex",
             default_cuts=("benders",),
             branching="reliability",
+            rules=RULES,
             policy=NLP_POLICY,
             unfit=_nlp_unfit,
         ),
@@ -89,6 +94,7 @@ RECIPE = Recipe(
             "their linear reformulation in HiGHS",
             of_problem("relaxations.ufl.lp:LinearModel"),
             default_cuts=("benders",),
+            rules=RULES,
             policy=LP_POLICY,
             unfit=_linear_unfit,
         ),
