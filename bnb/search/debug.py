@@ -4,7 +4,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import FEASIBILITY, Floats, PluginError, Solution
-from bnb.node import Changes
+from bnb.node import Changes, Ranges
 from bnb.protocols import Problem
 
 
@@ -24,6 +24,9 @@ class DebugSolution:
         if (x < lower - margin).any() or (x > upper + margin).any():
             return False
         return decisions is None or self._problem.follows(self._solution, decisions)
+
+    def meets(self, ranges: Ranges) -> bool:
+        return all(low <= round(total.at(self._x)) <= high for total, (low, high) in ranges.items())
 
     def check_bound(self, bound: float, culprit: str) -> None:
         """Call with the bound of a part of the tree that the solution lies in."""

@@ -57,8 +57,8 @@ class Point:
     bound: float = -math.inf
     warm_start: Any = None
     pseudocosts: Pseudocosts | None = None
-    probe: Callable[[int], tuple[float, float]] | None = None
-    """For branching rules: the bounds of a column's two children, by strong branching."""
+    probe: Callable[[Any], tuple[float, float]] | None = None
+    """For branching rules: the bounds of a column's or sum's two children, by strong branching."""
 
     @property
     def problem(self) -> Any:
