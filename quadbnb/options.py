@@ -34,7 +34,7 @@ class Options(Keywords):
     time_limit: float | None = None
     node_limit: int | None = None
     memory_limit: float | None = None
-    relaxation: str | None = None
+    relaxation: Any = None
     cuts: Sequence[Any] | None = None
     heuristics: Sequence[Any] | None = None
     constraints: Sequence[Any] = ()
@@ -55,6 +55,7 @@ class Options(Keywords):
     scheduler: str | None = None
     assume_convex: bool = False
     recognise: bool = True
+    cut_rounds: int | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -64,9 +65,9 @@ class Options(Keywords):
         }
         if checked["gap"] >= 1:
             raise InputError(f"gap is {self.gap}: it is a fraction below 1, so 1% is 0.01")
-        for name in ("time_limit", "memory_limit", "checkpoint_every", "node_limit"):
+        for name in ("time_limit", "memory_limit", "checkpoint_every", "node_limit", "cut_rounds"):
             value = getattr(self, name)
-            check = whole_number if name == "node_limit" else real_number
+            check = whole_number if name in ("node_limit", "cut_rounds") else real_number
             unlimited = value is None or (isinstance(value, float) and value == math.inf)
             checked[name] = None if unlimited else check(name, value, 0)
         for name in ("verbose", "record", "flows", "assume_convex", "recognise"):
@@ -76,7 +77,11 @@ class Options(Keywords):
                 checked[name] = _named(name, value)
         for name in ("constraints", "plugins", "callbacks"):
             checked[name] = _several(getattr(self, name))
-        for name in ("relaxation", "scheduler", "checkpoint", "resume"):
+        if not isinstance(self.relaxation, str | None) and not hasattr(self.relaxation, "solve"):
+            raise InputError(
+                f"relaxation is {self.relaxation!r:.40}, not text or an object with solve(node)"
+            )
+        for name in ("scheduler", "checkpoint", "resume"):
             value, is_path = getattr(self, name), name in ("checkpoint", "resume")
             if not (isinstance(value, str | None) or (is_path and isinstance(value, os.PathLike))):
                 raise InputError(f"{name} is {value!r:.40}, not {'a path' if is_path else 'text'}")

@@ -18,6 +18,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
     "method (see `quadbnb list`)": [
         ("relaxation", str, "NAME", "default: the fastest that holds the cuts and constraints"),
         ("cuts", str, "A,B", "cut families, or none"),
+        ("cut-rounds", int, "N", "at most N rounds of separation a node"),
         ("heuristics", str, "A,B", "heuristics, or none"),
         ("branching", str, "NAME", "branching rule"),
         ("node-selection", str, "NAME", "default: best-bound"),
