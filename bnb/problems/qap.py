@@ -59,7 +59,8 @@ class QAP(DataProblem):
         return float(mass)
 
     def blocks(self) -> dict[str, tuple[int, ...]]:
-        return {"assignment": (self.size, self.size)}
+        """`product[i, k, j, l]` is `assignment[i, k] · assignment[j, l]`."""
+        return {"assignment": (self.size,) * 2, "product": (self.size,) * 4}
 
     def domain(self) -> Domain:
         return Domain.binary(self.size**2)
@@ -83,7 +84,8 @@ class QAP(DataProblem):
         return math.fsum(pairs.ravel().tolist() + singles.tolist())
 
     def values(self, solution: Solution, block: str) -> Floats:
-        return np.eye(self.size)[self._locations(solution)]
+        placed = np.eye(self.size)[self._locations(solution)]
+        return np.multiply.outer(placed, placed) if block == "product" else placed
 
     def solution_at(self, x: Floats) -> Solution | None:
         used = x[: self.size**2].reshape(self.size, self.size) > 0.5
