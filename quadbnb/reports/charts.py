@@ -29,7 +29,7 @@ def draw_bounds(axes: Axes, result: Result) -> None:
     axes.set_xlim(left=0)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, loc="best")
+    style.legend_above(axes)
 
 
 def cut_families(result: Result) -> list[PluginStatistics]:
@@ -49,4 +49,4 @@ def draw_cuts(axes: Axes, result: Result) -> None:
     axes.set(xlabel="cuts", ylim=(max(len(families), 2) - 0.4, -0.6))
     axes.margins(x=0.12)
     if families:
-        axes.legend(frameon=False, loc="best")
+        style.legend_above(axes)

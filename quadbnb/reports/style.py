@@ -66,6 +66,11 @@ def legend_below(axes: Axes, handles: Sequence[Any]) -> None:
     )
 
 
+def legend_above(axes: Axes, columns: int = 3) -> None:
+    """Outside the axes, where it covers no curve."""
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=9)
+
+
 def dot(name: str, colour: str, marker: str = "o", **style: Any) -> Any:
     """A legend entry of a fixed size, however small the marks that it explains."""
     from matplotlib.lines import Line2D

@@ -8,7 +8,7 @@ import numpy as np
 from bnb.common import Floats, InputError
 from bnb.files import path_of, replacing
 from quadbnb.extras import require
-from quadbnb.reports.style import COLOURS, ORANGE, label, rendered
+from quadbnb.reports.style import COLOURS, ORANGE, label, legend_above, rendered
 
 MOST_CURVES = len(COLOURS)
 MOST_MARKERS = 60
@@ -78,7 +78,7 @@ def draw(
         where = panels[0].get_xaxis_transform()
         panels[0].plot(places[hopeless], *floor, transform=where, label="infeasible")
     panels[0].set_ylabel("objective")
-    panels[0].legend(frameon=False)
+    legend_above(panels[0])
     if len(panels) > 1:
         panels[1].set(ylabel="gap (%)", ylim=(0, max(110 * np.nanmax(gaps), 0.01)))
     panels[-1].set_xlabel(label(across))
