@@ -44,6 +44,8 @@ class RelaxationEntry:
     default_cuts: tuple[str, ...] = ()
     required_cuts: tuple[str, ...] = ()
     """Families that are part of the relaxation: always on, and run to the end at whole points."""
+    heuristics: tuple[str, ...] | None = None
+    """Those that run with it when the user names none, if not the recipe's default ones."""
     branching: str = "pseudocost"
     """The default rule; "native" is the relaxation's own `branch` method."""
     rules: Mapping[str, Callable[[], BranchingRule]] = field(default_factory=dict)
