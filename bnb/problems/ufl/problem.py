@@ -1,24 +1,24 @@
 """The instance, and the exact value of a set of open sites."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
-from bnb.problems.location import RULE_SETTINGS, LocationProblem, Service
+from bnb.common import Floats, InputError
+from bnb.problems.location import RULE_SETTINGS, LocationProblem
 from bnb.problems.location.stand_ins import stand_ins
 from bnb.problems.ufl.convex import CostFunction, FunctionCosts
 from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.matrices import MatrixCosts
-from bnb.problems.validation import indices, number_array, real_number, whole_number
+from bnb.problems.ufl.split import SplitDemand
+from bnb.problems.validation import number_array, real_number
 
 LARGEST_STAND_IN = 1e90
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class UFL(LocationProblem):
+class UFL(SplitDemand):
     """Open sites and split each customer's demand among them, at least total cost.
 
     Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``; or, with
@@ -50,9 +50,7 @@ class UFL(LocationProblem):
         )
         if not 0 < self.exponent <= 100:
             raise InputError(f"exponent is {self.exponent:g}: it must be above 0, and 100 at most")
-        for name in ("min_open", "max_open"):
-            if getattr(self, name) is not None:
-                self._store(**{name: whole_number(name, getattr(self, name))})
+        self._check_counts()
         self._store(costs=self._service_costs())
         self._check_places(self.sites, self.customers)
         self._check_demand(self.customers)
@@ -83,29 +81,6 @@ class UFL(LocationProblem):
             raise InputError("cost_function must be a quadbnb.CostFunction")
         return FunctionCosts(weights, self.cost_function)
 
-    @property
-    def sites(self) -> int:
-        return len(self.opening_cost)
-
-    @property
-    def customers(self) -> int:
-        return self.costs.weights.shape[1]
-
-    @property
-    def open_range(self) -> tuple[int, int]:
-        most = self.sites if self.max_open is None else min(self.max_open, self.sites)
-        return max(self.min_open or 1, 1), most
-
-    @cached_property
-    def cost_floor(self) -> Floats:
-        """No customer costs less than this, even with every site open."""
-        least = np.concatenate([block[:, -1] for _, block in self.costs.least()])
-        return least - 1e-12 * np.abs(least)
-
-    def blocks(self) -> dict[str, tuple[int, ...]]:
-        sites, customers = self.sites, self.customers
-        return {"open": (sites,), "customer_cost": (customers,), "flow": (sites, customers)}
-
     def _stand_ins(self) -> dict[str, Any]:
         """Above exponent 1 a dear pair still draws a little flow, so only a vast cost will do."""
         if not isinstance(self.costs, PowerCosts):
@@ -127,82 +102,6 @@ class UFL(LocationProblem):
         costs = PowerCosts(seen, self.exponent, most, highest_price=r * 2 * ceiling)
         changes = {"service_cost": seen, "costs": costs}
         return changes | {"ceiling": ceiling, "prohibitive": prohibitive}
-
-    def _open(self, solution: Solution) -> Ints:
-        sites = indices(solution, "open", self.sites)
-        fewest, most = self.open_range
-        if not fewest <= len(sites) <= most:
-            raise InvalidSolution(f"{len(sites)} sites are open; it must be {fewest} to {most}")
-        return np.sort(sites)
-
-    def _given_flows(self, solution: Solution, sites: Ints) -> Floats:
-        try:
-            flow = number_array("flow", solution["flow"], (self.sites, self.customers), least=0)
-        except InputError as error:
-            raise InvalidSolution(str(error)) from None
-        if (stray := np.delete(flow, sites, axis=0)).any():
-            raise InvalidSolution(f"a closed site has the flow {stray.max():g}")
-        self._check_pairs(*np.nonzero(flow))
-        total = flow.sum(axis=0)
-        if (miss := np.abs(total - 1)).max() > FEASIBILITY:
-            customer = int(miss.argmax())
-            raise InvalidSolution(f"customer {customer}'s flows sum to {total[customer]:g}, not 1")
-        return flow / total
-
-    def flows(self, solution: Solution) -> Floats:
-        """The share [site][customer] of each demand: the solution's own, else the cheapest."""
-        sites = self._open(solution)
-        if solution.get("flow") is not None:
-            return self._given_flows(solution, sites)
-        flow = np.zeros((self.sites, self.customers))
-        flow[sites] = self.costs.cheapest(sites)[0]
-        return flow
-
-    def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
-        if solution.get("flow") is None:
-            return self.costs.cheapest(sites)[1]
-        flow = self._given_flows(solution, sites)
-        if isinstance(self.costs, PowerCosts):
-            return (np.where(flow > 0, self.costs.weights, 0.0) * flow**self.exponent).sum(axis=0)
-        return self.costs.value(flow)
-
-    def _cost(self, solution: Solution) -> float:
-        sites = self._open(solution)
-        return float(self.opening_cost[sites].sum() + self._customer_costs(solution, sites).sum())
-
-    def values(self, solution: Solution, block: str) -> Floats:
-        if block == "flow":
-            return self.flows(solution)
-        sites = self._open(solution)
-        if block == "open":
-            return np.bincount(sites, minlength=self.sites).astype(float)
-        return self._customer_costs(solution, sites)
-
-    def solution_at(self, x: Floats) -> Solution:
-        return {"open": np.flatnonzero(x[: self.sites] > 0.5)}
-
-    def describe(self, solution: Solution) -> Solution:
-        described = self._describe_open(self._open(solution))
-        if solution.get("flow") is not None:
-            described["flow"] = self.flows(solution).tolist()
-        return described
-
-    def serving_sites(self, solution: Solution) -> Ints:
-        if solution.get("flow") is not None:
-            return self.flows(solution).argmax(axis=0)
-        sites = self._open(solution)
-        return sites[self.costs.cheapest(sites)[0].argmax(axis=0)]
-
-    def service(self, solution: Solution) -> Service:
-        """Where a customer's cost is no sum over its pairs, they bear it by their shares."""
-        flow = self.flows(solution)
-        customer, site = np.nonzero(flow.T)
-        share = flow[site, customer]
-        if isinstance(self.costs, PowerCosts):
-            cost = self.costs.weights[site, customer] * share**self.exponent
-        else:
-            cost = share * self.values(solution, "customer_cost")[customer]
-        return Service(site, customer, share, cost)
 
     def _identity(self) -> dict[str, Any]:
         data = super()._identity()
