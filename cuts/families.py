@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.cut import Convex, ConvexInequality, Cut
-from bnb.algebra.expressions import Inequality
+from bnb.algebra.cut import AnyInequality, Convex, ConvexInequality, Cut
 from bnb.algebra.rows import Row, rows_of
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, PluginError
@@ -17,7 +16,7 @@ from bnb.search.point import Point
 
 def _own_rows(cut: Cut, variables: Variables) -> list[Row]:
     inequality = cut.inequality
-    if isinstance(inequality, Inequality):
+    if not isinstance(inequality, ConvexInequality):
         variables.refuse_foreign(inequality.expression)
     else:
         variables.refuse_foreign(inequality.function.variables)
@@ -71,7 +70,7 @@ class Family(Plugin):
         """The cuts that it finds at a point, less those that a user's constraint could void."""
         rows = []
         for cut in self.stream("separate", point):
-            if isinstance(cut, Inequality | ConvexInequality):
+            if isinstance(cut, AnyInequality):
                 cut = Cut(cut)
             if not isinstance(cut, Cut):
                 raise PluginError(f"{self} gave a {type(cut).__name__}, not a Cut")

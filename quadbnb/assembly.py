@@ -4,8 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from bnb.algebra.cut import ConvexInequality, Cut
-from bnb.algebra.expressions import Inequality
+from bnb.algebra.cut import AnyInequality, Cut
 from bnb.branching import RULES
 from bnb.common import InputError, Solution
 from bnb.limits import Deadline
@@ -125,7 +124,7 @@ class Assembly:
         for place, item in enumerate(items):
             if isinstance(item, str) and any(item == family.name for family in families):
                 continue
-            if isinstance(item, Cut | Inequality | ConvexInequality):
+            if isinstance(item, Cut | AnyInequality):
                 item = FixedRows(f"{kind}[{place}]", item, self._problem.variables)
             item = self._find(kind, item, built_in)
             if kind == "cuts" and "constraints" in plugins.kinds_of(item):

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
-from bnb.algebra.expressions import Expression, Inequality
+from bnb.algebra.expressions import Expression
+from bnb.algebra.nonlinear import Comparison
 from bnb.common import Floats, InputError
 
 
@@ -27,7 +26,7 @@ class Convex:
 
     def __le__(self, limit: Any) -> ConvexInequality:
         if not isinstance(limit, Expression):
-            limit = Expression(np.zeros(0, np.int64), np.zeros(0), np.asarray(limit, dtype=float))
+            limit = Expression.of_numbers(limit)
         if limit.shape or limit.second is not None:
             raise InputError("a convex function is limited by one number or linear expression")
         return ConvexInequality(self, limit)
@@ -44,6 +43,9 @@ class ConvexInequality:
     limit: Expression
 
 
+AnyInequality = Comparison | ConvexInequality
+
+
 @dataclass(frozen=True, eq=False)
 class Cut:
     """An inequality, or an array of them, and what it holds for.
@@ -53,13 +55,13 @@ class Cut:
     could void them.
     """
 
-    inequality: Inequality | ConvexInequality
+    inequality: AnyInequality
     _: KW_ONLY
     local: bool = False
     optimality: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.inequality, Inequality | ConvexInequality):
+        if not isinstance(self.inequality, AnyInequality):
             raise InputError(
                 "a Cut takes an inequality on variables, such as y[3] + y[7] <= 1, "
                 f"not {type(self.inequality).__name__}"

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from bnb.algebra.formula import Formula, quadratic, split_quadratic
+from bnb.algebra.nonlinear import Comparison, Nonlinear, matrix_product
+from bnb.algebra.symbolic import Symbolic, packed
 from bnb.common import Floats, InputError, Ints
 
 NO_FACTOR = -1
 
 
-class Expression:
+class Expression(Symbolic):
     """An array whose entries are ``constant + Σ_t coefficient[t] · x[first[t]] · x[second[t]]``.
 
     The term arrays have the expression's shape plus one last axis over the terms, padded with
     zero coefficients. ``second`` is None when all is linear, and NO_FACTOR in a linear term.
+    An operation whose result is not quadratic gives a `Nonlinear`.
     `sources` says how the blocks it came from are laid out, to catch another problem's variables.
     """
 
     __slots__ = ("coefficient", "constant", "first", "second", "sources")
-    __array_ufunc__ = None  # makes `array @ expression` and the like call our reflected methods
 
     def __init__(
         self,
@@ -39,9 +42,42 @@ class Expression:
         self.sources = sources
 
     @staticmethod
-    def of_columns(columns: Ints) -> Expression:
+    def of_columns(columns: Ints, sources: frozenset[Any] = frozenset()) -> Expression:
         """The variables with these column numbers."""
-        return Expression(columns[..., None], np.ones((*columns.shape, 1)), np.zeros(columns.shape))
+        ones, zeros = np.ones((*columns.shape, 1)), np.zeros(columns.shape)
+        return Expression(columns[..., None], ones, zeros, None, sources)
+
+    @staticmethod
+    def of_numbers(numbers: Any) -> Expression:
+        constant = np.asarray(numbers, dtype=float)
+        no_terms = np.zeros((*constant.shape, 0))
+        return Expression(no_terms.astype(np.int64), no_terms, constant)
+
+    @staticmethod
+    def of_quadratic(formula: Formula) -> Expression:
+        pairs, affine = split_quadratic(formula)
+        terms = {(j, NO_FACTOR): weight for j, weight in affine.linear.items()} | pairs
+        first, second = np.array(list(terms), dtype=np.int64).reshape(-1, 2).T
+        weights = np.array(list(terms.values()), dtype=float)
+        return Expression(first, weights, np.asarray(affine.constant), second if pairs else None)
+
+    @staticmethod
+    def joined(parts: Sequence[Any]) -> Expression:
+        flat = [
+            (p if isinstance(p, Expression) else Expression.of_numbers(p)).ravel() for p in parts
+        ]
+        ends = np.cumsum([len(part) for part in flat])
+        shape = (ends[-1], max(part.first.shape[-1] for part in flat))
+        first, coefficient = np.zeros(shape, np.int64), np.zeros(shape)
+        second = None if all(p.second is None for p in flat) else np.full(shape, NO_FACTOR)
+        for part, end in zip(flat, ends, strict=True):
+            at = slice(end - len(part), end), slice(part.first.shape[-1])
+            first[at], coefficient[at] = part.first, part.coefficient
+            if second is not None and part.second is not None:
+                second[at] = part.second
+        constant = np.concatenate([part.constant for part in flat])
+        sources = frozenset().union(*(part.sources for part in flat))
+        return Expression(first, coefficient, constant, second, sources)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,17 +97,28 @@ class Expression:
             terms = terms * np.where(self.second == NO_FACTOR, 1.0, x[self.second])
         return terms.sum(axis=-1) + self.constant
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        """One opaque object, which makes scipy.sparse hand a product over to us."""
-        box = np.empty((), dtype=object)
-        box[()] = self
-        return box
+    @property
+    def formulas(self) -> NDArray[Any]:
+        result = np.empty(self.shape, dtype=object)
+        for place in np.ndindex(self.shape):
+            result[place] = self._formula(place)
+        return result
 
-    def __len__(self) -> int:
-        return len(self.constant)
+    def _formula(self, place: tuple[int, ...]) -> Formula:
+        used = self.coefficient[place] != 0
+        first, weights = self.first[place][used], self.coefficient[place][used]
+        second = np.full(len(first), NO_FACTOR) if self.second is None else self.second[place][used]
+        linear: dict[int, float] = {}
+        pairs: dict[tuple[int, int], float] = {}
+        for i, j, weight in zip(first.tolist(), second.tolist(), weights.tolist(), strict=True):
+            if j == NO_FACTOR:
+                linear[i] = linear.get(i, 0.0) + weight
+            else:
+                pairs[i, j] = pairs.get((i, j), 0.0) + weight
+        return Formula(self.constant[place], linear, quadratic(pairs).atoms)
 
-    def __iter__(self) -> Iterator[Expression]:
-        return (self[i] for i in range(len(self)))
+    def nonlinear(self) -> Nonlinear:
+        return Nonlinear(self.formulas, self.sources)
 
     def __getitem__(self, key: Any) -> Expression:
         at = (*key, slice(None)) if isinstance(key, tuple) else (key, slice(None))
@@ -101,7 +148,7 @@ class Expression:
         constant = np.broadcast_to(self.constant, shape)
         return self._rearranged(lambda terms: np.broadcast_to(terms, full), constant)
 
-    def sum(self, axis: int | None = None, **_numpy_options: Any) -> Expression:
+    def _summed(self, axis: int | None) -> Expression:
         if axis is None:
             return self._rearranged(lambda terms: terms.reshape(-1), self.constant.sum())
         constant = np.asarray(self.constant.sum(axis=axis))
@@ -113,11 +160,10 @@ class Expression:
         return np.full(self.first.shape, NO_FACTOR) if self.second is None else self.second
 
     def __add__(self, other: Any) -> Expression:
+        if (other := _operand(other)) is None:
+            return NotImplemented
         if not isinstance(other, Expression):
-            number = _numbers(other)
-            if number is None:
-                return NotImplemented
-            constant = np.asarray(self.constant + number)
+            constant = np.asarray(self.constant + other)
             wide = self._broadcast(constant.shape)
             return Expression(wide.first, wide.coefficient, constant, wide.second, self.sources)
         constant = np.asarray(self.constant + other.constant)
@@ -133,20 +179,19 @@ class Expression:
             self.sources | other.sources,
         )
 
-    def __mul__(self, other: Any) -> Expression:
-        if isinstance(other, Expression):
-            return self._times(other)
-        number = _numbers(other)
-        if number is None:
+    def __mul__(self, other: Any) -> Any:
+        if (number := _operand(other)) is None:
             return NotImplemented
+        if isinstance(number, Expression):
+            return self._times(number)
         constant = np.asarray(self.constant * number)
         wide = self._broadcast(constant.shape)
         coefficient = wide.coefficient * number[..., None]
         return Expression(wide.first, coefficient, constant, wide.second, self.sources)
 
-    def _times(self, other: Expression) -> Expression:
+    def _times(self, other: Expression) -> Any:
         if self.second is not None or other.second is not None:
-            raise InputError("a product of expressions may be quadratic at most")
+            return self.nonlinear() * other
         shape = np.broadcast_shapes(self.shape, other.shape)
         left, right = self._broadcast(shape), other._broadcast(shape)
         coefficient = left.coefficient[..., :, None] * right.coefficient[..., None, :]
@@ -170,29 +215,32 @@ class Expression:
         constant = np.asarray(-self.constant)
         return Expression(self.first, -self.coefficient, constant, self.second, self.sources)
 
-    def __pos__(self) -> Expression:
-        return self
-
     def __sub__(self, other: Any) -> Expression:
-        operand = other if isinstance(other, Expression) else _numbers(other)
+        operand = _operand(other)
         return NotImplemented if operand is None else self + -operand
 
     def __rsub__(self, other: Any) -> Expression:
         return (-self).__add__(other)
 
-    def __truediv__(self, other: Any) -> Expression:
-        if isinstance(other, Expression):
-            return other.__rtruediv__(self)
-        number = _numbers(other)
-        return NotImplemented if number is None else self * (1 / number)
+    def __truediv__(self, other: Any) -> Any:
+        if (divisor := _operand(other)) is None:
+            return NotImplemented
+        return (
+            self.nonlinear() / divisor if isinstance(divisor, Expression) else self * (1 / divisor)
+        )
 
-    def __rtruediv__(self, other: Any) -> Expression:
-        raise InputError("/ cannot divide by a variable; in a Model use functions.power(x, -1)")
+    def __rtruediv__(self, other: Any) -> Any:
+        return self.nonlinear().__rtruediv__(other)
 
-    def __pow__(self, exponent: float) -> Expression:
-        if exponent not in (1, 2):
-            raise InputError(f"** takes the exponent 1 or 2, not {exponent}; see functions.power")
-        return self if exponent == 1 else self._times(self)
+    def __pow__(self, exponent: Any) -> Any:
+        if np.ndim(exponent) or isinstance(exponent, Symbolic) or exponent not in (1, 2):
+            return self.nonlinear() ** exponent
+        if exponent == 1:
+            return self
+        return self._times(self) if self.second is None else self.nonlinear() ** 2
+
+    def __rpow__(self, base: Any) -> Any:
+        return self.nonlinear().__rpow__(base)
 
     def __matmul__(self, other: Any) -> Expression:
         if hasattr(other, "tocsr"):
@@ -230,44 +278,28 @@ class Expression:
     def __eq__(self, other: Any) -> Inequality:  # type: ignore[override]
         return self._compared(other, 0.0, 0.0)
 
-    __hash__ = None  # type: ignore[assignment]
-
-    def __bool__(self) -> bool:
-        raise InputError("an expression has no truth value; ask point.value() for its number")
-
-    def __repr__(self) -> str:
-        return f"<{'linear' if self.second is None else 'quadratic'} expression {self.shape}>"
+    __hash__ = None
 
 
-@dataclass(frozen=True, eq=False)
-class Inequality:
-    """``lower <= expression <= upper`` in every entry; each side is zero or infinite."""
-
+class Inequality(Comparison):
     expression: Expression
-    lower: float
-    upper: float
-
-    def __bool__(self) -> bool:
-        raise InputError(
-            "an inequality has no truth value: write a <= x <= b as two inequalities, "
-            "and test a point with point.value()"
-        )
 
 
-def _numbers(value: Any) -> Floats | None:
-    """`value` as an array of floats, or None for a type that may know how to combine with us."""
-    if isinstance(value, int | float | np.number | np.bool_ | np.ndarray | list | tuple | range):
+def _operand(value: Any) -> Any:
+    """An expression or an array of floats; None for a type that may know how to combine with us."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, int | float | np.number | np.bool_ | range):
         return np.asarray(value, dtype=float)
-    return np.asarray(value, dtype=float) if hasattr(value, "to_numpy") else None
+    if hasattr(value, "to_numpy"):
+        value = value.to_numpy()
+    if not isinstance(value, np.ndarray | list | tuple):
+        return None
+    if isinstance(value := packed(value), Nonlinear):
+        raise InputError("join a list of nonlinear expressions with np.stack first")
+    return value if isinstance(value, Expression) else np.asarray(value, dtype=float)
 
 
 def _matrix_product(left: Any, right: Any) -> Expression:
-    left, right = (v if isinstance(v, Expression) else _numbers(v) for v in (left, right))
-    if left is None or right is None:
-        return NotImplemented
-    ranks = {len(left.shape), len(right.shape)}
-    if not ranks <= {1, 2} or left.shape[-1] != right.shape[0]:
-        raise InputError(f"shapes {left.shape} and {right.shape} do not match in a product")
-    if len(right.shape) == 1:
-        return (left * right).sum(axis=-1)
-    return (left[..., None] * right).sum(axis=-2)
+    left, right = _operand(left), _operand(right)
+    return NotImplemented if left is None or right is None else matrix_product(left, right)

@@ -2,55 +2,71 @@
 
 from __future__ import annotations
 
+import functools
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bnb.algebra import formula
-from bnb.algebra.nonlinear import Nonlinear, formulas_of
+from bnb.algebra.nonlinear import Nonlinear
 
 __all__ = ["absolute", "exp", "log", "maximum", "minimum", "norm", "power", "sqrt"]
 
 
-def _apply(name: str, argument: Any) -> Nonlinear:
-    function = np.frompyfunc(lambda entry: formula.apply(name, entry), 1, 1)
-    return Nonlinear(function(formulas_of(argument)))
-
-
 def exp(argument: Any) -> Nonlinear:
-    return _apply("exp", argument)
+    return Nonlinear.of(argument).apply("exp")
 
 
 def log(argument: Any) -> Nonlinear:
     """The natural logarithm."""
-    return _apply("log", argument)
+    return Nonlinear.of(argument).apply("log")
 
 
 def sqrt(argument: Any) -> Nonlinear:
-    return _apply("sqrt", argument)
+    return Nonlinear.of(argument).apply("sqrt")
 
 
 def absolute(argument: Any) -> Nonlinear:
-    return _apply("abs", argument)
+    return Nonlinear.of(argument).apply("abs")
 
 
 def power(base: Any, exponent: Any) -> Nonlinear:
-    """`base ** exponent`, for any exponent: `power(x, -1)` is 1/x."""
-    result: Nonlinear = Nonlinear(formulas_of(base)) ** exponent
+    """`base ** exponent`. Unlike the operator, it does not multiply a square out."""
+    result: Nonlinear = Nonlinear.of(base) ** exponent
     return result
 
 
 def maximum(first: Any, *others: Any) -> Nonlinear:
     """The largest of the arguments, entry by entry; of a single array, its largest entry."""
-    options = np.stack(np.broadcast_arrays(*map(formulas_of, (first, *others))))
-    return Nonlinear(options).reduce(formula.maximum, 0 if others else None)
+    options = [Nonlinear.of(option) for option in (first, *others)]
+    formulas = np.stack(np.broadcast_arrays(*(option.formulas for option in options)))
+    sources = frozenset().union(*(option.sources for option in options))
+    return Nonlinear(formulas, sources).largest(0 if others else None)
 
 
 def minimum(first: Any, *others: Any) -> Nonlinear:
     """The counterpart of `maximum`."""
-    return -maximum(*(-Nonlinear(formulas_of(option)) for option in (first, *others)))
+    return -maximum(*(-Nonlinear.of(option) for option in (first, *others)))
 
 
-def norm(argument: Any, axis: int | None = None) -> Nonlinear:
-    """The Euclidean norm of all entries, or along one axis."""
-    return sqrt(power(argument, 2).sum(axis))
+def _warning_of_bare_axis(function: Callable[..., Nonlinear]) -> Callable[..., Nonlinear]:
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Nonlinear:
+        result = function(*arguments, **keywords)
+        if arguments[1:] in ((1,), (2,)) and "ord" not in keywords:
+            number = arguments[1]
+            warnings.warn(
+                f"norm(x, {number}) is the Euclidean norm along axis {number}; write axis={number} "
+                f"if you mean that, or ord={number} for the {number}-norm",
+                stacklevel=2,
+            )
+        return result
+
+    return checked
+
+
+@_warning_of_bare_axis
+def norm(argument: Any, axis: int | None = None, *, ord: float = 2) -> Nonlinear:
+    """The norm of all entries, or along one axis. `ord` is 1, 2, `np.inf`, or a number between."""
+    return Nonlinear.of(argument).norm(axis, ord)

@@ -2,64 +2,105 @@
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bnb.algebra.expressions import NO_FACTOR, Expression
-from bnb.algebra.formula import Formula, quadratic, total
+from bnb.algebra import formula
+from bnb.algebra.formula import Formula, total
+from bnb.algebra.printing import array_text
+from bnb.algebra.symbolic import Symbolic, packed
 from bnb.common import InputError
 
 
 def _elementwise(function: Callable[[Formula, Formula], Formula], swap: bool = False) -> Any:
     def method(self: Nonlinear, other: Any) -> Nonlinear:
-        operands = (self.formulas, formulas_of(other))
-        return Nonlinear(np.frompyfunc(function, 2, 1)(*(operands[::-1] if swap else operands)))
+        other = Nonlinear.of(other)
+        operands = (self.formulas, other.formulas)
+        formulas = np.frompyfunc(function, 2, 1)(*(operands[::-1] if swap else operands))
+        return Nonlinear(formulas, self.sources | other.sources)
 
     return method
 
 
-class Nonlinear:
+class Nonlinear(Symbolic):
     """An array of formulas. It indexes, broadcasts and compares as `Expression` does."""
 
-    __array_ufunc__ = None  # makes `array * nonlinear` call our reflected methods
-    __hash__ = None  # type: ignore[assignment]
+    generality = 1
+    __hash__ = None
 
-    def __init__(self, formulas: Any) -> None:
-        self.formulas: NDArray[Any] = np.asarray(formulas, dtype=object)
+    def __init__(self, formulas: Any, sources: frozenset[Any] = frozenset()) -> None:
+        self._formulas: NDArray[Any] = np.asarray(formulas, dtype=object)
+        self.shape, self.sources = self._formulas.shape, sources
 
-    def __array__(self, *_arguments: Any, **_options: Any) -> NDArray[Any]:
-        """One opaque object, which makes scipy.sparse call our reflected methods too."""
-        box = np.empty((), dtype=object)
-        box[()] = self
-        return box
+    @staticmethod
+    def of(value: Any) -> Nonlinear:
+        """From numbers, expressions, or a list of them."""
+        value = packed(value)
+        if isinstance(value, Symbolic):
+            return value.nonlinear()
+        numbers = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if numbers.dtype.kind not in "fiub":
+            raise InputError(f"expected numbers or expressions, not {type(value).__name__}")
+        return Nonlinear(np.frompyfunc(Formula, 1, 1)(numbers))
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.formulas.shape
+    def formulas(self) -> NDArray[Any]:
+        return self._formulas
 
-    def __len__(self) -> int:
-        return len(self.formulas)
+    def nonlinear(self) -> Nonlinear:
+        return self
 
-    def __iter__(self) -> Iterator[Nonlinear]:
-        return map(Nonlinear, self.formulas)
+    @staticmethod
+    def joined(parts: Sequence[Any]) -> Nonlinear:
+        arrays = [Nonlinear.of(part) for part in parts]
+        sources = frozenset().union(*(array.sources for array in arrays))
+        return Nonlinear(np.concatenate([array.formulas.ravel() for array in arrays]), sources)
 
     def __getitem__(self, key: Any) -> Nonlinear:
-        return Nonlinear(self.formulas[key])
+        return Nonlinear(self.formulas[key], self.sources)
 
-    def reduce(self, combine: Callable[[list[Formula]], Formula], axis: int | None) -> Nonlinear:
+    def reshape(self, *shape: Any) -> Nonlinear:
+        return Nonlinear(self.formulas.reshape(*shape), self.sources)
+
+    @property
+    def T(self) -> Nonlinear:
+        return Nonlinear(self.formulas.T, self.sources)
+
+    def apply(self, name: str) -> Nonlinear:
+        function = np.frompyfunc(lambda entry: formula.apply(name, entry), 1, 1)
+        return Nonlinear(function(self.formulas), self.sources)
+
+    def _reduce(self, combine: Callable[[list[Formula]], Formula], axis: int | None) -> Nonlinear:
         lanes = self.formulas.reshape(-1) if axis is None else np.moveaxis(self.formulas, axis, -1)
         result = np.empty(lanes.shape[:-1], dtype=object)
         for place in np.ndindex(result.shape):
             result[place] = combine(list(lanes[place]))
-        return Nonlinear(result)
+        return Nonlinear(result, self.sources)
 
-    def sum(self, axis: int | None = None, **_numpy_options: Any) -> Nonlinear:
-        return self.reduce(total, axis)
+    def _summed(self, axis: int | None) -> Nonlinear:
+        return self._reduce(total, axis)
+
+    def largest(self, axis: int | None) -> Nonlinear:
+        return self._reduce(formula.maximum, axis)
+
+    def norm(self, axis: Any, order: Any) -> Nonlinear:
+        if axis is not None and axis not in range(-self.ndim, self.ndim):
+            raise InputError(
+                f"norm's second argument is an axis, and the shape {self.shape} has no axis "
+                f"{axis!r:.40}; give the order of a norm as ord=1 or ord=np.inf"
+            )
+        if order in (math.inf, "inf"):
+            return abs(self).largest(axis)
+        if not isinstance(order, int | float | np.number) or not order >= 1:
+            raise InputError(f"ord is {order!r:.40}: the order of a norm is at least 1")
+        sizes = self if order == 2 else abs(self)
+        return (sizes**order).sum(axis) ** (1 / order)
 
     __add__ = __radd__ = _elementwise(operator.add)
     __mul__ = __rmul__ = _elementwise(operator.mul)
@@ -69,13 +110,13 @@ class Nonlinear:
     __rtruediv__ = _elementwise(operator.truediv, swap=True)
 
     def __neg__(self) -> Nonlinear:
-        return Nonlinear(-self.formulas)
+        return Nonlinear(-self.formulas, self.sources)
 
     def __matmul__(self, other: Any) -> Nonlinear:
-        return _matrix_product(self.formulas, formulas_of(other))
+        return matrix_product(self, Nonlinear.of(other))
 
     def __rmatmul__(self, other: Any) -> Nonlinear:
-        return _matrix_product(formulas_of(other), self.formulas)
+        return matrix_product(Nonlinear.of(other), self)
 
     def __le__(self, other: Any) -> NonlinearInequality:
         return NonlinearInequality(self - other, -np.inf, 0.0)
@@ -86,56 +127,33 @@ class Nonlinear:
     def __eq__(self, other: Any) -> NonlinearInequality:  # type: ignore[override]
         return NonlinearInequality(self - other, 0.0, 0.0)
 
-    def __repr__(self) -> str:
-        return f"<nonlinear expression {self.shape}>"
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """``lower <= expression <= upper`` in every entry; each side is zero or infinite."""
 
-@dataclass(frozen=True, eq=False)
-class NonlinearInequality:
-    expression: Nonlinear
+    expression: Any
     lower: float
     upper: float
 
     def __bool__(self) -> bool:
-        raise InputError("an inequality has no truth value: write a <= x <= b as two inequalities")
+        raise InputError(
+            "an inequality has no truth value: write a <= x <= b as two inequalities, "
+            "and test a point with point.value()"
+        )
+
+    def __repr__(self) -> str:
+        array, sides = self.expression, (self.lower, self.upper)
+        return array_text(array.shape, lambda at: array[at].formulas.item(), array.sources, sides)
 
 
-def _matrix_product(left: NDArray[Any], right: NDArray[Any]) -> Nonlinear:
+class NonlinearInequality(Comparison):
+    expression: Nonlinear
+
+
+def matrix_product(left: Any, right: Any) -> Any:
     if not {left.ndim, right.ndim} <= {1, 2} or left.shape[-1] != right.shape[0]:
         raise InputError(f"shapes {left.shape} and {right.shape} do not match in a product")
     if right.ndim == 1:
-        return Nonlinear(left * right).sum(axis=-1)
-    return Nonlinear(left[..., None] * right).sum(axis=-2)
-
-
-def formulas_of(value: Any) -> NDArray[Any]:
-    """Numbers, expressions, or a list of them, as an array of formulas."""
-    if isinstance(value, Nonlinear):
-        return value.formulas
-    if isinstance(value, list | tuple) and value:
-        return np.stack([formulas_of(item) for item in value])
-    if isinstance(value, Expression):
-        result = np.empty(value.shape, dtype=object)
-        for place in np.ndindex(value.shape):
-            result[place] = _entry(value, place)
-        return result
-    numbers = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    if numbers.dtype.kind not in "fiub":
-        raise InputError(f"expected numbers or expressions, not {type(value).__name__}")
-    return np.asarray(np.frompyfunc(Formula, 1, 1)(numbers), dtype=object)
-
-
-def _entry(expression: Expression, place: tuple[int, ...]) -> Formula:
-    used = expression.coefficient[place] != 0
-    first, weights = expression.first[place][used], expression.coefficient[place][used]
-    second = np.full(len(first), NO_FACTOR)
-    if expression.second is not None:
-        second = expression.second[place][used]
-    linear: dict[int, float] = {}
-    pairs: dict[tuple[int, int], float] = {}
-    for i, j, weight in zip(first.tolist(), second.tolist(), weights.tolist(), strict=True):
-        if j == NO_FACTOR:
-            linear[i] = linear.get(i, 0.0) + weight
-        else:
-            pairs[i, j] = pairs.get((i, j), 0.0) + weight
-    return Formula(expression.constant[place], linear, quadratic(pairs).atoms)
+        return (right * left if isinstance(left, np.ndarray) else left * right).sum(axis=-1)
+    return (left[..., None] * right).sum(axis=-2)

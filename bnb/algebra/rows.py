@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.cut import Convex, ConvexInequality
-from bnb.algebra.expressions import NO_FACTOR, Expression, Inequality
+from bnb.algebra.conic import convex_parts
+from bnb.algebra.cut import AnyInequality, Convex, ConvexInequality
+from bnb.algebra.expressions import NO_FACTOR, Expression
+from bnb.algebra.nonlinear import NonlinearInequality
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, Ints
 
@@ -118,8 +120,11 @@ class RowMatrix:
         return relative_violation(activity, size, self.lower, self.upper)
 
 
-def rows_of(inequality: Inequality | ConvexInequality) -> list[Row]:
+def rows_of(inequality: AnyInequality) -> list[Row]:
     """One row for each entry of an inequality."""
+    if isinstance(inequality, NonlinearInequality):
+        parts = (p <= 0 if isinstance(p, Expression) else p for p in convex_parts(inequality))
+        return [row for part in parts for row in rows_of(part)]
     if isinstance(inequality, ConvexInequality):
         if not inequality.function.variables.columns.size:
             raise InputError("a convex function needs at least one variable")

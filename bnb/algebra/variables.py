@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from bnb.algebra.expressions import Expression
+from bnb.algebra.printing import Names, entry_name
+from bnb.algebra.symbolic import Symbolic
 from bnb.common import InputError
 
 
@@ -31,17 +34,16 @@ class Variables(Mapping[str, Expression]):
         if name not in self._blocks:
             span = self.span(name)
             columns = np.arange(span.start, span.stop).reshape(self.shapes[name])
-            self._blocks[name] = block = Expression.of_columns(columns)
-            block.sources = frozenset({(name, span.start, self.shapes[name])})
+            self._blocks[name] = Expression.of_columns(columns, self._sources(name))
         return self._blocks[name]
 
-    def refuse_foreign(self, expression: Expression) -> None:
+    def _sources(self, name: str) -> frozenset[Any]:
+        return frozenset({(name, self.spans[name].start, self.shapes[name])})
+
+    def refuse_foreign(self, expression: Symbolic) -> None:
         """Raise if its columns would mean other variables here than where it was written."""
-        for name, start, shape in expression.sources:
-            if name not in self.spans or (self.spans[name].start, self.shapes[name]) != (
-                start,
-                shape,
-            ):
+        for name, start, shape in (s for s in expression.sources if not isinstance(s, Names)):
+            if self.shapes.get(name) != shape or self.spans[name].start != start:
                 raise InputError(f"an expression uses {name}{list(shape)} of another problem")
 
     def __contains__(self, name: object) -> bool:
@@ -67,5 +69,5 @@ class Variables(Mapping[str, Expression]):
         for name, span in self.spans.items():
             if span.start <= column < span.stop:
                 place = np.unravel_index(column - span.start, self.shapes[name])
-                return f"{name}[{','.join(map(str, place))}]" if place else name
+                return entry_name(name, place)
         return f"#{column}"

@@ -10,12 +10,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from bnb.algebra.expressions import Expression, Inequality
+from bnb.algebra.expressions import Expression
 from bnb.algebra.formula import Formula
-from bnb.algebra.nonlinear import NonlinearInequality, formulas_of
+from bnb.algebra.nonlinear import Nonlinear
+from bnb.algebra.printing import Names, entry_name
+from bnb.algebra.symbolic import packed
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, InvalidSolution, Solution
 from bnb.problems.base import digest
+from bnb.problems.model import entries
+from bnb.problems.model.listing import listing
 from bnb.problems.model.matrices import broadcast, program_from_matrices
 from bnb.problems.model.program import Program, Row
 from bnb.problems.validation import whole_number
@@ -38,8 +42,13 @@ class Model(Problem):
         self._blocks: dict[str, tuple[int, ...]] = {}
         self._base: Program | None = None
         self._names: list[str] = []
+        self._source = Names(self._names)
+        self._taken: set[str] = set()
         self._domain: tuple[list[float], list[float], list[bool]] = ([], [], [])
         self._rows: list[Row] = []
+        self._places: dict[str, int] = {}
+        self._senses: dict[str, tuple[bool, bool]] = {}
+        """Which sides a row had before `set_rhs` first changed it, perhaps to infinity."""
         self._objective = Formula()
         self._maximise = False
 
@@ -77,28 +86,85 @@ class Model(Problem):
         """The bounds are numbers or arrays. None means no bound; `lower` is 0 unless given."""
         return self._declare(name, shape, (lower, upper), False)
 
-    def add(self, inequality: Inequality | NonlinearInequality, name: str | None = None) -> None:
-        """Add one row for each entry. Those of an array are called `name[0]`, `name[1]`, ..."""
-        if not isinstance(inequality, Inequality | NonlinearInequality):
-            raise InputError(
-                "add takes an inequality or equation on variables, such as x.sum() <= 1, "
-                f"not {type(inequality).__name__}"
-            )
-        bodies = self._own(inequality.expression)
+    def add(self, inequality: Any, name: str | None = None) -> None:
+        """Add one row for each entry. Those of an array or list are `name[0]`, `name[1]`, ..."""
+        if not isinstance(name, str | None):
+            raise InputError(f"the name of a row is text, not {name!r:.40}")
+        parts = [
+            ((*place, *at), (body, part.lower, part.upper))
+            for place, part in entries.inequalities(inequality)
+            for at, body in np.ndenumerate(self._own(part.expression))
+        ]
+        self._unpack()
+        stem = name or f"c{len(self._rows)}"
+        while clash := [n for at, _ in parts if (n := entry_name(stem, at)) in self._places]:
+            if name:
+                raise InputError(f"there is already a row called {clash[0]}")
+            stem += "_"
+        rows = [entries.row_of(entry_name(stem, at), *part) for at, part in parts]
         self._reopen()
-        labels = _labels(name or f"c{len(self._rows)}", bodies.shape)
-        for label, body in zip(labels, bodies.flat, strict=True):
-            lower, upper = (
-                side if math.isinf(side) else side - body.constant
-                for side in (inequality.lower, inequality.upper)
+        self._places.update((row.name, k) for k, row in enumerate(rows, len(self._rows)))
+        self._rows += rows
+
+    def set_bounds(self, variables: Any, lower: Any = ..., upper: Any = ...) -> None:
+        """Change the bounds of variables, given as they are or by name. None means no bound."""
+        if isinstance(variables, str):
+            variables = self.variables[variables]
+        if not isinstance(variables := packed(variables), Expression):
+            raise InputError(f"set_bounds takes variables, not {type(variables).__name__}")
+        self._own(variables)
+        self._unpack()
+        columns = variables.columns.ravel().tolist()
+        sides = [
+            [self._domain[k][j] for j in columns]
+            if value is ...
+            else broadcast(word, value, variables.shape, endless).ravel().tolist()
+            for k, word, value, endless in (
+                (0, "lower", lower, -math.inf),
+                (1, "upper", upper, math.inf),
             )
-            self._rows.append(Row(label, Formula(0.0, body.linear, body.atoms), lower, upper))
+        ]
+        entries.check_sides("variable", (self._names[j] for j in columns), *sides)
+        self._reopen()
+        for column, low, high in zip(columns, *sides, strict=True):
+            self._domain[0][column], self._domain[1][column] = low, high
+
+    def set_rhs(self, name: str, value: Any = ..., *, lower: Any = ..., upper: Any = ...) -> None:
+        """Change the right-hand side of a row or an array of rows, or name the side to change."""
+        if (value is ...) == (lower is ... and upper is ...):
+            raise InputError("set_rhs takes either a right-hand side, or lower and upper")
+        self._unpack()
+        places = entries.rows_called(name, self._places)
+        rows = [self._rows[place] for place in places.flat]
+        senses = [
+            self._senses.get(row.name, (row.lower > -math.inf, row.upper < math.inf))
+            for row in rows
+        ]
+        sides = np.array([row[2:] for row in rows])
+        for k, side in enumerate((lower, upper)):
+            if side is not ...:
+                sides[:, k] = broadcast("a side", side, places.shape, (-math.inf, math.inf)[k]).flat
+        if value is not ...:
+            for row, (below, above) in zip(rows, senses, strict=True):
+                if below == above and row.lower != row.upper:
+                    raise InputError(f"row {row.name} has two sides or none: give lower or upper")
+            values = broadcast("the right-hand side", value, places.shape, math.nan)
+            sides = np.where(senses, values.reshape(-1, 1), sides)
+        entries.check_sides("row", (row.name for row in rows), *sides.T)
+        self._reopen()
+        for place, row, sense, (low, high) in zip(places.flat, rows, senses, sides, strict=True):
+            self._rows[place] = row._replace(lower=float(low), upper=float(high))
+            self._senses.pop(row.name, None)
+            if value is not ...:
+                self._senses[row.name] = sense
 
     def minimise(self, objective: Any) -> None:
         self._set_objective(objective, maximise=False)
 
     def maximise(self, objective: Any) -> None:
         self._set_objective(objective, maximise=True)
+
+    minimize, maximize = minimise, maximise
 
     def value(self, expression: Any, solution: Solution) -> Any:
         """A variable's or expression's value in a result's solution: a number or an array."""
@@ -122,36 +188,54 @@ class Model(Problem):
         shape = tuple(whole_number(f"the size of {name}", length) for length in lengths)
         lower = broadcast(f"the lower bound of {name}", bounds[0], shape, -math.inf)
         upper = broadcast(f"the upper bound of {name}", bounds[1], shape, math.inf)
+        names = entries.labels(name, shape)
+        entries.check_sides("variable", names, lower.flat, upper.flat)
+        self._unpack()
+        if clash := self._taken.intersection(names):
+            raise InputError(f"there is already a variable called {min(clash)}")
         self._reopen()
+        self.__dict__.pop("variables", None)
         start = len(self._names)
         self._blocks[name] = shape
-        self._names += _labels(name, shape)
+        self._names += names
+        self._taken.update(names)
         self._domain[0].extend(lower.ravel().tolist())
         self._domain[1].extend(upper.ravel().tolist())
         self._domain[2].extend([whole] * lower.size)
-        return Expression.of_columns(np.arange(start, len(self._names)).reshape(shape))
+        columns = np.arange(start, len(self._names)).reshape(shape)
+        return Expression.of_columns(columns, frozenset({self._source}))
 
     def _own(self, expression: Any) -> Any:
-        formulas = formulas_of(expression)
-        size = len(self._base.names if self._base else self._names)
-        if any(max(formula.columns, default=-1) >= size for formula in formulas.flat):
-            raise InputError("an expression uses variables of another model")
-        return formulas
+        """Its formulas. Another model's variables will do only if they have our names."""
+        array = Nonlinear.of(expression)
+        names = self._base.names if self._base else self._names
+        others = [s.names for s in array.sources if isinstance(s, Names) and s.names is not names]
+        for j in frozenset().union(*(formula.columns for formula in array.formulas.flat)):
+            if j >= len(names) or any(j < len(other) and other[j] != names[j] for other in others):
+                raise InputError("an expression uses variables of another model")
+        return array.formulas
 
     def _set_objective(self, objective: Any, maximise: bool) -> None:
         formulas = self._own(objective)
         if formulas.size != 1:
             raise InputError(f"the objective has the shape {formulas.shape}: sum it to one entry")
+        if not formulas.item().is_finite:
+            raise InputError("the objective has a coefficient that is not a finite number")
         self._reopen()
         self._objective, self._maximise = formulas.item(), maximise
 
     def _reopen(self) -> None:
-        """Get ready for a change: drop what was derived, and unpack matrices into rows."""
-        for derived in ("program", "variables"):
-            self.__dict__.pop(derived, None)
+        """Get ready for a change that will not be refused."""
+        self._unpack()
+        self.__dict__.pop("program", None)
+
+    def _unpack(self) -> None:
+        """Turn matrices into rows. Until `_reopen`, they still stand for the model."""
         if (base := self._base) is not None:
-            self._base = None
-            self._names = list(base.names)
+            self._base, self.__dict__["program"] = None, base
+            self._names += base.names
+            self._taken.update(base.names)
+            self._places = {name: place for place, name in enumerate(base.row_names)}
             self._domain = (base.lower.tolist(), base.upper.tolist(), base.integer.tolist())
             self._rows = base.rows()
             self._objective, self._maximise = base.objective_formula(), base.maximise
@@ -217,8 +301,8 @@ class Model(Problem):
 
     def describe(self, solution: Solution) -> Solution:
         program = self.program
-        entries = zip(program.names, self.array(solution).tolist(), program.integer, strict=True)
-        return {"values": {name: round(v) if whole else v for name, v, whole in entries}}
+        triples = zip(program.names, self.array(solution).tolist(), program.integer, strict=True)
+        return {"values": {name: round(v) if whole else v for name, v, whole in triples}}
 
     def fingerprint(self) -> str:
         data: dict[str, Any] = {"problem": self.kind}
@@ -234,21 +318,24 @@ class Model(Problem):
         shapes = ", ".join(f"{name}{list(shape)}" for name, shape in self._blocks.items())
         return f"<Model: {shapes}>"
 
+    def __str__(self) -> str:
+        return listing(self.program, self._blocks) if self._base or self._names else repr(self)
+
 
 class _NamedVariables(Variables):
     def __init__(self, shapes: Mapping[str, tuple[int, ...]], names: Sequence[str]) -> None:
         super().__init__(shapes)
         self._names = tuple(names)
         self._columns = {name: column for column, name in enumerate(names)}
+        self._source = frozenset({Names(self._names)})
+
+    def _sources(self, name: str) -> frozenset[Any]:
+        return super()._sources(name) | self._source
 
     def __getitem__(self, name: str) -> Expression:
         if name in self.shapes or name not in self._columns:
             return super().__getitem__(name)
-        return Expression.of_columns(np.array(self._columns[name]))
+        return Expression.of_columns(np.array(self._columns[name]), self._source)
 
     def label(self, column: int) -> str:
         return self._names[column] if column < len(self._names) else super().label(column)
-
-
-def _labels(name: str, shape: tuple[int, ...]) -> list[str]:
-    return [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(shape)]

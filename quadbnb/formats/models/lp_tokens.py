@@ -70,7 +70,7 @@ def tokenise(text: str, writer: str) -> list[Token]:
     text = "\n" * preamble.count("\n") + text[len(preamble) :]
     lines = [line.partition("\\")[0] for line in text.rstrip().split("\n")]
     whole = _whole_words(lines, writer)
-    tokens = []
+    tokens: list[Token] = []
     names: set[str] = set()
     margin = 0
     for number, line in enumerate(lines, 1):

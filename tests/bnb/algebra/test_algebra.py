@@ -45,7 +45,8 @@ def test_an_infinite_side_gives_no_row():
     ("mistake", "message"),
     [
         (lambda y: 0 <= y[0] <= 1, "two inequalities"),
-        (lambda y: y[0] * y[1] * y[2], "quadratic at most"),
+        (lambda y: rows_of(y[0] * y[1] * y[2] <= 1), "with Convex"),
+        (lambda y: y[0] < 1, "not with <"),
         (lambda y: rows_of(y[0] * np.nan <= 1), "not finite"),
         (lambda y: qb.Cut(True), "takes an inequality"),
         (lambda y: A.T @ y, "do not match"),

@@ -76,3 +76,87 @@ def test_mistakes_in_building_are_named(mistake, cause):
 def test_bounds_with_no_whole_number_between_them_mean_infeasible():
     model = qb.Model.from_matrices([1], lower=0.2, upper=0.8, integer=True)
     assert qb.solve(model).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "make", [built, lambda: qb.Model.from_program(built().program, {"x": (2,)})]
+)
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda m, x: m.add(x <= 9, "row"), r"already a row called row\[0\]"),
+        (lambda m, x: m.add([x[0] <= 1, True]), "not bool"),
+        (lambda m, x: m.add([x[0] <= 1, np.nan * x[1] <= 1]), "not a finite number"),
+        (lambda m, x: m.add(x <= [1, -np.inf]), "unusable bounds"),
+        (lambda m, x: m.add(qb.Model().binary("z") <= 0), "another model"),
+        (lambda m, x: m.binary("x[1]"), "already a variable"),
+        (lambda m, x: m.continuous("y", lower=np.inf), "unusable bounds"),
+        (lambda m, x: m.minimize(np.inf * x[0]), "not a finite number"),
+        (lambda m, x: m.set_bounds(x, lower=1, upper=[1, 2, 3]), "upper must be"),
+        (lambda m, x: m.set_bounds(2 * x, lower=1), "plain variables"),
+        (lambda m, x: m.set_rhs("rows", 1), "no row called"),
+        (lambda m, x: m.set_rhs("row", [4, 1]), r"row\[1\] has two sides or none"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_refused_call_leaves_the_model_as_it_was(make, mistake, cause):
+    model = make()
+    with pytest.raises(qb.InputError, match=cause):
+        mistake(model, model.variables["x"])
+    assert model.fingerprint() == built().fingerprint()
+    model.set_bounds("x[0]", lower=0)
+    assert (model.fingerprint(), model.blocks()) == (built().fingerprint(), {"x": (2,)})
+
+
+def test_lists_of_rows_are_named_by_place_and_default_names_give_way():
+    model = qb.Model()
+    x = model.continuous("x", 2)
+    model.add([x[0] <= 1, x >= 0.5], "r")
+    model.add(x[0] <= 2, "c4")
+    model.add(x[k] <= 3 for k in range(0))
+    model.add(x[1] <= 3)
+    assert model.program.row_names == ("r[0]", "r[1,0]", "r[1,1]", "c4", "c4_")
+
+
+def test_bounds_and_right_hand_sides_change_between_solves():
+    model = qb.Model()
+    x = model.integer("x", 2, upper=9)
+    model.add(x.sum() <= 4, "cap")
+    model.add(x >= 0, "least")
+    model.maximize([2, 1] @ x)
+    for change, best in (
+        (lambda: None, 8),
+        (lambda: model.set_bounds(x[0], upper=1), 5),
+        (lambda: model.set_rhs("cap", np.inf), 11),
+        (lambda: model.set_rhs("cap", 6), 7),
+        (lambda: model.set_rhs("least", [0, 6]), 6),
+        (lambda: model.set_rhs("least[1]", lower=None, upper=2), 4),
+        (lambda: model.set_bounds("x", upper=None), 12),
+    ):
+        change()
+        assert qb.solve(model).objective == best
+
+
+def test_operators_build_convex_models():
+    model = qb.Model()
+    n = model.integer("n", lower=1, upper=9)
+    model.minimize(abs(n - 4) + n**3 / 20 + 6 / n)
+    best = min(abs(k - 4) + k**3 / 20 + 6 / k for k in range(1, 10))
+    assert qb.solve(model).objective == pytest.approx(best)
+
+
+def test_a_model_prints_as_it_was_written():
+    model = built()
+    model.binary("on", 6)
+    assert str(model).splitlines() == [
+        "minimise",
+        "  x[0]^2 + x[0] * x[1] + 2 x[1]^2 + 0.5 x[0] - 2 x[1] + 7",
+        "subject to",
+        "  row[0]: x[0] + x[1] >= 3",
+        "  row[1]: x[0] - x[1] >= -inf",
+        "variables",
+        "  x[0]: integer, from 0 to 5",
+        "  x[1]: integer, from 0 to 6",
+        "  on[0], ..., on[5]: binary",
+    ]
+    assert str(qb.Model.from_matrices([1, 1], names=["a", "b"]).variables["x"].sum()) == "a + b"
