@@ -1,0 +1,1 @@
+"""The relaxation of a convex quadratic objective over linear rows."""
