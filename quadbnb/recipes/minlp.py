@@ -29,6 +29,11 @@ SPARSE_PRODUCTS = 3
 _outer = part("relaxations.minlp.outer:shared")
 
 
+def _qp(context: Context) -> Any:
+    build = part("relaxations.qp.relaxation:QuadraticRelaxation")
+    return build(context.problem.program, lambda: _outer(context))
+
+
 def _sdp(context: Context) -> Relaxation:
     from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 
@@ -49,18 +54,23 @@ def _not_binary_quadratic(model: Model) -> str | None:
     return None
 
 
-def _unfit_for_sdp(model: Any, _constrained: frozenset[str]) -> str | None:
-    if needing_lp := sorted(model.named_cuts & RECIPE.cuts.keys()):
-        return f"the cut family {needing_lp[0]!r} works on the outer approximation"
-    return _not_binary_quadratic(model)
+def _not_convex_quadratic(model: Model) -> str | None:
+    return part("relaxations.qp.structure:objection")(model.program)
+
+
+def _needs_lp(model: Any) -> str | None:
+    names = sorted(model.named_cuts & RECIPE.cuts.keys())
+    return f"the cut family {names[0]!r} works on the outer approximation" if names else None
 
 
 def _preference(model: Model) -> tuple[str, ...]:
     size = len(model.program.names)
     products = sparse.triu(model.program.hessian, 1).nnz
-    if size <= LARGEST_SDP and products > SPARSE_PRODUCTS * size:
-        return ("sdp", "outer", "nlp")
-    return ("outer", "nlp", "sdp")
+    ahead = {
+        "sdp": size <= LARGEST_SDP and products > SPARSE_PRODUCTS * size,
+        "qp": part("relaxations.qp.structure:is_fastest")(model.program),
+    }
+    return (*filter(ahead.get, ahead), "outer", "nlp")
 
 
 def _prepare(model: Model, options: Options) -> Prepared:
@@ -96,6 +106,14 @@ RECIPE = Recipe(
             rules={"reliability": lambda: Reliability(reliable=6, most_probes=8)},
             policy=CutPolicy(root_rounds=20, node_rounds=2, root_tailing=2e-3, pool_size=1),
         ),
+        "qp": RelaxationEntry(
+            "An active-set method, for a convex quadratic objective over linear rows",
+            _qp,
+            heuristics=("descent", "tabu"),
+            branching="native",
+            policy=CutPolicy(root_rounds=20, node_rounds=2),
+            unfit=lambda model, _: _needs_lp(model) or _not_convex_quadratic(model),
+        ),
         "nlp": RelaxationEntry(
             "Ipopt at every node",
             part("relaxations.minlp.nlp:NonlinearRelaxation"),
@@ -106,7 +124,7 @@ RECIPE = Recipe(
             _sdp,
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
-            unfit=_unfit_for_sdp,
+            unfit=lambda model, _: _needs_lp(model) or _not_binary_quadratic(model),
         ),
     },
     cuts={
@@ -127,6 +145,12 @@ RECIPE = Recipe(
         "diving": PluginEntry("Round and solve again, in turn", _heuristic("diving", "Diving")),
         "feasibility-pump": PluginEntry(
             "Alternate rounding and projection", _heuristic("pump", "FeasibilityPump")
+        ),
+        "descent": PluginEntry(
+            "Dive along the branching of qp",
+            lambda _: part("heuristics.qp.descent:Descent")(_qp),
+            default=False,
+            unfit=_not_convex_quadratic,
         ),
         "tabu": PluginEntry(
             "Flips and swaps, for binary quadratic programs", _tabu, unfit=_not_binary_quadratic

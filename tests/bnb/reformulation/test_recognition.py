@@ -47,7 +47,8 @@ def test_a_location_problem_takes_the_fast_path_unless_that_is_switched_off(form
     optimum = qb.solve(qb.UFL(OPENING, SERVICE), gap=0).objective
     fast, slow = (qb.solve(model, gap=0, recognise=flag) for flag in (True, False))
     assert "recognised a quadratic UFL with 4 sites and 3 customers" in fast.notes[0]
-    assert (fast.options["relaxation"], slow.options["relaxation"]) == ("perspective", "outer")
+    assert fast.options["relaxation"] == "perspective"
+    assert slow.options["relaxation"] in ("qp", "outer")
     for result in (fast, slow):
         assert (result.problem, result.status) == ("minlp", "optimal")
         assert model.evaluate(result.solution) == pytest.approx(optimum, rel=1e-5)

@@ -1,0 +1,1 @@
+"""Heuristics that work on the `qp` relaxation."""
