@@ -11,6 +11,8 @@ from bnb.algebra.variables import Variables
 from bnb.common import Bools, Floats
 from bnb.node import Ranges, Sum
 
+BRANCHING = "branching"
+"""The family of the rows made here."""
 UNLIMITED = (-math.inf, math.inf)
 LARGEST_COEFFICIENT = 2**31
 
@@ -70,7 +72,7 @@ class SumRows:
         for corner, side in ((least, high), (most, low)):
             if math.isfinite(side) and total.value @ corner == side:
                 return corner
-        return Row(total.index, total.value, low, high, family="branching", local=True)
+        return Row(total.index, total.value, low, high, family=BRANCHING, local=True)
 
     def impose(self, ranges: Ranges, lower: Floats, upper: Floats) -> tuple[Row, ...]:
         """The rows for these ranges. One that fixes all its columns goes into the bounds."""

@@ -12,8 +12,12 @@ from relaxations.pmedian.closed_form import closed_form_bound
 
 
 def _preference(problem: PMedian) -> tuple[str, ...]:
-    fastest = ("sdp", "rlt") if problem.has_interaction else ("rlt", "sdp")
+    fastest = ("sdp", "rlt") if problem.has_interaction else ("dual", "rlt", "sdp")
     return (*fastest, "sdp-subgradient", "sdp-weak")
+
+
+def _interacts(problem: PMedian, _constrained: object = None) -> str | None:
+    return "it takes no interaction costs" if problem.has_interaction else None
 
 
 def _report(problem: PMedian, solution: Solution) -> dict[str, str]:
@@ -51,6 +55,14 @@ RECIPE = Recipe(
             rules=_RULES,
             policy=_FEW_ROUNDS,
         ),
+        "dual": RelaxationEntry(
+            "The LP bound without interaction costs, from prices on the customers, compiled",
+            part("relaxations.location.dual:for_pmedian"),
+            blocks=("open",),
+            branching="native",
+            rules=_RULES,
+            unfit=_interacts,
+        ),
         "rlt": RelaxationEntry(
             "The first-level RLT as an LP, with Benders cuts in place of assignments",
             of_problem("relaxations.pmedian.rlt:RltRelaxation"),
@@ -72,6 +84,11 @@ RECIPE = Recipe(
         "rounding": PluginEntry(
             "Open the p sites of largest relaxed value",
             lambda _: part("heuristics.pmedian.rounding:Rounding")(),
+        ),
+        "tabu": PluginEntry(
+            "Swaps with a tabu list, without interaction costs",
+            part("heuristics.location.tabu:for_pmedian"),
+            unfit=_interacts,
         ),
     },
     preference=_preference,

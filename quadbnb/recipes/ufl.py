@@ -39,6 +39,11 @@ def _not_squared(problem: UFL) -> str | None:
     return None if squared else "it needs service_cost with exponent 2"
 
 
+def _not_linear(problem: UFL) -> str | None:
+    linear = isinstance(problem.costs, PowerCosts) and problem.costs.exponent == 1
+    return None if linear else "it needs service_cost with exponent 1 or less"
+
+
 def _linear_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
     if not isinstance(problem.costs, PowerCosts) or problem.costs.exponent not in (1, 2):
         return "it needs service_cost with exponent 2, or 1 or less"
@@ -65,10 +70,19 @@ RECIPE = Recipe(
     summary="uncapacitated facility location with convex service costs",
     problem_type=UFL,
     relaxations={
+        "dual": RelaxationEntry(
+            "the LP bound for linear costs, from prices on the customers, compiled",
+            part("relaxations.location.dual:for_ufl"),
+            blocks=("open",),
+            branching="native",
+            rules=RULES,
+            unfit=lambda problem, constrained: _not_linear(problem),
+        ),
         "perspective": RelaxationEntry(
             "the perspective bound in `open` alone, compiled",
             part("relaxations.ufl.perspective:Perspective"),
             blocks=("open",),
+            branching="native",
             rules=RULES,
             unfit=_not_a_power,
         ),
@@ -112,6 +126,11 @@ RECIPE = Recipe(
         "greedy": PluginEntry("opens the best site in turn", lambda _: _heuristic("Greedy")),
         "rounding": PluginEntry("rounds each node's point", lambda _: _heuristic("Rounding")),
         "local-search": PluginEntry("adds, drops and swaps", lambda _: _heuristic("LocalSearch")),
+        "tabu": PluginEntry(
+            "the same moves with a tabu list, for linear costs",
+            part("heuristics.location.tabu:for_ufl"),
+            unfit=_not_linear,
+        ),
     },
     initial_bound=closed_form_bound,
     infeasibility=_infeasibility,

@@ -17,7 +17,7 @@ from bnb.common import Floats, Ints
 from relaxations.ufl.box_qp import dot, solve_box_qp
 from relaxations.ufl.prices import service_value, surplus, weighted_shares
 
-BOUND, STIFFNESS, PENALTY, DAMPING, RESIDUAL, UNIT = range(6)
+BOUND, STIFFNESS, PENALTY, DAMPING, RESIDUAL, UNIT, LOOSENESS = range(7)
 
 
 class Model(NamedTuple):
@@ -63,18 +63,21 @@ def _bound(
     for value in price:
         bound += value
         size += abs(value)
+    for i in range(len(slope)):
+        slope[i] = 0.0
     for k in range(len(pull)):
         if pull[k] != 0:
+            for i in range(len(slope)):
+                slope[i] += pull[k] * model.rows[k, i]
             term = pull[k] * (model.row_upper[k] if pull[k] > 0 else model.row_lower[k])
             bound -= term
             size += abs(term) + abs(pull[k])
     for i in range(len(slope)):
-        slope[i] = 0.0
-        if upper[i] > 0:
+        if upper[i] == 0:
+            slope[i] = 0.0
+        else:
             gain = surplus(model.service_cost[i], price, model.exponent)
-            slope[i] = model.opening_cost[i] - gain
-            for k in range(len(pull)):
-                slope[i] += pull[k] * model.rows[k, i]
+            slope[i] += model.opening_cost[i] - gain
             if slope[i] < 0 or lower[i] > 0:
                 bound += slope[i]
                 size += gain + model.opening_cost[i]
@@ -124,6 +127,22 @@ def _hessian(
 
 
 @njit(cache=True, error_model="numpy")
+def curvature(model: Model, y: Floats, prices: Floats, sites: Ints) -> Floats:
+    """The service cost's Hessian on these sites, at y and near these prices."""
+    customers, typical = len(prices), 1e-300
+    price, rho, root = prices.copy(), np.empty(customers), np.empty(customers)
+    for j in range(customers):
+        typical += prices[j] / customers
+    for j in range(customers):
+        rho[j] = 1e3 * (prices[j] + typical)
+    service_value(model.service_cost, model.exponent, y, prices, rho, price, root)
+    factors, root = np.empty((len(sites), customers)), np.sqrt(root)
+    for a, i in enumerate(sites):
+        weighted_shares(model.service_cost[i], price, model.exponent, root, factors[a])
+    return np.dot(factors, factors.T)
+
+
+@njit(cache=True, error_model="numpy")
 def _recentre(state: State, price: Floats, pull: Floats, residual: float) -> None:
     """Move the multipliers, and stiffen the penalties if they are slow to settle."""
     scalars = state.scalars
@@ -164,7 +183,10 @@ def minimise(
             miss = abs(pull[k] - state.multipliers[k]) / scalars[PENALTY]
             residual += miss * (abs(pull[k]) + scalars[UNIT])
         enough = tol * max(abs(value), 1e-3 * scalars[UNIT])
+        if scalars[LOOSENESS] > 0:
+            enough = max(enough, scalars[LOOSENESS] * min(goal - value, 0.01 * abs(value)))
         if scalars[BOUND] >= goal or inner + residual <= enough:
+            _recentre(state, price, pull, 0.0)
             return True
         if inner <= max(residual, enough / 2):
             _recentre(state, price, pull, residual)

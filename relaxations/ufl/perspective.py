@@ -1,18 +1,27 @@
 """The compiled perspective bound, in the variables `open` alone."""
 
 import dataclasses
+import math
 
 import numpy as np
 
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats
-from bnb.node import Outcome, Subproblem, Verdict
+from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context
+from bnb.search.sums import BRANCHING, UNLIMITED
 from relaxations.ufl.newton import BOUND, Model, State, minimise
+from relaxations.ufl.regions import split_region
 
 MOST_STEPS = 400
+SMOOTH = 1.5
+"""From this exponent on, a quadratic model fits the costs well."""
 PROBING_STEPS = 8
+LOOSENESS = 0.1
+"""Below the root, a node is solved to within this share of its distance from the cutoff."""
+FEWEST_FOR_REGIONS = 10
+"""With fewer fractional sites than this, the driver's rule picks one of them."""
 SLICE_ENTRIES = 30_000_000
 """The kernel returns to poll the deadline after reading about this many costs."""
 
@@ -24,6 +33,8 @@ class Iterate:
     multipliers: Floats
     """Of the count of open sites, where it is limited, and then of `rows`."""
     rows: tuple[Row, ...]
+    force: float = 0.0
+    """The multiplier of the row that branching is about to add."""
 
     @property
     def nbytes(self) -> int:
@@ -69,7 +80,10 @@ class Perspective:
             y, prices = warm.y, warm.prices.copy()
             if len(multipliers):
                 known = dict(zip(self._own + warm.rows, warm.multipliers, strict=True))
-                multipliers[:] = [known.get(row, 0.0) for row in self._own + node.rows]
+                multipliers[:] = [
+                    known.get(row, warm.force if row.family == BRANCHING else 0.0)
+                    for row in self._own + node.rows
+                ]
         else:
             incumbent = self._context.incumbent
             y = np.zeros(problem.sites)
@@ -81,12 +95,14 @@ class Perspective:
                 y[cheap[: min(10, int(node.upper.sum()))]] = 0.5
             sites = np.flatnonzero(y)
             prices = problem.costs.exponent * problem.costs.cheapest(sites)[1]
+            prices = np.minimum(prices, problem.costs.highest_price)
         y = np.minimum(np.maximum(y, node.lower), node.upper)
         unit = min(float(prices.sum() + problem.opening_cost @ y), 2 * self._context.objective)
         unit = unit or float(problem.opening_cost.max() + problem.costs.most().max()) or 1.0
-        smooth = problem.costs.exponent >= 1.5 and not node.retry
-        stiffness, damping = (1e3, 1e-7) if smooth else (0.3, 1e-2)
-        scalars = np.array([-np.inf, stiffness, unit, damping, np.inf, unit])
+        smooth = problem.costs.exponent >= SMOOTH and not node.retry
+        stiffness, penalty, damping = (1e3, 10.0, 1e-7) if smooth else (0.3, 1.0, 1e-2)
+        looseness = LOOSENESS if node.depth and smooth else 0.0
+        scalars = np.array([-np.inf, stiffness, penalty * unit, damping, np.inf, unit, looseness])
         return State(y, prices, multipliers, np.zeros(problem.sites), scalars)
 
     def solve(self, node: Subproblem) -> Outcome:
@@ -109,7 +125,39 @@ class Perspective:
         if bound >= ceiling:
             return Outcome(Verdict.INFEASIBLE)
         warm = Iterate(state.y, state.centre, state.multipliers, node.rows)
-        return Outcome(Verdict.BOUNDED, bound, state.y, warm, state.reduced_cost)
+        return Outcome(Verdict.BOUNDED, bound, state.y, warm, state.reduced_cost, discarded=np.inf)
+
+    def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
+        """On a region's count of open sites, where many sites are fractional and costs curve."""
+        at: Iterate = outcome.warm_start
+        y = np.minimum(np.maximum(at.y, node.lower), node.upper)
+        doubtful = np.count_nonzero((y > 1e-3) & (y < 1 - 1e-3))
+        if doubtful < FEWEST_FOR_REGIONS or self._model.exponent < SMOOTH:
+            return None
+        assert outcome.reduced_cost is not None
+        self._hold(at.rows)
+        gap = min(node.cutoff - outcome.bound, abs(outcome.bound))
+        point = (y, at.prices, at.multipliers)
+        if (split := split_region(self._model, node, point, outcome.reduced_cost, gap)) is None:
+            return None
+        sites, down, up = split
+        target = sites.item() if len(sites) == 1 else Sum(sites)
+        low, high = node.ranges.get(target, UNLIMITED) if len(sites) > 1 else (0.0, 1.0)
+        count = float(y[sites].sum())
+        if not low < count < high:
+            return None
+        below, length = float(math.floor(count)), math.sqrt(len(sites))
+        children = [
+            Child(
+                changes,
+                warm_start=Iterate(h.y, at.prices, h.multipliers, at.rows, h.force * length),
+            )
+            for changes, h in (
+                (Changes(target, low, below), down),
+                (Changes(target, below + 1, high), up),
+            )
+        ]
+        return children[::-1] if count - below >= 0.5 else children
 
     def _ceiling(self) -> float:
         """More than any solution costs: a bound this high proves that the rows cannot be met."""

@@ -1,0 +1,1 @@
+"""Heuristics that `ufl` and `pmedian` share."""

@@ -1,0 +1,279 @@
+"""Good multipliers for the bound in `certificate`, by a primal-dual method in single precision.
+
+It is the method of Chambolle and Pock (2011) on the saddle function
+``c·y + Σλ − Σ_ij y_i (λ_j − q_ij)⁺``, with their diagonal step sizes. A *round* takes a few steps
+on the sites that are in use or nearly worth it, and then certifies the mean of its prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Floats, Ints
+from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, Singles, bound_at
+
+STEPS = 16
+"""In one round."""
+NEARLY_WORTH = 0.2
+"""A closed site joins the round if its reduced cost is under this share of its cost."""
+RAY = 10.0
+"""Where a node seems to have no solution, its prices are also tried at this many times the size."""
+ZERO, ONE = np.float32(0), np.float32(1)
+
+
+class Iterate(NamedTuple):
+    """Views of one flat array; see `views`."""
+
+    box: Floats
+    y: Floats
+    price: Floats
+    pull: Floats
+
+
+class Round(NamedTuple):
+    """Scratch arrays. Prices are in excess of each customer's least cost, in the costs' unit."""
+
+    price: Singles
+    cap: Singles
+    """No price need pass the cost at a site that is fixed open."""
+    price_step: Singles
+    shortfall: Singles
+    price_sum: Singles
+    site: Ints
+    y: Singles
+    y_step: Singles
+    opening: Singles
+    slope: Singles
+    pull_step: Floats
+    mean_price: Floats
+    exact_slope: Floats
+    ray_slope: Floats
+
+
+def new_round(costs: Costs, rows: int) -> Round:
+    sites, width = costs.excess.shape
+    by_customer, by_site = np.zeros((5, width), np.float32), np.zeros((4, sites), np.float32)
+    exact = np.zeros(rows), np.zeros(len(costs.least)), *np.zeros((2, sites))
+    return Round(*by_customer, np.zeros(sites, np.int64), *by_site, *exact)  # type: ignore[call-arg]
+
+
+@njit(cache=True)
+def views(flat: Floats, sites: int, customers: int) -> Iterate:
+    split = 3 * sites + customers
+    box = flat[: 2 * sites].reshape((2, sites))
+    return Iterate(box, flat[2 * sites : 3 * sites], flat[3 * sites : split], flat[split:])
+
+
+@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, int, float]:
+    """Load a round. Returns how many sites it has, how many are fixed open, and the fixed cost."""
+    cap, count, opened, fixed = work.cap, 0, 0, 0.0
+    for j in range(len(cap)):
+        cap[j] = costs.most_excess[j]
+    for i in range(len(at.y)):
+        cost = costs.opening[i] - level
+        at.y[i] = min(max(at.y[i], at.box[0, i]), at.box[1, i])
+        if at.box[0, i] > 0:
+            opened += 1
+            fixed += costs.opening[i]
+            for j in range(len(cap)):
+                cap[j] = min(cap[j], costs.excess[i, j])
+        elif at.box[1, i] > 0 and (at.y[i] > 0 or work.exact_slope[i] <= NEARLY_WORTH * abs(cost)):
+            work.site[count], work.y[count], work.opening[count] = i, at.y[i], cost / costs.unit
+            count += 1
+    for j in range(len(at.price)):
+        work.price[j] = min(np.float32((at.price[j] - costs.least[j]) / costs.unit), cap[j])
+        fixed += costs.least[j]
+    return count, opened, fixed
+
+
+@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+def _size_steps(
+    costs: Costs, limits: Limits, at: Iterate, work: Round, count: int, gap: float, care: float
+) -> None:
+    """A price's step follows its size, and shrinks with the gap, below which it must settle."""
+    price, step, users, q = work.price, work.price_step, work.shortfall, costs.excess
+    total = ZERO
+    for j in range(len(price)):
+        total += price[j]
+    gap = max(min(gap, 3 * total) if total > 0 else gap, 1e-25)
+    typical = np.float32((0.6 * total + 0.5 * gap) / len(at.price))
+    balance = min(max(3 * np.sqrt(gap / (total + gap)), 0.01), 0.6) / care
+    for j in range(len(price)):
+        step[j], users[j] = min(price[j] + typical, work.cap[j]), ONE
+    for k in range(len(at.pull)):
+        work.pull_step[k] = abs(at.pull[k]) / costs.unit + (total + gap) / (count + 1) / len(
+            at.pull
+        )
+    for a in range(count):
+        i, load = work.site[a], typical
+        share = ONE if work.y[a] > 0 else np.float32(0.4)
+        for j in range(len(price)):
+            serves = price[j] + np.float32(0.02) * step[j] > q[i, j]
+            load += step[j] if serves else ZERO
+            users[j] += share if serves else ZERO
+        rows_load = 0.0
+        for k in range(len(at.pull)):
+            rows_load += work.pull_step[k] * abs(limits.rows[k, i])
+        work.y_step[a] = 1 / (balance * (load + rows_load))
+    for j in range(len(price)):
+        step[j] *= np.float32(balance) / users[j]
+    for k in range(len(at.pull)):
+        length = 1.0
+        for a in range(count):
+            length += abs(limits.rows[k, work.site[a]])
+        work.pull_step[k] *= costs.unit * balance / length
+
+
+@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+def _count_shift(
+    work: Round, count: int, low: float, high: float, shift: float, none: float
+) -> float:
+    """What to add to every slope so that the step keeps the count, by Newton's method.
+
+    At the shift `none` the count has no multiplier.
+    """
+    y, step, slope = work.y, work.y_step, work.slope
+    for _ in range(4):
+        total, rate, trial = ZERO, ZERO, np.float32(shift)
+        for a in range(count):
+            moved = y[a] - step[a] * (slope[a] + trial)
+            total += min(max(moved, ZERO), ONE)
+            rate += step[a] if (moved > 0) & (moved < 1) else ZERO
+        wanted = high if shift > none else low if shift < none else min(max(total, low), high)
+        if abs(total - wanted) < 1e-3:
+            break
+        new = shift + (total - wanted) / max(rate, step[0])
+        shift = none if low < high and (new - none) * (shift - none) < 0 else new
+    return shift
+
+
+@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+def _round(
+    costs: Costs, limits: Limits, at: Iterate, work: Round, level: float, aim: tuple[float, ...]
+) -> float:
+    """Take the steps, and leave prices to certify in `mean_price`. `aim` is (goal, gap, care).
+
+    Returns the mean of the saddle function, which estimates the relaxation's value.
+    """
+    q, unit, pull, rows = costs.excess, costs.unit, at.pull, limits.rows
+    price, shortfall, price_sum, y, slope = (
+        work.price,
+        work.shortfall,
+        work.price_sum,
+        work.y,
+        work.slope,
+    )
+    count, opened, fixed = _gather(costs, at, work, level)
+    _size_steps(costs, limits, at, work, count, aim[1] / unit, aim[2])
+    low, high, none = float(limits.fewest - opened), float(limits.most - opened), level / unit
+    activity, from_fixed = np.empty(len(pull)), np.empty(len(pull))
+    for k in range(len(pull)):
+        from_fixed[k] = 0.0
+        for i in range(len(at.y)):
+            from_fixed[k] += rows[k, i] * at.box[0, i]
+    shift = weights = saddle = 0.0
+    for step in range(STEPS):
+        for a in range(count):
+            i, surplus = work.site[a], ZERO
+            for j in range(len(price)):
+                saving = price[j] - q[i, j]
+                surplus += saving if saving > 0 else ZERO
+            slope[a] = work.opening[a] - surplus
+        constant = fixed
+        for k in range(len(pull)):
+            activity[k] = from_fixed[k]
+            if pull[k] != 0:
+                side = limits.upper[k] if pull[k] > 0 else limits.lower[k]
+                constant += pull[k] * (from_fixed[k] - side)
+                for a in range(count):
+                    slope[a] += pull[k] / unit * rows[k, work.site[a]]
+        if count:
+            shift = _count_shift(work, count, low, high, shift, none)
+        prices, at_best, at_y = ZERO, ZERO, ZERO
+        for j in range(len(price)):
+            shortfall[j] = ONE
+            prices += price[j]
+        for a in range(count):
+            slope[a] += np.float32(shift)
+            at_best += min(slope[a], ZERO)
+            at_y += slope[a] * y[a]
+        constant += unit * (prices - (shift - none) * (high if shift > none else low))
+        if step > 1 and constant + unit * at_best > aim[0]:
+            saddle, weights = aim[0], 0.0
+            break
+        weight = np.float32(step + 1)
+        saddle += weight * (constant + unit * at_y)
+        for a in range(count):
+            moved = min(max(y[a] - work.y_step[a] * slope[a], ZERO), ONE)
+            i, ahead, y[a] = work.site[a], moved + moved - y[a], moved
+            if ahead != 0:
+                for j in range(len(price)):
+                    shortfall[j] -= ahead if price[j] > q[i, j] else ZERO
+                for k in range(len(pull)):
+                    activity[k] += ahead * rows[k, i]
+        keep = ONE if step else ZERO
+        for j in range(len(price)):
+            price[j] = min(max(price[j] + work.price_step[j] * shortfall[j], ZERO), work.cap[j])
+            price_sum[j] = keep * price_sum[j] + weight * price[j]
+        for k in range(len(pull)):
+            over = pull[k] + work.pull_step[k] * (activity[k] - limits.upper[k])
+            under = pull[k] + work.pull_step[k] * (activity[k] - limits.lower[k])
+            pull[k] = over if over > 0 else under if under < 0 else 0.0
+        weights += weight
+    for j in range(len(at.price)):
+        at.price[j] = costs.least[j] + unit * price[j]
+        work.mean_price[j] = costs.least[j] + unit * (
+            price_sum[j] / weights if weights else price[j]
+        )
+    for a in range(count):
+        at.y[work.site[a]] = y[a]
+    return saddle / weights if weights else saddle
+
+
+@njit(cache=True, error_model="numpy")
+def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: float) -> float:
+    """The bound at far larger multipliers, if the gap is too wide for ones of the present size."""
+    price, pull, size = work.mean_price, work.pull_step, 0.0
+    for j in range(len(price)):
+        excess = price[j] - costs.least[j]
+        price[j] = costs.least[j] + min(RAY * excess, costs.unit * work.cap[j])
+        size += excess
+    if gap < 0.05 * size:
+        return -np.inf
+    for k in range(len(pull)):
+        pull[k] = RAY * at.pull[k]
+    return bound_at(costs, limits, at.box, price, pull, work.ray_slope)[0]
+
+
+@njit(cache=True, error_model="numpy")
+def ascend(
+    costs: Costs, limits: Limits, at: Iterate, work: Round, slope: Floats, plan: tuple[float, ...]
+) -> float:
+    """The best bound of some rounds, with its reduced costs in `slope`.
+
+    `plan` is (goal, fewest rounds, most rounds, care); more care means shorter steps in the prices.
+    Between the fewest and the most, rounds go on while the goal seems within reach.
+    """
+    goal, least_rounds, most_rounds, care = plan
+    best, estimate, level = -np.inf, goal, 0.0
+    for rounds in range(int(most_rounds) + 1):
+        if rounds > 0:
+            estimate = _round(costs, limits, at, work, level, (goal, goal - best, care))
+        price = work.mean_price if rounds > 0 else at.price
+        bound, level = bound_at(costs, limits, at.box, price, at.pull, work.exact_slope)
+        found = work.exact_slope
+        if rounds > 0 and bound < goal and (level < 0 or len(at.pull) > 0):
+            far = _ray_bound(costs, limits, at, work, goal - bound)
+            if far >= goal:
+                bound, found = far, work.ray_slope
+        if bound > best:
+            best = bound
+            for i in range(len(slope)):
+                slope[i] = found[i]
+        elif rounds > 1:
+            care *= 1.3
+        if best >= goal or (rounds >= least_rounds and estimate + (estimate - best) / 2 < goal):
+            break
+    return best

@@ -1,0 +1,76 @@
+"""Depth-first search below one node, compiled: its nodes take tens of microseconds."""
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Floats
+from relaxations.location.ascent import Iterate, Round, ascend, views
+from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, rounded_cost
+
+NEARLY_WHOLE = 0.1
+
+
+@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+def branching_site(costs: Costs, at: Iterate) -> int:
+    """The free site that is most open, weighted by the prices of its customers; −1 if none."""
+    best, record = -1, -1.0
+    for i in range(len(at.y)):
+        if at.box[0, i] < at.box[1, i]:
+            score = 0.0
+            if at.y[i] > 0:
+                for j in range(len(at.price)):
+                    serves = at.price[j] > costs.service[i, j]
+                    score += at.price[j] - costs.least[j] if serves else 0.0
+                score = (
+                    (score + 1e-30 * costs.unit)
+                    * at.y[i]
+                    * min(1 - at.y[i] / 2, 8.01 - 8 * at.y[i])
+                )
+            if score > record:
+                best, record = i, score
+    return best
+
+
+@njit(cache=True, error_model="numpy")
+def explore(
+    costs: Costs,
+    limits: Limits,
+    work: Round,
+    stack: Floats,
+    bounds: Floats,
+    goal: float,
+    nodes: int,
+) -> tuple[int, bool]:
+    """Split the solved node in ``stack[0]``, and solve up to `nodes` of its descendants.
+
+    Returns how many nodes are left open on the stack, with their `bounds`, and whether the search
+    stopped because the last one's y rounds to a plan below the goal. All else is above the goal.
+    """
+    sites, customers = costs.service.shape
+    slope, top, solved = np.empty(sites), 0, True
+    while top >= 0 and nodes > 0 and top + 1 < len(stack):
+        at = views(stack[top], sites, customers)
+        if not solved:
+            nodes -= 1
+            bound = ascend(costs, limits, at, work, slope, (goal, 1.0, 8.0, 1.0))
+            if bound >= goal:
+                top -= 1
+                continue
+            bounds[top], doubt = max(bounds[top], bound), 0.0
+            for i in range(sites):
+                if at.box[0, i] < at.box[1, i] and bound + abs(slope[i]) >= goal:
+                    at.box[0, i] = at.box[1, i] = 0.0 if slope[i] > 0 else 1.0
+                at.y[i] = min(max(at.y[i], at.box[0, i]), at.box[1, i])
+                doubt = max(doubt, min(at.y[i], 1 - at.y[i]))
+            if doubt < NEARLY_WHOLE and rounded_cost(costs, limits, at.y) < goal:
+                return top + 1, True
+        solved = False
+        site = branching_site(costs, at)
+        if site < 0:
+            top -= 1
+            continue
+        for place in range(stack.shape[1]):
+            stack[top + 1, place] = stack[top, place]
+        at.box[1, site], stack[top + 1, site], bounds[top + 1] = 0.0, 1.0, bounds[top]
+        top += 1
+    return top + 1, False
