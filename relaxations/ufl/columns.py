@@ -7,11 +7,11 @@ from scipy import sparse
 
 from bnb.common import Floats
 from bnb.node import Subproblem
-from bnb.problems.ufl import UFL
+from bnb.problems.ufl.split import SplitDemand
 
 
 class Columns:
-    def __init__(self, problem: UFL, with_flow: bool) -> None:
+    def __init__(self, problem: SplitDemand, with_flow: bool) -> None:
         self._problem = problem
         self._with_flow = with_flow
         sites, customers = problem.sites, problem.customers
@@ -33,10 +33,12 @@ class Columns:
         return np.where(typical > 0, typical, np.median(positive) if len(positive) else 1.0)
 
     def box(self, node: Subproblem) -> tuple[Floats, Floats]:
-        """Bounds on all columns. A closed site's flows are fixed at zero."""
+        """Bounds on all columns. Flows are zero at a closed site and on an unusable pair."""
         lower, upper = [node.lower, self._problem.cost_floor], [node.upper, self._most]
         if self._with_flow:
             upper.append(np.repeat(node.upper, self._problem.customers))
+            if self._problem.usable is not None:
+                upper[-1] *= self._problem.usable.reshape(-1)
             lower.append(np.zeros(len(upper[-1])))
         return np.concatenate(lower), np.concatenate(upper)
 
@@ -64,7 +66,7 @@ class Columns:
         return matrix, np.concatenate(lower), np.concatenate(upper)
 
 
-def miscounted(problem: UFL, node: Subproblem) -> bool:
+def miscounted(problem: SplitDemand, node: Subproblem) -> bool:
     """Whether a node's fixings leave too few or too many sites open."""
     fewest, most = problem.open_range
     return bool(node.upper.sum() < fewest or node.lower.sum() > most)

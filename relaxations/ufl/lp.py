@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
-from bnb.problems.ufl import UFL
+from bnb.problems.ufl.split import SplitDemand
 from relaxations.engines.lp import LinearProgram
 from relaxations.ufl.columns import Columns
 
@@ -12,8 +12,8 @@ from relaxations.ufl.columns import Columns
 class BendersMaster:
     """The columns (open, customer_cost); the `benders` family supplies the rows that link them."""
 
-    def __init__(self, problem: UFL) -> None:
-        self._columns = columns = Columns(problem, with_flow=False)
+    def __init__(self, problem: SplitDemand, with_flow: bool = False) -> None:
+        self._columns = columns = Columns(problem, with_flow)
         self._program = LinearProgram(columns.cost, *columns.rows(), column_scale=columns.scale)
 
     def solve(self, node: Subproblem) -> Outcome:
@@ -23,7 +23,7 @@ class BendersMaster:
 class LinearModel(BendersMaster):
     """Lemma 2.2: ``q_ij x_ij <= φ_j``, tight at the best flows. For linear costs, their sum."""
 
-    def __init__(self, problem: UFL) -> None:
+    def __init__(self, problem: SplitDemand) -> None:
         self._columns = columns = Columns(problem, with_flow=True)
         sites, customers = problem.sites, problem.customers
         arcs = np.arange(sites * customers)

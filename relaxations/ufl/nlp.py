@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from bnb.common import INTEGRALITY, Floats, Solution
+from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
-from bnb.problems.ufl import UFL
 from bnb.problems.ufl.costs import PowerCosts
+from bnb.problems.ufl.split import SplitDemand
 from relaxations.engines.ipopt import WARM, Iterate, NonlinearProgram
 from relaxations.engines.smooth import SmoothModel
 from relaxations.ufl.columns import Columns, miscounted
@@ -17,7 +17,7 @@ from relaxations.ufl.nlp_models import FlowModel, SlackModel
 class PaperModel:
     """With `free_flows`, a user's constraint may forbid the cheapest flows: solutions list them."""
 
-    def __init__(self, problem: UFL, free_flows: bool) -> None:
+    def __init__(self, problem: SplitDemand, free_flows: bool) -> None:
         self._problem = problem
         self._free_flows = free_flows
         self._columns = Columns(problem, with_flow=True)
@@ -57,7 +57,7 @@ class PaperModel:
             flow = np.maximum(self._model.flow(outcome.x), 0)
             outcome.x = np.concatenate((outcome.x[: self._first_flow], flow.reshape(-1)))
             if self._free_flows:
-                outcome.solutions = self._with_flows(outcome.x[: self._problem.sites], flow)
+                outcome.solutions = self._problem.solutions_with_flows(outcome.x)
         return outcome
 
     def _start(self, node: Subproblem, parent: Floats | None) -> Floats:
@@ -77,11 +77,3 @@ class PaperModel:
 
     def _touches_flows(self, node: Subproblem) -> bool:
         return any(row.columns.max(initial=0) >= self._first_flow for row in node.rows)
-
-    @staticmethod
-    def _with_flows(y: Floats, flow: Floats) -> list[Solution]:
-        if np.abs(y - y.round()).max() > INTEGRALITY:
-            return []
-        # An interior point leaves traces where a constraint may ask for exactly nothing.
-        kept = (flow > 1e-8) & (y[:, None] > 0.5)
-        return [{"open": np.flatnonzero(y > 0.5), "flow": np.where(kept, flow, 0.0)}]

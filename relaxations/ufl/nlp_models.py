@@ -3,14 +3,14 @@
 import numpy as np
 
 from bnb.common import Floats
-from bnb.problems.ufl import UFL
+from bnb.problems.ufl.split import SplitDemand
 from relaxations.ufl.columns import Columns
 
 
 class FlowModel:
     """A SmoothModel: one cost row for each customer, then the linear rows."""
 
-    def __init__(self, problem: UFL, columns: Columns) -> None:
+    def __init__(self, problem: SplitDemand, columns: Columns) -> None:
         self._costs = problem.costs
         self._cost = columns.cost
         self._shape = sites, customers = problem.sites, problem.customers
@@ -56,7 +56,7 @@ class SlackModel:
     ``x >= 0``, which the cheapest flows obey anyway.
     """
 
-    def __init__(self, problem: UFL, columns: Columns) -> None:
+    def __init__(self, problem: SplitDemand, columns: Columns) -> None:
         self._weights = problem.costs.weights
         self._cost = columns.cost
         self._sites, self._customers = sites, customers = problem.sites, problem.customers
