@@ -76,7 +76,7 @@ class LocalSearch:
 
     def _descend(self, opened: Bools, sites: Ints, context: Context) -> Solution:
         problem: UFL = context.problem
-        limits = _limits(context)
+        limits = row_limits(context)
         for _ in range(10 * problem.sites):
             closed = sites[~opened[sites]]
             if context.deadline.expired() or not best_move(*_data(problem), opened, closed, limits):
@@ -84,7 +84,7 @@ class LocalSearch:
         return {"open": np.flatnonzero(opened)}
 
 
-def _limits(context: Context) -> Floats:
+def row_limits(context: Context) -> Floats:
     """The count and the known rows on `open`, each as its coefficients and then its sides."""
     sites = context.problem.sites
     limits = np.ones((1, sites + 2))
