@@ -149,7 +149,7 @@ class Processor:
         if (
             debug is not None
             and debug.inside(sub.lower, sub.upper, sub.decisions)
-            and not sub.ranges
+            and debug.meets(sub.ranges)
         ):
             bound = math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound
             debug.check_bound(bound, f"relaxation {self.statistics.name!r} at depth {sub.depth}")

@@ -145,9 +145,10 @@ def _best_move(
             best, add, drop = closing, -1, place
         for i in range(len(gain)):
             change = closing + opening[i] - gain[i] - both * extra[old, i]
-            if change < best and free_at[i] >= 0:
-                if change < record or not (barred or free_at[i] > now):
-                    best, add, drop = change, i, place
+            if change >= best or free_at[i] < 0:
+                continue
+            if change < record or not (barred or free_at[i] > now):
+                best, add, drop = change, i, place
     return add, drop
 
 

@@ -19,6 +19,7 @@ class Greedy:
         service, quadratic = problem.service_cost, problem.quadratic
         nearest = service.max(axis=0)
         added = quadratic.diagonal() - (nearest - service).sum(axis=1)
+        added[problem.kept], added[problem.forbidden] = -np.inf, np.inf
         chosen: list[int] = []
         while len(chosen) < problem.p:
             site = int(added.argmin())

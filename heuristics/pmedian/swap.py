@@ -12,17 +12,15 @@ from bnb.common import Floats, Ints, Solution
 from bnb.problems.pmedian import PMedian
 from bnb.search.point import Context
 from heuristics.binary_quadratic import scaled_rows, shortfall
+from heuristics.location.limits import rows_on_sites
 
 RESTARTS = 60
 
 
 def site_rows(context: Context) -> tuple[Floats, Floats, Floats]:
-    """The user's linear constraints on `open` alone, as `scaled_rows` gives them."""
-    sites = context.problem.sites
-    rows = RowMatrix(
-        [r for r in context.constraint_rows() if r.function is None and (r.index < sites).all()]
-    )
-    return scaled_rows(rows.dense(sites), rows.lower, rows.upper)
+    """The rules and constraints on `open` alone, as `scaled_rows` gives them."""
+    rows = RowMatrix(rows_on_sites(context))
+    return scaled_rows(rows.dense(context.problem.sites), rows.lower, rows.upper)
 
 
 def descend(start: Ints, context: Context) -> tuple[tuple[float, float], Ints]:

@@ -8,6 +8,7 @@ from bnb.algebra.rows import RowMatrix
 from bnb.common import Bools, Floats, Ints, Solution
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context, Point
+from heuristics.location.limits import rows_on_sites
 from heuristics.ufl.kernels import UNSERVED, add_costs, best_move, greedy_step
 
 MOVE_ENTRIES = 10_000_000
@@ -27,12 +28,19 @@ class Greedy:
         problem: UFL = context.problem
         fewest, most = problem.open_range
         cost, change = np.full(problem.customers, UNSERVED), np.zeros(problem.sites)
+        weights, opening, exponent = _data(problem)
+        opening = opening.copy()
+        opening[problem.kept], opening[problem.forbidden] = -(UNSERVED**2), np.inf
+        opening.flags.writeable = problem.opening_cost.flags.writeable  # one compiled version
         opened: list[int] = []
         while len(opened) < most and not (opened and context.deadline.expired()):
-            site = greedy_step(*_data(problem), cost, change, len(opened) < fewest)
+            site = greedy_step(weights, opening, exponent, cost, change, len(opened) < fewest)
             if site < 0:
                 break
             opened.append(site)
+        change[problem.forbidden] = np.inf
+        change[problem.kept] = np.inf
+        opened += [site for site in problem.kept.tolist() if site not in opened]
         missing = max(fewest - len(opened), 0)
         yield {"open": opened + np.argsort(change)[:missing].tolist() if missing else opened}
 
@@ -67,6 +75,7 @@ class LocalSearch:
         if affordable < problem.sites:
             sites = np.argsort(add_costs(*_data(problem), opened), kind="stable")[:affordable]
             sites = np.union1d(sites, solution["open"])
+        sites = sites[problem.domain().upper[sites] > 0]
         yield self._descend(opened, sites, context)
 
     def propose(self, point: Point) -> Iterator[Solution]:
@@ -89,7 +98,7 @@ def row_limits(context: Context) -> Floats:
     sites = context.problem.sites
     limits = np.ones((1, sites + 2))
     limits[0, -2:] = context.problem.open_range
-    rows = [row for row in context.constraint_rows() if 0 <= row.index.max(initial=-1) < sites]
+    rows = rows_on_sites(context)
     if not rows:
         return limits
     matrix = RowMatrix(rows)

@@ -110,12 +110,15 @@ class Dual:
         return Prices(flat[2 * sites : 3 * sites].copy(), flat[3 * sites : split].copy(), pull)
 
     def solve(self, node: Subproblem) -> Outcome:
+        return self._solve(node, thorough=node.depth == 0)
+
+    def _solve(self, node: Subproblem, thorough: bool) -> Outcome:
         self._hold(node.rows)
         if self._limits.fewest > self._limits.most:
             return Outcome(Verdict.INFEASIBLE)
         warm = isinstance(node.warm_start, Prices)
         flat = self._flat(node, node.warm_start if warm else self._cold())
-        bound, slope = self._raise(flat, node, thorough=not warm or node.depth == 0)
+        bound, slope = self._raise(flat, node, thorough or not warm)
         if bound >= self._ceiling:
             return Outcome(Verdict.INFEASIBLE)
         prices = self._prices(flat)
@@ -185,7 +188,7 @@ class Dual:
         return children
 
     def _by_count(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
-        """As many sites as the incumbent opens, fewer, or more: if the first closes much of the gap.
+        """The incumbent's count of sites, fewer, or more: if the first closes much of the gap.
 
         Where opening costs dwarf the service costs, the LP opens far fewer sites than any plan.
         """
@@ -198,7 +201,7 @@ class Dual:
         if abs(outcome.warm_start.y.sum() - count) < 0.5:
             return None
         row = Row(self._count.index, self._count.value, count, count)
-        trial = self.solve(dataclasses.replace(node, rows=(*node.rows, row), depth=0))
+        trial = self._solve(dataclasses.replace(node, rows=(*node.rows, row)), thorough=True)
         bound = math.inf if trial.verdict is Verdict.INFEASIBLE else trial.bound
         if bound - outcome.bound < COUNT_GAIN * (node.cutoff - outcome.bound):
             self._idle_counts.add(count)

@@ -52,7 +52,7 @@ def sweep(model: Tableau) -> None:
 
 @njit(cache=True, error_model="numpy", fastmath=SUMS)
 def _response(model: Tableau, region: Floats, rate: Floats) -> tuple[float, float]:
-    """Fill in the values' rates under a unit force. Returns the count, and how fast it gives way."""
+    """Fill in the values' rates under a unit force. Returns the count, and its own rate."""
     t, count, give = model.matrix, 0.0, 0.0
     for j in range(len(rate)):
         rate[j] = region[j] if j < len(region) and model.side[j] != 0 else 0.0

@@ -13,15 +13,15 @@ from bnb import driver, gap
 from bnb.node import Outcome, Verdict
 from bnb.protocols import Objective
 from bnb.search import queue
-from relaxations.ufl.perspective import Perspective
+from relaxations.location.dual import Dual
 from tests.support import hard_ufl, random_ufl, ufl_optimum
 
 SMALL, HARD = hard_ufl(12, 30), hard_ufl()
 
 
 def wrap_relaxation(monkeypatch, wrapper):
-    solve = Perspective.solve
-    monkeypatch.setattr(Perspective, "solve", lambda s, node: wrapper(node, lambda: solve(s, node)))
+    solve = Dual.solve
+    monkeypatch.setattr(Dual, "solve", lambda s, node: wrapper(node, lambda: solve(s, node)))
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +97,7 @@ def test_no_node_is_dropped_when_solves_fail(monkeypatch, share, junk):
 def test_a_failure_with_nothing_to_branch_on_ends_unproven(monkeypatch):
     monkeypatch.setattr(qb.UFL, "objective_traits", lambda self: Objective(determined=False))
     wrap_relaxation(monkeypatch, lambda node, solve: Outcome(Verdict.FAILED))
-    result = qb.solve(qb.generate("ufl", sites=4, customers=9))
+    result = qb.solve(qb.generate("ufl", sites=4, customers=9, exponent=1))
     assert result.status == "unproven" and result.bound == result.initial_bound < result.objective
     assert "failed" in result.notes[0]
 
@@ -126,7 +126,7 @@ def test_children_start_warm_and_fixings_reach_them(monkeypatch):
 
 
 def test_node_limit_zero_builds_no_relaxation(monkeypatch):
-    monkeypatch.setattr(Perspective, "__init__", None)
+    monkeypatch.setattr(Dual, "__init__", None)
     result = qb.solve(HARD, node_limit=0)
     assert (result.status, result.nodes, result.root_bound) == ("node_limit", 0, None)
     assert (result.bound, result.objective) == (result.initial_bound, result.initial_objective)
@@ -138,7 +138,7 @@ def test_the_bound_allows_for_what_a_wide_gap_pruned():
     assert result.status == "optimal" and result.bound <= exact and 0 < result.gap <= 0.03
 
 
-@pytest.mark.parametrize("relaxation", ["perspective", "benders", "linear", "nlp"])
+@pytest.mark.parametrize("relaxation", ["dual", "perspective", "benders", "linear", "nlp"])
 def test_the_deadline_reaches_the_subsolve(relaxation):
     def expire(event):
         if event.kind == "incumbent":
@@ -245,7 +245,7 @@ def test_the_debug_solution_names_a_wrong_cut_and_a_wrong_bound(monkeypatch):
     with pytest.raises(qb.PluginError, match=rf"'Wrong' removes .* \+1 open\[{site}\] <= 0"):
         qb.solve(SMALL, cuts=[Wrong()], debug_solution=best)
     wrap_relaxation(monkeypatch, lambda node, solve: Outcome(Verdict.BOUNDED, 1e6))
-    with pytest.raises(qb.PluginError, match="'perspective' at depth 0 removes"):
+    with pytest.raises(qb.PluginError, match="'dual' at depth 0 removes"):
         qb.solve(SMALL, debug_solution=best)
 
 

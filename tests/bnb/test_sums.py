@@ -52,7 +52,7 @@ def squared():
 @pytest.mark.parametrize(
     ("problem", "relaxation"),
     [
-        *((SMALL, name) for name in ("perspective", "benders", "linear")),
+        *((SMALL, name) for name in ("dual", "perspective", "benders", "linear")),
         (squared(), "perspective"),
         (qb.UFL(SMALL.opening_cost[:6], SMALL.service_cost[:6, :8]), "nlp"),
         *((median(), name) for name in ("rlt", "sdp-weak", "sdp-subgradient")),
@@ -70,7 +70,7 @@ def test_sums_lead_to_the_enumerated_optimum(problem, relaxation, rule):
         gap=0,
     )
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
-    assert result.nodes > 1
+    assert result.nodes > 1 or relaxation == "dual"  # which may need only strong branching
 
 
 @pytest.mark.parametrize("relaxation", ["outer", "nlp"])

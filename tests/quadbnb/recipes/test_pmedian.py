@@ -85,4 +85,4 @@ def test_a_paper_instance_is_proven():
 def test_graphs_without_interaction_go_to_the_linear_relaxation(name, optimum):
     result = qb.solve(qb.read(data_file(f"pmedian/{name}.txt")))
     assert (result.status, result.objective) == ("optimal", optimum)
-    assert result.options["relaxation"] == "rlt"
+    assert result.options["relaxation"] == "dual"

@@ -33,6 +33,7 @@ def instance(costs, seed):
 
 
 CASES = [
+    *(("dual", costs, 60) for costs in (1, 0.5)),
     *(("perspective", costs, 60) for costs in (2, 1, 0.5, 1.05, 1.5, 3)),
     *(("benders", costs, 12) for costs in (2, 1, 1.05, 3, "matrices")),
     *(("linear", costs, 12) for costs in (2, 1)),
@@ -145,5 +146,6 @@ def test_nlp_root_bounds_match_a_conic_solver(cuts, bound):
 )
 def test_published_optima(name, exponent, optimum):
     result = qb.solve(qb.read(data_file(f"ufl/{name}"), exponent=exponent), gap=1e-6)
-    assert (result.status, result.options["relaxation"]) == ("optimal", "perspective")
+    default = "dual" if exponent == 1 else "perspective"
+    assert (result.status, result.options["relaxation"]) == ("optimal", default)
     assert result.objective == pytest.approx(optimum, rel=1e-6)
