@@ -81,6 +81,10 @@ class Result:
     tree: tuple[TreeNode, ...] = field(default=(), repr=False)
     """With ``record=True``, as is `cuts`."""
     cuts: tuple[CutRecord, ...] = field(default=(), repr=False)
+    today: dict[str, Any] | None = field(default=None, repr=False)
+    """The `objective` of the sites that are `open` now, and those `to_open` and `to_close`."""
+    alternatives: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    """The next best sets of sites, each with `objective`, `solution`, `opens` and `closes`."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""
@@ -90,7 +94,8 @@ class Result:
                 entry._asdict() if hasattr(entry, "_asdict") else dict(vars(entry))
                 for entry in data[name]
             ]
-        return data | {"status": self.status.value, "notes": list(self.notes)}
+        lists = {name: list(data[name]) for name in ("notes", "alternatives")}
+        return data | {"status": self.status.value} | lists
 
     def to_json(self) -> str:
         """One field to a line."""
@@ -110,7 +115,8 @@ class Result:
         try:
             for name, record in _RECORDS.items():
                 known[name] = tuple(record(**entry) for entry in known.get(name, ()))
-            known.update(status=Status(known["status"]), notes=tuple(known.get("notes", ())))
+            known |= {name: tuple(known.get(name, ())) for name in ("notes", "alternatives")}
+            known["status"] = Status(known["status"])
             return cls(**known)
         except KeyError as error:
             raise InputError(f"not a result: the key {error} is missing") from None

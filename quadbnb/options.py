@@ -56,11 +56,13 @@ class Options(Keywords):
     assume_convex: bool = False
     recognise: bool = True
     cut_rounds: int | None = None
+    alternatives: int = 0
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "gap": real_number("gap", self.gap, 0),
             "seed": whole_number("seed", self.seed),
+            "alternatives": whole_number("alternatives", self.alternatives or 0),
             "workers": whole_number("workers", self.workers, 1),
         }
         if checked["gap"] >= 1:

@@ -2,7 +2,9 @@
 
 import math
 import signal
+import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from bnb.common import InputError, InvalidSolution, Solution
@@ -10,14 +12,19 @@ from bnb.driver import Search
 from bnb.gap import relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
 from bnb.memory import rare_full_collections
+from bnb.problems.location import LocationProblem
+from bnb.problems.location.obstacles import obstacle
 from bnb.protocols import Problem
 from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
 from quadbnb.arguments import check_problem
 from quadbnb.assembly import Assembly, prepare
+from quadbnb.formats.reading import reading_of
 from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
+from quadbnb.planning.questions import answer
+from quadbnb.planning.ranking import Ranking
 from quadbnb.versions import versions
 
 
@@ -30,12 +37,32 @@ def solve(problem: Problem, **options: Any) -> Result:
     deadline = Deadline(checked.time_limit)
     check_problem(problem)
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
-    with interrupt_on(deadline, *signals), rare_full_collections(), ExitStack() as stack:
-        prepared = prepare(problem, checked)
-        assembly = Assembly(prepared, checked, deadline)
-        run = _Run(problem, checked, prepared, assembly, stack)
+    if checked.alternatives and not isinstance(problem, LocationProblem):
+        raise InputError(f"alternatives are sets of open sites, which {problem.kind} does not have")
+    for line in reading_of(problem).lines if checked.verbose else ():
+        print(line, file=sys.stderr, flush=True)
+    with interrupt_on(deadline, *signals), rare_full_collections():
+        if isinstance(problem, LocationProblem):
+            result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
+        else:
+            result = _search(problem, checked, deadline)
+    return replace(result, notes=(*reading_of(problem).notes, *result.notes))
+
+
+def _search(
+    problem: Problem, options: Options, deadline: Deadline, ranking: Ranking | None = None
+) -> Result:
+    """One search, or two where the plans without a prohibitive cost prove not to be enough."""
+    with ExitStack() as stack:
+        prepared = prepare(problem, options)
+        run = _Run(
+            problem, options, prepared, Assembly(prepared, options, deadline), stack, ranking
+        )
         status = run.search_to_the_end()
-        return run.result(status)
+        if not run.stopped_at_ceiling(status):
+            return run.result(status)
+    assert isinstance(problem, LocationProblem)
+    return _search(problem.at_face_value(), replace(options, resume=None), deadline, ranking)
 
 
 class _Run:
@@ -46,6 +73,7 @@ class _Run:
         prepared: Prepared,
         parts: Assembly,
         stack: ExitStack,
+        ranking: Ranking | None = None,
     ) -> None:
         self._original, self._options = problem, options
         self._prepared, self._assembly, setup = prepared, parts, parts.setup
@@ -56,6 +84,11 @@ class _Run:
             callbacks.append(stack.enter_context(ProgressTable()))
         setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
         self._search = Search(setup)
+        if ranking is not None:
+            ranking.attach(self._search)
+        self._prohibitive = getattr(prepared.problem, "prohibitive", False)
+        if self._prohibitive:
+            self._search.processor.floor = prepared.problem.ceiling
         self._search.monitor.describe = self._describe
         self._initial_objective = math.inf
 
@@ -91,7 +124,8 @@ class _Run:
             from quadbnb.longrun import LongRun
 
             long_run = LongRun(search, assembly, self._original, options)
-        if (reason := assembly.recipe.infeasibility(context.problem)) is None:
+        reason = obstacle(self._original) if isinstance(self._original, LocationProblem) else None
+        if (reason := reason or assembly.recipe.infeasibility(context.problem)) is None:
             context.initial_bound = float(assembly.recipe.initial_bound(context.problem))
             search.plant_root()
         search.monitor.emit("start", f"{context.problem!r}, {setup.relaxation_name} relaxation")
@@ -99,6 +133,7 @@ class _Run:
             search.monitor.note(note)
         if reason is not None:
             search.monitor.note(f"infeasible: {reason}")
+            self._prohibitive = False
             return Status.INFEASIBLE
         if long_run is not None and options.resume is not None:
             long_run.resume(options.resume)
@@ -121,6 +156,15 @@ class _Run:
                 self._search.plant_root()
             return Status.INTERRUPTED
 
+    def stopped_at_ceiling(self, status: Status) -> bool:
+        """Whether all that was proven is that each plan has a prohibitive cost, if there is one."""
+        context = self._search.context
+        ended = status in (Status.OPTIMAL, Status.INFEASIBLE)
+        if self._prohibitive and ended and context.objective >= context.problem.ceiling:
+            self._search.monitor.note("a prohibitive cost cannot be avoided; searching again")
+            return True
+        return False
+
     def result(self, status: Status) -> Result:
         search = self._search
         context, monitor, traits = search.context, search.monitor, search.setup.traits
@@ -129,9 +173,9 @@ class _Run:
         still_open = search.open_nodes() if monitor.tree is not None else []
         for node in still_open:
             monitor.record(node, "open")
-        bound = -math.inf if status is Status.UNBOUNDED else search.bound()
-        if status is Status.UNBOUNDED:
-            search.processor.floor = bound
+        if status in (Status.UNBOUNDED, Status.INFEASIBLE):
+            search.processor.floor = -math.inf if status is Status.UNBOUNDED else math.inf
+        bound = search.bound()
         monitor.mark()
         monitor.emit("finish", status.value)
         initial = min(rounded_bound(context.initial_bound, traits), context.objective)

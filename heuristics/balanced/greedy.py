@@ -84,7 +84,8 @@ def greedy_rounds(problem: Balanced, swaps: int) -> Iterator[Ints | None]:
     follows would be a repeat.
     """
     assigner, capacity = GreedyAssigner(problem), problem.capacity
-    sites = np.argsort(-capacity, kind="stable")[: problem.budget]
+    sites = problem.first_sites()
+    kept, allowed = (bound[: problem.sites] > 0 for bound in problem.domain()[:2])
     seen = set()
     while (key := sites.tobytes()) not in seen:
         seen.add(key)
@@ -92,12 +93,14 @@ def greedy_rounds(problem: Balanced, swaps: int) -> Iterator[Ints | None]:
         is_open[sites] = True
         assignment, load = assigner.assign(is_open)
         yield assignment if (assignment >= 0).all() else None
-        leaving = sites[np.argsort(load[sites] / capacity[sites], kind="stable")[:swaps]]
+        free = sites[~kept[sites]]
+        leaving = free[np.argsort(load[free] / capacity[free], kind="stable")[:swaps]]
         is_open[leaving] = False
         access = np.zeros(len(capacity))
         for user in np.flatnonzero((assignment < 0) | ~is_open[assignment]):
-            access += problem.demand[user] * problem.preference[user]
-        closed = np.flatnonzero(~is_open)
+            usable = True if problem.usable is None else problem.usable[:, user]
+            access += problem.demand[user] * problem.preference[user] * usable
+        closed = np.flatnonzero(~is_open & allowed)
         entering = closed[np.argsort(-access[closed], kind="stable")[: len(leaving)]]
         sites = np.concatenate((sites[is_open[sites]], entering))
 
@@ -136,7 +139,7 @@ class BalancedGreedy:
             idle += 1
             if assignment is not None and (value := problem.imbalance(assignment)) < best:
                 best, idle = value, 0
-                yield {"open": np.unique(assignment), "assignment": assignment}
+                yield {"open": np.union1d(assignment, problem.kept), "assignment": assignment}
                 if best - context.initial_bound < self.tolerance * best:
                     return
             if idle >= self.patience or own_deadline.expired() or context.deadline.expired():

@@ -55,7 +55,7 @@ class LocalSearch:
         problem = self.problem
         if context.incumbent is not None or context.constrained:
             return
-        largest = np.argsort(-problem.capacity, kind="stable")[: problem.budget]
+        largest = problem.first_sites()
         lightest = [weight[:, largest].argmin(axis=1) for _, weight in problem.weight_blocks()]
         draft = {"open": largest, "assignment": largest[np.concatenate(lightest)]}
         yield from self.improve(draft, context)

@@ -54,4 +54,4 @@ class Rounding:
             if not len(slack) or (use <= np.maximum(slack, 0) + 1e-9).all():
                 opened.append(site)
                 slack -= use
-        return opened[: self.problem.budget]
+        return list(dict.fromkeys((*self.problem.kept.tolist(), *opened)))[: self.problem.budget]

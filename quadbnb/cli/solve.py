@@ -26,6 +26,9 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("start", str, "RESULT.json", "a first incumbent"),
         ("debug-solution", str, "RESULT.json", "a known optimum that nothing may cut off"),
     ],
+    "planning (see also --set keep=A,B, forbid=, today= and max_distance=)": [
+        ("alternatives", int, "K", "also prove the K next best sets of open sites"),
+    ],
     "long runs": [
         ("checkpoint", str, "FILE", "save the search at intervals and at every stop"),
         ("checkpoint-every", float, "S", "seconds between checkpoints (60 or more by default)"),
@@ -53,7 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="RESULT.json", help="save the result")
     add("--quiet", action="store_true", help="print no progress")
     add("--report", metavar="PAGE.html", help="write a page with plots")
-    add("--export", action="append", default=[], metavar="FILE", help="a .csv or .geojson solution")
+    add(
+        "--export",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a plan: .xlsx, .csv, .geojson",
+    )
     add("--export-tree", metavar="FILE.dot", help="the search tree")
     add("--export-cuts", metavar="FILE.csv", help="the cuts that were used")
     add("--flows", action="store_true", help="add each site's share of each customer (ufl)")

@@ -8,7 +8,7 @@ from bnb.problems.location.ids import label
 
 
 def _largest_capacity(problem: Balanced) -> float:
-    return float(np.sort(problem.capacity)[::-1][: problem.budget].sum())
+    return float(problem.capacity[problem.first_sites()].sum())
 
 
 def analytical_bound(problem: Balanced) -> float:
@@ -18,8 +18,9 @@ def analytical_bound(problem: Balanced) -> float:
     ΣC − L + (L − min(D, L))² / L.
     """
     largest = _largest_capacity(problem)
-    closed = float(np.sort(problem.capacity)[::-1][problem.budget :].sum())
-    most_load = float(problem.demand @ problem.preference.max(axis=1))
+    closed = float(np.sort(np.delete(problem.capacity, problem.first_sites()))[::-1].sum())
+    usable = True if problem.usable is None else problem.usable.T
+    most_load = float(problem.demand @ problem.preference.max(axis=1, where=usable, initial=0.0))
     return closed + ((largest - most_load) ** 2 / largest if most_load < largest else 0.0)
 
 
@@ -29,6 +30,9 @@ def counted_infeasibility(problem: Balanced) -> str | None:
         return "the budget is 0, but every user needs an open site"
     room, least_load = room_of(problem), 0.0
     for first, weight in problem.weight_blocks():
+        weight[:, problem.forbidden] = np.inf
+        if problem.usable is not None:
+            weight[~problem.usable[:, first : first + len(weight)].T] = np.inf
         least = weight.min(axis=1, where=weight <= room, initial=np.inf)
         if np.isinf(least).any():
             row = int(least.argmax())
@@ -39,7 +43,7 @@ def counted_infeasibility(problem: Balanced) -> str | None:
                 f"whose capacity is {problem.capacity[site]:.6g}"
             )
         least_load += float(least.sum())
-    if least_load > np.sort(room)[::-1][: problem.budget].sum():
+    if least_load > room[problem.first_sites()].sum():
         return (
             f"too little capacity within the budget of {problem.budget}: the users bring at "
             f"least {least_load:.6g}, and the largest sites hold {_largest_capacity(problem):.6g}"

@@ -89,6 +89,11 @@ class Balanced(LocationProblem):
     def _traits(self) -> Objective:
         return Objective(absolute_tolerance=1e-12 * float(self.capacity.sum()))
 
+    def first_sites(self) -> Ints:
+        """As many as the budget and `forbid` allow: those in `keep`, and then the largest."""
+        lower, upper = (bound[: self.sites] for bound in self.domain()[:2])
+        return np.lexsort((-self.capacity, -lower - upper))[: min(self.budget, int(upper.sum()))]
+
     def loads(self, assignment: Ints) -> Floats:
         """Each site's load when user i goes to site ``assignment[i]``."""
         weight = self.demand * self.preference[np.arange(len(self.demand)), assignment]

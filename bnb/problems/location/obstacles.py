@@ -19,6 +19,16 @@ def obstacle(problem: LocationProblem) -> str | None:
     return None if problem.usable is None or most < fewest else _unreached(problem)
 
 
+def rules_of(problem: LocationProblem) -> list[str]:
+    """The planner's rules, as messages call them."""
+    chosen = {"keep": problem.kept, "forbid": problem.forbidden}
+    rules = [
+        f"{key} {listed('site', problem.site_names, v)}" for key, v in chosen.items() if len(v)
+    ]
+    limit = problem.max_distance
+    return rules if limit is None else [*rules, f"max_distance {limit:g}"]
+
+
 def _unreached(problem: LocationProblem) -> str | None:
     assert problem.usable is not None
     names, within = problem.customer_names, problem.within

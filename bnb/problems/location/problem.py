@@ -43,10 +43,13 @@ class LocationProblem(DataProblem):
     Coordinates are (x, y) pairs, or (longitude, latitude) in degrees if `geographic`.
     `distances[site][customer]` take their place, and are infinite for a pair that cannot be used,
     as none beyond `max_distance` can. `keep`, `forbid` and `today` hold sites' names, or their
-    indices where they have none.
+    indices where they have none. Labels are what tables and maps show beside a name that is an id.
     """
 
-    descriptive: ClassVar[tuple[str, ...]] = ("today", "distances", "distance_unit")
+    descriptive: ClassVar[tuple[str, ...]] = (
+        *("today", "distances", "distance_unit"),
+        *("site_labels", "customer_labels"),
+    )
     """Fields that only describe a plan, and so are no part of the fingerprint."""
 
     _: KW_ONLY
@@ -61,6 +64,8 @@ class LocationProblem(DataProblem):
     keep: SiteIds | None = None
     forbid: SiteIds | None = None
     today: SiteIds | None = None
+    site_labels: Sequence[str] | None = None
+    customer_labels: Sequence[str] | None = None
 
     # Not fields: `for_search` and `at_face_value` set them on copies.
     exact: ClassVar[Any] = None
@@ -113,8 +118,9 @@ class LocationProblem(DataProblem):
         if not isinstance(self.geographic, bool | np.bool_):
             raise InputError(f"geographic is {self.geographic!r:.40}: it must be true or false")
         for what, count in (("site", sites), ("customer", customers)):
-            key = f"{what}_names"
-            if (names := getattr(self, key)) is not None:
+            for key in (f"{what}_names", f"{what}_labels"):
+                if (names := getattr(self, key)) is None:
+                    continue
                 if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != count:
                     raise InputError(f"{key} must be a list of {count} names")
                 self._store(**{key: tuple(str(name) for name in names)})

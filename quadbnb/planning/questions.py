@@ -1,0 +1,186 @@
+"""Beside the best plan: what today's sites cost, the next best plans, and why there is none."""
+
+import math
+import signal
+import sys
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from bnb.common import Ints, InvalidSolution, Solution
+from bnb.gap import cutoff_for, relative_gap
+from bnb.limits import Deadline, interrupt_on
+from bnb.problems.location import LocationProblem
+from bnb.problems.location.ids import listed
+from bnb.problems.location.obstacles import rules_of
+from bnb.result import Result, Status
+from quadbnb.options import Options
+from quadbnb.planning.ranking import Ranking
+
+SIDE_NODES = 300
+"""The most nodes for a search that only adds a figure or a reason to the answer."""
+_OF_THE_FIRST_SEARCH: dict[str, Any] = {
+    **dict.fromkeys(("start", "debug_solution", "checkpoint", "checkpoint_every", "resume")),
+    **{"scheduler": None, "workers": 1, "record": False, "verbose": False, "callbacks": ()},
+}
+
+
+class Searcher(Protocol):
+    def __call__(
+        self, problem: Any, options: Options, deadline: Deadline, ranking: Ranking | None = None
+    ) -> Result: ...
+
+
+def answer(
+    problem: LocationProblem,
+    options: Options,
+    deadline: Deadline,
+    search: Searcher,
+    gap_given: bool,
+) -> Result:
+    """The best plan, with what else the problem and the options ask."""
+    if options.alternatives and not gap_given and problem.kind != "balanced":
+        options = replace(options, gap=0.0)  # good plans often differ by less than the default
+    today, notes = _today(problem, options, deadline, search)
+    result = search(problem, options, deadline)
+    if result.status is Status.INFEASIBLE and not any("infeasible: " in n for n in result.notes):
+        notes += _reasons(problem, result, deadline, search)
+    if options.alternatives and result.solution is not None:
+        result = _with_alternatives(problem, result, options, deadline, search)
+    if today is not None and result.solution is not None:
+        today["to_open"], today["to_close"] = _changes(problem, today, result.solution)
+    return replace(result, today=today, notes=(*result.notes, *notes), seconds=deadline.elapsed())
+
+
+def _changes(problem: LocationProblem, old: Solution, new: Solution) -> list[list[Any]]:
+    """The ids of the sites that open, and of those that close."""
+    pairs = ((new, old), (old, new))
+    return [list(problem.ids_of(np.setdiff1d(a["open"], b["open"]))) for a, b in pairs]
+
+
+def _today(
+    problem: LocationProblem, options: Options, deadline: Deadline, search: Searcher
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """Today's sites need not keep to the rules on which sites open, or on how many."""
+    if problem.today is None:
+        return None, []
+
+    def cost(**changes: Any) -> tuple[float | None, str | None]:
+        present = problem.with_only(sites, **changes)
+        if present.kind != "balanced":
+            try:
+                return present.evaluate({"open": sites}), None
+            except InvalidSolution as error:
+                return None, f"today's sites are not a plan: {error}"
+        share = Deadline(deadline.remaining() / 3 if options.time_limit is not None else None)
+        with interrupt_on(share, signal.SIGINT):
+            found = search(present, Options(gap=options.gap, node_limit=SIDE_NODES), share)
+        deadline.interrupted |= share.interrupted
+        if found.objective is None:
+            cause = "".join(note.removeprefix("infeasible") for note in found.notes[:1])
+            return None, f"no assignment to today's sites was found{cause}"
+        if found.status is Status.OPTIMAL:
+            return found.objective, None
+        return (
+            found.objective,
+            f"the best use of today's sites is proven only to {found.bound:.10g}",
+        )
+
+    sites: Ints = problem.sites_in("today")
+    objective, note = cost()
+    if objective is None and problem.max_distance is not None:
+        unlimited = cost(max_distance=None)[0]
+        note = f"{note}; without that limit they cost {unlimited:.10g}" if unlimited else note
+    today: dict[str, Any] = {"objective": objective, "open": sites.tolist()}
+    if problem.site_names is not None:
+        today["open_names"] = list(problem.ids_of(sites))
+    return today, [note] if note else []
+
+
+def _reasons(
+    problem: LocationProblem, result: Result, deadline: Deadline, search: Searcher
+) -> list[str]:
+    """For a search that found no plan: those whom the best cover leaves out, else the rules."""
+    from bnb.problems.ufl import UFL
+
+    rules, most = rules_of(problem), problem.open_range[1]
+    if problem.usable is not None:
+        rule = {"keep": problem.kept, "forbid": problem.forbidden, "max_open": most}
+        cover = UFL(np.zeros(problem.sites), ~problem.usable, exponent=1, **rule)  # type: ignore
+        best = search(cover, Options(node_limit=SIDE_NODES), deadline)
+        if best.solution is not None and (best.bound or 0) > 1e-6:
+            left = np.flatnonzero(~problem.usable[best.solution["open"]].any(axis=0))
+            who = listed("customer", problem.customer_names, left)
+            others = "".join(f", with {rule}" for rule in rules if "max_distance" not in rule)
+            return [
+                f"infeasible: no {most} sites can serve every customer{problem.within}{others}; "
+                f"the widest cover found leaves out {who}"
+            ]
+    rules += ["the pairs that cannot be used"] * (problem.usable is not None)
+    rules += ["the capacities"] * hasattr(problem, "capacity")
+    rules += [f"the constraint {name}" for name in result.options["constraints"]]
+    return [f"infeasible: no plan of at most {most} sites meets all of: {'; '.join(rules)}"]
+
+
+def _with_alternatives(
+    problem: LocationProblem, result: Result, options: Options, deadline: Deadline, search: Searcher
+) -> Result:
+    assert result.solution is not None and result.objective is not None
+    wanted, plans = options.alternatives + 1, [(result.objective, result.solution)]
+    status, nodes = result.status, result.nodes
+    if options.verbose and status is Status.OPTIMAL:
+        print("Searching for the next best plans.", file=sys.stderr, flush=True)
+    while status is Status.OPTIMAL and len(plans) < wanted:
+        ranking = Ranking(wanted - len(plans))
+        others = search(problem, _without(problem, plans, options, result), deadline, ranking)
+        status, nodes = others.status, nodes + others.nodes
+        assert ranking.search is not None
+        traits, bound = ranking.search.setup.traits, ranking.search.bound()
+        for value, solution in ranking.plans.values():
+            if status is Status.OPTIMAL or cutoff_for(value, options.gap, traits) <= bound:
+                described = problem.describe(solution)
+                if options.flows:
+                    described["flow"] = problem.values(solution, "flow").tolist()
+                plans.append((value, described))
+    notes = []
+    if status is Status.INFEASIBLE:
+        notes.append(f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan")
+    elif len(plans) < wanted:
+        notes.append(f"{len(plans) - 1} of {wanted - 1} alternatives are proven: {status.value}")
+    (objective, best), *rest = sorted(plans, key=lambda plan: plan[0])
+    keys = ("objective", "solution", "opens", "closes")
+    entries = ((value, plan, *_changes(problem, best, plan)) for value, plan in rest)
+    bound = min(objective, -math.inf if result.bound is None else result.bound)
+    return replace(
+        result,
+        status=Status.INTERRUPTED if status is Status.INTERRUPTED else result.status,
+        objective=objective,
+        solution=best,
+        bound=None if result.bound is None else bound,
+        gap=relative_gap(objective, bound, problem.objective_traits()),
+        nodes=nodes,
+        notes=(*result.notes, *notes),
+        options=result.options | {"alternatives": options.alternatives},
+        alternatives=tuple(dict(zip(keys, entry, strict=True)) for entry in entries),
+    )
+
+
+def _without(
+    problem: LocationProblem, plans: list[tuple[float, Solution]], options: Options, first: Result
+) -> Options:
+    """The options of a search for the sets of open sites that are not among these plans."""
+    is_open, rows = problem.variables["open"], []
+    for _, plan in plans:
+        opened = np.array(plan["open"])
+        if len(opened) == problem.open_range[1]:
+            rows.append(is_open[opened].sum() <= len(opened) - 1)
+        else:
+            rows.append(2 * is_open[opened].sum() - is_open.sum() <= len(opened) - 1)
+    heuristics = options.heuristics
+    if heuristics is None and getattr(problem, "service_cost", None) is not None:
+        from heuristics.neighbours import Neighbours
+
+        heuristics = [Neighbours(plans[0][1], options.alternatives), *first.options["heuristics"]]
+    constraints = (*options.constraints, *rows)
+    return replace(options, **_OF_THE_FIRST_SEARCH, constraints=constraints, heuristics=heuristics)
