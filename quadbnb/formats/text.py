@@ -16,6 +16,7 @@ from typing import Any
 
 from bnb.common import InputError
 from bnb.files import path_of
+from quadbnb.formats.reading import warn
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_ITEMS = 200_000_000
@@ -33,6 +34,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+_UTF8_BY_DESIGN = re.compile(
+    "[\xa0-\u017f\u0218-\u021b\u0300-\u06ff\u0900-\ud7ff\U00010000-\U0001ffff]"
+)
+"""Leaves out what an accent of Windows-1252 before a quotation mark spells by accident."""
 _TOML_SLIPS = (
     (r'"[^"]*\\', "write paths with / or in 'single quotes'"),
     ("[“”„‘’]", 'use straight quotation marks (")'),
@@ -125,7 +131,8 @@ def decode_guessing(data: bytes, encoding: str | None = None) -> tuple[str, bool
         except UnicodeDecodeError:
             if unicode:
                 raise
-            text, guessed = data.decode(encoding or "cp1252"), encoding is None
+            mended = None if encoding else _without_strays(data)
+            text, guessed = mended or data.decode(encoding or "cp1252"), encoding is None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         expected = unicode or encoding or "UTF-8"
@@ -136,6 +143,23 @@ def decode_guessing(data: bytes, encoding: str | None = None) -> tuple[str, bool
         raise InputError("not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return text, guessed
+
+
+def _without_strays(data: bytes) -> str | None:
+    """UTF-8 with some bytes of Windows-1252 in it; None if most accents are not in UTF-8."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if len(_UTF8_BY_DESIGN.findall(text)) < strays:
+        return None
+    first = _STRAY.search(text)
+    assert first is not None
+    text = _STRAY.sub(lambda s: bytes([ord(s[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    line, around = text.count("\n", 0, first.start()) + 1, text[max(first.start() - 15, 0) :][:30]
+    warn(
+        f"the file is UTF-8 except for {strays} stray byte{'s' * (strays > 1)}, read as "
+        f"Windows-1252; see line {line}, near {around!r}"
+    )
+    return text
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -38,7 +38,9 @@ def generate(
     return Balanced(
         demand,
         np.ceil(size * total_per_demand * demand.sum() / size.sum()),
-        decayed(places, [ANY_GROUP] * customers, {ANY_GROUP: [DECAY]}),
+        decayed(
+            places.distances(places.customers), sites, [ANY_GROUP] * customers, {ANY_GROUP: [DECAY]}
+        ),
         budget,
         site_coordinates=places.sites,
         customer_coordinates=places.customers,

@@ -1,59 +1,50 @@
-"""The TOML file of a case, and the problem that it makes from its tables."""
+"""The TOML file of a case, and the columns that it takes from its tables."""
 
 import re
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bnb.common import Floats, InputError
+from bnb.problems.location import RULE_SETTINGS
 from bnb.problems.validation import real_number
-from bnb.protocols import Problem
-from quadbnb.formats.cases import headers, preferences
+from quadbnb.formats.cases import headers, pairs
 from quadbnb.formats.cases.places import Places, has_places, read_places
 from quadbnb.formats.paths import located
-from quadbnb.formats.tables import Source, Table, unit_of
+from quadbnb.formats.reading import warn
+from quadbnb.formats.tables import Source, Table, plain, unit_of
+from quadbnb.formats.tables.units import multiplier
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 
 MAX_PAIRS = 400_000_000
 """Customers times sites; each pair takes eight bytes."""
 
-_SETTINGS = {
+_COSTS = ("cost_per_km", "cost_per_unit", "opening_cost")
+_COUNTS = ("exponent", "min_open", "max_open")
+SETTINGS = {
     "balanced": ("budget",),
-    "ufl": ("cost_per_km", "opening_cost", "exponent", "min_open", "max_open"),
-    "pmedian": ("p", "cost_per_km", "opening_cost", "interaction_cost_per_km"),
+    "ufl": (*_COSTS, *_COUNTS),
+    "cfl": (*_COSTS, *_COUNTS, "capacity"),
+    "pmedian": ("p", *_COSTS, "interaction_cost_per_km"),
 }
-_SCALES = (r"thousand|tausend|tsd|(?<!\d)1?[,.' ]?000(?![\d,.])|^k$", "million|mio")
+"""What each problem takes, beside `SHARED_SETTINGS`."""
 _READING = ("encoding", "decimal")
-_COMMON = ("format_version", "problem", "name", "description", "customers", "sites", "preference")
-_KEYS = tuple(dict.fromkeys((*_COMMON, "km_per_unit", *_READING, *sum(_SETTINGS.values(), ()))))
-
-
-def read(path: Path, kind: str | None, settings: dict[str, Any]) -> Problem:
-    """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
-    data = _keys_of(path)
-    kind = kind or data.get("problem")
-    kind = kind.strip().lower() if isinstance(kind, str) else kind
-    if not isinstance(kind, str) or kind not in _SETTINGS:
-        said = "the key 'problem' is missing" if kind is None else f"problem is {kind!r:.40}"
-        raise InputError(f"{said}; a case makes one of: {', '.join(_SETTINGS)}")
-    for key in (*_SETTINGS[kind], "km_per_unit", *_READING):
-        if key in settings:
-            data[key] = settings.pop(key)
-    return _BUILDERS[kind](_Case(Path(path).parent, data))
+SHARED_SETTINGS = (*RULE_SETTINGS, "km_per_unit", *_READING)
+_TABLES = ("customers", "sites", "distances", "preference")
+_COMMON = ("format_version", "problem", "name", "description", *_TABLES)
+_KEYS = tuple(dict.fromkeys((*_COMMON, *SHARED_SETTINGS, *sum(SETTINGS.values(), ()))))
+_SCALED = ("demand", "capacity", "opening_cost", "distance")
 
 
 def table_paths(path: Path) -> list[Path]:
     """The files that a case points to."""
-    data = _keys_of(path)
-    entries = (data.get(key) for key in ("customers", "sites", "preference"))
+    data = keys_of(path)
+    entries = (data.get(key) for key in _TABLES)
     names = (entry.get("file") if isinstance(entry, dict) else entry for entry in entries)
     return [located(path.parent, name) for name in names if isinstance(name, str)]
 
 
-def _keys_of(path: Path) -> dict[str, Any]:
+def keys_of(path: Path) -> dict[str, Any]:
     data = parse_toml(read_bytes(path))
     check_version({"format_version": 1} | data)
     if "configurations" in data:
@@ -69,7 +60,7 @@ def _keys_of(path: Path) -> dict[str, Any]:
     return data
 
 
-class _Case:
+class Case:
     """A case's keys, and its tables once they are asked for."""
 
     def __init__(self, folder: Path, data: dict[str, Any]) -> None:
@@ -97,10 +88,10 @@ class _Case:
         value = self.need(key)
         entry = {name: self.data[name] for name in _READING if name in self.data}
         entry |= value if isinstance(value, dict) else {"file": value}
-        columns = entry.pop("columns", {})
+        columns, scale = entry.pop("columns", {}), entry.pop("scale", {})
         for name, text in entry.items():
             if name not in ("file", "sheet", *_READING):
-                known = "file, sheet, columns, encoding, decimal"
+                known = "file, sheet, columns, scale, encoding, decimal"
                 raise InputError(f"{key}: unknown key {name!r:.40}; use: {known}")
             if not isinstance(text, str) or not text:
                 raise InputError(f"{key}: {name} is {text!r:.40}, not a name in quotation marks")
@@ -115,7 +106,13 @@ class _Case:
             role in roles and isinstance(header, str) for role, header in columns.items()
         ):
             raise InputError(f"{key}: columns must give a header for some of: {', '.join(roles)}")
-        return Source(located(self.folder, entry.pop("file")), key, columns=columns, **entry)
+        scalable = [role for role in roles if role in _SCALED]
+        if not isinstance(scale, dict) or not scale.keys() <= set(scalable):
+            known = ", ".join(scalable) or "no column"
+            raise InputError(f"{key}: scale must give a factor for some of: {known}")
+        scale = {role: real_number(f"{key}: scale.{role}", v, 1e-30) for role, v in scale.items()}
+        path = located(self.folder, entry.pop("file"))
+        return Source(path, key, columns=columns, scale=scale, **entry)
 
     def _table(self, key: str, roles: headers.Roles) -> Table:
         source = self.source(key, roles)
@@ -131,92 +128,70 @@ class _Case:
         km_per_unit = None if unit is None else real_number("km_per_unit", unit, 1e-12)
         return read_places(self.customers, self.sites, km_per_unit)
 
-    def names_and_places(self) -> dict[str, Any]:
+    @cached_property
+    def distances(self) -> pairs.Pairs | None:
+        if "distances" not in self.data:
+            return None
+        source = self.source("distances", headers.DISTANCES)
+        return pairs.distances(source, self.customer_ids, self.site_ids)
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """``[customer][site]``: from the table of distances, else in km from the coordinates."""
+        if self.distances is not None:
+            return self.distances.values
+        if not any(self.customers.has(axis) for axis in ("latitude", "longitude", "x", "y")):
+            raise self.customers.error(
+                f"no column 'latitude' or 'x' in {self.customers.shown_header()}; add "
+                'coordinates, or a table of distances to the case with distances = "..."'
+            )
+        return self.places.matrix(self.places.customers)
+
+    def shared_keywords(self) -> dict[str, Any]:
         """The keywords that all location problems take."""
-        keywords: dict[str, Any] = {
-            "customer_names": list(self.customer_ids),
-            "site_names": list(self.site_ids),
-        }
-        if has_places(self.customers, self.sites):
-            keywords["customer_coordinates"] = self.places.customers
-            keywords["site_coordinates"] = self.places.sites
-            keywords["geographic"] = self.places.geographic
+        keywords = {key: self.data[key] for key in RULE_SETTINGS if key in self.data}
+        for what, table, ids in (
+            ("customer", self.customers, self.customer_ids),
+            ("site", self.sites, self.site_ids),
+        ):
+            keywords |= {f"{what}_names": list(ids), f"{what}_labels": _labels(table)}
+        if (places := self._places_to_show()) is not None:
+            keywords["customer_coordinates"] = places.customers
+            keywords["site_coordinates"] = places.sites
+            keywords |= {"geographic": places.geographic, "distance_unit": "km"}
+        if self.distances is not None:
+            scaled = self.source("distances", headers.DISTANCES).scale.get("distance", 1) != 1
+            keywords["distance_unit"] = None if scaled else self.distances.unit or None
+        if self.distances is not None or "max_distance" in self.data:
+            keywords["distances"] = self.lengths.T
         return keywords
 
-    def demand(self) -> Floats:
-        return self.customers.numbers(self.customers.column("demand"), 0)
+    def _places_to_show(self) -> Places | None:
+        if not has_places(self.customers, self.sites):
+            return None
+        try:
+            return self.places
+        except InputError as error:
+            if self.distances is None:
+                raise
+            warn(f"there will be no map, since the coordinates cannot be used: {error}")
+            return None
 
-    def opening_cost(self) -> Floats:
-        if "opening_cost" in self.data:
-            return np.full(
-                len(self.sites), real_number("opening_cost", self.data["opening_cost"], 0)
-            )
-        return self.sites.numbers(self.sites.column("opening_cost"), 0)
+    def amounts(self, table: Table, role: str) -> Floats:
+        """A column that is not negative, times the scale that the case gives it."""
+        return table.numbers(table.column(role), 0) * table.source.scale.get(role, 1.0)
 
-    def service_cost(self) -> Floats:
-        """``[site][customer]``: the cost per km, times the distance, times the demand if given."""
-        rate = real_number("cost_per_km", self.need("cost_per_km"), 0)
-        demand = self.demand()[:, None] if headers.has_optional(self.customers, "demand") else 1.0
-        cost = self.places.matrix(self.places.customers)
-        cost *= rate * demand
-        return cost.T
-
-
-def _balanced(case: _Case) -> Problem:
-    from bnb.problems.balanced import Balanced
-
-    budget, given, demand = case.need("budget"), case.need("preference"), case.demand()
-    column = case.sites.column("capacity")
-    capacity = case.sites.numbers(column, 0)
-    if capacity.min() == 0:
-        cause = "a capacity of 0 has no utilisation; remove the row"
-        raise case.sites.error(cause, int(capacity.argmin()), column)
-    _check_scales(case)
-    if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
-        source = case.source("preference", headers.PAIRS)
-        preference = preferences.tabled(source, case.customer_ids, case.site_ids)
-    else:
-        decay = preferences.parse_decay(given)
-        groups = preferences.groups_of(case.customers, decay)
-        preference = preferences.decayed(case.places, groups, decay)
-    return Balanced(demand, capacity, preference, budget, **case.names_and_places())
+    def unapplied(self, table: Table, role: str) -> float:
+        """The multiplier in a column's unit, unless the case gives the column a scale."""
+        unit = unit_of(table.header[table.column(role)])
+        return 1.0 if role in table.source.scale else multiplier(unit)
 
 
-def _check_scales(case: _Case) -> None:
-    """Refuse a demand in thousands beside a capacity in ones."""
-    demand = case.customers.header[case.customers.column("demand")]
-    capacity = case.sites.header[column := case.sites.column("capacity")]
-    scales = [[bool(re.search(s, unit_of(h))) for s in _SCALES] for h in (demand, capacity)]
-    if scales[0] != scales[1]:
-        cause = f"not in the same unit as the demand, {demand!r:.40}; bring both to one"
-        raise case.sites.error(cause, column=column)
-
-
-def _ufl(case: _Case) -> Problem:
-    from bnb.problems.ufl import UFL
-
-    options = {k: case.data[k] for k in ("exponent", "min_open", "max_open") if k in case.data}
-    return UFL(case.opening_cost(), case.service_cost(), **options, **case.names_and_places())
-
-
-def _pmedian(case: _Case) -> Problem:
-    from bnb.problems.pmedian import PMedian
-
-    case.check_size(len(case.sites))
-    key = "interaction_cost_per_km"
-    p, rate = case.need("p"), real_number(key, case.need(key))
-    priced = "opening_cost" in case.data or headers.has_optional(case.sites, "opening_cost")
-    return PMedian(
-        p=p,
-        opening_cost=case.opening_cost() if priced else np.zeros(len(case.sites)),
-        service_cost=case.service_cost(),
-        interaction_cost=rate * case.places.matrix(case.places.sites),
-        **case.names_and_places(),
-    )
-
-
-_BUILDERS: dict[str, Callable[[_Case], Problem]] = {
-    "balanced": _balanced,
-    "ufl": _ufl,
-    "pmedian": _pmedian,
-}
+def _labels(table: Table) -> list[str] | None:
+    """The places' names, where they stand beside the ids."""
+    spare = {plain(table.names[column][:200]): column for column in table.spare_columns()[::-1]}
+    for header in headers.NAMES.split():
+        if header in spare:
+            table.used["name"] = spare[header]
+            return [str(cell) for cell in table.cells(spare[header])]
+    return None

@@ -1,4 +1,4 @@
-"""The solution of a location problem as a CSV table or a GeoJSON map layer."""
+"""The solution of a location problem as a workbook, a CSV table or a GeoJSON map layer."""
 
 import json
 import os
@@ -9,23 +9,35 @@ import numpy as np
 
 from bnb.common import Floats, InputError, Solution
 from bnb.files import path_of, write_text
-from bnb.problems.balanced import Balanced
 from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.arguments import check_problem
+from quadbnb.formats.cases.workbook import write_workbook
 from quadbnb.formats.results import claim_of
+from quadbnb.planning.plan import Columns, Plan
 from quadbnb.reports.tables import csv_text
 
 Record = dict[str, Any]
+_FIRST = ("kind", "id", "open", "customers", "site")
+_FIRST_IF_BALANCED = (
+    *_FIRST[:4],
+    "capacity",
+    "load",
+    "utilisation",
+    "site",
+    "demand",
+    "preference",
+)
+"""The CSV columns before the coordinates. Scripts may count on their places."""
 
 
 def check_export(path: str | os.PathLike[str], problem: Problem) -> None:
     """Find out before the solve whether `write_solution` will take this file and problem."""
     suffix = path_of(path).suffix.lower()
     check_problem(problem)
-    if suffix not in (".csv", ".geojson"):
-        raise InputError(f"{path}: a solution is exported as .csv or .geojson")
+    if suffix not in (".xlsx", ".csv", ".geojson"):
+        raise InputError(f"{path}: a solution is exported as .xlsx, .csv or .geojson")
     if not isinstance(problem, LocationProblem):
         raise InputError(f"{path}: only location problems are exported, not {problem.kind}")
     unplaced = problem.site_coordinates is None or problem.customer_coordinates is None
@@ -36,57 +48,38 @@ def check_export(path: str | os.PathLike[str], problem: Problem) -> None:
 def write_solution(
     path: str | os.PathLike[str], problem: Problem, solution: Solution | Result
 ) -> None:
-    """Write each site and each customer by id, as `.csv` or `.geojson`."""
+    """Write each site and each customer by id, as `.xlsx`, `.csv` or `.geojson`."""
     check_export(path, problem)
     assert isinstance(problem, LocationProblem)
     if (given := claim_of(solution, problem).solution) is None:
         raise InputError(f"{path}: there is no solution to write")
-    problem.evaluate(given)
-    write = _csv if Path(path).suffix.lower() == ".csv" else _geojson
-    write_text(path, write(problem, given))
+    plan, suffix = Plan(problem, given), Path(path).suffix.lower()
+    if suffix == ".xlsx":
+        write_workbook(path, plan, solution if isinstance(solution, Result) else None)
+    else:
+        write_text(path, _csv(plan) if suffix == ".csv" else _geojson(plan))
 
 
-def _records(problem: LocationProblem, solution: Solution) -> tuple[list[Record], list[Record]]:
-    serving, is_open = problem.serving_sites(solution), problem.values(solution, "open") > 0.5
-    site_ids = problem.site_names or range(len(is_open))
-    site: Record = {
-        "id": site_ids,
-        "open": is_open.tolist(),
-        "customers": np.bincount(serving, minlength=len(is_open)).tolist(),
-    }
-    customer: Record = {
-        "id": problem.customer_names or range(len(serving)),
-        "site": [site_ids[index] for index in serving],
-    }
-    if isinstance(problem, Balanced):
-        load, liking = problem.loads(serving), problem.preference[np.arange(len(serving)), serving]
-        site["capacity"], site["load"] = problem.capacity.tolist(), load.tolist()
-        site["utilisation"] = (load / problem.capacity).tolist()
-        customer["demand"], customer["preference"] = problem.demand.tolist(), liking.tolist()
-        customer["load"] = (problem.demand * liking).tolist()
-    return _by_row("site", site), _by_row("customer", customer)
-
-
-def _by_row(kind: str, columns: Record) -> list[Record]:
+def _by_row(kind: str, columns: Columns) -> list[Record]:
     rows = zip(*columns.values(), strict=True)
     return [{"kind": kind, **dict(zip(columns, row, strict=True))} for row in rows]
 
 
-def _csv(problem: LocationProblem, solution: Solution) -> str:
-    sites, customers = _records(problem, solution)
+def _csv(plan: Plan) -> str:
+    problem, sites, customers, shares = plan.problem, plan.sites(), plan.customers(), plan.shares()
+    sites["open"] = [int(is_open) for is_open in sites["open"]]
+    fields = list(_FIRST_IF_BALANCED if problem.kind == "balanced" else _FIRST)
     axes = ("longitude", "latitude") if problem.geographic else ("x", "y")
-    fields = list(sites[0] | customers[0])
-    for records, places in (
+    for table, places in (
         (sites, problem.site_coordinates),
         (customers, problem.customer_coordinates),
     ):
         if places is not None:
-            fields += [axis for axis in axes if axis not in fields]
-            for record, place in zip(records, places.tolist(), strict=True):
-                record.update(zip(axes, place, strict=True))
-    for record in sites:
-        record["open"] = int(record["open"])
-    return csv_text(fields, ([record.get(key) for key in fields] for record in sites + customers))
+            table.update(zip(axes, places.T.tolist(), strict=True))
+            fields += axes
+    fields = list(dict.fromkeys((*fields, *sites, *customers, *shares)))
+    records = _by_row("site", sites) + _by_row("customer", customers) + _by_row("share", shares)
+    return csv_text(fields, ([record.get(key) for key in fields] for record in records))
 
 
 def _feature(shape: str, coordinates: Floats, properties: Record) -> Record:
@@ -94,18 +87,21 @@ def _feature(shape: str, coordinates: Floats, properties: Record) -> Record:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def _geojson(problem: LocationProblem, solution: Solution) -> str:
-    sites, customers = _records(problem, solution)
-    at_site, at_customer = problem.site_coordinates, problem.customer_coordinates
+def _geojson(plan: Plan) -> str:
+    at_site, at_customer = plan.problem.site_coordinates, plan.problem.customer_coordinates
     assert at_site is not None and at_customer is not None
-    links = np.stack((at_customer, at_site[problem.serving_sites(solution)]), axis=1)
+    links = np.stack((at_customer[plan.pairs.customer], at_site[plan.pairs.site]), axis=1)
+    customers = plan.customers()
+    layers = (
+        ("Point", at_site, _by_row("site", plan.sites())),
+        ("Point", at_customer, _by_row("customer", customers)),
+        ("LineString", links, _by_row("share", plan.shares())),
+        ("LineString", links[plan.main], _by_row("assignment", customers)),
+    )
     features = [
-        *(_feature("Point", at_site[k], record) for k, record in enumerate(sites)),
-        *(_feature("Point", at_customer[k], record) for k, record in enumerate(customers)),
-        *(
-            _feature("LineString", links[k], record | {"kind": "assignment"})
-            for k, record in enumerate(customers)
-        ),
+        _feature(shape, places[k], record)
+        for shape, places, records in layers
+        for k, record in enumerate(records)
     ]
     layer = {"type": "FeatureCollection", "format_version": 1, "features": features}
     return json.dumps(layer, ensure_ascii=False, allow_nan=False) + "\n"

@@ -38,6 +38,16 @@ PAIRS: Roles = {
     "site": f"{_SITE} to destination",
     "preference": "preference probability pref prob value",
 }
+DISTANCES: Roles = {
+    "customer": PAIRS["customer"] + " fromid originid",
+    "site": PAIRS["site"] + " toid destinationid",
+    "distance": "distance dist length km metres meters miles entfernung distanz "
+    "time traveltime drivetime duration minutes fahrzeit cost value",
+}
+UNIT_NAMES = ("km", "metres", "meters", "miles", "minutes")
+"""Headers of a distance that are also its unit."""
+NAMES = "name sitename customername label town city village municipality place ort gemeinde"
+"""Headers of a column that calls a place by its name, where another holds the id."""
 _FIRST_WILL_DO = ("id", "customer", "site")
 _QUALIFIER = re.compile(r"^total(?=.)|(?<=.)(total|(19|20)\d\d)$")
 _RESEMBLING = {
@@ -83,7 +93,7 @@ def has_optional(table: Table, role: str) -> bool:
     if table.has(role) or role in table.source.columns:
         return table.has(role)
     for column in table.spare_columns():
-        if re.search(_RESEMBLING[role], plain(header := table.header[column][:200])):
+        if re.search(_RESEMBLING[role], plain(header := table.names[column][:200])):
             raise table.error(
                 f"is this the {role}? Say so in the case with columns = {{ {role} = {header!r} }}, "
                 f'or that there is none with columns = {{ {role} = "" }}',

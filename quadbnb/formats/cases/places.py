@@ -6,16 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnb.common import Floats
+from bnb.problems.location import geometry
 from quadbnb.formats.tables import Table, unit_of
+from quadbnb.formats.tables.units import KM_PER_UNIT
 
-_KM_PER_UNIT = {
-    "km": 1.0,
-    "m": 1e-3,
-    "metres": 1e-3,
-    "meters": 1e-3,
-    "mi": 1.609344,
-    "miles": 1.609344,
-}
 _LARGEST_KM = 40_000
 """Coordinates beyond this cannot be kilometres on the earth."""
 _FAR_DEGREES = 5.0
@@ -31,26 +25,11 @@ class Places:
 
     def distances(self, origins: Floats) -> Iterator[tuple[slice, Floats]]:
         """Kilometres from each origin to each site, a few rows at a time."""
-        if self.geographic:
-            from pyproj import Geod
-
-            geod = Geod(ellps="WGS84")
-        rows = max(1, 2**16 // len(self.sites))
-        for first in range(0, len(origins), rows):
-            span = slice(first, first + rows)
-            ends = (origins[span, 0, None], origins[span, 1, None], *self.sites.T)
-            if self.geographic:
-                lon, lat, site_lon, site_lat = map(np.array, np.broadcast_arrays(*ends))
-                yield span, geod.inv(lon, lat, site_lon, site_lat)[2] / 1000
-            else:
-                yield span, np.sqrt((ends[0] - ends[2]) ** 2 + (ends[1] - ends[3]) ** 2)
+        return geometry.blocks(origins, self.sites, self.geographic)
 
     def matrix(self, origins: Floats) -> Floats:
         """Kilometres as ``[origin][site]``."""
-        km = np.empty((len(origins), len(self.sites)))
-        for span, block in self.distances(origins):
-            km[span] = block
-        return km
+        return geometry.matrix(origins, self.sites, self.geographic)
 
 
 def has_places(customers: Table, sites: Table) -> bool:
@@ -104,8 +83,8 @@ def _check_strays(table: Table, points: Floats, others: Floats) -> None:
 def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
     """Kilometres per unit on each axis: as its header says, else 1 where nothing belies that."""
     units = [unit_of(table.header[column]) for table, column in axes]
-    others_differ = any(_KM_PER_UNIT.get(unit, 1) != 1 for unit in units)
-    if not any(unit in _KM_PER_UNIT for unit in units) and _look_like_degrees(values):
+    others_differ = any(KM_PER_UNIT.get(unit, 1) != 1 for unit in units)
+    if not any(unit in KM_PER_UNIT for unit in units) and _look_like_degrees(values):
         raise axes[0][0].error(
             'x and y look like degrees. If they are, give both tables columns = { longitude = "x", '
             'latitude = "y" } in the case; if they are kilometres, say km_per_unit = 1',
@@ -114,14 +93,14 @@ def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
         )
     for (table, column), axis, unit in zip(axes, values, units, strict=True):
         row = int(np.abs(axis).argmax())
-        if unit not in _KM_PER_UNIT and (unit or others_differ or abs(axis[row]) > _LARGEST_KM):
+        if unit not in KM_PER_UNIT and (unit or others_differ or abs(axis[row]) > _LARGEST_KM):
             raise table.error(
                 f"{axis[row]:.10g} does not seem to be in kilometres; say in the case what "
                 "it is in, such as km_per_unit = 0.001 for metres",
                 row,
                 column,
             )
-    return [_KM_PER_UNIT.get(unit, 1.0) for unit in units]
+    return [KM_PER_UNIT.get(unit, 1.0) for unit in units]
 
 
 def _look_like_degrees(values: list[Floats]) -> bool:

@@ -1,6 +1,8 @@
 """Rows of cells, before any column has a meaning, and how a CSV file gives them."""
 
 import csv
+import io
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,6 +32,8 @@ class Numeric(str):
 UNSAVED = "=(no saved value)"
 """Stands for a formula whose value the workbook does not hold."""
 ERRORS = ("#N/A", "#NV", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
+MISSING = frozenset(("", "-", "–", "—", "na", "n/a", "nan", "null", "none"))
+"""How people and programs write that there is no value, in lower case."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ def limited(lines: Iterator[Line]) -> Iterator[Line]:
     cells = 0
     for number, row in lines:
         cells += len(row)
-        _check_size(number, cells)
+        if number > MAX_ROWS or cells > MAX_CELLS:
+            _check_size(number, cells)
         if any(row):
             yield number, row
 
@@ -82,11 +87,13 @@ def csv_grids(data: bytes, encoding: str | None) -> list[Grid]:
 def _csv_lines(text: str, delimiter: str) -> Iterator[Line]:
     if delimiter in '" ':
         raise InputError(f"row 1: {delimiter!r} cannot separate cells")
-    pieces = (line.group() for line in re.finditer(r".*\n|.+", text))
+    blocks = (block.group() for block in re.finditer(r"(?s).{1,65536}[^\n]*\n?", text))
+    pieces = itertools.chain.from_iterable(io.StringIO(block, newline="\n") for block in blocks)
+    tidy = visible if '="' in text or _INVISIBLE.search(text) else str.strip
     reader = csv.reader(pieces, delimiter=delimiter, skipinitialspace=True)
     number = 0
     try:
         for number, row in enumerate(reader, 1):
-            yield number, [*map(visible, row)] if any(row) else row
+            yield number, [*map(tidy, row)]
     except csv.Error as error:
         raise InputError(f"row {number + 1}: {error}; is a quotation mark left open?") from None

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,14 +12,18 @@ from typing import NamedTuple
 from bnb.common import InputError
 from quadbnb.formats.tables import numerals
 from quadbnb.formats.tables.grids import ERRORS, UNSAVED, Grid, Line, csv_grids
+from quadbnb.formats.tables.rows import Rows
 from quadbnb.formats.tables.sheets import is_workbook, sheet_grids
 from quadbnb.formats.text import read_bytes
 
 TITLE_ROWS = 50
 """How many rows that are not empty may stand above the header."""
 _SHEET_NAMES = {"customers": ("customers", "users"), "sites": ("sites", "facilities")}
+_SHEET_NAMES["distances"] = ("distances", "distance")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale")
 _NOTE = re.compile(r"(sources?|notes?|quelle|stand) ?:", re.IGNORECASE)
+_REMARK_LINE = re.compile(f"\n(#|{_NOTE.pattern})", re.IGNORECASE)
+_BATCH_CELLS = 30_000
 
 Columns = dict[str, list[int]]
 """The columns that may have each role. More than one means a clash."""
@@ -38,6 +42,8 @@ class Source:
     encoding: str | None = None
     decimal: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    """What the numbers of a role's column are multiplied by."""
     in_case: bool = True
     """Whether there is a case file, in which a doubt can be settled."""
 
@@ -45,7 +51,7 @@ class Source:
         return in_case if self.in_case else otherwise
 
 
-class Reading(NamedTuple):
+class Found(NamedTuple):
     grid: Grid
     top: list[Line]
     """The header, and the rows below it that were taken from the grid to find it."""
@@ -69,7 +75,7 @@ def _grids(source: Source) -> list[Grid]:
     return [titles[source.sheet]] if source.sheet in titles else alike
 
 
-def find_header(source: Source, match: Matcher) -> Reading:
+def find_header(source: Source, match: Matcher) -> Found:
     """The reading of the file whose header has most roles."""
     found, failure = [], None
     for grid in _grids(source):
@@ -81,7 +87,7 @@ def find_header(source: Source, match: Matcher) -> Reading:
         roles = [match(cells) for _, cells in top]
         if roles:
             at = max(range(len(top)), key=lambda k: len(roles[k]))
-            found.append(Reading(grid, top[at:], roles[at]))
+            found.append(Found(grid, top[at:], roles[at]))
     if failure is not None and all(len(reading.columns) < 2 for reading in found):
         raise failure
     if not found:
@@ -104,17 +110,31 @@ def is_lone(cells: list[str]) -> bool:
     return len(cells) - cells.count("") == 1
 
 
-def data_rows(header: Line, lines: list[Line]) -> list[Line]:
+def data_rows(header: Line, lines: Iterator[Line], is_text: bool) -> Rows:
     """Without comments, repeats of the header, notes below the table, and a row of totals."""
-    header_row, names = header
-    end = len(lines)
-    while end and _may_be_note(lines[end - 1][1], names):
-        end -= 1
-    while end < len(lines) and lines[end][0] == (lines[end - 1][0] if end else header_row) + 1:
-        end += 1  # no empty row parts it from the table
-    repeat = [names[0].lstrip("# "), *names[1:]]
-    rows = [line for line in lines[:end] if line[1] != repeat and not _is_remark(line[1], names)]
-    return rows[:-1] if len(rows) > 1 and says_total(rows[-1][1]) and _adds_up(rows) else rows
+    previous, names = header
+    rows, repeat = Rows(len(names), share=is_text), [names[0].lstrip("# "), *names[1:]]
+
+    def add(batch: list[Line]) -> None:
+        firsts = ["", *(cells[0] for _, cells in batch)]
+        if repeat[0] in firsts or _REMARK_LINE.search("\n".join(firsts)):
+            batch = [line for line in batch if line[1] != repeat and not _is_remark(line[1], names)]
+        rows.extend(batch)
+
+    notes: list[Line] = []  # unless data follows
+    while batch := list(itertools.islice(lines, _BATCH_CELLS // len(names) + 50)):
+        end = len(batch)
+        while end and _may_be_note(batch[end - 1][1], names):
+            end -= 1
+        if end:
+            add(notes + batch[:end])
+            notes, previous = [], batch[end - 1][0]
+        notes += batch[end:]
+    # No empty row parts these from the table.
+    add([line for k, line in enumerate(notes, previous + 1) if line[0] == k])
+    if len(rows) > 1 and says_total(rows.cells(len(rows) - 1)) and _adds_up(rows):
+        rows.pop()
+    return rows
 
 
 def _may_be_note(cells: list[str], names: list[str]) -> bool:
@@ -133,32 +153,36 @@ def says_total(cells: list[str]) -> bool:
     return plain(next(cell for cell in cells if cell)[:40]) in _TOTALS
 
 
-def _adds_up(rows: list[Line]) -> bool:
+def _adds_up(rows: Rows) -> bool:
     """Whether a cell of the last row is, but for rounding, the sum of those above it."""
-    if UNSAVED in rows[-1][1]:
+    if UNSAVED in rows.cells(len(rows) - 1):
         return True
-    for column, mark in itertools.product(range(len(rows[-1][1])), ".,"):
-        if total := numerals.value_of(numerals.bare(rows[-1][1][column]), mark):
-            above = (cells[column] for _, cells in rows[:-1] if column < len(cells))
-            values = (numerals.value_of(numerals.bare(cell), mark) or 0 for cell in above)
+    for column, mark in itertools.product(rows.columns, ".,"):
+        if total := numerals.value_of(numerals.bare(column[-1]), mark):
+            values = (numerals.value_of(numerals.bare(cell), mark) or 0 for cell in column[:-1])
             if math.isclose(sum(values), total, rel_tol=1e-3):
                 return True
     return False
 
 
-def slipped_row(width: int, lines: list[Line], delimiter: str) -> tuple[int, str] | None:
+def slipped_row(rows: Rows, delimiter: str) -> tuple[int, str] | None:
     """A row of a CSV file whose cells have slid sideways or swallowed other rows, and the cause.
 
     A row may lack or add empty cells at its end. But a long one is suspect if the last column is
     empty in all other rows, and a short one if that column always holds a number.
     """
-    last = [cells[-1] for _, cells in lines if len(cells) == width]
-    uneven = len(last) < len(lines) <= 2 * len(last)
+    width, suspects = len(rows.columns), set(rows.uneven)
+    for column in rows.columns:
+        if "\n" in "".join(column):
+            suspects.update(row for row, cell in enumerate(column) if "\n" in cell)
+    uneven = 0 < 2 * len(rows.uneven) <= len(rows)
+    last = [c for row, c in enumerate(rows.columns[-1]) if row not in rows.uneven] if uneven else []
     always_empty, always_number = (
         uneven and not any(last),
         uneven and all(map(numerals.is_number, last)),
     )
-    for row, (_, cells) in enumerate(lines):
+    for row in sorted(suspects):
+        cells = rows.cells(row)
         if any("\n" in cell and _holds_a_row(cell, width, delimiter) for cell in cells):
             return row, "a quotation mark is left open"
         if len(cells) == width:

@@ -1,7 +1,7 @@
 """Numbers as people write them, with a point or a comma, and with or without thousands marks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^[€$£¥]\s*|\s*[€$£¥°]$")
@@ -41,6 +41,16 @@ def value_of(text: str, decimal: str) -> float | None:
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     return float(text.replace(OTHER_MARK[decimal], "").replace(",", "."))
+
+
+def plain_values(cells: Sequence[str], decimal: str) -> list[float] | None:
+    """All the numbers at once, if the cells hold only digits, signs and this decimal mark."""
+    if re.search(rf"[^0-9eE+{decimal}-]", "".join(cells)):
+        return None
+    try:
+        return [*map(float, cells if decimal == "." else (c.replace(",", ".") for c in cells))]
+    except ValueError:
+        return None
 
 
 def is_number(cell: str) -> bool:

@@ -24,6 +24,8 @@ _DAMAGE = (
 )
 """What openpyxl and the libraries below it raise on a damaged workbook."""
 _BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
+_RECALCULATE = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
+_CALCULATED = re.compile(rb'<c r="([A-Z]+)\d+"[^<>]*><f[^<>]*(?:/>|>[^<>]*</f>)<v>(?!0</v>|</v>)')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -55,12 +57,25 @@ def sheet_grids(data: bytes) -> list[Grid]:
             raise InputError("an .ods, .numbers or other zip file; save it as .xlsx or CSV")
         sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
         formulas = [None] * len(sheets)
-        if any(_BARE_FORMULA.search(archive.read(name)) for name in names if "sheets/" in name):
+        calculated: list[set[str] | None] = [None] * len(sheets)
+        stale = any(_RECALCULATE.search(archive.read(n)) for n in names if "workbook.xml" in n)
+        wanted = re.compile(rb"<f[ >]") if stale else _BARE_FORMULA
+        if any(wanted.search(archive.read(name)) for name in names if "sheets/" in name):
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True).worksheets
+            if stale:
+                calculated = [_calculated(archive.read(s._worksheet_path)) for s in sheets]
         return [
-            Grid(limited(_lines(sheet, twin)), sheet.title, sheet.sheet_state != "visible")
-            for sheet, twin in zip(sheets, formulas, strict=True)
+            Grid(limited(_lines(sheet, twin, known)), sheet.title, sheet.sheet_state != "visible")
+            for sheet, twin, known in zip(sheets, formulas, calculated, strict=True)
         ]
+
+
+def _calculated(sheet: bytes) -> set[str]:
+    """The columns in which some formula has a value other than 0.
+
+    A program that cannot calculate stores 0 for each formula and asks for a calculation on opening.
+    """
+    return {letters.decode() for letters in _CALCULATED.findall(sheet)}
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
@@ -68,13 +83,16 @@ def _rows(sheet: Any) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
-def _lines(sheet: Any, formulas: Any | None) -> Iterator[Line]:
-    """`formulas` is the same sheet with its formulas in place of their values."""
+def _lines(sheet: Any, formulas: Any | None, calculated: set[str] | None) -> Iterator[Line]:
+    """`formulas` is the same sheet with its formulas in place of their values.
+
+    A formula's 0 is believed only in the `calculated` columns, or everywhere if that is None.
+    """
     twins = itertools.repeat(()) if formulas is None else _rows(formulas)
     rows = enumerate(zip(_rows(sheet), twins, strict=False), 1)
     while True:
         with _reading():
-            batch = [(number, _texts(*pair)) for number, pair in itertools.islice(rows, 64)]
+            batch = [(k, _texts(*pair, calculated)) for k, pair in itertools.islice(rows, 64)]
         if not batch:
             return
         if batch[-1][0] > MAX_SHEET_ROWS:
@@ -82,11 +100,13 @@ def _lines(sheet: Any, formulas: Any | None) -> Iterator[Line]:
         yield from batch
 
 
-def _texts(cells: Any, formulas: Any) -> list[str]:
+def _texts(cells: Any, formulas: Any, calculated: set[str] | None) -> list[str]:
     texts = ["" if cell.value is None else _text(cell) for cell in cells]
     for column, twin in enumerate(formulas):
-        if twin.data_type == "f" and not texts[column] and cells[column].data_type == "n":
-            texts[column] = UNSAVED
+        if twin.data_type == "f" and cells[column].data_type == "n":
+            doubted = calculated is not None and twin.column_letter not in calculated
+            if not texts[column] or (doubted and cells[column].value == 0):
+                texts[column] = UNSAVED
     return texts
 
 

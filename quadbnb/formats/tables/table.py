@@ -1,5 +1,6 @@
 """A table with a header: its ids as text, and its numbers, with errors that name the cell."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -7,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from bnb.common import Floats, InputError
-from quadbnb.formats.tables import layout, numerals
-from quadbnb.formats.tables.grids import ERRORS, UNSAVED, Numeric
+from bnb.common import Floats, InputError, Ints
+from bnb.memory import rare_full_collections
+from quadbnb.formats.tables import layout, numerals, units
+from quadbnb.formats.tables.grids import ERRORS, MISSING, UNSAVED, Numeric
 from quadbnb.formats.tables.layout import Matcher, Source
+from quadbnb.formats.tables.units import unit_of
 from quadbnb.formats.text import naming
 
-_NUMERIC_ROLES = ("demand", "capacity", "opening_cost", "latitude", "longitude", "x", "y")
-_UNIT = re.compile(r"\s*[(\[]([^)\]]{0,40})[)\]]\s*$|[ _](km|m)$| ?(%)$", re.IGNORECASE)
+_ID_ROLES = ("id", "customer", "site")
+_INFINITE = ("inf", "+inf", "infinity", "∞")
 _UNUSABLE = {
     "": "the cell is empty",
-    UNSAVED: "a formula with no saved value; open the workbook in a spreadsheet, and save it",
+    UNSAVED: "a formula with no saved value; recalculate the workbook in a spreadsheet and save it",
     **{error: f"the cell holds the error {error}" for error in ERRORS},
 }
 _GARBLED = re.compile(
@@ -27,36 +30,47 @@ _GARBLED = re.compile(
 """What other code pages look like in Windows-1252, and Western names do not."""
 
 
-def unit_of(header: str) -> str:
-    """The unit at the end of a header, as in ``x (m)`` or ``x_km``."""
-    found = _UNIT.search(header[:200])
-    return "".join(filter(None, found.groups())).strip().casefold() if found else ""
-
-
-def without_unit(header: str) -> str:
-    return _UNIT.sub("", header[:200])
-
-
 class Table:
     """The rows below the header that `match` likes best."""
 
     def __init__(self, source: Source, match: Matcher) -> None:
         self.source = source
+        self.used: dict[str, int] = {}
+        """The roles that have been asked for, and their columns."""
         with naming(source.path):
             self._grid, top, self._columns = layout.find_header(source, match)
             self.header_row, self.header = top[0]
-            self.lines = layout.data_rows(top[0], [*top[1:], *self._grid.lines])
-        if not self.lines:
+            self.names = self.header
+            """The header as written; `header` also has the units from a row below it."""
+            ids = [k for role in _ID_ROLES for k in self._columns.get(role, ())[:1]] or [0]
+            above, below = top[0], top[1:]
+            if len(below) > 1 and units.is_unit_row(below[0][1], below[1][1], ids):
+                above = (below[0][0], self.names)
+                self.header = units.with_units(self.names, below.pop(0)[1])
+            lines = itertools.chain(below, self._grid.lines)
+            with rare_full_collections():
+                self._rows = layout.data_rows(above, lines, self._grid.sheet is None)
+        if not len(self):
             raise self.error("there are no rows below the header")
         mark = self._grid.delimiter if self._columns else None
-        if mark and (slip := layout.slipped_row(len(self.header), self.lines, mark)):
+        if mark and (slip := layout.slipped_row(self._rows, mark)):
             raise self.error(slip[1], slip[0])
-        if len(self) > 1 and layout.says_total(self.lines[-1][1]):
+        if len(self) > 1 and layout.says_total(self._rows.cells(len(self) - 1)):
             cause = "seems to be a total, but is not the sum of the rows above"
             raise self.error(f"{cause}; remove it, or if it is data, move it up", len(self) - 1)
 
     def __len__(self) -> int:
-        return len(self.lines)
+        return len(self._rows)
+
+    def row_number(self, row: int) -> int:
+        """As a spreadsheet counts, for a row counted from the first below the header."""
+        return self._rows.numbers[row]
+
+    @property
+    def title(self) -> str:
+        """The file's name, and the sheet's."""
+        sheet = f", sheet {self._grid.sheet!r}" if self._grid.sheet else ""
+        return self.source.path.name + sheet
 
     def has(self, *roles: str) -> bool:
         return all(role in self._columns for role in roles)
@@ -72,7 +86,7 @@ class Table:
         if self._grid.sheet:
             place += f", sheet {self._grid.sheet!r}"
         if row is not None:
-            place += f", row {self.lines[row][0]}"
+            place += f", row {self.row_number(row)}"
         if column is not None:
             place += f", column {self.header[column] or column + 1!r:.40}"
         return InputError(f"{place}: {cause}")
@@ -93,10 +107,16 @@ class Table:
         if others:
             both = f"{self.header[first]!r:.40} and {self.header[others[0]]!r:.40}"
             raise self.error(f"the columns {both} could both be the {role}: remove one{otherwise}")
+        self.used[role] = first
         return first
 
     def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.lines]
+        return self._rows.columns[column]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether the first cells of a column that hold anything are numbers."""
+        given = [cell for cell in self.cells(column)[:1000] if cell.casefold() not in MISSING]
+        return 2 * sum(map(numerals.is_number, given)) > len(given)
 
     def texts(self, column: int) -> list[str]:
         """The cells of a column in which each must hold something."""
@@ -107,39 +127,63 @@ class Table:
         return cells
 
     def labels(self, column: int) -> list[str]:
-        """Text to compare: an accent is the same whether stored in its letter or after it."""
+        distinct, codes = self.coded(column)
+        return [distinct[code] for code in codes.tolist()]
+
+    def coded(self, column: int) -> tuple[list[str], Ints]:
+        """A column's different texts in order of appearance, and each row's place among them.
+
+        They are for comparing: an accent is the same whether stored in its letter or after it.
+        """
         cells = self.texts(column)
-        for row, cell in enumerate(cells if self._grid.guessed_encoding else ()):
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        for cell in places if self._grid.guessed_encoding else ():
             if _GARBLED.search(cell):
                 raise self.error(
                     f"{cell!r:.40} seems to be in another code page than Windows-1252; save the "
                     'file as UTF-8, or say which in the case, such as encoding = "cp1250"',
-                    row,
+                    cells.index(cell),
                     column,
                 )
-        return [unicodedata.normalize("NFC", str(cell)) for cell in cells]
+        codes = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+        return [unicodedata.normalize("NFC", str(cell)) for cell in places], codes
 
     def ids(self, column: int) -> dict[str, int]:
         """Each id and its row."""
         rows: dict[str, int] = {}
         for row, name in enumerate(self.labels(column)):
             if rows.setdefault(name, row) != row:
-                first = self.lines[rows[name]][0]
+                first = self.row_number(rows[name])
                 raise self.error(f"the id {name!r:.40} is also in row {first}", row, column)
-        marked = [row for row, (_, cells) in enumerate(self.lines) if cells[0].startswith("#")]
+        marked = [row for row, cell in enumerate(self.cells(0)) if cell.startswith("#")]
         if 0 < len(marked) < len(self):
             raise self.error("is this row commented out? Remove the row, or its '#'", marked[0])
         return rows
 
     def numbers(self, column: int, low: float = -math.inf, high: float = math.inf) -> Floats:
         cells = self.texts(column)
-        texts = [numerals.bare(cell) for cell in cells]
-        decimal = self.source.decimal or self._decimal(column, texts)
-        values = [
-            self._value(row, column, cell, text, decimal)
-            for row, (cell, text) in enumerate(zip(cells, texts, strict=True))
-        ]
-        return self._within(column, values, low, high)
+        return self._within(column, self._values(column, range(len(cells)), cells), low, high)
+
+    def lengths(self, column: int) -> Floats:
+        """Numbers that are not negative, and infinity where a cell says that there is none."""
+        cells, values = self.cells(column), np.full(len(self), np.inf)
+        words = {cell for cell in cells if not cell[-1:].isdigit()}
+        absent = {w for w in words if w.casefold() in MISSING or w.casefold() in _INFINITE}
+        for cell in words & (_UNUSABLE.keys() - absent):
+            raise self.error(_UNUSABLE[cell], cells.index(cell), column)
+        given = ~np.fromiter(map(absent.__contains__, cells), bool, len(cells))
+        cells = list(itertools.compress(cells, given.tolist())) if absent else cells
+        values[given] = self._values(column, np.flatnonzero(given), cells)
+        return self._within(column, values, 0, math.inf)
+
+    def _values(self, column: int, rows: Ints | range, cells: list[str]) -> Floats:
+        decimal = self.source.decimal or self._decimal(column, cells)
+        if (plain := numerals.plain_values(cells, decimal)) is not None:
+            values = np.array(plain)
+            if (np.abs(values) < 1e100).all():
+                return values
+        pairs = zip(rows, cells, strict=True)
+        return np.array([self._value(k, column, c, numerals.bare(c), decimal) for k, c in pairs])
 
     def shares(self, column: int) -> Floats:
         """Values from 0 to 1. A cell, or the header, may say that they are percentages."""
@@ -178,33 +222,41 @@ class Table:
             raise self.error(f"{cell!r:.40} {cause}", row, column)
         return value
 
-    def _within(self, column: int, values: list[float], low: float, high: float) -> Floats:
+    def _within(self, column: int, values: list[float] | Floats, low: float, high: float) -> Floats:
         array = np.array(values)
         if (outside := (array < low) | (array > high)).any():
             row = int(outside.argmax())
             rule = (
                 "must not be negative" if high == math.inf else f"is not within {low:g} to {high:g}"
             )
-            raise self.error(f"{self.lines[row][1][column]:.40} {rule}", row, column)
+            raise self.error(f"{self.cells(column)[row]:.40} {rule}", row, column)
         return array
 
-    def _decimal(self, column: int, texts: list[str]) -> str:
+    def _decimal(self, column: int, cells: list[str]) -> str:
         """The column's decimal mark: by its own cells, else by the file, else an error."""
-        written = [(row, text) for row, text in enumerate(texts) if not isinstance(text, Numeric)]
-        for _, text in written:  # the first cell that shows a mark sets it for the others
-            if marks := numerals.decimal_marks([text]):
-                return marks.pop()
-        doubtful = [(row, text) for row, text in written if numerals.is_ambiguous(text)]
+        doubtful: dict[str, str] = {}
+        others = False
+        for cell in cells:
+            if isinstance(cell, Numeric) or cell in doubtful:
+                continue
+            if cell.isdigit():
+                others = True
+            elif numerals.is_ambiguous(text := numerals.bare(cell)):
+                doubtful[cell] = text
+            elif marks := numerals.decimal_marks([text]):
+                return marks.pop()  # the first cell that shows a mark sets it for the others
+            else:
+                others = True
         if not doubtful:
             return "."
-        row, text = doubtful[0]
+        cell, text = next(iter(doubtful.items()))
         mark, elsewhere, delimiter = text[-4], self._marks_in_file, self._grid.delimiter
-        if all(other[-4] == mark for _, other in doubtful):
+        if all(other[-4] == mark for other in doubtful.values()):
             if elsewhere == {numerals.OTHER_MARK[mark]} and (mark == "." or delimiter == ","):
                 return numerals.OTHER_MARK[mark]
             usual = (mark, delimiter) == (".", ",") or (mark == "," and elsewhere == {","})
             # No program writes 26.510 beside 800 unless the mark is for thousands.
-            padded = any(t.endswith("0") for _, t in doubtful) and len(doubtful) < len(written)
+            padded = others and any(other.endswith("0") for other in doubtful.values())
             if usual and not padded:
                 return mark
         advice = self.source.advice(
@@ -212,14 +264,14 @@ class Table:
             "Leave out the mark for thousands, or add a fourth decimal",
         )
         cause = f"{text!r} is ambiguous: is {mark!r} a decimal mark, or for thousands?"
-        raise self.error(f"{cause} {advice}", row, column)
+        raise self.error(f"{cause} {advice}", self.cells(column).index(cell), column)
 
     @cached_property
     def _marks_in_file(self) -> set[str]:
         marks: set[str] = set()
-        for role in _NUMERIC_ROLES:
-            for column in self._columns.get(role, ()):
-                cells = (cell for cell in self.cells(column) if not isinstance(cell, Numeric))
+        for role, columns in self._columns.items():
+            for column in columns if role not in (*_ID_ROLES, "group") else ():
+                cells = {cell for cell in self.cells(column) if not isinstance(cell, Numeric)}
                 texts = [numerals.bare(cell) for cell in cells]
                 marks |= numerals.decimal_marks(texts)
                 if role in ("latitude", "longitude"):  # these never reach a thousand

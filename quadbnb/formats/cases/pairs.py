@@ -1,0 +1,177 @@
+"""A value for each customer and site, from a list of pairs or from a matrix either way round."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.common import Floats, Ints
+from bnb.problems.location.ids import listed, nearest
+from quadbnb.formats.cases import headers
+from quadbnb.formats.reading import warn
+from quadbnb.formats.tables import Columns, Source, Table, plain, unit_of, without_unit
+
+NO_ROAD = 1e15
+"""A distance this long is how some programs write that there is none."""
+
+Ids = Mapping[str, int]
+"""Each id of a table, and its row."""
+
+
+class Pairs(NamedTuple):
+    values: Floats
+    """``[customer][site]``."""
+    unit: str
+    account: str
+    """The file and its layout, in words."""
+
+
+def preferences(source: Source, customers: Ids, sites: Ids) -> Pairs:
+    """Shares from 0 to 1. A pair that is not listed has 0."""
+    pairs = _Reader(source, headers.PAIRS, customers, sites).read()
+    pairs.values.flags.writeable = False
+    return pairs
+
+
+def distances(source: Source, customers: Ids, sites: Ids) -> Pairs:
+    """Lengths. A pair that is absent or empty has infinity."""
+    pairs = _Reader(source, headers.DISTANCES, customers, sites).read()
+    pairs.values[pairs.values >= NO_ROAD] = np.inf
+    pairs.values[:] *= source.scale.get("distance", 1.0)
+    return pairs
+
+
+class _Reader:
+    def __init__(self, source: Source, roles: headers.Roles, customers: Ids, sites: Ids) -> None:
+        self._roles, self._ids = roles, {"customer": customers, "site": sites}
+        self._value = list(roles)[-1]
+        self._sparse = self._value == "distance"
+        self._source = source
+        self._table = Table(source, self._match)
+
+    def _match(self, cells: Sequence[str]) -> Columns:
+        pairs = headers.candidates(cells[:100], self._roles, self._source.columns)
+        if len(pairs) == len(self._roles):
+            return pairs
+        wide, tall = (_across(cells, self._ids[what], what) for what in ("site", "customer"))
+        whole = len(wide) == len(self._ids["site"])
+        return max(pairs, wide if whole else max(wide, tall, key=len), key=len)
+
+    def read(self) -> Pairs:
+        table = self._table
+        for row_is, column_is in (("customer", "site"), ("site", "customer")):
+            if any(table.has(f"{column_is} {name}") for name in self._ids[column_is]):
+                return self._matrix(row_is, column_is)
+        if any(table.has(role) for role in self._roles):
+            return self._listed()
+        raise table.error(
+            f"{table.shown_header()} has neither the columns customer, site and {self._value}, "
+            f"nor the sites' ids, such as {next(iter(self._ids['site']))!r:.40}"
+        )
+
+    def _values(self, column: int) -> Floats:
+        return self._table.lengths(column) if self._sparse else self._table.shares(column)
+
+    def _blank(self, first: str, second: str) -> Floats:
+        shape = len(self._ids[first]), len(self._ids[second])
+        return np.full(shape, np.inf if self._sparse else 0.0)
+
+    def _listed(self) -> Pairs:
+        table = self._table
+        customer, site, value = map(table.column, self._roles)
+        if self._turned(customer, site):
+            customer, site = site, customer
+        users, sites = self._rows_of(customer, "customer"), self._rows_of(site, "site")
+        values = self._blank("customer", "site")
+        keys = users * values.shape[1] + sites
+        seen = np.zeros(values.size, dtype=bool)
+        seen[keys] = True
+        if np.count_nonzero(seen) < len(keys):
+            _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+            row = int((first[same] != np.arange(len(keys))).argmax())
+            raise table.error(f"this pair is also in row {table.row_number(first[same[row]])}", row)
+        self._check_complete(users, "customer")
+        if self._sparse:
+            self._check_complete(sites, "site")
+        values.reshape(-1)[keys] = self._values(value)
+        named = zip(self._roles, (customer, site, value), strict=True)
+        roles = ", ".join(f"{role} = {table.header[column]!r:.40}" for role, column in named)
+        header = table.header[value]
+        unit = unit_of(header) or (plain(header) if plain(header) in headers.UNIT_NAMES else "")
+        return Pairs(values, unit, f"{len(table):,} rows from {table.title}; {roles}")
+
+    def _turned(self, customer: int, site: int) -> bool:
+        """Whether "from" and "to" plainly run from the sites to the customers."""
+        table, (customers, sites) = self._table, self._ids.values()
+        if table.source.columns.keys() & self._ids.keys() or table.cells(site)[0] in sites:
+            return False
+        neutral = plain(table.names[customer]).startswith(("from", "origin"))
+        return neutral and table.cells(customer)[0] in sites and table.cells(site)[0] in customers
+
+    def _matrix(self, row_is: str, column_is: str) -> Pairs:
+        table, down, across = self._table, self._ids[row_is], self._ids[column_is]
+        present = {name: k for name, k in across.items() if table.has(f"{column_is} {name}")}
+        for name in () if self._sparse else across:
+            if name not in present:
+                raise table.error(f"{table.shown_header()} lacks the {column_is} {name!r:.40}")
+        if not (spare := table.spare_columns()):
+            raise table.error(f"{table.shown_header()} has no column for the {row_is}s' ids")
+        id_column = max(spare[:100], key=lambda k: len(down.keys() & set(table.cells(k))))
+        table.ids(id_column)
+        rows = self._rows_of(id_column, row_is)
+        if self._sparse:
+            self._check_headers([k for k in spare if k != id_column], column_is)
+            self._check_complete(np.array(list(present.values())), column_is, "column")
+        self._check_complete(rows, row_is)
+        values = self._blank(row_is, column_is)
+        columns = [table.column(f"{column_is} {name}") for name in present]
+        for column, place in zip(columns, present.values(), strict=True):
+            values[rows, place] = self._values(column)
+        corner, first = table.header[id_column], table.header[columns[0]]
+        unit = unit_of(first) if first != table.names[columns[0]] else unit_of(corner)
+        account = f"{len(table):,} rows from {table.title}, one for each {row_is}"
+        return Pairs(values if row_is == "customer" else values.T.copy(), unit, account)
+
+    def _check_headers(self, spare: list[int], what: str) -> None:
+        """Refuse a column of numbers under a header that is neither an id nor a familiar word."""
+        table = self._table
+        familiar = " ".join((*headers.CUSTOMERS.values(), *headers.SITES.values())).split()
+        for column in spare:
+            name = table.names[column]
+            known = plain(without_unit(name)) in ("", "total", "min", "max", "mean", *familiar)
+            known = known or any(name in ids for ids in self._ids.values())
+            if not known and table.is_numeric(column):
+                raise table.error(f"row {table.header_row}: {self._unknown(name, what)}")
+
+    def _rows_of(self, column: int, what: str) -> Ints:
+        names, codes = self._table.coded(column)
+        rows = np.array([self._ids[what].get(name, -1) for name in names])
+        if rows.min() < 0:
+            code = int(rows.argmin())
+            row = int((codes == code).argmax())
+            raise self._table.error(self._unknown(names[code], what), row, column)
+        return rows[codes]
+
+    def _unknown(self, name: str, what: str) -> str:
+        alike = nearest(name, self._ids[what], cutoff=0.6)
+        advice = "" if alike is None else f", but {alike!r:.40} is"
+        return f"{name!r:.40} is not an id among the {what}s{advice}"
+
+    def _check_complete(self, found: Ints, what: str, line: str = "row") -> None:
+        names = list(self._ids[what])
+        if len(absent := np.flatnonzero(np.bincount(found, minlength=len(names)) == 0)):
+            if not self._sparse:
+                raise self._table.error(f"no row for the {what} {names[absent[0]]!r:.40}")
+            who = listed(what, names, absent)
+            warn(f"{self._table.title} has no {line} for the {who}, so none of those pairs is used")
+
+
+def _across(cells: Sequence[str], ids: Ids, what: str) -> Columns:
+    """The columns that these ids head, if they are most of the ids or of the cells."""
+    found: Columns = {}
+    for column, cell in enumerate(cells):
+        name = unicodedata.normalize("NFC", str(cell))
+        if name in ids and (column or cells.count(cell) == 1):
+            found.setdefault(f"{what} {name}", []).append(column)
+    return found if len(found) == len(ids) or 2 * len(found) >= len(cells) > 1 else {}

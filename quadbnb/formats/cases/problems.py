@@ -1,0 +1,207 @@
+"""The problem that a case makes from its tables."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bnb.common import Floats, InputError
+from bnb.problems.location import LocationProblem
+from bnb.problems.validation import real_number
+from quadbnb.formats.cases import account, headers, pairs, preferences
+from quadbnb.formats.cases.case import SETTINGS, SHARED_SETTINGS, Case, keys_of
+from quadbnb.formats.reading import say, warn
+from quadbnb.formats.tables import Table
+from quadbnb.formats.tables.units import KM_PER_UNIT
+
+
+def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProblem:
+    """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
+    data = keys_of(path)
+    kind = kind or data.get("problem")
+    kind = kind.strip().lower() if isinstance(kind, str) else kind
+    if not isinstance(kind, str) or kind not in SETTINGS:
+        said = "the key 'problem' is missing" if kind is None else f"problem is {kind!r:.40}"
+        raise InputError(f"{said}; a case makes one of: {', '.join(SETTINGS)}")
+    for key in (*SETTINGS[kind], *SHARED_SETTINGS):
+        if key in settings:
+            data[key] = settings.pop(key)
+    case = Case(Path(path).parent, data)
+    problem = _BUILDERS[kind](case)
+    account.give(case, problem)
+    return problem
+
+
+def _priced(case: Case, table: Table, role: str) -> Floats:
+    """A column that enters the costs. Only the user knows whether its multiplier is meant to."""
+    if (factor := case.unapplied(table, role)) > 1:
+        warn(
+            f"{table.title}: the column {table.header[table.column(role)]!r:.50} is in units of "
+            f"{factor:,.0f}, but its numbers are used as they stand. To multiply them, give the "
+            f"{table.source.name} scale = {{ {role} = {factor:.0f} }} in the case; "
+            f"{{ {role} = 1 }} keeps them"
+        )
+    return case.amounts(table, role)
+
+
+def _demand(case: Case) -> Floats | None:
+    table = case.customers
+    if headers.has_optional(table, "demand"):
+        return _priced(case, table, "demand")
+    if "demand" not in table.source.columns:
+        unused = [table.names[k] for k in table.spare_columns() if table.is_numeric(k)]
+        shown = ", ".join(f"{name!r:.40}" for name in unused[:12])
+        warn(
+            f"{table.title} has no demand column, so every demand is 1"
+            + (f"; numeric columns that were not used: {shown}" if unused else "")
+            + '. Name one with columns = { demand = "..." }, or say that there is none with ""'
+        )
+    return None
+
+
+def _opening_cost(case: Case, needed: bool = True) -> Floats:
+    sites = case.sites
+    if "opening_cost" in case.data:
+        return np.full(len(sites), real_number("opening_cost", case.data["opening_cost"], 0))
+    if needed or headers.has_optional(sites, "opening_cost"):
+        return _priced(case, sites, "opening_cost")
+    return np.zeros(len(sites))
+
+
+def _rate(case: Case) -> float:
+    """The cost of one unit of distance for one unit of demand."""
+    data, table = case.data, case.distances
+    if table is None:
+        if "cost_per_unit" in data:
+            raise InputError("cost_per_unit is for a table of distances; here, give cost_per_km")
+        return real_number("cost_per_km", case.need("cost_per_km"), 0)
+    if "cost_per_km" not in data:
+        return real_number("cost_per_unit", data.get("cost_per_unit", 1), 0)
+    if "cost_per_unit" in data:
+        warn("cost_per_km is not used: with a table of distances, cost_per_unit counts")
+        return real_number("cost_per_unit", data["cost_per_unit"], 0)
+    if table.unit not in KM_PER_UNIT:
+        raise InputError(
+            "cost_per_km cannot apply, since the table of distances does not say that it is in "
+            "km, m or miles; give cost_per_unit, the cost for one of its units"
+        )
+    return real_number("cost_per_km", data["cost_per_km"], 0) * KM_PER_UNIT[table.unit]
+
+
+def _service_cost(case: Case, demand: Floats | None) -> Floats:
+    """``[site][customer]``: the rate, times the distance, times the demand if given."""
+    rate, lengths = _rate(case), case.lengths
+    per = "km" if case.distances is None else "distance"
+    say(f"Service cost: {rate:.10g} × {per}{' × demand' * (demand is not None)}")
+    weight = rate * (1.0 if demand is None else demand[:, None])
+    cost = np.full(lengths.shape, np.inf)
+    return np.multiply(lengths, weight, out=cost, where=np.isfinite(lengths)).T
+
+
+def _check_capacity_unused(case: Case, kind: str) -> None:
+    sites = case.sites
+    given = "the key capacity" if "capacity" in case.data else None
+    if given is None and sites.has("capacity"):
+        given = f"the capacity column of {sites.title}"
+    if given is not None:
+        warn(
+            f'{kind} has no capacities, so {given} is not used. Give problem = "cfl" to keep to '
+            'them, or say that there are none with columns = { capacity = "" }'
+        )
+
+
+def _capacity(case: Case) -> Floats:
+    """Refuses a demand in thousands beside a capacity in ones."""
+    customers, sites = case.customers, case.sites
+    if case.unapplied(customers, "demand") != case.unapplied(sites, "capacity"):
+        demand = customers.header[customers.column("demand")]
+        cause = f"not in the same unit as the demand, {demand!r:.40}"
+        advice = "bring both to one, or give a scale in the case"
+        raise sites.error(f"{cause}; {advice}", column=sites.column("capacity"))
+    return case.amounts(sites, "capacity")
+
+
+def _preference(case: Case) -> Floats:
+    given = case.need("preference")
+    if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
+        source = case.source("preference", headers.PAIRS)
+        table = pairs.preferences(source, case.customer_ids, case.site_ids)
+        say(f"Preferences: {table.account}")
+        return table.values
+    decay = preferences.parse_decay(given)
+    groups = preferences.groups_of(case.customers, decay)
+    if case.distances is None and "max_distance" not in case.data:
+        say("Preferences: a decay with the km")
+        blocks = case.places.distances(case.places.customers)
+    else:
+        factor = 1.0 if case.distances is None else KM_PER_UNIT.get(case.distances.unit, 1.0)
+        say(f"Preferences: a decay, whose km are {factor:g} × the distance")
+        spans = (slice(first, first + 64) for first in range(0, len(groups), 64))
+        blocks = ((span, factor * case.lengths[span]) for span in spans)
+    return preferences.decayed(blocks, len(case.sites), groups, decay)
+
+
+def _balanced(case: Case) -> LocationProblem:
+    from bnb.problems.balanced import Balanced
+
+    budget, _ = case.need("budget"), case.need("preference")
+    demand, capacity = case.amounts(case.customers, "demand"), _capacity(case)
+    if capacity.min() == 0:
+        cause = "a capacity of 0 has no utilisation; remove the row"
+        raise case.sites.error(cause, int(capacity.argmin()), case.sites.column("capacity"))
+    return Balanced(demand, capacity, _preference(case), budget, **case.shared_keywords())
+
+
+def _counts(case: Case) -> dict[str, Any]:
+    return {k: case.data[k] for k in ("exponent", "min_open", "max_open") if k in case.data}
+
+
+def _ufl(case: Case) -> LocationProblem:
+    from bnb.problems.ufl import UFL
+
+    opening, demand = _opening_cost(case), _demand(case)
+    _check_capacity_unused(case, "ufl")
+    if "exponent" not in case.data:
+        warn(
+            "the case gives no exponent, so it is 2, and each customer is split among the open "
+            "sites. Give exponent = 1 to send each to one site, or exponent = 2 to keep this"
+        )
+    service = _service_cost(case, demand)
+    return UFL(opening, service, demand=demand, **_counts(case), **case.shared_keywords())
+
+
+def _cfl(case: Case) -> LocationProblem:
+    from bnb.problems.cfl import CFL
+
+    opening, demand = _opening_cost(case), _demand(case)
+    if "capacity" in case.data:
+        capacity = np.full(len(opening), real_number("capacity", case.data["capacity"], 0))
+    else:
+        capacity = _priced(case, case.sites, "capacity") if demand is None else _capacity(case)
+    service = _service_cost(case, demand)
+    demand = np.ones(len(case.customers)) if demand is None else demand
+    return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords())
+
+
+def _pmedian(case: Case) -> LocationProblem:
+    from bnb.problems.pmedian import PMedian
+
+    p, key, interaction = case.need("p"), "interaction_cost_per_km", None
+    opening, demand = _opening_cost(case, needed=False), _demand(case)
+    _check_capacity_unused(case, "pmedian")
+    service = _service_cost(case, demand)
+    if key in case.data:
+        rate = real_number(key, case.data[key])
+        if rate or case.distances is None:
+            case.check_size(len(case.sites))
+            interaction = rate * case.places.matrix(case.places.sites)
+    return PMedian(p, opening, service, interaction, demand=demand, **case.shared_keywords())
+
+
+_BUILDERS: dict[str, Callable[[Case], LocationProblem]] = {
+    "balanced": _balanced,
+    "ufl": _ufl,
+    "cfl": _cfl,
+    "pmedian": _pmedian,
+}

@@ -1,0 +1,159 @@
+"""A plan's figures, by site, by customer and by pair, for every output to share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bnb.common import Floats, Solution
+from bnb.problems.balanced import Balanced
+from bnb.problems.location import LocationProblem, Service
+
+Columns = dict[str, Sequence[Any]]
+"""A table as plain values under their headers; None is an empty cell."""
+
+
+class Plan:
+    """A valid solution of a location problem."""
+
+    def __init__(self, problem: LocationProblem, solution: Solution) -> None:
+        self.problem, self.solution = problem, solution
+        self.objective = problem.evaluate(solution)
+        self.is_open = problem.values(solution, "open") > 0.5
+        demand = getattr(problem, "demand", None)
+        self.has_demand = demand is not None
+        self.demand: Floats = np.ones(problem.customers) if demand is None else demand
+        self.pairs = self._nearest_if_free(problem.service(solution))
+        self.served = self.pairs.share * self.demand[self.pairs.customer]
+        self.distance = problem.distance(self.pairs.site, self.pairs.customer)
+        order = np.lexsort((-self.pairs.share, self.pairs.customer))
+        self.main = order[np.unique(self.pairs.customer[order], return_index=True)[1]]
+        """For each customer, the pair with its largest share."""
+        self.serving = self.pairs.site[self.main]
+        self.is_split = len(self.pairs.site) > problem.customers
+
+    def _nearest_if_free(self, pairs: Service) -> Service:
+        """A customer with no demand costs nothing anywhere, so it is shown at its nearest site."""
+        problem, opened = self.problem, np.flatnonzero(self.is_open)
+        idle, cost = np.flatnonzero(self.demand == 0), getattr(problem, "service_cost", None)
+        if cost is None or pairs.cost is None or not len(idle) or not problem.has_distances:
+            return pairs
+        free = cost[np.ix_(opened, idle)] == 0
+        if problem.usable is not None:
+            free &= problem.usable[np.ix_(opened, idle)]
+        lengths = np.where(free, problem.distance(opened[:, None], idle), np.inf)  # type: ignore
+        site, idle = opened[lengths.argmin(axis=0)][free.any(axis=0)], idle[free.any(axis=0)]
+        stay = ~np.isin(pairs.customer, idle)
+        moved = (site, idle, np.ones(len(idle)), np.zeros(len(idle)))
+        parts = [np.append(np.asarray(a)[stay], b) for a, b in zip(pairs, moved, strict=True)]
+        order = np.argsort(parts[1], kind="stable")
+        return Service(*(part[order] for part in parts))
+
+    @cached_property
+    def site_costs(self) -> dict[str, Floats]:
+        return self.problem.site_costs(self.solution)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """The parts that add up to the objective."""
+        return {part: float(cost.sum()) for part, cost in self.site_costs.items()}
+
+    @property
+    def mean_distance(self) -> float | None:
+        """Weighted by demand."""
+        if self.distance is None:
+            return None
+        weights = self.served if self.served.any() else self.pairs.share
+        return float(np.average(self.distance, weights=weights))
+
+    def ids(self, what: str) -> list[Any]:
+        """Of each "site" or "customer"."""
+        return list(
+            getattr(self.problem, f"{what}_names") or range(getattr(self.problem, f"{what}s"))
+        )
+
+    def _named(self, what: str) -> Columns:
+        labels = getattr(self.problem, f"{what}_labels")
+        return {"id": self.ids(what)} | ({} if labels is None else {"name": labels})
+
+    def changes(self) -> list[str | None]:
+        """What becomes of each site, seen from today."""
+        today = np.isin(np.arange(self.problem.sites), self.problem.sites_in("today"))
+        words = {(True, True): "stays", (False, True): "opens", (True, False): "closes"}
+        return [words.get(pair) for pair in zip(today.tolist(), self.is_open.tolist(), strict=True)]
+
+    def sites(self) -> Columns:
+        problem, site = self.problem, self.pairs.site
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(site, values, problem.sites).astype(float)
+
+        table = self._named("site") | {"open": self.is_open.tolist()}
+        if problem.today is not None:
+            table["change"] = self.changes()
+        table["customers"] = np.bincount(self.serving, minlength=problem.sites).tolist()
+        table["demand_served"] = (load := total(self.served)).tolist()
+        if (capacity := getattr(problem, "capacity", None)) is not None:
+            load = problem.loads(self.serving) if isinstance(problem, Balanced) else load
+            table |= {"capacity": capacity.tolist(), "load": load.tolist()}
+            table["utilisation"] = _ratios(load, capacity)
+        if self.distance is not None:
+            longest = np.full(problem.sites, -1.0)
+            np.maximum.at(longest, site, self.distance)
+            table["mean_distance"] = _ratios(total(self.served * self.distance), total(self.served))
+            table["longest_distance"] = [None if far < 0 else far for far in longest.tolist()]
+        if isinstance(problem, Balanced):
+            return table | {"imbalance": self.site_costs["imbalance"].tolist()}
+        costs = {
+            "opening": 0,
+            "service": 0,
+            "interaction": np.zeros(problem.sites),
+        } | self.site_costs
+        table |= {f"{part}_cost": np.asarray(cost).tolist() for part, cost in costs.items()}
+        return table | {"total_cost": np.sum(list(self.site_costs.values()), axis=0).tolist()}
+
+    def customers(self) -> Columns:
+        """`site`, `share` and `distance` are of the site that serves most of a customer."""
+        problem, pairs = self.problem, self.pairs
+        table = self._named("customer") | self._sites_at(self.serving)
+        table["demand"] = self.demand.tolist()
+        if self.is_split:
+            table["share"] = pairs.share[self.main].tolist()
+        if self.distance is not None:
+            table["distance"] = self.distance[self.main].tolist()
+            if self.is_split:
+                mean = np.bincount(pairs.customer, pairs.share * self.distance)
+                table["mean_distance"] = mean.tolist()
+        if isinstance(problem, Balanced):
+            liking = problem.preference[pairs.customer, self.serving]
+            return table | {"preference": liking.tolist(), "load": (self.demand * liking).tolist()}
+        return table | {"service_cost": np.bincount(pairs.customer, pairs.cost).tolist()}
+
+    def shares(self) -> Columns:
+        """Each pair in use, if any customer is split; else nothing."""
+        pairs = self.pairs
+        if not self.is_split or pairs.cost is None:
+            return {}
+        rows = pairs.customer.tolist()
+        table: Columns = {k: [v[row] for row in rows] for k, v in self._named("customer").items()}
+        table |= self._sites_at(pairs.site)
+        table |= {"share": pairs.share.tolist(), "demand_served": self.served.tolist()}
+        if self.distance is not None:
+            table["distance"] = self.distance.tolist()
+        return table | {"service_cost": pairs.cost.tolist()}
+
+    def _sites_at(self, sites: Any) -> Columns:
+        headers, rows = {"id": "site", "name": "site_name"}, sites.tolist()
+        return {headers[k]: [v[row] for row in rows] for k, v in self._named("site").items()}
+
+
+def _ratios(above: Floats, below: Floats) -> list[float | None]:
+    return [a / b if b else None for a, b in zip(above.tolist(), below.tolist(), strict=True)]
+
+
+def called(problem: LocationProblem, what: str, index: int) -> str:
+    """A "site" or "customer" for people to read: its id, and its name if it has one too."""
+    names, labels = (getattr(problem, f"{what}_{key}") for key in ("names", "labels"))
+    name = str(index) if names is None else names[index]
+    return f"{name} ({labels[index]})" if labels and labels[index] not in ("", name) else name
