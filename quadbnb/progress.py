@@ -6,8 +6,11 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 from bnb.events import Event
+from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
+from quadbnb.planning import wording
+from quadbnb.planning.plan import Plan
 from quadbnb.recipes import recipe_for
 
 MOST_LISTED = 20
@@ -89,8 +92,19 @@ def _listing(value: Any, most: int) -> str:
     return ", ".join(shown) + (f", ... ({len(value)} in all)" if len(value) > most else "")
 
 
-def summary_lines(problem: Problem, result: Result, most_open: int = MOST_LISTED) -> dict[str, str]:
-    """A result's main facts, under their labels."""
+def _plan_lines(problem: LocationProblem, result: Result, most: int) -> dict[str, str]:
+    plan = None if result.solution is None else Plan(problem, result.solution)
+    lines = {} if plan is None else wording.plan_lines(plan, most)
+    lines |= wording.today_lines(problem, result, most)
+    for number, value, excess, opens, closes in wording.alternative_rows(problem, result, most):
+        lines[f"Alternative {number}"] = f"{value}, {excess}; opens {opens}; closes {closes}"
+    return lines
+
+
+def summary_lines(
+    problem: Problem, result: Result, most_open: int = MOST_LISTED, plan: bool = True
+) -> dict[str, str]:
+    """A result's main facts, under their labels; for a location problem, with `plan` its own."""
     lines = {
         "Status": result.status.value,
         "Objective": _number(result.objective),
@@ -101,21 +115,28 @@ def summary_lines(problem: Problem, result: Result, most_open: int = MOST_LISTED
         "Seconds": f"{result.seconds:.3f}",
     }
     solution = result.solution or {}
-    for key, value in solution.items():
-        if key in ("open", "assignment", "edges", "values", "chosen"):
-            most = most_open if key == "open" else MOST_LISTED
-            lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value), most)
+    if isinstance(problem, LocationProblem):
+        lines |= _plan_lines(problem, result, most_open) if plan else {}
+    for key, value in () if isinstance(problem, LocationProblem) else solution.items():
+        if key in ("assignment", "edges", "values", "chosen"):
+            lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value), MOST_LISTED)
     if solution:
         own = recipe_for(problem.kind).report(problem, solution)
         lines |= {label[0].upper() + label[1:]: text for label, text in own.items()}
     return lines
 
 
+def _aligned(lines: list[tuple[str, str]]) -> list[str]:
+    width = max(len(label) for label, _ in lines)
+    return [f"{label:<{width}}  {value}" for label, value in lines]
+
+
 def summary(problem: Problem, result: Result) -> str:
-    lines = summary_lines(problem, result)
-    width = max(map(len, lines))
-    text = [f"{label:<{width}}  {value}" for label, value in lines.items()]
-    text += [f"{'Note':<{width}}  {note}" for note in result.notes]
+    lines = [*summary_lines(problem, result).items(), *(("Note", note) for note in result.notes)]
+    text = _aligned(lines)
+    if isinstance(problem, LocationProblem) and result.solution is not None:
+        plan = [label for label, _ in lines].index("Open")
+        text = [*_aligned(lines[:plan]), "", *_aligned(lines[plan:])]
     plugins = [entry for entry in result.statistics if entry.calls]
     if plugins:
         row = "{:<16}{:<22}{:>9}{:>9}{:>9}{:>9}".format

@@ -1,8 +1,9 @@
-"""A self-contained HTML page of cards: no script, and nothing to fetch."""
+"""A self-contained HTML page of cards, with nothing to fetch."""
 
 from __future__ import annotations
 
 import base64
+import hashlib
 from collections.abc import Iterable
 from importlib import resources
 from typing import TYPE_CHECKING
@@ -17,28 +18,28 @@ if TYPE_CHECKING:
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _card(title: str, body: str, classes: str = "") -> str:
+def card(title: str, body: str, classes: str = "") -> str:
     return f'<section class="{classes}"><h2>{as_html(title)}</h2>\n{body}</section>\n'
 
 
 def table_card(table: Table, wide: bool = False) -> str:
-    return _card(table.title, table.html(), "wide" * wide)
+    return card(table.title, table.html(), "wide" * wide)
 
 
-def facts_card(title: str, facts: Iterable[tuple[str, str]]) -> str:
-    return table_card(Table(title, ("", ""), list(facts), labels=2))
+def facts_card(title: str, facts: Iterable[tuple[str, str]], wide: bool = False) -> str:
+    return table_card(Table(title, ("", ""), list(facts), labels=2), wide)
 
 
 def figure_card(title: str, figure: Figure, wide: bool = False) -> str:
     data = base64.b64encode(rendered(figure, "svg")).decode()
     image = f'<img alt="{as_html(title)}" src="data:image/svg+xml;base64,{data}">'
-    return _card(title, image, "wide" * wide)
+    return card(title, image, "wide" * wide)
 
 
 def list_card(title: str, lines: Iterable[str], alarm: bool = False) -> str:
     """Nothing, if there are no lines."""
     items = "".join(f"<li>{as_html(line)}</li>" for line in lines)
-    return _card(title, f"<ul>{items}</ul>", "wide alarm" if alarm else "wide") if items else ""
+    return card(title, f"<ul>{items}</ul>", "wide alarm" if alarm else "wide") if items else ""
 
 
 def tiles(figures: Iterable[tuple[str, str]]) -> str:
@@ -47,15 +48,29 @@ def tiles(figures: Iterable[tuple[str, str]]) -> str:
     return f'<dl class="wide">{"".join(cells)}</dl>\n'
 
 
-def page(title: str, subtitle: str, cards: Iterable[str]) -> str:
-    css = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+def heading(title: str) -> str:
+    return f'<h2 class="wide part">{as_html(title)}</h2>\n'
+
+
+def _resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def page(title: str, subtitle: str, cards: Iterable[str], with_map: bool = False) -> str:
+    """The map's script is the only one that the page's policy lets run."""
+    css, policy, script = _resource("page.css"), _POLICY, ""
+    if with_map:
+        code = _resource("atlas.js")
+        digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
+        script = f"<script>{code}</script>\n"
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="generator" content="quadbnb {VERSION}">
-<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>{as_html(title)}</title>
 <style>{css}</style>
 </head>
@@ -63,6 +78,6 @@ def page(title: str, subtitle: str, cards: Iterable[str]) -> str:
 <header><h1>{as_html(title)}</h1><p class=note>{as_html(subtitle)}</p></header>
 <main>
 {"".join(cards)}</main>
-</body>
+{script}</body>
 </html>
 """

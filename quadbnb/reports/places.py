@@ -23,7 +23,7 @@ def has_map(problem: Problem) -> bool:
     )
 
 
-def _places(problem: LocationProblem) -> tuple[Floats, Floats]:
+def places_of(problem: LocationProblem) -> tuple[Floats, Floats]:
     """Sites and customers. A region across the date line is drawn in one piece."""
     given = (problem.site_coordinates, problem.customer_coordinates)
     sites, customers = (np.zeros((0, 2)) if part is None else part for part in given)
@@ -33,7 +33,7 @@ def _places(problem: LocationProblem) -> tuple[Floats, Floats]:
     return both[: len(sites)], both[len(sites) :]
 
 
-def _tints(sites: Floats, opened: Ints) -> np.ndarray:
+def tints_of(sites: Floats, opened: Ints) -> np.ndarray:
     """A colour for each open site, unlike those of its nearest open neighbours."""
     from scipy.spatial import KDTree
 
@@ -57,14 +57,14 @@ def draw_map(axes: Axes, problem: Problem, solution: Solution | None) -> None:
     if not has_map(problem):
         raise InputError("a map needs coordinates, and this instance has none")
     assert isinstance(problem, LocationProblem)
-    sites, customers = _places(problem)
+    sites, customers = places_of(problem)
     crowded = len(sites) + len(customers) > style.MOST_VECTORS
     area = float(np.clip(2500 / (len(sites) + len(customers)), 2, 18))
     is_open = np.zeros(len(sites), dtype=bool)
     if solution is not None and len(sites):
         is_open = problem.values(solution, "open") > 0.5
     opened = np.flatnonzero(is_open)
-    tints, served = _tints(sites, opened), np.full(len(customers), style.GREY)
+    tints, served = tints_of(sites, opened), np.full(len(customers), style.GREY)
     if solution is not None and len(sites) and len(customers):
         serving = problem.serving_sites(solution)
         served, links = tints[serving], np.stack((customers, sites[serving]), axis=1)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 from bnb.common import InputError
 from bnb.files import write_text
+from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.arguments import check_problem, check_result
 from quadbnb.reports import page, style
 from quadbnb.reports.charts import cut_families, draw_bounds, draw_cuts
 from quadbnb.reports.places import draw_map, has_map
+from quadbnb.reports.plan_cards import plan_cards
 from quadbnb.reports.tables import Table, option_text
 from quadbnb.reports.tree import draw_tree
 
@@ -66,18 +68,16 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
         return page.figure_card(title, drawn, wide=width > 6)
 
     _check_pair(problem, result)
-    facts = summary_lines(problem, result, _MOST_OPEN)
-    cards = [page.tiles([(label, facts.pop(label, "-")) for label in _HEADLINE])]
+    facts, cards, notes = summary_lines(problem, result, _MOST_OPEN, plan=False), [], result.notes
+    if isinstance(problem, LocationProblem):
+        cards, notes = [*plan_cards(problem, result), page.heading("The solver's details")], ()
+    cards.append(page.tiles([(label, facts.pop(label, "-")) for label in _HEADLINE]))
     if result.found_by:
         facts["Found by"] = result.found_by
-    cards += [page.list_card("Notes", result.notes), page.facts_card("Summary", facts.items())]
+    cards += [page.list_card("Notes", notes), page.facts_card("Summary", facts.items())]
     cards.append(figure("bounds", "Bounds over time"))
-    both = has_map(problem) and 1 < len(result.tree) <= 200 and problem.blocks()["open"][0] <= 200
-    if has_map(problem):
-        cards.append(figure("map", "Sites and assignments", *((6, 5) if both else (11, 7))))
     if result.tree:
-        height = 5 if len(result.tree) > 1 else 1.2
-        cards.append(figure("tree", "Search tree", 6 if both else 12, height))
+        cards.append(figure("tree", "Search tree", 12, 5 if len(result.tree) > 1 else 1.2))
     if cut_families(result):
         cards.append(figure("cuts", "Cuts by family", 6, 1.8 + 0.5 * len(cut_families(result))))
     cards.append(page.table_card(_statistics(result), wide=not cut_families(result)))
@@ -86,4 +86,4 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
     )
     cards.append(page.facts_card("Versions", result.versions.items()))
     subtitle = f"{result.sense} {repr(problem).strip('<>')}"
-    write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards))
+    write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards, has_map(problem)))

@@ -1,6 +1,8 @@
 import base64
 import csv
 import dataclasses
+import hashlib
+import html
 import re
 from xml.etree import ElementTree
 
@@ -36,15 +38,13 @@ def test_the_page_is_whole_and_names_stay_text(run, tmp_path):
     write_report(tmp_path / "page.html", *run)
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     pictures = images(page)
-    assert [*pictures] == [
-        "Bounds over time",
-        "Sites and assignments",
-        "Search tree",
-        "Cuts by family",
-    ]
+    assert [*pictures] == ["Bounds over time", "Search tree", "Cuts by family"]
     assert f"{run[1].objective:.10g}" in page
-    assert "<script" not in page and "http" not in page.replace("http-equiv", "")
-    assert NAME[:-1] in "".join(pictures["Sites and assignments"].itertext())
+    assert page.count("<script") == 1 and "http" not in page.replace("http-equiv", "")
+    assert page.index("Sites and assignments") < page.index("Open sites</h2>") < page.index("Nodes")
+    assert f"<title>Site {html.escape(NAME[:-1])}" in page
+    script = re.search("<script>(.*)</script>", page, re.DOTALL)[1]
+    assert f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" in page
 
 
 def test_the_command_reports_a_run_with_no_solution_and_no_map(tmp_path):
