@@ -7,6 +7,7 @@ from typing import Any
 from quadbnb.cli.instance import add_instance_arguments, read_instance
 from quadbnb.cli.outputs import check_outputs, check_suffix
 
+_MOST_OPEN = 20
 _OPTIONS: list[tuple[str, Any, str, str]] = [
     ("method", str, "M", "best (the default), aimed, shor1, shor2 or continuous"),
     ("parts", int, "N", "parts of the range that get multipliers of their own"),
@@ -46,17 +47,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=kind, metavar=metavar, help=text)
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the answer as JSON, and nothing else")
-    add("-o", "--output", metavar="FUNCTION.json", help="save the function")
+    add("-o", "--output", metavar="FUNCTION.json", help="save the function, or a .csv table")
+    add("--export", metavar="TABLE.csv", help="save the table of the points")
     add("--plot", metavar="FIGURE", help="draw the curve, as .png, .svg or .pdf")
     add("--quiet", action="store_true", help="print no progress")
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
+    from bnb.common import InputError
     from quadbnb.formats.instances import files_of
 
     inputs = [*files_of(arguments.file), arguments.points]
-    check_outputs((arguments.output, arguments.plot), inputs)
-    check_suffix("-o", arguments.output, ".json", "; see --plot")
+    check_outputs((arguments.output, arguments.export, arguments.plot), inputs)
+    if not (arguments.output or "").lower().endswith(".csv"):
+        check_suffix("-o", arguments.output, ".json", "; see --export and --plot")
+    if arguments.export and not arguments.export.lower().endswith(".csv"):
+        raise InputError(f"{arguments.export}: the table is exported as .csv")
     if arguments.plot:
         from quadbnb.sensitivities.plot import figure_format
 
@@ -100,13 +106,22 @@ def _cells(point: dict[str, Any], solved: bool, maximise: bool) -> list[str]:
 
 
 def _table(answer: Any) -> str:
+    from quadbnb.sensitivities.storage import open_sites
+
     points, maximise = answer.points, answer.sense == "maximise"
     solved = any("status" in point for point in points)
     header = [*answer.rows, "upper bound" if maximise else "lower bound"]
     lines = [header + ["objective", "gap", "status"] * solved]
     lines += [_cells(point, solved, maximise) for point in points]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    text = ["  ".join(map(str.rjust, line, widths)) for line in lines]
+    if any(opened := [open_sites(point) or [] for point in points]):
+        shown = (
+            ", ".join(ids[:_MOST_OPEN]) + f", ... ({len(ids)} in all)" * (len(ids) > _MOST_OPEN)
+            for ids in opened
+        )
+        text = [f"{line}  {ids or '-'}" for line, ids in zip(text, ("open", *shown), strict=True)]
+    return "\n".join(text)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -129,12 +144,13 @@ def run(arguments: argparse.Namespace) -> int:
         with naming(arguments.file):
             answer = sensitivity(problem, vary, points=arguments.points, **options)
     try:
-        if arguments.output:
-            answer.save(arguments.output)
+        for path in filter(None, (arguments.output, arguments.export)):
+            answer.save(path)
         if arguments.plot:
             answer.plot(arguments.plot)
     finally:
         print(answer.to_json().rstrip() if arguments.json else _table(answer))
     for note in answer.notes:
-        print(f"quadbnb: {note}", file=sys.stderr)
+        if arguments.saved or not note.startswith("warning: "):  # those were said on reading
+            print(f"quadbnb: {note}", file=sys.stderr)
     return 130 if answer.interrupted and not arguments.saved else 0

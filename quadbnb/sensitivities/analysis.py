@@ -13,6 +13,7 @@ from bnb.problems.model.model import Model
 from bnb.protocols import Objective, Problem
 from bnb.result import Result, Status
 from quadbnb.arguments import check_problem
+from quadbnb.formats.reading import reading_of
 from quadbnb.sensitivities.function import Sensitivity
 from quadbnb.sensitivities.options import AnalysisOptions
 from quadbnb.sensitivities.ranges import question_of
@@ -35,6 +36,8 @@ def sensitivity(
     checked = AnalysisOptions.of(options)
     deadline = Deadline(checked.time_limit)
     check_problem(problem)
+    for line in reading_of(problem).lines:
+        checked.report(line)
     with interrupt_on(deadline, signal.SIGINT):
         if isinstance(problem, Model):
             from quadbnb.sensitivities.models import analyse_model, sides_of
@@ -51,13 +54,14 @@ def sensitivity(
             )
     bounds, traits = findings.function(question.points), problem.objective_traits()
     results = findings.results.items()
+    notes = (*findings.notes, *_infeasibility(bounds, findings.results), *_stop(deadline))
     return Sensitivity(
         problem=problem.kind,
         method=checked.method,
         sense="maximise" if traits.maximise else "minimise",
         rows=question.rows,
         rhs=question.points,
-        notes=(*findings.notes, *_infeasibility(bounds, findings.results), *_stop(deadline)),
+        notes=(*reading_of(problem).notes, *notes),
         seconds=deadline.elapsed(),
         interrupted=deadline.interrupted,
         _function=findings.function,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError
-from bnb.files import write_text
+from bnb.files import path_of, write_text
 from bnb.problems.validation import number_array
 from quadbnb.formats.text import check_version, naming, parse_json, read_text
 from quadbnb.sensitivities import storage
@@ -114,7 +114,9 @@ class Sensitivity:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_text(path, self.to_json())
+        """The function as JSON; or, under a name that ends in `.csv`, the table of its points."""
+        as_table = path_of(path).suffix.lower() == ".csv"
+        write_text(path, storage.points_csv(self.points) if as_table else self.to_json())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure of the bounds and solutions, saved to `path` if that is given."""

@@ -7,15 +7,16 @@ import numpy as np
 
 from bnb.common import Floats, InputError, Solution
 from bnb.limits import Deadline
+from bnb.problems.location.obstacles import obstacle
 from bnb.result import Result, Status
 from quadbnb.sensitivities.findings import Findings, infeasible, progress_line, solve_point
 from quadbnb.sensitivities.options import AnalysisOptions
 from quadbnb.sensitivities.ranges import Question
 from relaxations.sensitivity.envelope import Steps
 
-COUNTS = {"balanced": "budget", "pmedian": "p", "ufl": "max_open"}
+COUNTS = {"balanced": "budget", "pmedian": "p", "ufl": "max_open", "cfl": "max_open"}
 """The number that can vary in each problem."""
-PARTS = {"balanced": 32, "pmedian": 32, "ufl": 128}
+PARTS = {"balanced": 32, "pmedian": 32, "ufl": 128, "cfl": 32}
 """How many counts get multipliers of their own, unless the user says."""
 
 
@@ -23,36 +24,44 @@ class _Bounds:
     """Bounds for every count, from the multipliers that are best at one."""
 
     def __init__(self, problem: Any, deadline: Deadline) -> None:
-        self._problem, self._deadline = problem, deadline
+        self._problem, self._deadline = dataclasses.replace(problem, today=None), deadline
         self.sites = problem.blocks()["open"][0]
         self._multipliers: Floats | None = None
         if problem.kind == "balanced":
             from relaxations.balanced.budgets import BudgetBounds
 
-            self._budgets = BudgetBounds(problem)
+            self._budgets = BudgetBounds(problem.for_search())
 
     def changed(self, count: int) -> Any:
         return dataclasses.replace(self._problem, **{COUNTS[self._problem.kind]: count})
 
     def without_multipliers(self) -> Floats:
         """Infinite for the counts that the problem's own rules forbid."""
-        fewest = self._problem.open_range[0] if self._problem.kind == "ufl" else 1
-        return np.where(np.arange(self.sites + 1) < fewest, np.inf, -np.inf)
+        problem = self._problem
+        fewest = max(getattr(problem, "min_open", None) or 1, len(problem.kept))
+        most = self.sites - len(problem.forbidden) * (problem.kind == "pmedian")
+        counts = np.arange(self.sites + 1)
+        return np.where((counts < fewest) | (counts > most), np.inf, -np.inf)
 
     def aimed_at(self, count: int, share: float) -> Floats:
+        """Stand-ins are never above the true costs, so these bounds hold for every count."""
         deadline = self._deadline
         if deadline.remaining() < np.inf:
             deadline = Deadline(deadline.remaining() * share)
         if self._problem.kind == "balanced":
             self._multipliers = self._budgets.multipliers(count, self._multipliers, deadline)
             return self._budgets.bounds(self._multipliers)
-        if self._problem.kind == "pmedian":
+        changed = self.changed(count)
+        if obstacle(changed) is not None or changed.kind == "cfl":
+            return np.full(self.sites + 1, -np.inf)  # the count's own root will give its bound
+        searched = changed.for_search()
+        if changed.kind == "pmedian":
             from relaxations.pmedian.subgradient import bounds_by_p
 
-            return bounds_by_p(self.changed(count), range(self.sites + 1), deadline)
+            return bounds_by_p(searched, range(self.sites + 1), deadline)
         from relaxations.sensitivity.open_sites import bounds_by_max_open
 
-        return bounds_by_max_open(self.changed(count), deadline)
+        return bounds_by_max_open(searched, deadline)
 
 
 def _check(problem: Any, question: Question, options: AnalysisOptions) -> None:
@@ -132,8 +141,10 @@ def _grown(problem: Any, smaller: Solution) -> Solution:
     """A p-median solution for a smaller p, with the sites added that cost least, one at a time."""
     is_open = np.zeros(problem.sites, dtype=bool)
     is_open[smaller["open"]] = True
+    cost = problem.for_search().service_cost
     for _ in range(problem.p - int(is_open.sum())):
-        service = np.minimum(problem.service_cost, problem.service_cost[is_open].min(axis=0))
+        service = np.minimum(cost, cost[is_open].min(axis=0))
         own = problem.quadratic.diagonal() + 2 * problem.quadratic @ is_open
+        own[problem.forbidden] = np.inf
         is_open[np.where(is_open, np.inf, own + service.sum(axis=1)).argmin()] = True
     return {"open": np.flatnonzero(is_open).tolist()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from bnb.common import Floats, InputError
 from bnb.problems.validation import number_array, real_number
+from quadbnb.reports.tables import csv_text
 from quadbnb.sensitivities.ranges import MOST_SIDES
 from relaxations.sensitivity.envelope import Box, Envelope, Piece, Steps
 
@@ -39,6 +40,27 @@ def function_data(function: Envelope | Steps) -> dict[str, Any]:
         "integral": function.integral,
         "pieces": pieces,
     }
+
+
+def open_sites(point: dict[str, Any]) -> list[str] | None:
+    """The ids of the sites that are open at a solved point of a location problem."""
+    solution = point.get("solution")
+    sites = solution.get("open_names", solution.get("open")) if isinstance(solution, dict) else None
+    return [str(site) for site in sites] if isinstance(sites, list) else None
+
+
+def points_csv(points: list[dict[str, Any]]) -> str:
+    """A row for each point. `open` is written as `keep` and `today` take it."""
+    keys = ["bound", "infeasible"]
+    keys += ["objective", "gap", "status"] * any("status" in point for point in points)
+    keys += ["sites", "open"] * any(map(open_sites, points))
+    rows = []
+    for point in points:
+        cells = point | {"infeasible": int(point["infeasible"])}
+        if sites := open_sites(point):
+            cells |= {"sites": len(sites), "open": ", ".join(sites)}
+        rows.append([*point["rhs"].values(), *map(cells.get, keys), 1])
+    return csv_text([*points[0]["rhs"], *keys, "format_version"], rows)
 
 
 def _entry(data: Any, key: str, kind: type = object) -> Any:

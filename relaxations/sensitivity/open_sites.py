@@ -16,7 +16,8 @@ MOST_ROUNDS = 60
 def _by_count(problem: UFL, cuts: tuple[Floats, Floats]) -> Floats:
     """With ``cost[j] ≥ a[j] − Σ_i h[i][j] y[i]``, k sites cost ``Σ a`` plus the k least slopes."""
     constant, saving = cuts
-    slopes = np.sort(problem.opening_cost - saving.sum(axis=1))
+    slopes, (lower, upper, _) = problem.opening_cost - saving.sum(axis=1), problem.domain()
+    slopes = slopes[np.lexsort((slopes, -lower - upper))]  # the kept first, the forbidden last
     size = np.abs(constant).sum() + np.abs(slopes).cumsum() + 2 * np.abs(saving).sum(axis=1).max()
     return constant.sum() + slopes.cumsum() - 1e-12 * size
 
@@ -29,7 +30,7 @@ def _best_cuts(problem: UFL, deadline: Deadline) -> tuple[Floats, Floats]:
     if isinstance(costs, PowerCosts):
         from relaxations.ufl.perspective import Perspective
 
-        root = Subproblem(np.zeros(sites), np.ones(sites), deadline)
+        root = Subproblem(*problem.domain()[:2], deadline)
         iterate = Perspective(Context(problem, deadline)).solve(root).warm_start
         return costs.benders(y) if iterate is None else costs.benders_at(iterate.prices)
     # Other costs have no compiled relaxation, and get Frank and Wolfe's method.
