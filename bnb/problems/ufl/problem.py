@@ -13,6 +13,7 @@ from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.matrices import MatrixCosts
 from bnb.problems.ufl.split import SplitDemand
 from bnb.problems.validation import number_array, real_number
+from bnb.protocols import Objective
 
 LARGEST_STAND_IN = 1e90
 
@@ -80,6 +81,12 @@ class UFL(SplitDemand):
         if not isinstance(self.cost_function, CostFunction):
             raise InputError("cost_function must be a quadbnb.CostFunction")
         return FunctionCosts(weights, self.cost_function)
+
+    def _traits(self) -> Objective:
+        if not isinstance(self.costs, PowerCosts) or self.costs.exponent != 1:
+            return Objective()
+        parts = (self.opening_cost, *self.costs.weights)
+        return Objective(integral=all((part == np.rint(part)).all() for part in parts))
 
     def _stand_ins(self) -> dict[str, Any]:
         """Above exponent 1 a dear pair still draws a little flow, so only a vast cost will do."""
