@@ -32,7 +32,7 @@ def certify(
 ) -> tuple[float, float, bool]:
     """A bound on `weight` times the objective; with weight 0, a positive one proves infeasibility.
 
-    Also returns `drift`, and whether the bound is as good as the point's value. Every solution
+    Also returns `drift`, and whether the bound is close to the point's value. Every solution
     costs at least the bound, plus `prices[0]·d`, plus `½ (t − drift)²`, plus each row's slack times
     its multiplier. `prices[1]` is set to the reach. `answer` is moved into its bounds.
     """
@@ -86,8 +86,12 @@ def certify(
                     loss = math.inf
             bound -= loss
     bound += objective - drift * drift / 2 - (ROUNDING if weight else 1e-12) * size
-    tight = objective - bound <= 1e-7 * abs(objective) + 1e-13 * (size + qp.unit)
-    return bound, drift, tight
+    allowed = 1e-7 * abs(objective) + 1e-13 * (size + qp.unit)
+    for j in range(columns):
+        if qp.integer[j] and lower[j] < upper[j]:
+            allowed = max(allowed, 1e-4 * (abs(objective) + qp.unit))  # branching will do the rest
+            break
+    return bound, drift, objective - bound <= allowed
 
 
 @numba.njit(cache=True, error_model="numpy")

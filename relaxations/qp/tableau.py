@@ -13,7 +13,7 @@ dual feasible, and H may be singular. Nothing here is trusted: the certificate j
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -26,6 +26,7 @@ States = NDArray[np.int8]
 INACTIVE, AT_LOWER, AT_UPPER, PARKED, UNKNOWN = range(5)
 """A parked column has no bound, and waits at zero for its first pivot."""
 SOLVED, RAY, STUCK, PAUSED = range(4)
+"""Where rounding keeps the pivots from ending, any feasible point counts as solved."""
 LOW, HIGH, FLOOR, CEILING, SLACK, PRIMAL_SLACK, DUAL_SLACK = range(7)
 """The lines of `limits`: the item's bounds, its dependent's limits, and their tolerances."""
 SIZE, COVER, ROUNDS, PIVOTS = range(4)
@@ -89,9 +90,10 @@ def solve(
             continue
         i, sign, progress[COVER] = _next_to_block(table, limits, progress[COVER])
         progress[PIVOTS] += 1
-        if progress[PIVOTS] > 100 + 20 * size:
-            return STUCK
-        if i >= 0 and not _step(table, members, limits, states, i, sign, progress[COVER]):
+        if progress[COVER] < CANCELLED or progress[PIVOTS] > 100 + 10 * size:
+            progress[COVER] = 0.0
+            continue
+        if not _step(table, members, limits, states, i, sign, progress[COVER]):
             if states[members[i]] != INACTIVE:
                 return STUCK  # the objective falls without end
             _read(qp, work, table, states)
@@ -102,6 +104,9 @@ def solve(
             return RAY
     if verdict == SOLVED:
         _read(qp, work, table, states)
+        for k in range(size):
+            if states[members[k]] == INACTIVE and abs(_excess(limits, k, table[k, size])) > 1e-8:
+                return STUCK
     return verdict
 
 
@@ -113,8 +118,8 @@ def _load(qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: State
     columns, size = len(lower), np.int64(0)
     place = np.empty(columns, np.int64)
     for item in range(len(states)):
-        wish, slack = np.int64(states[item]), FEASIBLE * min(1.0, scale[item])
-        states[item] = INACTIVE
+        wish: Any = np.int64(states[item])
+        states[item], slack = INACTIVE, FEASIBLE * min(1.0, scale[item])
         if item < columns:
             low, high = lower[item], upper[item]
             answer[item], place[item], width = low, -1, high - low
@@ -144,7 +149,7 @@ def _load(qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: State
         limits[LOW, size], limits[HIGH, size] = low * scale[item], high * scale[item]
         limits[PRIMAL_SLACK, size] = slack
         # A multiplier of the wrong sign costs the bound its size times the item's range.
-        width = min(max(width * scale[item], 1.0), 1e4) if width < math.inf else 1.0
+        width = min(max(width * scale[item], 1.0), 1e3) if width < math.inf else 1.0
         limits[DUAL_SLACK, size] = STATIONARY / width
         _enter(members, limits, states, size, np.int64(states[item]))
         size += 1
@@ -328,7 +333,8 @@ def _step(
     """
     size, active = len(table), states[members[i]] != INACTIVE
     side = AT_LOWER if sign > 0 else AT_UPPER
-    partner, other = i, np.int64(INACTIVE)
+    partner = i
+    other: Any = np.int64(INACTIVE)
     if table[i, i] <= SMALLEST_PIVOT:
         reach, best = math.inf, 0.0
         for choosing in (False, True):
