@@ -67,6 +67,8 @@ def _read_by_content(
     if suffix == ".json" or re.match(r"\s*\{", text):
         return native.problem_of(parse_json(text), kind, settings)
     kind = kind or _recognise(text, settings)
+    if kind == "cfl":
+        return location.parse_capacitated(text, settings)
     if kind not in _PLAIN_TEXT:
         raise InputError(f"the problem {kind!r} is not read from this kind of file")
     return _format(_PLAIN_TEXT[kind]).parse(text, settings)
@@ -84,9 +86,9 @@ def _recognise(text: str, settings: dict[str, Any]) -> str:
         )
         raise InputError(
             f"{ends}, fit the header of no known format, so it may be truncated; "
-            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}"
+            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}, cfl"
         )
-    return kinds[0]
+    return "cfl" if kinds == ["ufl"] and "capacity" in settings else kinds[0]
 
 
 def with_settings(instance: Any, settings: dict[str, Any]) -> Any:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Floats, InputError
+from bnb.problems.cfl import CFL
 from bnb.problems.ufl import UFL
 from quadbnb.formats.tokens import Tokens
 
 _TITLE = re.compile(r"\s*FILE:[^\n]*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"\bcapacity\b", re.IGNORECASE)
 
 
 def is_ufllib(text: str) -> bool:
@@ -43,15 +45,29 @@ def parse_ufllib(text: str) -> tuple[Floats, Floats]:
     return table[:, 1], table[:, 2:]
 
 
-def _parse_orlibrary(text: str) -> tuple[Floats, Floats]:
-    """Capacities and demands are passed over: the costs already include the demand."""
-    tokens = Tokens(re.sub(r"(?i)\bcapacity\b", "0", text))
+def _parse_orlibrary(text: str) -> tuple[Floats, Floats, Floats, Floats]:
+    """Opening costs, capacities, demands and service costs, which already include the demand."""
+    tokens = Tokens(_PLACEHOLDER.sub("0", text))
     sites, customers = tokens.whole("the number of sites"), tokens.whole("the number of customers")
-    opening_cost = tokens.numbers(2 * sites, "the table of sites")[1::2]
-    table = tokens.numbers(customers * (1 + sites), "the table of customers")
+    capacity, opening_cost = tokens.numbers(2 * sites, "the table of sites").reshape(-1, 2).T
+    table = tokens.numbers(customers * (1 + sites), "the table of customers").reshape(customers, -1)
     tokens.finish()
-    return opening_cost, table.reshape(customers, -1)[:, 1:].T
+    return opening_cost, capacity, table[:, 0], table[:, 1:].T
 
 
 def parse(text: str, settings: dict[str, Any]) -> UFL:
-    return UFL(*(parse_ufllib(text) if is_ufllib(text) else _parse_orlibrary(text)))
+    if is_ufllib(text):
+        return UFL(*parse_ufllib(text))
+    opening_cost, _, _, service_cost = _parse_orlibrary(text)
+    return UFL(opening_cost, service_cost)
+
+
+def parse_capacitated(text: str, settings: dict[str, Any]) -> CFL:
+    """The setting `capacity` takes the place of the file's, and is removed from `settings`."""
+    if is_ufllib(text):
+        raise InputError("a UflLib file has no capacities or demands, which cfl needs")
+    opening_cost, capacity, demand, service_cost = _parse_orlibrary(text)
+    if "capacity" not in settings and (word := _PLACEHOLDER.search(text)):
+        line = text.count("\n", 0, word.start()) + 1
+        raise InputError(f"line {line}: the file leaves a capacity open; give --set capacity=N")
+    return CFL(opening_cost, settings.pop("capacity", capacity), demand, service_cost)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bnb.protocols import Problem
 
 GENERATORS = {
-    kind: (kind, "generate") for kind in ("ufl", "balanced", "pmedian", "qap", "qmst")
+    kind: (kind, "generate") for kind in ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst")
 } | {name: ("sensitivity", name) for name in ("comb", "kbqp", "sslp", "ssqp", "pack")}
 """The module and function behind each name."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from quadbnb.recipes.recipe import Recipe
 
-KINDS = ("ufl", "balanced", "pmedian", "qap", "qmst", "structured", "minlp")
+KINDS = ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst", "structured", "minlp")
 
 
 def recipe_for(kind: str) -> Recipe:

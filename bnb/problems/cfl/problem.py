@@ -1,0 +1,116 @@
+"""The instance, and the exact value of a set of open sites."""
+
+import numbers
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
+from bnb.problems.location import RULE_SETTINGS, BrokenRule
+from bnb.problems.location.ids import label, listed
+from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
+from bnb.problems.ufl.split import SplitDemand
+from bnb.problems.validation import number_array, real_number
+from bnb.protocols import Objective
+
+if TYPE_CHECKING:
+    from bnb.problems.cfl.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CFL(SplitDemand):
+    """Open sites and split each customer's demand among them, within their capacities.
+
+    Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``, where a flow is
+    a share of its demand. An infinite service cost marks a pair that cannot be used. One number
+    as `capacity` is that of every site.
+    """
+
+    kind: ClassVar[str] = "cfl"
+    settings: ClassVar[tuple[str, ...]] = (
+        *("capacity", "exponent", "min_open", "max_open"),
+        *RULE_SETTINGS,
+    )
+    free_blocks: ClassVar[frozenset[str]] = frozenset({"customer_cost", "flow"})
+
+    opening_cost: Floats
+    capacity: Floats
+    demand: Floats
+    service_cost: Floats
+    _: KW_ONLY
+    exponent: float = 1.0
+    min_open: int | None = None
+    max_open: int | None = None
+    costs: ServiceCosts = field(init=False)
+    """Without capacities, and finite: an unusable pair costs as much as its customer's dearest."""
+
+    def __post_init__(self) -> None:
+        opening_cost = number_array("opening_cost", self.opening_cost, (None,), least=0)
+        sites, capacity = len(opening_cost), self.capacity
+        if isinstance(capacity, numbers.Real):
+            capacity = np.full(sites, real_number("capacity", capacity, 0))
+        cost = number_array(
+            "service_cost", self.service_cost, (sites, None), least=0, unusable=True
+        )
+        self._store(
+            opening_cost=opening_cost,
+            capacity=number_array("capacity", capacity, (sites,), least=0),
+            demand=number_array("demand", self.demand, (cost.shape[1],), least=0),
+            service_cost=cost,
+            exponent=real_number("exponent", self.exponent),
+        )
+        if self.exponent not in (1, 2):
+            raise InputError(f"exponent is {self.exponent:g}: for cfl it must be 1 or 2")
+        self._check_counts()
+        self._check_places(*cost.shape)
+        if (usable := self.usable) is not None:
+            cost = np.where(usable, cost, cost.max(axis=0, where=usable, initial=0.0))
+        self._store(costs=PowerCosts(cost, self.exponent))
+
+    @cached_property
+    def network(self) -> "Network":
+        from bnb.problems.cfl.network import Network
+
+        cost = self._usable_only(self.service_cost)
+        return Network(cost, self.capacity, self.demand, squared=self.exponent == 2)
+
+    def _traits(self) -> Objective:
+        """Squared flows are found by iteration, so a set of sites needs a bound as well."""
+        return Objective(determined=self.exponent == 1)
+
+    def _cheapest(self, sites: Ints) -> tuple[Floats, Floats]:
+        plan = self.network.plan(sites)
+        if plan.cost == np.inf:
+            raise BrokenRule(self.shortage(sites, "the open sites"))
+        return plan.flow, self.network.customer_costs(sites, plan.flow)
+
+    def shortage(self, sites: Ints, called: str) -> str | None:
+        """Why these sites cannot serve everyone, if so."""
+        held, asked = self.capacity[sites].sum(), self.demand.sum()
+        if held < asked * (1 - 1e-12):
+            return f"{called} have a total capacity of {held:.12g}, for a demand of {asked:.12g}"
+        if self.usable is None or not len(full := self.network.bottleneck(sites)):
+            return None
+        others = np.setdiff1d(sites, full)
+        stuck = np.flatnonzero(~self.usable[others].any(axis=0))
+        return (
+            f"of {called}, only {listed('site', self.site_names, full)} can serve "
+            f"{listed('customer', self.customer_names, stuck)}{self.within}: a capacity of "
+            f"{self.capacity[full].sum():.12g} for a demand of {self.demand[stuck].sum():.12g}"
+        )
+
+    def _given_flows(self, solution: Solution, sites: Ints) -> Floats:
+        flow = super()._given_flows(solution, sites)
+        load = flow @ self.demand
+        over = load - self.capacity * (1 + FEASIBILITY) - 2e-9 * self.demand.sum()
+        if over[site := int(over.argmax())] > 0:
+            raise InvalidSolution(
+                f"{label('site', self.site_names, site)} serves {load[site]:.12g}, "
+                f"above its capacity of {self.capacity[site]:.12g}"
+            )
+        return flow
+
+    def describe(self, solution: Solution) -> Solution:
+        return self._describe_open(self._open(solution)) | {"flow": self.flows(solution).tolist()}

@@ -1,0 +1,177 @@
+"""Kernels for what one open site gains by selling service at the customers' prices λ.
+
+    gain = max Σ_j (λ_j u_j − q_j u_j^r)    with  Σ_j d_j u_j <= s,  0 <= u <= 1
+
+For any *rent* μ >= 0 on a unit of capacity, the gain is at most ``μ s + Σ_j h(λ_j − μ d_j, q_j)``,
+where ``h(t, q) = max over u in [0, 1] of t u − q u^r``. The best rent makes that exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from bnb.common import Floats, Ints
+
+SUMS = {"reassoc", "contract"}
+
+
+class Market(NamedTuple):
+    service_cost: Floats
+    """Infinite for a pair that cannot be used."""
+    capacity: Floats
+    demand: Floats
+    per_unit: Floats
+    """``1 / demand``, and very large where there is none."""
+    squared: bool
+
+
+@njit(cache=True, error_model="numpy")
+def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) -> int:
+    """List the customers that the site may serve at prices up to, and rents down to, these."""
+    q, demand, count = market.service_cost[site], market.demand, 0
+    for j in range(len(q)):
+        out[np.uint64(count)] = j
+        if market.squared:
+            count += (price[j] > rent * demand[j]) & (q[j] < np.inf)
+        else:
+            count += price[j] - q[j] > rent * demand[j]
+    return count
+
+
+@njit(cache=True, error_model="numpy", inline="always")
+def _squared_share(margin: float, q: float) -> float:
+    return 0.0 if margin <= 0 else 1.0 if margin >= 2 * q else margin / (2 * q)
+
+
+@njit(cache=True, error_model="numpy", fastmath=SUMS)
+def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[float, float]:
+    """The weighted median of the profits per unit `work[0]`, and the share of those right at it."""
+    for _ in range(count + 1):
+        above = level = 0.0
+        for k in range(count):
+            above += work[1, k] if work[0, k] > pivot else 0.0
+            level += work[1, k] if work[0, k] == pivot else 0.0
+        if above <= room <= above + level:
+            return pivot, (room - above) / level if level > 0 else 0.0
+        sign, kept = 1.0 if above > room else -1.0, np.uint64(0)
+        room -= 0.0 if above > room else above + level
+        for k in range(count):
+            profit = work[0, k]
+            work[0, kept], work[1, kept] = profit, work[1, k]
+            kept += np.uint64(sign * (profit - pivot) > 0)
+        count = np.int64(kept)
+        if count == 0:
+            break
+        pivot = work[0, count // 2]
+    return pivot, 1.0
+
+
+@njit(cache=True, error_model="numpy", fastmath=SUMS)
+def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
+    """Newton's method on the load, within a bracket. `work` holds prices, demands and costs."""
+    low, high = -1.0, np.inf
+    for _ in range(60):
+        excess, slope = -room, 0.0
+        for k in range(count):
+            margin, demand = work[0, k] - rent * work[1, k], work[1, k]
+            rate = demand / (2 * work[2, k])
+            partly = (margin > 0) & (margin < 2 * work[2, k])
+            excess += rate * margin if partly else demand if margin > 0 else 0.0
+            slope += rate * demand if partly else 0.0
+        if abs(excess) <= 1e-8 * room or (excess < 0 and rent == 0):
+            break
+        low, high = (rent, high) if excess > 0 else (low, rent)
+        rent = max(rent + excess / slope, 0.0)
+        if not low < rent < high:
+            if high == np.inf:
+                high = 0.0
+                for k in range(count):
+                    high = max(high, work[0, k] / work[1, k] if work[1, k] > 0 else 0.0)
+            rent = (max(low, 0.0) + high) / 2
+    return rent
+
+
+@njit(cache=True, error_model="numpy")
+def site_gain(
+    market: Market, site: int, price: Floats, listed: Ints, count: int, rent: float, work: Floats
+) -> tuple[float, float, float]:
+    """Among the listed customers: the gain, the best rent, and the share of those at the margin.
+
+    The search starts from `rent`. `work` is scratch space of three rows.
+    """
+    q, demand, room = market.service_cost[site], market.demand, market.capacity[site]
+    gain, part = 0.0, 0.0
+    if market.squared:
+        for k in range(count):
+            j = np.uint64(listed[k])
+            work[0, k], work[1, k], work[2, k] = price[j], demand[j], q[j]
+        rent = _squared_rent(work, count, room, rent)
+        for k in range(count):
+            margin = work[0, k] - rent * work[1, k]
+            share = _squared_share(margin, work[2, k])
+            gain += share * (margin - work[2, k] * share)
+        return gain + rent * room, rent, part
+    load, kept = 0.0, np.uint64(0)
+    for k in range(count):
+        j = np.uint64(listed[k])
+        profit = price[j] - q[j]
+        work[0, kept], work[1, kept] = profit * market.per_unit[j], demand[j]
+        kept += np.uint64(profit > 0)
+        load += demand[j] if profit > 0 else 0.0
+        gain += max(profit, 0.0)
+    if load <= room:
+        return gain, 0.0, part
+    rent, part = _linear_rent(work, np.int64(kept), room, rent)
+    gain = rent * room
+    for k in range(count):
+        j = np.uint64(listed[k])
+        gain += max(price[j] - q[j] - rent * demand[j], 0.0)
+    return gain, rent, part
+
+
+@njit(cache=True, error_model="numpy")
+def take_shares(
+    market: Market, site: int, price: Floats, listed: Ints, rent: float, part: float, left: Floats
+) -> None:
+    """Subtract the site's shares u from `left`, given what `site_gain` answered."""
+    q = market.service_cost[site]
+    for k in range(len(listed)):
+        j = np.uint64(listed[k])
+        if market.squared:
+            left[j] -= _squared_share(price[j] - rent * market.demand[j], q[j])
+        else:
+            profit = (price[j] - q[j]) * market.per_unit[j]
+            left[j] -= 1.0 if profit > rent else part if profit == rent else 0.0
+
+
+@njit(cache=True, error_model="numpy", fastmath=SUMS)
+def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats:
+    """The limit that its rent puts on the gain of each wanted site, rounding included."""
+    found, size, demand = np.zeros(len(wanted)), 0.0, market.demand
+    for j in range(len(price)):
+        size += abs(price[j])
+    for site in range(len(wanted)):
+        if wanted[site] > 0:
+            q, gain = market.service_cost[site], rent[site] * market.capacity[site]
+            if market.squared:
+                for j in range(len(q)):
+                    margin = price[j] - rent[site] * demand[j]
+                    share = _squared_share(margin, q[j])
+                    gain += share * (margin - q[j] * share) if share > 0 else 0.0
+            else:
+                for j in range(len(q)):
+                    gain += max(price[j] - rent[site] * demand[j] - q[j], 0.0)
+            found[site] = gain + 1e-14 * (gain + size)
+    return found
+
+
+@njit(cache=True, error_model="numpy")
+def best_rents(market: Market, price: Floats, wanted: Floats) -> Floats:
+    rent, listed = np.zeros(len(wanted)), np.empty(len(price), np.int32)
+    work, guess = np.empty((3, len(price))), 0.0
+    for site in range(len(wanted)):
+        if wanted[site] > 0:
+            count = shortlist(market, site, price, 0.0, listed)
+            rent[site] = guess = site_gain(market, site, price, listed, count, guess, work)[1]
+    return rent

@@ -1,0 +1,1 @@
+"""Cut families for capacitated facility location."""

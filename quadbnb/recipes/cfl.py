@@ -1,0 +1,74 @@
+"""Capacitated facility location."""
+
+import dataclasses
+
+from bnb.problems.cfl import CFL
+from cuts.cfl.benders import CapacitatedBenders
+from cuts.cfl.perspective import PerspectiveCuts
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
+from quadbnb.recipes.ufl import LP_POLICY, NLP_POLICY
+from relaxations.cfl.closed_form import closed_form_bound, shortage
+
+CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint may forbid"
+
+
+def _flows_constrained(problem: CFL, constrained: frozenset[str]) -> str | None:
+    return CHEAPEST_FLOWS if constrained & problem.free_blocks else None
+
+
+def _linear_unfit(problem: CFL, constrained: frozenset[str]) -> str | None:
+    return None if problem.exponent == 1 else _flows_constrained(problem, constrained)
+
+
+RECIPE = Recipe(
+    summary="capacitated facility location with linear or quadratic service costs",
+    problem_type=CFL,
+    relaxations={
+        "lagrangian": RelaxationEntry(
+            "prices on the customers and a knapsack over the sites, compiled",
+            part("relaxations.cfl.lagrangian:Lagrangian"),
+            blocks=("open",),
+        ),
+        "linear": RelaxationEntry(
+            "the strong model in HiGHS, with tangents for squared flows",
+            part("relaxations.cfl.models:linear"),
+            required_cuts=("perspective",),
+            policy=LP_POLICY,
+            unfit=_linear_unfit,
+        ),
+        "benders": RelaxationEntry(
+            "HiGHS on `open` and `customer_cost`, with Benders cuts",
+            part("relaxations.cfl.models:benders"),
+            blocks=("open", "customer_cost"),
+            required_cuts=("benders",),
+            policy=dataclasses.replace(LP_POLICY, node_tailing=1e-4, patience=2),
+            unfit=_flows_constrained,
+        ),
+        "nlp": RelaxationEntry(
+            "the model with flows in Ipopt",
+            part("relaxations.cfl.models:nlp"),
+            holds="convex",
+            default_cuts=("benders",),
+            branching="reliability",
+            policy=NLP_POLICY,
+        ),
+    },
+    cuts={
+        "benders": PluginEntry("Benders optimality cuts", lambda _: CapacitatedBenders()),
+        "perspective": PluginEntry("tangents of each customer's cost", lambda _: PerspectiveCuts()),
+    },
+    heuristics={
+        "greedy": PluginEntry(
+            "opens the cheapest site per unit in turn",
+            lambda _: part("heuristics.cfl.construction:Greedy")(),
+        ),
+        "rounding": PluginEntry(
+            "rounds each node's point", lambda _: part("heuristics.cfl.construction:Rounding")()
+        ),
+        "local-search": PluginEntry(
+            "adds, drops and swaps", lambda _: part("heuristics.cfl.local_search:LocalSearch")()
+        ),
+    },
+    initial_bound=closed_form_bound,
+    infeasibility=shortage,
+)

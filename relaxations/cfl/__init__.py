@@ -1,0 +1,1 @@
+"""Bounds for capacitated facility location."""
