@@ -11,6 +11,7 @@ from bnb.common import InputError
 from bnb.files import path_of
 from quadbnb.arguments import check_problem
 from quadbnb.formats import location, native
+from quadbnb.formats.reading import with_reading
 from quadbnb.formats.text import decode, naming, parse_json, read_bytes
 from quadbnb.recipes import recipe_for
 
@@ -25,7 +26,10 @@ def _format(name: str) -> Any:
 
 def read(path: str | os.PathLike[str], problem: str | None = None, **settings: Any) -> Any:
     """Read an instance. `problem` is for files that do not say; `settings` are those of `--set`."""
-    file = path_of(path)
+    return with_reading(lambda: _read(path_of(path), problem, settings))
+
+
+def _read(file: Path, problem: str | None, settings: dict[str, Any]) -> Any:
     suffix = _suffix(file)
     if problem is not None:
         recipe_for(problem)
