@@ -1,8 +1,16 @@
 """When a bound is close enough to an objective value."""
 
 import math
+from dataclasses import replace
 
-from bnb.protocols import Objective
+from bnb.common import Solution
+from bnb.protocols import Objective, Problem
+
+
+def beside(solution: Solution, problem: Problem, traits: Objective) -> Objective:
+    """The traits, with the absolute tolerance that holds beside a solution."""
+    noise = problem.noise(solution)
+    return traits if noise is None else replace(traits, absolute_tolerance=noise)
 
 
 def _rounding_margin(value: float) -> float:
@@ -20,7 +28,8 @@ def cutoff_for(objective: float, gap: float, traits: Objective) -> float:
     """The least bound that proves `objective` to be within `gap`."""
     # The last factor keeps the reported gap within the one asked for, in spite of rounding.
     relative = max(gap, traits.relative_tolerance) * (1 - 1e-6)
-    cutoff = objective - max(relative * abs(objective), traits.absolute_tolerance)
+    absolute = traits.absolute_gap * (1 - 1e-6)
+    cutoff = objective - max(relative * abs(objective), traits.absolute_tolerance, absolute)
     if traits.integral:
         return min(cutoff, math.ceil(cutoff) - 1 + 2 * _rounding_margin(cutoff))
     return cutoff

@@ -49,6 +49,8 @@ class Objective:
     """What a gap of zero means."""
     absolute_tolerance: float = 0.0
     """A difference this small closes the gap, for optima at or near zero."""
+    absolute_gap: float = 0.0
+    """The user's wish to stop at such a difference. Unlike the tolerance, it shows in the gap."""
 
 
 class Problem(ABC):
@@ -89,6 +91,10 @@ class Problem(ABC):
 
     def objective_traits(self) -> Objective:
         return Objective()
+
+    def noise(self, solution: Solution) -> float | None:
+        """The absolute tolerance beside this solution, where that depends on the solution."""
+        return None
 
     def follows(self, solution: Solution, decisions: Changes) -> bool:
         """Whether a solution obeys a node's decisions. Problems without decisions need none."""

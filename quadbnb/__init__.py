@@ -19,6 +19,7 @@ if typing.TYPE_CHECKING:
     from bnb.events import Event
     from bnb.node import Node
     from bnb.problems.balanced import Balanced
+    from bnb.problems.cfl import CFL
     from bnb.problems.model.model import Model
     from bnb.problems.pmedian import PMedian
     from bnb.problems.qap import QAP
@@ -56,6 +57,7 @@ _HOMES = {
     "bnb.problems.qap": ("QAP",),
     "bnb.problems.qmst": ("QMST",),
     "bnb.problems.structured": ("Structure", "StructuredProblem"),
+    "bnb.problems.cfl": ("CFL",),
     "bnb.problems.ufl": ("UFL", "CostFunction"),
     "bnb.result": ("Result", "Status"),
     "bnb.search.plugins": ("Scheduled",),
@@ -103,6 +105,7 @@ __all__ = [
     "Structure",
     "StructuredProblem",
     "UFL",
+    "CFL",
     "check",
     "experiment",
     "functions",

@@ -49,6 +49,7 @@ class Assembly:
         self._problem = problem = prepared.problem
         self._options, self._maximise = options, prepared.maximise
         recipe = recipe_for(problem.kind)
+        recipe = recipe.translated() if prepared.translated else recipe
         self.recipe = recipe.shifted(prepared.constant) if prepared.constant else recipe
         self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
@@ -202,7 +203,9 @@ class Assembly:
 
     def _setup(self, name: str, entry: RelaxationEntry) -> Setup:
         options, problem = self._options, self._problem
-        traits = dataclasses.replace(problem.objective_traits(), maximise=self._maximise)
+        traits = dataclasses.replace(
+            problem.objective_traits(), maximise=self._maximise, absolute_gap=options.absolute_gap
+        )
         if self._context.constrained & problem.free_blocks:
             tolerance = max(traits.relative_tolerance, CONSTRAINED_TOLERANCE)
             traits = dataclasses.replace(
@@ -231,7 +234,15 @@ class Assembly:
     def used_options(self) -> dict[str, Any]:
         """The options as they were resolved, in plain values."""
         options, setup = self._options, self.setup
-        plain = ("gap", "time_limit", "node_limit", "memory_limit", "seed", "workers")
+        plain = (
+            "gap",
+            "absolute_gap",
+            "time_limit",
+            "node_limit",
+            "memory_limit",
+            "seed",
+            "workers",
+        )
         return {name: getattr(options, name) for name in plain} | {
             "relaxation": setup.relaxation_name,
             "cuts": [family.name for family in self.cuts],

@@ -3,6 +3,7 @@
 from typing import Any
 
 from bnb.common import InvalidSolution
+from bnb.gap import beside
 from bnb.protocols import Problem
 from quadbnb.arguments import check_problem
 from quadbnb.formats.results import claim_of
@@ -22,7 +23,7 @@ def check(problem: Problem, result: Any) -> float:
     traits = problem.objective_traits()
     sign = -1 if traits.maximise else 1
     value = sign * float(problem.evaluate(solution))
-    margin = max(AGREEMENT * abs(value), traits.absolute_tolerance)
+    margin = max(AGREEMENT * abs(value), beside(solution, problem, traits).absolute_tolerance)
     if objective is not None and abs(objective - value) > margin:
         raise InvalidSolution(f"its objective is {value:.10g}, not the stated {objective:.10g}")
     if bound is not None and sign * (bound - value) > margin:

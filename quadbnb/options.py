@@ -31,6 +31,7 @@ class Options(Keywords):
     """Every keyword of `solve`. Where a plugin is wanted, a name or an object will do."""
 
     gap: float = 1e-4
+    absolute_gap: float = 0.0
     time_limit: float | None = None
     node_limit: int | None = None
     memory_limit: float | None = None
@@ -61,6 +62,7 @@ class Options(Keywords):
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "gap": real_number("gap", self.gap, 0),
+            "absolute_gap": real_number("absolute_gap", self.absolute_gap, 0),
             "seed": whole_number("seed", self.seed),
             "alternatives": whole_number("alternatives", self.alternatives or 0),
             "workers": whole_number("workers", self.workers, 1),

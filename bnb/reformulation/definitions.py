@@ -58,7 +58,7 @@ def relax_definitions(program: Program) -> tuple[Program, tuple[Definition, ...]
                     continue
                 column, direction = max(options, key=lambda option: _merit(program, *option))
                 slope = body.linear[column]
-                value = _solved_for(body - row_lower[row], column)
+                value = solved_for(body - row_lower[row], column)
                 found.append(Definition(row, column, value, direction))
                 eligible[column] = False
                 if direction * slope <= 0:
@@ -82,12 +82,12 @@ def _epigraph_variables(program: Program, eligible: Bools) -> Iterator[Definitio
         column = next((column for column in body.linear if eligible[column]), None)
         if column is not None and np.isinf(lower) != np.isinf(upper):
             direction = int(np.sign(body.linear[column])) * (1 if np.isinf(lower) else -1)
-            value = _solved_for(body - (upper if np.isinf(lower) else lower), column)
+            value = solved_for(body - (upper if np.isinf(lower) else lower), column)
             further = maximum([value * -direction, variable(column) * -direction]) * -direction
             yield Definition(row, column, further, direction)
 
 
-def _solved_for(body: Formula, column: int) -> Formula:
+def solved_for(body: Formula, column: int) -> Formula:
     """The value of a linear column at which `body` is zero."""
     slope = body.linear[column]
     return (body - variable(column) * slope) * (-1 / slope)
@@ -128,38 +128,3 @@ def settle(definitions: tuple[Definition, ...], x: Floats) -> None:
     with np.errstate(all="ignore"):
         for definition in definitions:
             x[definition.column] = definition.value.evaluate(x)
-
-
-def without_objective_variable(program: Program) -> tuple[Program, tuple[Definition, ...]]:
-    """Turn `min t` with `t = f(x)` or `t ≥ f(x)` into `min f(x)`, leaving t fixed at 0.
-
-    Any other program comes back as it is, with no definition.
-    """
-    if len(program.nonlinear_rows) != 1 or program.hessian.nnz:
-        return program, ()
-    ((row, nonlinear),) = program.nonlinear_rows.items()
-    body = program.row_formula(row)
-    uses = np.bincount(program.matrix.indices, minlength=len(program.names))
-    for column, slope in body.linear.items():
-        push = program.sign * program.cost[column]
-        side = program.row_lower[row] if push * slope > 0 else program.row_upper[row]
-        if (
-            push
-            and np.isfinite(side)
-            and program.row_lower[row] <= program.row_upper[row]
-            and uses[column] == 1
-            and not program.integer[column]
-            and _is_open(program, column, 0)
-            and column not in nonlinear.columns | program.nonlinear_objective.columns
-        ):
-            value = _solved_for(body - side, column)
-            objective = program.objective_formula() - variable(column) * program.cost[column]
-            rows = program.rows()
-            del rows[row]
-            lower, upper = program.lower.copy(), program.upper.copy()
-            lower[column] = upper[column] = 0.0
-            objective += value * program.cost[column]
-            domain = (lower, upper, program.integer | (np.arange(len(lower)) == column))
-            plain = Program.from_formulas(program.names, domain, rows, objective, program.maximise)
-            return plain, (Definition(row, column, value, -int(np.sign(push))),)
-    return program, ()

@@ -12,10 +12,11 @@ from bnb.problems.model.model import Model
 from bnb.problems.ufl import UFL
 from bnb.protocols import Objective
 from bnb.reformulation.prepared import Prepared
+from bnb.reformulation.presolve import Presolved
 from bnb.reformulation.recognition import Location
 
 
-def as_location(model: Model, location: Location) -> Prepared:
+def as_location(model: Model, presolved: Presolved, location: Location) -> Prepared:
     names = model.program.names
     site_names = [names[column] for column in location.open_columns]
     build = partial(UFLWithConstant, constant=location.constant) if location.constant else UFL
@@ -26,7 +27,8 @@ def as_location(model: Model, location: Location) -> Prepared:
 
     def back(solution: Solution) -> Solution:
         is_open = problem.values(solution, "open")
-        return {"values": location.point(len(names), is_open, problem.flows(solution))}
+        x = location.point(len(names), is_open, problem.flows(solution))
+        return {"values": presolved.restored(x)}
 
     note = (
         f"recognised a quadratic UFL with {problem.sites} sites and {problem.customers} customers, "

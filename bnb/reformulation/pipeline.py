@@ -1,15 +1,17 @@
-"""What happens to a general model before the search: recognition, and the test of convexity."""
+"""A general model on its way to the search: presolve, recognise, scale, prove convex and lift."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from bnb.common import InputError, Solution
+from bnb.common import InputError
 from bnb.problems.model.model import Model
-from bnb.reformulation.definitions import settle, without_objective_variable
+from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.location import as_location
 from bnb.reformulation.prepared import Prepared
+from bnb.reformulation.presolve import Presolved, eliminate, presolve
 from bnb.reformulation.recognition import find_location
+from bnb.reformulation.scaling import scale
 
 
 @dataclass(frozen=True)
@@ -17,48 +19,35 @@ class Wishes:
     """What a run's options mean for its model."""
 
     watched: bool
-    """The user's code will see the problem, and so needs its variables as they are."""
+    """The user's code will see the problem, and so needs all its variables."""
     recognise: bool
     assume_convex: bool
     cuts: tuple[str, ...] | None
 
 
 def prepare(model: Model, wishes: Wishes) -> Prepared:
-    if not wishes.watched:
-        plain, definitions = without_objective_variable(model.program)
-        inner = Model.from_program(plain, model.blocks())
-        prepared = None
-        if wishes.recognise and (location := find_location(plain)):
-            prepared = as_location(inner, location)
-        elif definitions and plain.is_binary_quadratic:
-            prepared = _as_convex(inner, wishes)
-        if prepared is not None:
-
-            def forward(solution: Solution) -> Solution:
-                x = model.array(solution)
-                x[[definition.column for definition in definitions]] = 0.0
-                return prepared.forward({"values": x})
-
-            def back(solution: Solution) -> Solution:
-                x = model.array(prepared.back(solution))
-                settle(definitions, x)
-                return {"values": x}
-
-            return replace(prepared, forward=forward, back=back)
-    return _as_convex(model, wishes)
-
-
-def _as_convex(model: Model, wishes: Wishes) -> Prepared:
-    from bnb.reformulation.lifted.problem import ConvexModel
-
     try:
-        problem = ConvexModel(model, wishes.assume_convex, wishes.cuts)
+        plain = presolve(model.program)
+        reduced = eliminate(plain)
+        if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
+            return as_location(model, reduced, location)
+        return _as_convex(model, plain if wishes.watched else reduced, reduced, wishes)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
-    if not problem.lifted.assumptions:
-        return Prepared(problem)
-    first, more = problem.lifted.assumptions[:5], len(problem.lifted.assumptions) - 5
+
+
+def _as_convex(model: Model, presolved: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
+    from bnb.reformulation.convexity.lift import lift
+    from bnb.reformulation.lifted.problem import ConvexModel
+    from bnb.reformulation.reformulated import ReformulatedModel
+
+    units = model.tolerances.units
+    scaled = scale(presolved.program, units)
+    lifted = lift(scaled.program, wishes.assume_convex)
+    inner = ConvexModel(model, presolved, scaled, lifted, Tolerances(reduced.program, units))
+    inner.named_cuts = frozenset(wishes.cuts or ())
+    inner.perspective = wishes.cuts is None or "perspective" in wishes.cuts
+    first, more = lifted.assumptions[:5], len(lifted.assumptions) - 5
     where = ", ".join(first) + (f" and {more} more rows" if more > 0 else "")
-    return Prepared(
-        problem, (f"convexity was assumed, not proven, for {where}",), assumed_convex=True
-    )
+    notes = (f"convexity was assumed, not proven, for {where}",) if first else ()
+    return Prepared(ReformulatedModel(inner), notes, assumed_convex=bool(first), translated=True)

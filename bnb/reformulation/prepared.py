@@ -20,6 +20,8 @@ class Prepared:
     back: Callable[[Solution], Solution] = dict
     assumed_convex: bool = False
     maximise: bool = False
+    translated: bool = False
+    """The built-in parts work on the problem's `inner` one; see `translation`."""
     constant: float = 0.0
     """A part of the problem's values that the bounds for its kind know nothing of."""
 

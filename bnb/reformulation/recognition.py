@@ -9,6 +9,9 @@ import numpy as np
 from bnb.algebra.formula import split_quadratic
 from bnb.common import Floats, Ints
 from bnb.problems.model.program import Program
+from bnb.reformulation.substitution import Substitution
+
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,8 @@ class Location:
     flow_columns: Ints
     squares: dict[int, tuple[int, float]]
     """Columns that stand for a multiple of a flow's square: (that flow, the multiple)."""
+    units: Floats
+    """What a whole flow is in each column; 1 in the others."""
 
     def point(self, size: int, is_open: Floats, flows: Floats) -> Floats:
         """The model's columns, for the UFL's."""
@@ -29,12 +34,15 @@ class Location:
         x[self.open_columns], x[self.flow_columns] = is_open, flows
         for column, (flow, multiple) in self.squares.items():
             x[column] = multiple * x[flow] ** 2
-        return x
+        return x * self.units
 
 
 def find_location(program: Program) -> Location | None:
-    """Match the whole model, exactly: anything more, less or different gives None."""
+    """Match the whole model, but for rounding: anything more, less or different gives None."""
     size = len(program.names)
+    if (units := _flow_units(program)) is None:
+        return None
+    program = Substitution(np.zeros(size), units).program(program)
     cost, curvature = program.sign * program.cost, program.sign * program.hessian.diagonal() / 2
     separable = program.hessian.nnz == np.count_nonzero(curvature)
     if not separable or program.nonlinear_objective.atoms:
@@ -42,7 +50,9 @@ def find_location(program: Program) -> Location | None:
     uses = np.bincount(program.matrix.indices, minlength=size)
     idle = (program.lower == 0) & (program.upper == 0) & (uses == 0)
     is_site = program.binary & (program.lower == 0) & (program.upper >= 1)
-    is_flow = ~program.integer & (program.lower == 0) & (program.upper >= 1) & (uses == 2)
+    is_flow = (
+        ~program.integer & (program.lower == 0) & (program.upper >= 1 - ROUNDING) & (uses == 2)
+    )
     is_flow &= cost == 0
     owners = _sites_and_customers(program, is_site, is_flow)
     if owners is None:
@@ -68,7 +78,17 @@ def find_location(program: Program) -> Location | None:
     if not known.all() or opening_cost.min() < 0 or curvature[grid].min() < 0:
         return None
     constant = program.sign * program.offset
-    return Location(constant, opening_cost, curvature[grid], sites, grid, squares)
+    return Location(constant, opening_cost, curvature[grid], sites, grid, squares, units)
+
+
+def _flow_units(program: Program) -> Floats | None:
+    """Each column of an equation could meet it alone, at its unit. None if there are no such."""
+    entries, units = program.matrix.tocoo(), np.ones(len(program.names))
+    own = (program.row_lower == program.row_upper)[entries.row]
+    if not own.any() or program.integer[entries.col[own]].any() or not entries.data[own].all():
+        return None
+    units[entries.col[own]] = program.row_lower[entries.row[own]] / entries.data[own]
+    return units if (units > 0).all() and len(np.unique(entries.col[own])) == own.sum() else None
 
 
 def _sites_and_customers(
@@ -89,10 +109,14 @@ def _sites_and_customers(
         low, high = sorted((program.row_lower[row] / scale, program.row_upper[row] / scale))
         if program.row_lower[row] > program.row_upper[row]:
             return None
-        if flowing.all() and low == high == 1 and (values == scale).all():
+        if flowing.all() and low == high:
             customer_of[columns] = row
-        elif len(columns) == 2 and is_site[columns].any() and values[0] == -values[1]:
-            if high != 0 or low > -1:
+        elif (
+            len(columns) == 2
+            and is_site[columns].any()
+            and abs(values.sum()) <= ROUNDING * abs(scale)
+        ):
+            if high != 0 or low > ROUNDING - 1:
                 return None
             site_of[columns[flowing]] = columns[~flowing]
         else:

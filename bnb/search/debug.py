@@ -4,6 +4,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import FEASIBILITY, Floats, PluginError, Solution
+from bnb.gap import beside
 from bnb.node import Changes, Ranges
 from bnb.protocols import Problem
 
@@ -14,7 +15,7 @@ class DebugSolution:
         self._solution = solution
         self.value = problem.evaluate(solution)
         self._x = problem.vector(solution, max(columns, len(problem.domain().lower)))
-        traits = problem.objective_traits()
+        traits = beside(solution, problem, problem.objective_traits())
         relative = max(traits.relative_tolerance, 1e-8)
         self._tolerance = relative * abs(self.value) + traits.absolute_tolerance + 1e-300
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from bnb.common import InvalidSolution, PluginError, Solution
-from bnb.gap import cutoff_for
+from bnb.gap import beside, cutoff_for
 from bnb.search.plugins import Plugin, by_priority
 from bnb.search.point import Point
 from bnb.search.setup import Setup
@@ -39,8 +39,9 @@ class Incumbent:
         if value >= context.objective or self._setup.separator.objection(solution) is not None:
             return False
         context.incumbent, context.objective = copy.deepcopy(solution), value
-        cutoff = cutoff_for(value, context.gap, self._setup.traits)
-        context.cutoff = min(cutoff, context.problem.ceiling)
+        self._setup.traits = traits = beside(solution, context.problem, self._setup.traits)
+        # It never rises, even with the tolerance: parts were set aside by the last one.
+        context.cutoff = min(context.cutoff, cutoff_for(value, context.gap, traits))
         self.source, self._unpolished = source, True
         self._announce(source)
         return True

@@ -11,6 +11,7 @@ from quadbnb.cli.outputs import check_outputs, check_suffix, stdout_to_stderr
 _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
     "limits": [
         ("gap", float, "G", "relative gap at which to stop (1e-4); 0 is to numerical tolerance"),
+        ("absolute-gap", float, "G", "also stop when objective and bound are this close"),
         ("time-limit", float, "S", "seconds"),
         ("node-limit", int, "N", "0 gives the closed-form bound and starting heuristics only"),
         ("memory-limit", float, "MB", "megabytes for this process"),

@@ -81,7 +81,7 @@ def _prepare(model: Model, options: Options) -> Prepared:
     recognise = options.recognise and not (named or options.relaxation in RECIPE.relaxations)
     cuts = None if options.cuts is None else tuple(map(name_of, options.cuts))
     prepared = prepare(model, Wishes(watched, recognise, options.assume_convex, cuts))
-    if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:
+    if prepared.assumed_convex and cast(Any, prepared.problem).inner.lifted.assumed:
         require("casadi", "nl")
     return prepared
 

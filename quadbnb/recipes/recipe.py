@@ -90,6 +90,29 @@ class Recipe:
     report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
     """Extra lines for the summary of a described solution."""
 
+    def translated(self) -> "Recipe":
+        """The recipe whose parts work on a problem's `inner` one, in that one's units."""
+        from bnb.reformulation import translation
+
+        def inside(function: Callable[..., Any]) -> Callable[..., Any]:
+            return lambda problem, *rest: function(problem.inner, *rest)
+
+        def entries(table: Mapping[str, Any], wrapper: Callable[..., Any]) -> dict[str, Any]:
+            return {
+                name: replace(entry, build=partial(wrapper, entry.build), unfit=inside(entry.unfit))
+                for name, entry in table.items()
+            }
+
+        return replace(
+            self,
+            relaxations=entries(self.relaxations, translation.TranslatedRelaxation),
+            cuts=entries(self.cuts, translation.TranslatedCuts),
+            heuristics=entries(self.heuristics, translation.TranslatedHeuristic),
+            preference=self.preference and inside(self.preference),
+            initial_bound=lambda problem: self.initial_bound(problem.inner) * problem.inner.unit,
+            infeasibility=inside(self.infeasibility),
+        )
+
     def shifted(self, constant: float) -> "Recipe":
         """The recipe for the same problem with a constant in all its values."""
         relaxations = {

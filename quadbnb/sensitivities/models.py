@@ -9,6 +9,7 @@ from bnb.common import Floats, InputError, Solution
 from bnb.limits import Deadline
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
+from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.definitions import without_objective_variable
 from quadbnb.options import Options
 from quadbnb.recipes import recipe_for
@@ -121,7 +122,8 @@ def _solve_each(
 def _start(program: Program, neighbours: list[Floats]) -> Solution | None:
     """The best feasible one of these solutions, each as it is or with one integer moved by one."""
     candidates = [*neighbours, *(y for x in neighbours for y in _one_step(program, x))]
-    feasible = [x for x in candidates if program.violation(x) is None]
+    tolerances = Tolerances(program)
+    feasible = [x for x in candidates if tolerances.violation(x) is None]
     if not feasible:
         return None
     return {"values": min(feasible, key=lambda x: program.sign * program.objective_value(x))}

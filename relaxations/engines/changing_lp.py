@@ -14,7 +14,7 @@ from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
 from relaxations.engines.highs import NO_LIMIT, REMEDIES, Ending, Highs, cost_unit
-from relaxations.engines.rows import Rows, dual_bound, rescale
+from relaxations.engines.rows import UNFINISHED, Rows, converged, dual_bound, rescale
 
 _PINNED = 2**31 - 1
 LEAST_COST = 1e-11
@@ -51,6 +51,8 @@ class ChangingProgram:
         self.tableau = self._highs.tableau
         self._deadline = deadline
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
+        self.implied = np.full(len(cost), -np.inf), np.full(len(cost), np.inf)
+        """Bounds that hold for every solution that matters. HiGHS does better without them."""
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
         self._ending = Ending.UNKNOWN
@@ -175,12 +177,12 @@ class ChangingProgram:
         ending = self._ending = self._highs.run(self._deadline, stop, iterations, remedy)
         if ending is Ending.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
-        if self.unbounded or (answer := self._highs.answer()) is None:
+        if ending in (Ending.UNBOUNDED, Ending.UNKNOWN) or (answer := self._highs.answer()) is None:
             return Outcome(Verdict.FAILED)
         x, dual = answer
-        slope, faintest = self._cost / self._unit, self._faintest / self._unit
-        box = (self._lower, self._upper)
-        bound = dual_bound(self.rows, slope, dual, x, box, 1.0, faintest) * self._unit
+        trust = converged(self._faintest / self._unit) if ending is Ending.OPTIMAL else UNFINISHED
+        slope, box = self._cost / self._unit, (self._lower, self._upper)
+        bound = dual_bound(self.rows, slope, dual, x, box, self.implied, trust) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
         if ending is not Ending.OPTIMAL:
@@ -193,7 +195,9 @@ class ChangingProgram:
 
         def bound_from(ray: Floats) -> float:
             nothing, x = np.zeros(size), np.zeros(size)
-            return dual_bound(rows, nothing, ray, x, (self._lower, self._upper), 1e-3, 0.0)
+            return dual_bound(
+                rows, nothing, ray, x, (self._lower, self._upper), self.implied, UNFINISHED
+            )
 
         return self._highs.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
 

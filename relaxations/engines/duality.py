@@ -14,6 +14,9 @@ ROUNDING = 1e-14
 FREE_COLUMN = 1e-7
 """Towards an infinite bound, a slope this small against its own terms counts as zero."""
 
+REACH = 10.0
+"""Such a slope is still charged for a way of this many times its column's value, or unit."""
+
 
 def usable_multipliers(dual: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Multipliers (positive on a lower side), zero where that side is absent; and the sides."""
@@ -22,16 +25,21 @@ def usable_multipliers(dual: Floats, lower: Floats, upper: Floats) -> tuple[Floa
     return np.where(usable, dual, 0.0), np.where(usable, side, 0.0)
 
 
-def box_step(slope: Floats, size: Floats, x: Floats, lower: Floats, upper: Floats) -> float:
+def box_step(
+    slope: Floats, size: Floats, x: Floats, box: tuple[Floats, Floats], unit: tuple[float, Floats]
+) -> float:
     """``min slope · (x' − x)`` over the box. `size` sums the sizes of each slope's terms.
 
-    Slopes that count as zero are cleared in place.
+    `unit` has the subsolver's units of the objective, or zero, and of the columns. What it may
+    leave of a slope counts for less the further out x is. Slopes that count as zero are cleared.
     """
-    corner = np.where(slope > 0, lower, upper)
+    corner = np.where(slope > 0, *box)
     endless = np.isinf(corner)
     if endless.any():
-        if (np.abs(slope[endless]) > FREE_COLUMN * size[endless]).any():
+        far = np.maximum(np.abs(x), unit[1])
+        if (np.abs(slope) > FREE_COLUMN * (size + unit[0] / far))[endless].any():
             return -np.inf
-        slope[endless] = 0.0
-        corner = np.where(endless, x, corner)
-    return float(slope @ (corner - x) - ROUNDING * (size @ np.abs(corner - x)))
+        corner = np.where(endless, x - REACH * np.sign(slope) * far, corner)
+    step = float(slope @ (corner - x) - ROUNDING * (size @ np.abs(corner - x)))
+    slope[endless] = 0.0
+    return step

@@ -210,9 +210,10 @@ class NonlinearProgram:
         fixed = lower == upper
         slope[fixed] = size[fixed] = 0.0
         margin = ROUNDING * (abs(value) + np.abs(dual) @ np.abs(side) + size @ np.abs(x))
-        endless = np.isinf(lower) | np.isinf(upper)
-        size += endless * (self.objective_scale / 10) / self.column_scale  # Ipopt's own tolerance
-        bound = value + dual @ (side - activity) - margin + box_step(slope, size, x, lower, upper)
+        step = box_step(
+            slope, size, x, (lower, upper), (self.objective_scale / 10, self.column_scale)
+        )
+        bound = value + dual @ (side - activity) - margin + step
         return (float(bound) if np.isfinite(bound) else -np.inf), slope
 
     def _certified_infeasible(

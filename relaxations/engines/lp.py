@@ -134,9 +134,7 @@ class LinearProgram:
         size = np.abs(cost) + sizes @ np.abs(self.duals)
         margin = ROUNDING * float(np.abs(self.duals) @ np.abs(side) + size @ np.abs(x))
         at_x = float(self.duals @ side + slope @ x) - margin
-        endless = np.isinf(lower) | np.isinf(upper)
-        size = size + endless * (unit / 100) / self._scale  # HiGHS's own dual tolerance
-        return at_x + box_step(slope, size, x, lower, upper), slope
+        return at_x + box_step(slope, size, x, (lower, upper), (unit / 100, self._scale)), slope
 
     def _certified_infeasible(self, lower: Floats, upper: Floats) -> bool:
         nothing, x = np.zeros(self._columns), np.clip(0.0, lower, upper)

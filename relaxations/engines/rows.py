@@ -11,7 +11,31 @@ from scipy import sparse
 
 from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.lifted.subsolver import Inequalities
-from relaxations.engines.duality import FREE_COLUMN, ROUNDING
+from relaxations.engines.duality import FREE_COLUMN, REACH, ROUNDING
+
+ORDINARY = 1e9
+"""An answer with a larger entry in a column without bounds gets no tolerance."""
+
+
+class Trust(NamedTuple):
+    """How much of a slope towards an infinite bound may be taken for noise in the multipliers."""
+
+    share: float
+    """Of the slope's own terms."""
+    unit: float
+    """The size of the costs, or zero if no slope is noise merely for being small."""
+    faintest: float
+    """Only a cost below this is no real pull."""
+    reach: float
+    """The noise is charged for a way of this many times the column's value, or 1."""
+
+
+def converged(faintest: float) -> Trust:
+    return Trust(FREE_COLUMN, 1.0, faintest, REACH)
+
+
+UNFINISHED = Trust(1e-12, 1e-6, 0.0, 1e3)
+"""For an answer at a limit, and for a Farkas ray: little more than rounding is forgiven."""
 
 
 class Rows(NamedTuple):
@@ -87,16 +111,17 @@ def dual_bound(
     dual: Floats,
     x: Floats,
     box: tuple[Floats, Floats],
-    unit: float,
-    faintest: float,
+    implied: tuple[Floats, Floats],
+    trust: Trust,
 ) -> float:
     """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x.
 
-    Towards an infinite bound a tiny reduced cost is taken for noise in λ. But a tiny cost, or a
-    tiny coefficient in a row that counts, is a real pull, as in a far tangent to −log x. What
-    passes for noise must be well below the faintest such pull, wherever the rows carry it.
-    Only a cost below `faintest` is no pull.
+    `implied` stands in for infinite bounds. Where that is infinite too, a tiny reduced cost is
+    taken for noise in λ. But a tiny cost, or a tiny coefficient in a row that counts, is a real
+    pull, as in a far tangent to −log x. What passes for noise must be well below the faintest
+    such pull, wherever the rows carry it.
     """
+    share, unit, faintest, reach = trust
     lower, upper = box
     size = np.abs(slope)
     pulled = np.empty(len(x), np.bool_)
@@ -123,12 +148,16 @@ def dual_bound(
     for j in range(len(x)):
         x[j] = min(max(x[j], lower[j]), upper[j])
         corner = lower[j] if slope[j] > 0 else upper[j]
+        if slope[j] == 0 or math.isfinite(corner):
+            bound += slope[j] * corner if slope[j] != 0 else 0.0
+            margin += size[j] * abs(corner if math.isfinite(corner) else x[j])
+            continue
+        corner = implied[0][j] if slope[j] > 0 else implied[1][j]
         if math.isinf(corner):
-            if abs(slope[j]) > FREE_COLUMN * size[j] + noise:
+            if abs(slope[j]) > share * size[j] + noise or abs(x[j]) > ORDINARY:
                 return -math.inf
-            bound += slope[j] * x[j]
-            slope[j] = 0.0
-        elif slope[j] != 0:
-            bound += slope[j] * corner
-            margin += size[j] * abs(corner)
+            corner = -math.copysign(reach * max(abs(x[j]), 1.0), slope[j])
+        bound += slope[j] * corner
+        margin += size[j] * max(abs(x[j]), abs(corner) / 30)
+        slope[j] = 0.0
     return bound - ROUNDING * margin

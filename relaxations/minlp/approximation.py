@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+import sys
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
 from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.propagation import Propagator
 from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.engines.changing_lp import Basis, ChangingProgram
 from relaxations.engines.highs import NO_LIMIT
 from relaxations.engines.rows import Rows
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import find_switches, find_uses, separate
+
+LARGEST_IMPLIED = 1e5
+"""Over a longer way, rounding alone would spoil a bound."""
 
 
 class Approximation:
@@ -44,6 +51,7 @@ class Approximation:
         self._asked: tuple[Row, ...] = ()
         self._held: dict[Row, int] = {}
         self._local: list[int] = []
+        self._confined = sys.float_info.max
         self._uses = find_uses(lifted)
         self._inside = interior_point(lifted.lower, lifted.upper)
         if self._feasible:
@@ -65,6 +73,26 @@ class Approximation:
 
     def tighten(self, lower: Floats, upper: Floats, changed: Ints) -> bool:
         return self._propagator.tighten(lower, upper, changed)
+
+    def confine(self, objective: float) -> None:
+        """Tell the LP what bounds the rows imply for solutions not much worse than this."""
+        lifted = self.lifted
+        if not np.isinf(lifted.upper - lifted.lower).any() or objective > self._confined:
+            return
+        room = 0.1 * abs(objective) + 1e-6
+        self._confined = objective - 3 * room
+        limited = replace(
+            lifted,
+            matrix=sparse.vstack(
+                [lifted.matrix, sparse.csr_array(lifted.cost[None])], format="csr"
+            ),
+            row_lower=np.append(lifted.row_lower, -np.inf),
+            row_upper=np.append(lifted.row_upper, objective + room - lifted.offset),
+        )
+        box = lifted.lower.copy(), lifted.upper.copy()
+        if Propagator(limited).tighten(*box):
+            lower, upper = (np.abs(end) < LARGEST_IMPLIED for end in box)
+            self.lp.implied = np.where(lower, box[0], -np.inf), np.where(upper, box[1], np.inf)
 
     def hold(self, rows: tuple[Row, ...]) -> None:
         """Hold the driver's cuts and constraints. Global ones that it has retired may linger."""

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
-from bnb.gap import cutoff_for
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
 from relaxations.engines.changing_lp import Basis
@@ -49,6 +48,8 @@ def shared(context: Context) -> OuterApproximation:
 class OuterApproximation(Approximation):
     """A `Relaxation`, and the `Subsolver` of cuts and heuristics."""
 
+    refits = True
+
     def __init__(self, context: Context) -> None:
         super().__init__(context.problem, context.deadline)
         self._context, self._problem = context, context.problem
@@ -67,6 +68,7 @@ class OuterApproximation(Approximation):
         if box is None:
             return Outcome(Verdict.INFEASIBLE)
         self.hold(node.rows)
+        self.confine(self._context.objective)
         self.lp.restore(node.warm_start, IDLE_SOLVES)
         if node.probing:
             return self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS)
@@ -128,14 +130,15 @@ class OuterApproximation(Approximation):
         """Collect a solution if it is one. Returns the bound that would prove it optimal."""
         if solution is None:
             return math.inf
-        try:
-            value = self._problem.evaluate(solution)
-        except InvalidSolution:
-            return math.inf
+        enough = self._problem.enough(solution, self._context.gap)
+        if enough == math.inf:
+            try:
+                self._problem.evaluate(solution)
+            except InvalidSolution:
+                return math.inf
         solutions.append(solution)
-        if self._context.constrained:  # the user's constraints may yet reject it
-            return math.inf
-        return cutoff_for(value, self._context.gap, self._traits)
+        # The user's constraints may yet reject it.
+        return math.inf if self._context.constrained else float(enough)
 
     def _is_new(self, x: Floats) -> bool:
         """Whether these integer values are yet to be completed, under the present constraints."""

@@ -22,6 +22,7 @@ from bnb.problems.model import entries
 from bnb.problems.model.listing import listing
 from bnb.problems.model.matrices import broadcast, program_from_matrices
 from bnb.problems.model.program import Program, Row
+from bnb.problems.model.tolerances import Tolerances
 from bnb.problems.validation import whole_number
 from bnb.protocols import Domain, Objective, Problem
 
@@ -179,6 +180,10 @@ class Model(Problem):
             self._names, self._domain, self._rows, self._objective, self._maximise
         )
 
+    @cached_property
+    def tolerances(self) -> Tolerances:
+        return Tolerances(self.program)
+
     def _declare(self, name: str, shape: Shape, bounds: tuple[Any, Any], whole: bool) -> Expression:
         if not isinstance(name, str) or not name:
             raise InputError(f"a block of variables needs a name first, not {name!r:.40}")
@@ -227,7 +232,8 @@ class Model(Problem):
     def _reopen(self) -> None:
         """Get ready for a change that will not be refused."""
         self._unpack()
-        self.__dict__.pop("program", None)
+        for derived in ("program", "tolerances"):
+            self.__dict__.pop(derived, None)
 
     def _unpack(self) -> None:
         """Turn matrices into rows. Until `_reopen`, they still stand for the model."""
@@ -262,8 +268,11 @@ class Model(Problem):
             integral=program.has_integral_objective(),
             determined=determined,
             relative_tolerance=1e-9 if determined else 1e-6,
-            absolute_tolerance=(1e-9 if determined else 1e-7) * program.objective_unit(),
+            absolute_tolerance=self.tolerances.noise(),
         )
+
+    def noise(self, solution: Solution) -> float:
+        return self.tolerances.noise(self.array(solution))
 
     def array(self, solution: Solution) -> Floats:
         """A solution's values in column order. Raises InvalidSolution."""
@@ -287,7 +296,7 @@ class Model(Problem):
 
     def evaluate(self, solution: Solution) -> float:
         x = self.array(solution)
-        if (cause := self.program.violation(x)) is not None:
+        if (cause := self.tolerances.violation(x)) is not None:
             raise InvalidSolution(cause)
         return self.program.sign * self.program.objective_value(x)
 

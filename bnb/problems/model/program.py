@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, of_atom, quadratic, split_quadratic, total
+from bnb.algebra.formula import Formula, quadratic, split_quadratic, total
 from bnb.common import Bools, Floats, InputError
-
-FEASIBILITY_TOLERANCE = 1e-6
-"""How far a solution may miss a bound or a row."""
-
-ROUNDING_SHARE = 1e-3
-"""A row's tolerance is multiplied by this share of the size of its terms, where that exceeds 1."""
-
-EXACT_SHARE = 1e-5
-"""Terms that are exact, or that cancel, count only so much, to cover their rounding."""
 
 INFINITE = 1e20
 """Bounds of this size or more mean "no bound", as in every format that we read."""
@@ -91,8 +82,6 @@ class Program:
         pairs, rest = split_quadratic(objective)
         cost = np.zeros(size)
         cost[list(rest.linear)] = list(rest.linear.values())
-        first, second = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
-        triangle = sparse.csr_array((list(pairs.values()), (first, second)), (size, size), float)
         constants = np.array([row.body.constant for row in rows])
         for row in rows:
             if not np.isfinite(row.body.constant):
@@ -107,7 +96,7 @@ class Program:
             row_lower=widen([row.lower for row in rows]) - constants,
             row_upper=widen([row.upper for row in rows]) - constants,
             cost=cost,
-            hessian=sparse.csr_array(triangle + triangle.T),
+            hessian=hessian_of(pairs, size),
             offset=rest.constant,
             maximise=maximise,
             nonlinear_objective=Formula(atoms=rest.atoms),
@@ -145,6 +134,19 @@ class Program:
         )
         return Formula(0.0, dict(entries), self.nonlinear_rows.get(row, Formula()).atoms)
 
+    def with_rows(self, kept: Bools) -> Program:
+        if kept.all():
+            return self
+        places = (np.cumsum(kept) - 1).tolist()
+        return replace(
+            self,
+            row_names=tuple(compress(self.row_names, kept.tolist())),
+            matrix=self.matrix[kept],
+            row_lower=self.row_lower[kept],
+            row_upper=self.row_upper[kept],
+            nonlinear_rows={places[i]: body for i, body in self.nonlinear_rows.items() if kept[i]},
+        )
+
     def rows(self) -> list[Row]:
         sides = zip(self.row_names, self.row_lower.tolist(), self.row_upper.tolist(), strict=True)
         return [Row(name, self.row_formula(i), *side) for i, (name, *side) in enumerate(sides)]
@@ -157,11 +159,6 @@ class Program:
         numbers = np.r_[self.offset, self.cost + halves, self.hessian.data]
         whole = (numbers == np.rint(numbers)).all() and self.integer[used].all()
         return bool(whole and self.nonlinear_objective.is_constant)
-
-    def objective_unit(self) -> float:
-        """The scale for absolute tolerances: 1, or less if all the coefficients are small."""
-        weights = np.r_[self.cost, self.hessian.data, [*self.nonlinear_objective.atoms.values()]]
-        return min(1.0, float(np.abs(weights).max())) or 1.0
 
     def objective_pairs(self) -> dict[tuple[int, int], float]:
         """The objective's coefficients of `x[i]·x[j]`, for i ≤ j."""
@@ -184,59 +181,12 @@ class Program:
             nonlinear = self.nonlinear_objective.evaluate(x)
         return float(self.offset + self.cost @ x + 0.5 * x @ (self.hessian @ x) + nonlinear)
 
-    @cached_property
-    def _magnitudes(self) -> sparse.csr_array:
-        return abs(self.matrix)
 
-    @cached_property
-    def _row_units(self) -> Floats:
-        """1, or a row's largest coefficient if that is less: scaling a row must not loosen it."""
-        units = self._magnitudes.max(axis=1).toarray().ravel() if self.row_names else np.zeros(0)
-        for row, body in self.nonlinear_rows.items():
-            units[row] = max(units[row], *map(abs, body.atoms.values()))
-        return np.minimum(units, 1.0)
-
-    def _inexact_size(self, row: int, x: Floats) -> float:
-        """The size of those terms of a row that carry a subsolver's error.
-
-        Integer columns are exact, so `M·(1 − b)` is not among them. The quadratic part counts as
-        its tangent: multiplied out, `(x − c)²` has terms of the size of c², which cancel.
-        """
-        pairs, rest = split_quadratic(self.row_formula(row))
-        slopes = defaultdict(float, rest.linear)
-        for (i, j), weight in pairs.items():
-            slopes[i] += weight * x[j]
-            slopes[j] += weight * x[i]
-        terms = [slope * x[j] for j, slope in slopes.items() if not self.integer[j]]
-        with np.errstate(all="ignore"):
-            for atom, weight in rest.atoms.items():
-                if not self.integer[list(of_atom(atom).columns)].all():
-                    terms.append(weight * atom.evaluate(x))
-        return float(np.abs(terms).sum())
-
-    def violation(self, x: Floats) -> str | None:
-        """Say what `x` violates, or None if it is feasible."""
-        slack = FEASIBILITY_TOLERANCE * np.maximum(1.0, ROUNDING_SHARE * np.abs(x))
-        for j in np.flatnonzero(~((x >= self.lower - slack) & (x <= self.upper + slack))):
-            return f"{self.names[j]} = {x[j]:.10g} is outside its bounds"
-        for j in np.flatnonzero(self.integer & (np.abs(x - np.rint(x)) > 1e-9)):
-            return f"{self.names[j]} = {x[j]:.10g} is not a whole number"
-        activity, size = self.matrix @ x, self._magnitudes @ np.abs(x)
-        with np.errstate(all="ignore"):
-            for row, body in self.nonlinear_rows.items():
-                terms = [weight * atom.evaluate(x) for atom, weight in body.atoms.items()]
-                activity[row] += sum(terms)
-                size[row] += sum(map(abs, terms))
-            excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        for i in np.flatnonzero(~np.isfinite(activity)):
-            return f"row {self.row_names[i]} is undefined at this point"
-        for row in np.flatnonzero(excess > FEASIBILITY_TOLERANCE * self._row_units).tolist():
-            needed = excess[row] / (FEASIBILITY_TOLERANCE * ROUNDING_SHARE)
-            if needed > size[row] or needed > self._inexact_size(row, x) + EXACT_SHARE * size[row]:
-                return f"row {self.row_names[row]} is violated by {excess[row]:.3g}"
-        if not np.isfinite(self.objective_value(x)):
-            return "the objective is undefined at this point"
-        return None
+def hessian_of(pairs: Mapping[tuple[int, int], float], size: int) -> sparse.csr_array:
+    """The second derivatives of `Σ pairs[i, j]·x[i]·x[j]`."""
+    first, second = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
+    triangle = sparse.csr_array((list(pairs.values()), (first, second)), (size, size), float)
+    return sparse.csr_array(triangle + triangle.T)
 
 
 def linear_matrix(formulas: Sequence[Formula], columns: int) -> sparse.csr_array:

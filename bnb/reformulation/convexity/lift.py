@@ -43,9 +43,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
             unwatched |= _keep_defined(space, curved)
         for body in _sides(space, row):
             owner = f"row {program.row_names[row]}"
-            size = _typical_size([*body.atoms.values(), *body.linear.values()])
             space.sharing = len(body.atoms) > 1  # a row's only piece is to absorb its slack
-            body *= 1 / (size if size < 1 else max(1.0, size / 1024))
             if widened.row_lower[row] == widened.row_upper[row]:
                 owner += ", a nonlinear equality,"
             space.at_most_zero(cone(space, body) or _convex(space, body, owner, assumptions))
@@ -82,19 +80,15 @@ def _objective(space: Workspace, assumptions: list[str]) -> Formula:
     program = space.program
     if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
         pairs, affine, mark = program.objective_pairs(), program.objective_affine(), space.mark()
-        unit = _typical_size([*pairs.values(), *affine.linear.values()])
-        factor = program.sign / unit
         try:
-            scaled = {pair: value * factor for pair, value in pairs.items()}
-            cost = multiplied_out(space, scaled, affine * factor) * unit
+            signed = {pair: value * program.sign for pair, value in pairs.items()}
+            cost = multiplied_out(space, signed, affine * program.sign)
         except (UndecidedError, NonconvexError):
             space.undo(mark)
         else:
             assumptions += ["the objective"] * space.leaned_on_assumption
             return cost
-    objective = program.objective_formula() * program.sign
-    unit = _typical_size([*objective.atoms.values(), *objective.linear.values()])
-    return _convex(space, objective * (1 / unit), "the objective", assumptions) * unit
+    return _convex(space, program.objective_formula() * program.sign, "the objective", assumptions)
 
 
 def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
@@ -109,12 +103,6 @@ def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
             elif (one_sided and space.range(argument)[0] < 0) or atom.operator in _PARTIAL:
                 rest |= argument.columns
     return rest
-
-
-def _typical_size(coefficients: list[float]) -> float:
-    """A power of two near the geometric mean of the coefficients."""
-    sizes = [math.log2(abs(c)) for c in coefficients]
-    return 2.0 ** round(sum(sizes) / len(sizes)) if sizes else 1.0
 
 
 def _sides(space: Workspace, row: int) -> list[Formula]:
@@ -151,7 +139,7 @@ def _bound_is_idle(space: Workspace, definition: Definition) -> bool:
         return False
     raise InputError(
         f"cannot prove that row {program.row_names[definition.row]} is convex: this nonlinear "
-        f"equality defines {program.names[column]}, whose bound {bound:g} may bind; remove the "
+        f"equality defines {program.names[column]}, whose bound may bind; remove the "
         "bound or, if you know that it never binds, pass --assume-convex (assume_convex=True)"
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 from bnb.algebra.formula import Formula
 from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.definitions import Definition
+from bnb.reformulation.substitution import Substitution, tidy
 
 EXP = 0
 """f(r) = exp(r)"""
@@ -84,6 +85,28 @@ class Lifted:
     """The rows (or "the objective") whose convexity was assumed, not proven."""
     unwatched: tuple[int, ...]
     """Columns of functions that are in no row here, yet must stay within their domains."""
+
+    def with_objective_in(self, unit: float) -> tuple[Lifted, Floats]:
+        """The objective and the columns of its pieces in a new unit; and each column's factor."""
+        pieces, factors = self.pieces, np.ones(len(self.cost))
+        factors[pieces.out[self.cost[pieces.out] != 0]] = unit
+        change = Substitution(np.zeros(len(factors)), factors).formula
+        pieces = pieces._replace(
+            weight=pieces.weight / factors[pieces.out],
+            arg_slope=pieces.arg_slope * factors[pieces.arg],
+            scale_slope=pieces.scale_slope * factors[pieces.scale],
+        )
+        scaled = replace(
+            self,
+            lower=self.lower / factors,
+            upper=self.upper / factors,
+            matrix=tidy(self.matrix @ sparse.diags_array(factors)),
+            cost=self.cost * factors / unit,
+            offset=self.offset / unit,
+            pieces=pieces,
+            meanings=tuple((j, change(meaning) * (1 / factors[j])) for j, meaning in self.meanings),
+        )
+        return scaled, factors
 
     def extend(self, x: Floats) -> Floats:
         """A solution of the model, with the extra columns filled in."""

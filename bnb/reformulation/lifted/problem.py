@@ -1,36 +1,129 @@
-"""A model that has passed the test of convexity: what the search actually works on."""
+"""The presolved, scaled and lifted model that the built-in parts work on."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
 
 from bnb.common import Floats, Solution
+from bnb.gap import cutoff_for
 from bnb.problems.model.model import Model
-from bnb.reformulation.convexity.lift import lift
+from bnb.problems.model.tolerances import Tolerances
+from bnb.protocols import Objective
 from bnb.reformulation.definitions import settle
+from bnb.reformulation.lifted.form import Lifted
+from bnb.reformulation.presolve import Presolved
+from bnb.reformulation.scaling import Scaled, with_objective_in
+from bnb.reformulation.substitution import power_of_two
 
 AUXILIARY = "_auxiliary"
+STRICT = 1e-2
+"""The share of the tolerance within which a relaxation may stop improving a solution."""
+USUAL_SIZES = (2.0**-7, 2.0**16)
+"""The objective is scaled again once its terms at an incumbent fall outside this range."""
 
 
 class ConvexModel(Model):
-    """A snapshot of a model, with one more block for the extra columns of its lifted form."""
+    """Its solutions are valued and checked on the user's model, `source`.
 
-    def __init__(self, model: Model, assume_convex: bool, cuts: Collection[str] | None) -> None:
+    It has that model's columns, and a block for the extra ones of its lifted form. Seen from
+    outside, a column is `origin + scale` times its value here, and the objective `unit` times.
+    """
+
+    named_cuts: frozenset[str] = frozenset()
+    perspective = True
+    """Whether tangents are to be strengthened by on/off variables."""
+
+    def __init__(
+        self, model: Model, presolved: Presolved, scaled: Scaled, lifted: Lifted, noise: Tolerances
+    ) -> None:
+        """`noise` is of the model with every variable that it defines put into its objective."""
         super().__init__()
-        self._blocks, self._base = model.blocks(), model.program
-        self.lifted = lift(model.program, assume_convex)
-        self.named_cuts = frozenset(cuts or ())
-        self.perspective = cuts is None or "perspective" in cuts
-        """Whether tangents are to be strengthened by on/off variables."""
-        self._blocks[AUXILIARY] = (len(self.lifted.lower) - len(self.program.names),)
+        self._size, extra = len(scaled.columns), len(lifted.lower) - len(scaled.columns)
+        self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, scaled.program
+        self.source = Model.from_program(model.program, model.blocks())
+        self.source.tolerances, self._noise = model.tolerances, noise
+        self.presolved, self.lifted, self.unit = presolved, lifted, scaled.unit
+        self.origin = np.pad(presolved.origin, (0, extra))
+        self.scale = np.r_[scaled.columns, np.ones(extra)]
+
+    @cached_property
+    def outer_traits(self) -> Objective:
+        reduced = Model.from_program(self.presolved.program)
+        reduced.tolerances = self._noise
+        return reduced.objective_traits()
+
+    def objective_traits(self) -> Objective:
+        return replace(self.outer_traits, integral=False, absolute_tolerance=0.0)
+
+    def outer_noise(self, solution: Solution) -> float:
+        return self._noise.noise(self.source.array(solution) - self.presolved.origin)
+
+    def inward(self, solution: Solution) -> Solution:
+        """A solution of the user's model as one of this."""
+        x = self.source.array(solution) / self.scale[: self._size]
+        return {"values": np.where(self.presolved.gone, 0.0, x)}
+
+    def outward(self, solution: Solution) -> Solution:
+        x = np.asarray(solution["values"], dtype=float) * self.scale[: self._size]
+        return {"values": self.presolved.restored(x)}
+
+    def evaluate(self, solution: Solution) -> float:
+        return self.source.evaluate(self.outward(solution)) / self.unit
+
+    def enough(self, solution: Solution, gap: float) -> float:
+        """The bound that would prove a solution optimal; infinite if it is only just feasible."""
+        source, outside = self.source, self.outward(solution)
+        x = source.array(outside)
+        if source.tolerances.violation(x, STRICT) is not None:
+            return np.inf
+        value = source.program.sign * source.program.objective_value(x)
+        traits = replace(self.outer_traits, absolute_tolerance=self.outer_noise(outside))
+        return cutoff_for(value, gap, traits) / self.unit
 
     def values(self, solution: Solution, block: str) -> Floats:
         if block != AUXILIARY:
             return super().values(solution, block)
-        return self.lifted.extend(self.array(solution))[len(self.program.names) :]
+        return self.lifted.extend(self.array(solution))[self._size :]
+
+    @cached_property
+    def _switches(self) -> tuple[np.ndarray, ...]:
+        """The linear rows with one continuous column: that column, its slope, and the rest."""
+        program = self.program
+        entries = program.matrix.tocoo()
+        free = ~program.integer[entries.col]
+        single = np.bincount(entries.row, free, len(program.row_names)) == 1
+        single[list(program.nonlinear_rows)] = False
+        own = free & single[entries.row]
+        sides = np.array([program.row_lower[single], program.row_upper[single]])
+        return entries.col[own], entries.data[own], sides, program.matrix[single]
 
     def solution_at(self, x: Floats) -> Solution | None:
+        """Rows like `x ≤ M·b` are met exactly: the objective must gain nothing from tolerances."""
         solution = super().solution_at(x)
         if solution is not None:
-            settle(self.lifted.definitions, solution["values"])
+            x, (column, slope, sides, matrix) = solution["values"], self._switches
+            if len(column):
+                low, high = np.sort((sides - matrix @ (x * self.program.integer)) / slope, axis=0)
+                np.maximum.at(x, column, np.minimum(low, self.program.upper[column]))
+                np.minimum.at(x, column, np.maximum(high, self.program.lower[column]))
+            settle(self.lifted.definitions, x)
         return solution
+
+    def fitted_to(self, solution: Solution) -> ConvexModel:
+        """This model, or if its objective is far from unit size at a solution, one where it is."""
+        lifted, outside = self.lifted, self.outward(solution)
+        if not lifted.cost[lifted.pieces.out].any():
+            return self
+        terms = float(np.abs(lifted.cost) @ np.abs(lifted.extend(self.array(solution))))
+        size = max(terms, 1e6 * self.outer_noise(outside) / self.unit)
+        if not size or USUAL_SIZES[0] < size < USUAL_SIZES[1]:
+            return self
+        factor, other = power_of_two(size), copy.copy(self)
+        other.lifted, columns = lifted.with_objective_in(factor)
+        other._base = other.program = with_objective_in(self.program, factor)
+        other.unit, other.scale = self.unit * factor, self.scale * columns
+        return other

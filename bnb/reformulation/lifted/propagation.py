@@ -36,6 +36,7 @@ class Network(NamedTuple):
 class Propagator:
     def __init__(self, source: Lifted | Program) -> None:
         matrix = source.matrix
+        matrix.sum_duplicates()  # or scipy would later sort the values that the network shares
         row_lower, row_upper = source.row_lower.copy(), source.row_upper.copy()
         if isinstance(source, Lifted):
             self.pieces, absorbing = source.pieces, source.absorbing

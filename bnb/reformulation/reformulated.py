@@ -1,0 +1,51 @@
+"""A general model as the driver and the user's plugins see it: in the user's own terms."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bnb.common import Floats, Solution
+from bnb.problems.base import digest
+from bnb.problems.model.model import Model
+from bnb.protocols import Domain, Objective
+from bnb.reformulation.lifted.problem import AUXILIARY, ConvexModel
+
+
+class ReformulatedModel(Model):
+    """A snapshot of the user's model, with a block for the extra columns of the `inner` one."""
+
+    def __init__(self, inner: ConvexModel) -> None:
+        super().__init__()
+        self.inner, self.tolerances = inner, inner.source.tolerances
+        self._blocks, self._base = inner.blocks(), inner.source.program
+        lifted = inner.lifted
+        parts = {"scale": inner.scale, "cost": lifted.cost, "entries": lifted.matrix.data}
+        self.form = digest(parts | lifted.pieces._asdict())
+        """Stored cuts on the extra columns hold only for the same form."""
+
+    def domain(self) -> Domain:
+        presolved, stated = self.inner.presolved, super().domain()
+        lower, upper = (
+            np.maximum(stated.lower, presolved.lower),
+            np.minimum(stated.upper, presolved.upper),
+        )
+        return Domain(lower, upper, stated.integer)
+
+    def objective_traits(self) -> Objective:
+        return self.inner.outer_traits
+
+    def noise(self, solution: Solution) -> float:
+        return self.inner.outer_noise(solution)
+
+    def values(self, solution: Solution, block: str) -> Floats:
+        if block != AUXILIARY:
+            return super().values(solution, block)
+        inner = self.inner
+        return inner.values(inner.inward(solution), block) * inner.scale[self.variables.span(block)]
+
+    def solution_at(self, x: Floats) -> Solution | None:
+        inner, size = self.inner, len(self.program.names)
+        solution = inner.solution_at(
+            np.where(inner.presolved.gone, 0.0, x[:size] / inner.scale[:size])
+        )
+        return None if solution is None else inner.outward(solution)

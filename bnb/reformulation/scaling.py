@@ -1,0 +1,91 @@
+"""A program whose variables, rows and objective are of about unit size.
+
+Every factor is a power of two, or makes a row's coefficients whole, so the model stays the same.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bnb.common import Floats
+from bnb.problems.model.program import Program
+from bnb.reformulation.substitution import Substitution, power_of_two
+
+
+class Scaled(NamedTuple):
+    """The old variables are `columns` times the new, and the old objective `unit` times the new."""
+
+    program: Program
+    columns: Floats
+    unit: float
+
+
+def scale(program: Program, units: Floats) -> Scaled:
+    """`units` are the sizes that the continuous variables are expected to have."""
+    columns = np.where(program.integer, 1.0, _powers_of_two(units))
+    program = _with_unit_rows(Substitution(np.zeros(len(units)), columns, True).program(program))
+    curved = np.r_[program.hessian.diagonal() / 2, [*program.nonlinear_objective.atoms.values()]]
+    unit = _typical(curved if curved.any() else np.r_[program.cost, program.hessian.data])
+    return Scaled(with_objective_in(program, unit), columns, unit)
+
+
+def with_objective_in(program: Program, unit: float) -> Program:
+    return replace(
+        program,
+        cost=program.cost / unit,
+        hessian=program.hessian / unit,
+        offset=program.offset / unit,
+        nonlinear_objective=program.nonlinear_objective * (1 / unit),
+    )
+
+
+def _powers_of_two(sizes: Floats) -> Floats:
+    return np.exp2(np.rint(np.log2(np.where(sizes > 0, sizes, 1.0))))
+
+
+def _typical(coefficients: Floats) -> float:
+    sizes = np.abs(coefficients[coefficients != 0])
+    return power_of_two(float(np.exp(np.log(sizes).mean()))) if len(sizes) else 1.0
+
+
+def _with_unit_rows(program: Program) -> Program:
+    """The unit is a typical nonlinear term, or the largest continuous one, or the least of all."""
+    matrix, count = program.matrix, len(program.row_names)
+    row, sizes = np.repeat(np.arange(count), np.diff(matrix.indptr)), np.abs(matrix.data)
+    largest, least = np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(largest, row, sizes * ~program.integer[matrix.indices])
+    np.minimum.at(least, row, sizes)
+    least[np.isinf(least)] = 1.0
+    exact = largest == 0
+    exact[list(program.nonlinear_rows)] = False
+    units = _powers_of_two(np.where(largest > 0, largest, least))
+    for place, body in program.nonlinear_rows.items():
+        units[place] = _typical(np.array([*body.atoms.values()]))
+    # Whole coefficients on integer columns make a row's slack whole too, which cuts make use of.
+    whole = np.zeros(count, dtype=bool)
+    for candidate in (np.ones(count), least):
+        fits = exact & (np.bincount(row, ~_is_whole(sizes / candidate[row]), count) == 0)
+        units[fits], whole = candidate[fits], whole | fits
+    data = matrix.data / units[row]
+    data = np.where(whole[row], np.rint(data), data)
+    sides = (side / units for side in (program.row_lower, program.row_upper))
+    lower, upper = (np.where(whole & _is_whole(side), np.rint(side), side) for side in sides)
+    return replace(
+        program,
+        matrix=sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
+        row_lower=lower,
+        row_upper=upper,
+        nonlinear_rows={i: body * (1 / units[i]) for i, body in program.nonlinear_rows.items()},
+    )
+
+
+def _is_whole(values: Floats) -> np.ndarray:
+    """But for the rounding of a division."""
+    with np.errstate(invalid="ignore"):
+        return (np.abs(values - np.rint(values)) <= 1e-15 * np.abs(values)) & (
+            np.abs(values) < 1e12
+        )
