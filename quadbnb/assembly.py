@@ -179,12 +179,12 @@ class Assembly:
                 self.notes.append(f"{family} is off: a constraint could void its optimality cuts")
         return valid
 
-    def _heuristics(self) -> list[Plugin]:
+    def _heuristics(self, own: Sequence[str] | None) -> list[Plugin]:
         entries, given = self.recipe.heuristics, self._options.heuristics
         items = self._with_loaded("heuristics", given)
         if given is None:
-            fit = (name for name, entry in entries.items() if entry.unfit(self._problem) is None)
-            items = [*(name for name in fit if entries[name].default), *items]
+            usual = [name for name in entries if entries[name].default] if own is None else own
+            items = [*(name for name in usual if not entries[name].unfit(self._problem)), *items]
         return [self._plugin("heuristics", i, self._builders("heuristics", entries)) for i in items]
 
     def _plugin(self, kind: str, item: Any, built_in: Mapping[str, Callable[[], Any]]) -> Plugin:
@@ -224,7 +224,7 @@ class Assembly:
             branching=self._plugin("branching", "pseudocost" if native else rule, rules),
             native_branching=native,
             selector=self._plugin("node_selection", selector, SELECTORS),
-            heuristics=self._heuristics(),
+            heuristics=self._heuristics(entry.heuristics),
             families=[*self.constraints, *self.cuts],
             node_limit=options.node_limit,
             memory_limit=options.memory_limit,
