@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 from bnb.algebra.rows import RowMatrix
 from bnb.common import Floats, Ints, Solution
+from bnb.kernels import kernel
 from bnb.limits import Deadline
 from bnb.search.point import Context, Point
 
@@ -20,7 +20,7 @@ def scaled_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Floats, F
     return np.ascontiguousarray(matrix.T / scale), lower / scale, upper / scale
 
 
-@njit(cache=True)
+@kernel
 def shortfall(activity: Floats, lower: Floats, upper: Floats) -> float:
     """By how much the rows are missed in all, rounding error aside."""
     total = 0.0
@@ -59,7 +59,7 @@ def tabu_search(
     return best if state[0] < np.inf else None
 
 
-@njit(cache=True)
+@kernel
 def _walk(
     q: Floats,
     rows: Floats,

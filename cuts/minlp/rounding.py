@@ -12,10 +12,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 
 _NOISE = 1e-12
 _UNBOUNDED_SIZE = 1e5
@@ -43,20 +43,20 @@ class System(NamedTuple):
     switch: Ints
 
 
-@numba.njit(cache=True)
+@kernel
 def distance(system: System, side: int, j: int) -> float:
     """How far variable j is from its tightest bound on this side."""
     bound = system.base[side, j] + system.rate[side, j] * system.x[system.switch[side, j]]
     return float(bound - system.x[j] if side else system.x[j] - bound)
 
 
-@numba.njit(cache=True)
+@kernel
 def _coefficient(a: float, fraction: float) -> float:
     below = np.floor(a)
     return float(below + max(a - below - fraction, 0.0) / (1 - fraction))
 
 
-@numba.njit(cache=True)
+@kernel
 def _merit(a: Floats, z: Floats, side: float, pull: float, spread: float, divisor: float) -> float:
     """Violation over norm. `pull` is Σ b·y and `spread` Σ b², over the negative b."""
     beta = side / divisor
@@ -72,7 +72,7 @@ def _merit(a: Floats, z: Floats, side: float, pull: float, spread: float, diviso
     return float(violation / math.sqrt(norm + 1e-12))
 
 
-@numba.njit(cache=True)
+@kernel
 def _best_divisor(a: Floats, z: Floats, side: float, pull: float, spread: float) -> float:
     best, chosen, tried = 1e-5, 0.0, 0
     for k in range(len(a)):
@@ -89,7 +89,7 @@ def _best_divisor(a: Floats, z: Floats, side: float, pull: float, spread: float)
     return chosen
 
 
-@numba.njit(cache=True)
+@kernel
 def round_row(system: System, equation: Floats, sign: float, cut: Floats) -> float:
     """Round `sign·equation·variables ≤ 0` into `cut·x ≤` the result, or return NaN."""
     size = len(equation)
@@ -146,7 +146,7 @@ def round_row(system: System, equation: Floats, sign: float, cut: Floats) -> flo
     return _in_columns(system, cut, limit)
 
 
-@numba.njit(cache=True)
+@kernel
 def _in_columns(system: System, cut: Floats, limit: float) -> float:
     """Write the activities out, scale the cut to a largest coefficient of 1, and drop the tiny."""
     columns = len(cut) - (len(system.start) - 1)
@@ -173,7 +173,7 @@ def _in_columns(system: System, cut: Floats, limit: float) -> float:
     return limit + 1e-11 * (1 + abs(limit))
 
 
-@numba.njit(cache=True)
+@kernel
 def add_row(system: System, row: int, weight: float, equation: Floats) -> None:
     """Add `weight·(row·x − its activity)`, which is zero, to the equation."""
     for k in range(system.start[row], system.start[row + 1]):
@@ -185,7 +185,7 @@ def add_row(system: System, row: int, weight: float, equation: Floats) -> None:
     equation[len(equation) - (len(system.start) - 1) + row] -= weight
 
 
-@numba.njit(cache=True)
+@kernel
 def eliminate(system: System, by_column: tuple[Ints, Ints, Floats], equation: Floats) -> bool:
     """Cancel the continuous column furthest from its bounds, by the tightest row not yet used."""
     start, rows, values = by_column

@@ -7,9 +7,9 @@ moves repair an overload and improve a feasible solution.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 from bnb.problems.balanced.problem import CAPACITY_TOLERANCE
 
 OVERLOAD = 1e6
@@ -50,14 +50,14 @@ class Plan(NamedTuple):
     log: Ints
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _change(c: float, load: float, by: float) -> float:
     """The change in a site's cost when its load moves by `by`."""
     excess = max(load + by - c * _ROOM, 0.0) - max(load - c * _ROOM, 0.0)
     return by * ((2.0 * load + by) / c - 2.0) + OVERLOAD * excess
 
 
-@njit(cache=True)
+@kernel
 def move(region: Region, plan: Plan, i: int, j: int) -> float:
     """Send user i to site j, and return the change in cost."""
     a, w = plan.site[i], region.demand[i] * region.preference[i, j]
@@ -81,14 +81,14 @@ def move(region: Region, plan: Plan, i: int, j: int) -> float:
     return change
 
 
-@njit(cache=True)
+@kernel
 def place_all(region: Region, plan: Plan, assignment: Ints) -> None:
     """Fill an empty plan."""
     for i in range(len(assignment)):
         move(region, plan, i, assignment[i])
 
 
-@njit(cache=True)
+@kernel
 def undo(region: Region, plan: Plan) -> None:
     """Take back the logged moves."""
     for entry in range(plan.log[0] - 1, -1, -1):
@@ -96,7 +96,7 @@ def undo(region: Region, plan: Plan) -> None:
         plan.log[0] = entry
 
 
-@njit(cache=True)
+@kernel
 def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
     """Make user i's best move, and return the change in cost.
 
@@ -156,7 +156,7 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
     return best
 
 
-@njit(cache=True)
+@kernel
 def sweep(region: Region, plan: Plan, users: Ints) -> int:
     """Give each of these users its best move. Returns how many moved."""
     moved = 0
@@ -165,7 +165,7 @@ def sweep(region: Region, plan: Plan, users: Ints) -> int:
     return moved
 
 
-@njit(cache=True)
+@kernel
 def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bool) -> float:
     """Open one site and close another (−1 for none), and return the change in cost.
 
@@ -209,7 +209,7 @@ def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: boo
     return change
 
 
-@njit(cache=True)
+@kernel
 def estimate_swaps(region: Region, plan: Plan, sites: Ints, change: Floats, rival: Ints) -> None:
     """For each site, the change from opening or closing it alone.
 

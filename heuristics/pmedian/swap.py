@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 
 from bnb.algebra.rows import RowMatrix
 from bnb.common import Floats, Ints, Solution
+from bnb.kernels import kernel
 from bnb.problems.pmedian import PMedian
 from bnb.search.point import Context
 from heuristics.binary_quadratic import scaled_rows, shortfall
@@ -67,7 +67,7 @@ class SwapSearch:
                 record, best = descend(sites, context)
 
 
-@njit(cache=True)
+@kernel
 def _swap(
     q: Floats, a: Floats, rows: Floats, lower: Floats, upper: Floats, sites: Ints, moves: int
 ) -> bool:

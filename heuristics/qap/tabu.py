@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints, Solution
+from bnb.kernels import kernel
 from bnb.problems.qap import QAP
 from bnb.search.point import Context
 from heuristics.structured.restarts import RestartedSearch
@@ -21,7 +21,7 @@ class _Walk(NamedTuple):
     costs: Floats  # of `current` and `best`, relative to the start
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _walk(A: Floats, B: Floats, G: Floats, walk: _Walk, first: int, tenures: Ints) -> None:
     """One move for each pair of tenures. A and B have zero diagonals.
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Bools, Floats, Ints, Solution
+from bnb.kernels import kernel
 from bnb.problems.qmst import QMST
 from bnb.search.point import Context
 from heuristics.structured.restarts import RestartedSearch
@@ -53,7 +53,7 @@ class _Walk(NamedTuple):
     costs: Floats  # of `used` and `best`, relative to the start
 
 
-@njit(cache=True)
+@kernel
 def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints) -> None:
     """Root the tree by peeling leaves: each vertex's edge to its parent, and when it came off."""
     n = len(upward)
@@ -77,7 +77,7 @@ def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints) -> None:
             upward[vertex] ^= e
 
 
-@njit(cache=True)
+@kernel
 def _walk(ends: Ints, n: int, P: Floats, g: Floats, walk: _Walk, first: int, tenures: Ints) -> None:
     """One move for each pair of tenures.
 

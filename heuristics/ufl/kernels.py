@@ -5,14 +5,14 @@ A customer served at cost a by some sites and at cost b by others is served by a
 """
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 
 UNSERVED = 1e150
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@kernel(inline="always")
 def _together(a: float, b: float, r: float) -> float:
     low, high = min(a, b), max(a, b)
     if r == 1 or low == 0:
@@ -20,7 +20,7 @@ def _together(a: float, b: float, r: float) -> float:
     return low * (1 + (low / high) ** (1 / (r - 1))) ** (1 - r)
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _total_with(a: Floats, b: Floats, r: float) -> float:
     total = 0.0
     if r == 2:
@@ -35,7 +35,7 @@ def _total_with(a: Floats, b: Floats, r: float) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _join(a: Floats, b: Floats, r: float, out: Floats) -> None:
     if r == 2:
         for j in range(len(a)):
@@ -45,7 +45,7 @@ def _join(a: Floats, b: Floats, r: float, out: Floats) -> None:
             out[j] = _together(a[j], b[j], r)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def greedy_step(q: Floats, c: Floats, r: float, cost: Floats, change: Floats, forced: bool) -> int:
     """Open the site that lowers the total most, if any does or if `forced`; else return −1.
 
@@ -73,7 +73,7 @@ def greedy_step(q: Floats, c: Floats, r: float, cost: Floats, change: Floats, fo
     return best
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _miss(rows: Floats, low: Floats, high: Floats, add: int, drop: int) -> float:
     """By how much a move leaves the rows broken; `low` and `high` are net of the open sites."""
     total = 0.0
@@ -83,7 +83,7 @@ def _miss(rows: Floats, low: Floats, high: Floats, add: int, drop: int) -> float
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limits: Floats) -> bool:
     """Make the best add, drop or swap: first for mending rows, then for cost. False if none helps.
 
@@ -129,7 +129,7 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
     return add >= 0 or drop >= 0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def add_costs(q: Floats, c: Floats, r: float, opened: Bools) -> Floats:
     """The total, up to a constant, if each site were opened too."""
     cost, total = np.full(q.shape[1], UNSERVED), np.empty(len(c))

@@ -10,7 +10,7 @@ from bnb.limits import Deadline
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from bnb.problems.model.tolerances import Tolerances
-from bnb.reformulation.definitions import without_objective_variable
+from bnb.reformulation.elimination import without_objective_variables
 from quadbnb.options import Options
 from quadbnb.recipes import recipe_for
 from quadbnb.sensitivities.findings import Findings, infeasible, progress_line, solve_point
@@ -58,7 +58,7 @@ def _chosen(program: Program, rows: Sequence[str]) -> list[Side]:
 
 
 def _quadratic(program: Program) -> Program:
-    plain = without_objective_variable(program)[0]
+    plain = without_objective_variables(program)[0]
     if not plain.is_quadratic:
         where = [f"the row {plain.row_names[row]} is not linear" for row in plain.nonlinear_rows]
         raise InputError(

@@ -9,9 +9,9 @@ function is an upper bound and is minimised:
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Bools, Floats
+from bnb.kernels import kernel
 from relaxations.balanced.knapsack import EXACT, Subsets, best_subsets
 from relaxations.balanced.remainder import Remainder
 
@@ -36,7 +36,7 @@ class Walk(NamedTuple):
     sum_pair: Floats
 
 
-@njit(cache=True)
+@kernel
 def evaluate(
     sub: Remainder, multipliers: Floats, tolerance: float, out: Subsets, chosen: Bools
 ) -> float:
@@ -73,7 +73,7 @@ def evaluate(
     return total
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _choose(sub: Remainder, value: Floats, chosen: Bools) -> float:
     """Open the sites that must be, then the most valuable. Returns the value needed to get in."""
     sites = len(chosen)
@@ -97,7 +97,7 @@ def _choose(sub: Remainder, value: Floats, chosen: Bools) -> float:
     return threshold
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _select(a: Floats, n: int, k: int) -> float:
     """The k-th smallest of a[:n], from 0 (Hoare 1961); np.partition is slow to compile."""
     low, high = 0, n - 1
@@ -119,7 +119,7 @@ def _select(a: Floats, n: int, k: int) -> float:
     return a[k]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope: Floats) -> bool:
     """Fill `slope` with how often each user is taken, less one, and each row's excess. All zero?"""
     users, user = len(sub.free), sub.pairs.user
@@ -140,7 +140,7 @@ def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope:
     return nonzero == 0
 
 
-@njit(cache=True)
+@kernel
 def take_steps(
     sub: Remainder, walk: Walk, count: int, tolerance: float, out: Subsets
 ) -> tuple[float, bool]:

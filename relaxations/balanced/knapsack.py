@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.problems.balanced.pairs import NearPairs
 
 _FREE, _IN, _OUT = 0, 1, 2
@@ -43,7 +43,7 @@ def empty_subsets(pairs: NearPairs) -> Subsets:
     return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites), np.zeros(sites))
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _search(
     w: Floats, r: Floats, n: int, site: tuple[float, float, float, float, float], work: Ints
 ) -> tuple[float, int, float]:
@@ -106,7 +106,7 @@ def _search(
                 work[0, t] = _OUT + depth - 1
 
 
-@njit(cache=True)
+@kernel
 def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
     """List at each site the pairs that could matter: those whose gain alone exceeds μ_i."""
     first, site, gain = pairs.start, pairs.site, pairs.gain
@@ -122,7 +122,7 @@ def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
             size[j] += 1
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, int]) -> None:
     """Add (weight, ratio, pair) to the first n items, keeping r in falling order."""
     while n > 0 and r[n - 1] < new[1]:
@@ -131,7 +131,7 @@ def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, i
     w[n], r[n], item[n] = new
 
 
-@njit(cache=True)
+@kernel
 def best_subsets(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, tolerance: float, out: Subsets
 ) -> None:
@@ -168,7 +168,7 @@ def best_subsets(
         value[j], size[j] = best + fixed_gain, taken
 
 
-@njit(cache=True)
+@kernel
 def forced_values(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, asked: Ints, out: Subsets
 ) -> Floats:

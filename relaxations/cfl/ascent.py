@@ -13,9 +13,9 @@ proven rests on it.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.problems.cfl.sites import Market, gains, shortlist, site_gain, take_shares
 from relaxations.cfl.cover import Cover, rank, solve_cover
 
@@ -65,7 +65,7 @@ class State(NamedTuple):
     """Indexed by BEST and the names beside it."""
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _charge_rows(model: Model, multipliers: Floats, value: Floats) -> tuple[float, float]:
     """Add ``c + Aᵀν`` to `value`. Returns ``Σλ − ν·b``, and the size of the terms in ν."""
     customers = len(model.market.demand)
@@ -85,7 +85,7 @@ def _charge_rows(model: Model, multipliers: Floats, value: Floats) -> tuple[floa
     return constant, size
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def certify(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float, sides: Floats
 ) -> float:
@@ -119,7 +119,7 @@ def certify(
     return constant + least
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _step(model: Model, state: State, slope: Floats, goal: float) -> bool:
     """Polyak's step towards the goal, along a running mean of the slopes. False if it is zero."""
     point, direction, scalars = state.current, state.direction, state.scalars
@@ -137,7 +137,7 @@ def _step(model: Model, state: State, slope: Floats, goal: float) -> bool:
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def ascend(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
 ) -> bool:

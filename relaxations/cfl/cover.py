@@ -6,9 +6,9 @@ Dynamic programming over a core that grows from the greedy solution's last item 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 
 SURPLUS, COST, TRAIL = range(3)
 
@@ -35,7 +35,7 @@ class Cover(NamedTuple):
         return Cover(size, need, order, items, rate, states, trail)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def rank(cover: Cover, value: Floats) -> None:
     """Sort the sites anew, by insertion, since values change little from one call to the next."""
     order, rate = cover.order, cover.rate
@@ -48,13 +48,13 @@ def rank(cover: Cover, value: Floats) -> None:
         order[place] = site
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@kernel(inline="always")
 def _least(surplus: float, cost: float, refund: float, charge: float) -> float:
     """No completion costs less, if a unit of size sells for `refund` and is bought for `charge`."""
     return cost - surplus * (refund if surplus >= 0 else charge)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def solve_cover(
     cover: Cover, value: Floats, lower: Floats, upper: Floats, enough: float, y: Floats
 ) -> float:

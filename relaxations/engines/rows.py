@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.engines.duality import FREE_COLUMN, REACH, ROUNDING
 
@@ -66,7 +66,7 @@ class Rows(NamedTuple):
         return Rows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
 
 
-@numba.njit(cache=True)
+@kernel
 def _select(
     start: Ints, index: Ints, value: Floats, lower: Floats, upper: Floats, chosen: Bools
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
@@ -88,7 +88,7 @@ def _select(
     return new_start, new_index, new_value, new_lower, new_upper
 
 
-@numba.njit(cache=True)
+@kernel
 def rescale(rows: Rows) -> None:
     """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
     for i in range(len(rows.lower)):
@@ -104,7 +104,7 @@ def rescale(rows: Rows) -> None:
         rows.upper[i] = max(rows.upper[i] * scale, -1e19)
 
 
-@numba.njit(cache=True)
+@kernel
 def dual_bound(
     rows: Rows,
     slope: Floats,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 
 
@@ -23,7 +23,7 @@ class Split(NamedTuple):
     discarded: float
 
 
-@njit(cache=True)
+@kernel
 def no_split() -> Split:
     """For a node with nothing below the cutoff, or with no more than the point returned."""
     whole, real = np.zeros(0, np.int64), np.zeros(0)
@@ -36,7 +36,7 @@ def allowance(terms: int, size: float) -> float:
     return (terms + 8) * 2.0**-51 * size
 
 
-@njit(cache=True)
+@kernel
 def split_in_two(
     columns: Ints, inside: Floats, outside: Floats, priority: Floats, cutoff: float
 ) -> Split:

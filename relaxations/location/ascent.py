@@ -8,9 +8,9 @@ on the sites that are in use or nearly worth it, and then certifies the mean of 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, Singles, bound_at
 
 STEPS = 16
@@ -58,14 +58,14 @@ def new_round(costs: Costs, rows: int) -> Round:
     return Round(*by_customer, np.zeros(sites, np.int64), *by_site, *exact)  # type: ignore[call-arg]
 
 
-@njit(cache=True)
+@kernel
 def views(flat: Floats, sites: int, customers: int) -> Iterate:
     split = 3 * sites + customers
     box = flat[: 2 * sites].reshape((2, sites))
     return Iterate(box, flat[2 * sites : 3 * sites], flat[3 * sites : split], flat[split:])
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, int, float]:
     """Load a round. Returns how many sites it has, how many are fixed open, and the fixed cost."""
     cap, count, opened, fixed = work.cap, 0, 0, 0.0
@@ -88,7 +88,7 @@ def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, 
     return count, opened, fixed
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def _size_steps(
     costs: Costs, limits: Limits, at: Iterate, work: Round, count: int, gap: float, care: float
 ) -> None:
@@ -126,7 +126,7 @@ def _size_steps(
         work.pull_step[k] *= costs.unit * balance / length
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def _count_shift(
     work: Round, count: int, low: float, high: float, shift: float, none: float
 ) -> float:
@@ -149,7 +149,7 @@ def _count_shift(
     return shift
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def _round(
     costs: Costs, limits: Limits, at: Iterate, work: Round, level: float, aim: tuple[float, ...]
 ) -> float:
@@ -232,7 +232,7 @@ def _round(
     return saddle / weights if weights else saddle
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: float) -> float:
     """The bound at far larger multipliers, if the gap is too wide for ones of the present size."""
     price, pull, size = work.mean_price, work.pull_step, 0.0
@@ -247,7 +247,7 @@ def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: floa
     return bound_at(costs, limits, at.box, price, pull, work.ray_slope)[0]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def ascend(
     costs: Costs, limits: Limits, at: Iterate, work: Round, slope: Floats, plan: tuple[float, ...]
 ) -> float:

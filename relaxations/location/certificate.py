@@ -10,10 +10,10 @@ It is computed from the instance's own numbers, so it holds whatever found the m
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 
 Singles = NDArray[np.float32]
 FINITE_SUMS = {"reassoc", "contract", "nnan", "nsz"}
@@ -42,7 +42,7 @@ class Limits(NamedTuple):
     most: int
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _ranked(values: Floats, count: int, rank: int) -> float:
     """The value of this rank among the first `count`, which it reorders (Hoare 1961)."""
     low, high = 0, count - 1
@@ -60,7 +60,7 @@ def _ranked(values: Floats, count: int, rank: int) -> float:
     return values[rank]
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def bound_at(
     costs: Costs, limits: Limits, box: Floats, price: Floats, pull: Floats, slope: Floats
 ) -> tuple[float, float]:
@@ -112,7 +112,7 @@ def bound_at(
     return bound + level * count - 1e-14 * size, level
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def rounded_cost(costs: Costs, limits: Limits, y: Floats) -> float:
     """A little less than it costs to open the sites above a half; EMPTY if that breaks a limit."""
     nearest = np.empty(len(costs.least))

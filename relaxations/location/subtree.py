@@ -1,16 +1,16 @@
 """Depth-first search below one node, compiled: its nodes take tens of microseconds."""
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from relaxations.location.ascent import Iterate, Round, ascend, views
 from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, rounded_cost
 
 NEARLY_WHOLE = 0.1
 
 
-@njit(cache=True, error_model="numpy", fastmath=FINITE_SUMS)
+@kernel(fastmath=FINITE_SUMS)
 def branching_site(costs: Costs, at: Iterate) -> int:
     """The free site that is most open, weighted by the prices of its customers; −1 if none."""
     best, record = -1, -1.0
@@ -31,7 +31,7 @@ def branching_site(costs: Costs, at: Iterate) -> int:
     return best
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def explore(
     costs: Costs,
     limits: Limits,

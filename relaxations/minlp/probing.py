@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numba
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.limits import Deadline
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.propagation import Network, Propagator
@@ -97,7 +97,7 @@ def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Float
     return np.c_[pairs, lows.T, highs.T][(lows <= highs).all(axis=0)]
 
 
-@numba.njit(cache=True)
+@kernel
 def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
     """Where one value of the binary leaves a row slack for certain, take the slack away.
 

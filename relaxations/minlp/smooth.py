@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numba
 import numpy as np
 
 from bnb.common import Bools, Floats
+from bnb.kernels import kernel
 from bnb.reformulation.lifted.curves import bend, height, slope
 from bnb.reformulation.lifted.form import INVERSE, LOG, ROOT, Lifted, Pieces
 
@@ -69,7 +69,7 @@ class SmoothLifted:
         return np.concatenate((*(_derivatives(self._pieces, x)[3:] * own), *more))
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _derivatives(p: Pieces, x: Floats) -> Floats:
     """Of `weight·s·f(u/s) − w`: the value, two slopes, and the lower triangle of the Hessian.
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 from bnb.reformulation.lifted.curves import gentle_range, height, slope
 from bnb.reformulation.lifted.form import Lifted, Pieces
 from bnb.reformulation.lifted.subsolver import Implications
@@ -81,7 +81,7 @@ def find_switches(lifted: Lifted, implications: Implications | None) -> Switches
     return Switches._make([np.array(start), *columns[:2].astype(np.int64), *columns[2:]])
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, float]:
     """The nearest ratio with a slope within `limit`, and g and c there."""
     low, high = gentle_range(p.kind[k], p.power[k], limit / p.weight[k])
@@ -90,7 +90,7 @@ def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, 
     return r, g, p.weight[k] * height(p.kind[k], p.power[k], r) - r * g
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, float, float]:
     """The tangent at u/s, or a gentler one that cuts nearly as deep, since steep rows harm LPs."""
     ratio = u / max(s, 1e-14)
@@ -103,7 +103,7 @@ def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, fl
         limit *= 30
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, float]) -> float:
     """The least slack of the tangent while switch i is off."""
     r, g, c = line
@@ -114,7 +114,7 @@ def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, floa
     return gap if 1e-9 < gap < 1e9 else 0.0
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, float, float, int]:
     """The deepest cut of piece k: its depth, g, c, and the gap and number of its switch."""
     w = x[p.out[k]]
@@ -135,7 +135,7 @@ def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, flo
     return depth, g, c, gap, switch
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def separate(
     p: Pieces, on: Switches, uses: Uses, x: Floats, absolute: float, relative: float
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
@@ -171,7 +171,7 @@ def separate(
     return start[: rows + 1], index[:end], value[:end], np.full(rows, -np.inf), upper[:rows]
 
 
-@numba.njit(cache=True)
+@kernel
 def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weight: float) -> int:
     """Add a term to the row that occupies begin:end, and return the row's new end."""
     for place in range(begin, end):
@@ -182,7 +182,7 @@ def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weigh
     return end + (weight != 0)
 
 
-@numba.njit(cache=True)
+@kernel
 def _needed(uses: Uses, x: Floats, depth: Floats) -> Bools:
     """The pieces whose `out` cannot simply rise by its depth, because some row would break."""
     needed, rows = uses.essential.copy(), uses.rows

@@ -11,9 +11,9 @@ The levels are dual variables, moved by proximal steps between those of the semi
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from relaxations.engines.sdp.inequalities import Indices
 
 STEP = 4.0
@@ -67,7 +67,7 @@ class ServiceCost:
             self.matrix.flat[len(self.matrix) + 1 :: len(self.matrix) + 1] -= saving[:, 0]
 
 
-@njit(cache=True, fastmath={"nnan", "nsz", "contract", "reassoc"})
+@kernel(fastmath={"nnan", "nsz", "contract", "reassoc"})
 def _move_levels(
     a: Floats, order: Indices, z: Floats, total: Floats, s: Floats, ceiling: Floats, level: Floats
 ) -> None:
@@ -101,7 +101,7 @@ def _move_levels(
             new[i] = min(max(new[i], rest[i]), ceiling[k, i])
 
 
-@njit(cache=True, fastmath={"nnan", "nsz"})
+@kernel(fastmath={"nnan", "nsz"})
 def _savings(a: Floats, order: Indices, level: Floats) -> Floats:
     """`saving[j, i] = sum_k (level_ki - a_jk)+`."""
     width = level.shape[1]

@@ -1,10 +1,11 @@
 """The linear assignment problem, with duals, callable from compiled code."""
 
 import numpy as np
-from numba import njit
+
+from bnb.kernels import kernel
 
 
-@njit(cache=True)
+@kernel
 def assign(cost: np.ndarray, k: int, column_of: np.ndarray, u: np.ndarray, v: np.ndarray) -> float:
     """Least sum of `cost[i, column_of[i]]` over the leading k × k block; inf if none is finite.
 

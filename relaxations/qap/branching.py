@@ -1,9 +1,9 @@
 """Fixing by the bound of each pair, and branching on a whole row or column."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
+from bnb.kernels import kernel
 from relaxations.levelling.split import Split
 from relaxations.qap.reduction import Reduced
 from relaxations.qap.symmetry import orbits
@@ -27,7 +27,7 @@ def _influence(matrix: np.ndarray) -> np.ndarray:
     return spread
 
 
-@njit(cache=True)
+@kernel
 def split_by_line(qap: Reduced, bounds: np.ndarray, cutoff: float, symmetric: bool) -> Split:
     """Forbid the pairs whose bound reaches the cutoff, and branch on the line that looks cheapest.
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.limits import Deadline
 from bnb.problems.qap import QAP
 from relaxations.levelling.algorithm import rounds
@@ -17,7 +17,7 @@ from relaxations.qap.reduction import Reduced, propagate, reduce
 _SLICE = 20_000_000  # steps of the assignment algorithm between looks at the clock
 
 
-@njit(cache=True)
+@kernel
 def _add_rows(qap: Reduced, u: np.ndarray, f: np.ndarray, start: int, stop: int) -> None:
     """Add `min Σ_j flow[i,j] distance[p,π(j)] + u[j,π(j)]` to `f[i, p]`, for a range of pairs."""
     k = len(u)

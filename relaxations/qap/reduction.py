@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bnb.kernels import kernel
 from relaxations.levelling.lanes import aligned_zeros, lean, padded
 
 
@@ -34,7 +34,7 @@ def _place(allowed: np.ndarray, location_of: np.ndarray, i: int, p: int) -> None
     location_of[i] = p
 
 
-@njit(cache=True)
+@kernel
 def propagate(
     lower: np.ndarray, upper: np.ndarray, allowed: np.ndarray, location_of: np.ndarray
 ) -> bool:
@@ -73,7 +73,7 @@ def propagate(
     return True
 
 
-@njit(cache=True)
+@kernel
 def reduce(
     flow: np.ndarray,
     distance: np.ndarray,

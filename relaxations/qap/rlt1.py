@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from bnb.node import Subproblem
 from bnb.problems.qap import QAP
 from relaxations.levelling.cooling import (
@@ -101,7 +101,7 @@ def _point(qap: Reduced, state: Ascent, proof: Certificate, whole: bool) -> np.n
     return x
 
 
-@njit(cache=True)
+@kernel
 def _bound_node(
     data: np.ndarray,
     scales: tuple[float, float, float],

@@ -1,8 +1,9 @@
 """Items, or locations, that a node's problem cannot tell apart."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
+
+from bnb.kernels import kernel
 
 _COMPARISONS = 2_000_000  # a search that runs out of these just finds fewer symmetries
 
@@ -58,7 +59,7 @@ def _extend(
     return depth == k, budget
 
 
-@njit(cache=True)
+@kernel
 def orbits(matrix: np.ndarray, linear: np.ndarray, by_column: bool) -> np.ndarray:
     """The least index in each one's orbit.
 

@@ -8,8 +8,8 @@ space, [2][vertices][vertices][WIDTH].
 """
 
 import numpy as np
-from numba import njit
 
+from bnb.kernels import kernel
 from relaxations.levelling.lanes import (
     WIDTH,
     greater,
@@ -26,7 +26,7 @@ _RANGE = 200.0  # weights stay within 2^±this, so that no product of three leav
 _ABSENT, _FORCED = 2.0**-250, 2.0**250
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@kernel(_nrt=False)
 def least_trees(
     ends: np.ndarray, cost: np.ndarray, c: int, forced: bool, mesh: np.ndarray, out: np.ndarray
 ) -> None:
@@ -76,7 +76,7 @@ def entry_costs(
         store(out, (f, c), load(cost, (f, c)) - load(mesh, (1, ends[f, 0], ends[f, 1], 0)))
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@kernel(_nrt=False)
 def tree_shares(
     ends: np.ndarray,
     cost: np.ndarray,

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from bnb.limits import Deadline
 from bnb.problems.qmst import QMST
 from relaxations.levelling.algorithm import smallest_pairs_bound
@@ -15,7 +15,7 @@ from relaxations.qmst.reduction import Contracted, contract, find
 _SLICE = 500_000  # edges sorted between looks at the clock
 
 
-@njit(cache=True)
+@kernel
 def kruskal(
     graph: Contracted, cost: Floats, order: Ints, first: int, without: int, tree: Ints
 ) -> float:
@@ -40,7 +40,7 @@ def kruskal(
     return total if size == len(tree) else np.inf
 
 
-@njit(cache=True)
+@kernel
 def _add_rows(graph: Contracted, costs: Floats, orders: Ints, f: Floats, start: int) -> None:
     tree = np.empty(graph.vertices - 1, np.int64)
     for row in range(len(costs)):
@@ -48,7 +48,7 @@ def _add_rows(graph: Contracted, costs: Floats, orders: Ints, f: Floats, start: 
         f[start + row] += kruskal(graph, costs[row], orders[row], start + row, -1, tree)
 
 
-@njit(cache=True)
+@kernel
 def _with_and_without(graph: Contracted, f: Floats, order: Ints) -> tuple[Floats, Floats]:
     """For each edge, the least sum of f over the trees that have it, and over the others."""
     best, other = np.empty(graph.vertices - 1, np.int64), np.empty(graph.vertices - 1, np.int64)

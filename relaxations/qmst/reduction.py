@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
+
+from bnb.kernels import kernel
 
 
 class Contracted(NamedTuple):
@@ -30,7 +31,7 @@ def find(parent: np.ndarray, vertex: int) -> int:
     return vertex
 
 
-@njit(cache=True)
+@kernel
 def contract(
     ends: np.ndarray,
     vertices: int,

@@ -1,9 +1,9 @@
 """The level-1 RLT bound of one node of a tree problem, from its warm start to its children."""
 
 import numpy as np
-from numba import njit
 from numba.extending import register_jitable
 
+from bnb.kernels import kernel
 from bnb.node import Subproblem
 from bnb.problems.qmst import QMST
 from relaxations.levelling.cooling import (
@@ -75,7 +75,7 @@ def _cheapest_tree(graph: Contracted, state: Ascent, pair: np.ndarray, tree: np.
     return total
 
 
-@njit(cache=True)
+@kernel
 def _bound_node(
     data: tuple[np.ndarray, int, np.ndarray, np.ndarray],
     scales: tuple[float, float],

@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from relaxations.qp.data import Quadratic
 
 ROUNDING = 1e-15
@@ -26,7 +26,7 @@ SINGULAR = 1e-11
 """The share of a diagonal entry below which what is left of it is no curvature."""
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def certify(
     qp: Quadratic, answer: Floats, lower: Floats, upper: Floats, weight: float, prices: Floats
 ) -> tuple[float, float, bool]:
@@ -94,7 +94,7 @@ def certify(
     return bound, drift, objective - bound <= allowed
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _measure_reach(qp: Quadratic, lower: Floats, upper: Floats, reach: Floats) -> None:
     """Invert H on the curved columns that are free to move; a flat direction has no reach."""
     start, index, value = qp.start, qp.column, qp.value

@@ -10,23 +10,23 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from relaxations.qp.data import Quadratic
 
 MOVED = 1e-9
 """A child that moves nothing by more than this still holds the point."""
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _price(slope: float, reach: float, drift: float, move: float) -> float:
     """The least rise above the bound when a column moves at least so far."""
     return max(slope * move, 0.0) + max(abs(move) / reach - drift, 0.0) ** 2 / 2
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _slack_price(multiplier: float, slack: float, reach: float, drift: float) -> float:
     """The least price of a row's slack, which a column with this reach may take up instead."""
     pull = multiplier * reach
@@ -35,7 +35,7 @@ def _slack_price(multiplier: float, slack: float, reach: float, drift: float) ->
     return max(multiplier * slack - pull * (drift + pull / 2), 0.0)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def examine(
     qp: Quadratic, answer: Floats, lower: Floats, upper: Floats,
     prices: Floats, drift: float, room: float,

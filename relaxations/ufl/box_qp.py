@@ -1,13 +1,13 @@
 """A small dense convex quadratic program over a box."""
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from relaxations.ufl.prices import SUMS
 
 
-@njit(cache=True, error_model="numpy", fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for k in range(count):
@@ -15,7 +15,7 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _newton_direction(hessian: Floats, slope: Floats, free: Ints) -> Floats:
     """Solve on the free coordinates by Cholesky, with pivots kept positive."""
     size = len(free)
@@ -34,7 +34,7 @@ def _newton_direction(hessian: Floats, slope: Floats, free: Ints) -> Floats:
     return step
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _move(hessian: Floats, slope: Floats, d: Floats, k: int, target: float) -> float:
     """Set one coordinate, and return the change in the objective."""
     change = target - d[k]
@@ -47,7 +47,7 @@ def _move(hessian: Floats, slope: Floats, d: Floats, k: int, target: float) -> f
     return gain
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def solve_box_qp(hessian: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
     """``min g·d + dᵀHd / 2`` over ``low <= d <= high``, a box that holds zero.
 

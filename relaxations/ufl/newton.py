@@ -11,9 +11,9 @@ Steps are taken on a working set: the fractional sites and those whose g calls m
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 from relaxations.ufl.box_qp import dot, solve_box_qp
 from relaxations.ufl.prices import service_value, surplus, weighted_shares
 
@@ -40,7 +40,7 @@ class State(NamedTuple):
     """Indexed by BOUND and the names beside it."""
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _value(
     model: Model, state: State, y: Floats, rho: Floats, price: Floats, give: Floats, pull: Floats
 ) -> float:
@@ -54,7 +54,7 @@ def _value(
     return value + dot(model.opening_cost, y, len(y))
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _bound(
     model: Model, lower: Floats, upper: Floats, price: Floats, pull: Floats, slope: Floats
 ) -> float:
@@ -84,7 +84,7 @@ def _bound(
     return bound - 1e-14 * size
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _working_set(y: Floats, slope: Floats, lower: Floats, upper: Floats) -> Ints:
     chosen, urge = np.empty(len(y), np.int64), np.zeros(len(y))
     count = used = 0
@@ -108,7 +108,7 @@ def _working_set(y: Floats, slope: Floats, lower: Floats, upper: Floats) -> Ints
     return chosen[:count]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _hessian(
     model: Model, state: State, sites: Ints, price: Floats, give: Floats, pull: Floats
 ) -> Floats:
@@ -126,7 +126,7 @@ def _hessian(
     return hessian
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def curvature(model: Model, y: Floats, prices: Floats, sites: Ints) -> Floats:
     """The service cost's Hessian on these sites, at y and near these prices."""
     customers, typical = len(prices), 1e-300
@@ -142,7 +142,7 @@ def curvature(model: Model, y: Floats, prices: Floats, sites: Ints) -> Floats:
     return np.dot(factors, factors.T)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _recentre(state: State, price: Floats, pull: Floats, residual: float) -> None:
     """Move the multipliers, and stiffen the penalties if they are slow to settle."""
     scalars = state.scalars
@@ -156,7 +156,7 @@ def _recentre(state: State, price: Floats, pull: Floats, residual: float) -> Non
         state.multipliers[k] = pull[k]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def minimise(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float, tol: float, steps: int
 ) -> bool:

@@ -8,14 +8,14 @@ A customer's cost at fractional y is ``max_λ λ − Σ_i y_i h(λ, q_i)``, wher
 """
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 
 SUMS = {"reassoc", "contract"}
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@kernel(inline="always")
 def share(price: float, q: float, r: float) -> float:
     """The maximiser u."""
     if price >= r * q:
@@ -25,7 +25,7 @@ def share(price: float, q: float, r: float) -> float:
     return (price / (r * q)) ** (1 / (r - 1))
 
 
-@njit(cache=True, error_model="numpy", fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def surplus(q: Floats, price: Floats, r: float) -> float:
     """``Σ_j h(λ_j, q_j)`` for one site."""
     total = 0.0
@@ -43,7 +43,7 @@ def surplus(q: Floats, price: Floats, r: float) -> float:
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def weighted_shares(q: Floats, price: Floats, r: float, weight: Floats, out: Floats) -> None:
     if r == 2:
         for j in range(len(q)):
@@ -53,7 +53,7 @@ def weighted_shares(q: Floats, price: Floats, r: float, weight: Floats, out: Flo
             out[j] = weight[j] * share(price[j], q[j], r)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _quadratic_prices(
     q: Floats, y: Floats, used: Ints, centre: Floats, rho: Floats, price: Floats, give: Floats
 ) -> None:
@@ -78,7 +78,7 @@ def _quadratic_prices(
             return
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _linear_price(
     q: Floats, mass: Floats, centre: float, rho: float, price: float
 ) -> tuple[float, float]:
@@ -107,7 +107,7 @@ def _linear_price(
     return price, 0.0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _power_price(
     q: Floats, mass: Floats, r: float, centre: float, rho: float, price: float
 ) -> tuple[float, float]:
@@ -131,7 +131,7 @@ def _power_price(
     return price, 1 / slope
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def service_value(
     q: Floats, r: float, y: Floats, centre: Floats, rho: Floats, price: Floats, give: Floats
 ) -> float:

@@ -9,9 +9,9 @@ where ``h(t, q) = max over u in [0, 1] of t u − q u^r``. The best rent makes t
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 
 SUMS = {"reassoc", "contract"}
 
@@ -26,7 +26,7 @@ class Market(NamedTuple):
     squared: bool
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) -> int:
     """List the customers that the site may serve at prices up to, and rents down to, these."""
     q, demand, count = market.service_cost[site], market.demand, 0
@@ -39,12 +39,12 @@ def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) 
     return count
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@kernel(inline="always")
 def _squared_share(margin: float, q: float) -> float:
     return 0.0 if margin <= 0 else 1.0 if margin >= 2 * q else margin / (2 * q)
 
 
-@njit(cache=True, error_model="numpy", fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[float, float]:
     """The weighted median of the profits per unit `work[0]`, and the share of those right at it."""
     for _ in range(count + 1):
@@ -67,7 +67,7 @@ def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[f
     return pivot, 1.0
 
 
-@njit(cache=True, error_model="numpy", fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     """Newton's method on the load, within a bracket. `work` holds prices, demands and costs."""
     low, high = -1.0, np.inf
@@ -92,7 +92,7 @@ def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     return rent
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def site_gain(
     market: Market, site: int, price: Floats, listed: Ints, count: int, rent: float, work: Floats
 ) -> tuple[float, float, float]:
@@ -130,7 +130,7 @@ def site_gain(
     return gain, rent, part
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def take_shares(
     market: Market, site: int, price: Floats, listed: Ints, rent: float, part: float, left: Floats
 ) -> None:
@@ -145,7 +145,7 @@ def take_shares(
             left[j] -= 1.0 if profit > rent else part if profit == rent else 0.0
 
 
-@njit(cache=True, error_model="numpy", fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats:
     """The limit that its rent puts on the gain of each wanted site, rounding included."""
     found, size, demand = np.zeros(len(wanted)), 0.0, market.demand
@@ -166,7 +166,7 @@ def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats
     return found
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def best_rents(market: Market, price: Floats, wanted: Floats) -> Floats:
     rent, listed = np.zeros(len(wanted)), np.empty(len(price), np.int32)
     work, guess = np.empty((3, len(price))), 0.0

@@ -1,15 +1,15 @@
 """The cheapest flows at linear costs: a transportation problem, by successive shortest paths."""
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats, Ints
+from bnb.kernels import kernel
 
 ROUNDING = 1e-12
 """A site may be overfull by this share of the total demand, so that 0.1 + 0.2 fits in 0.3."""
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _nearest_room(
     unit_cost: Floats, rent: Floats, excess: Floats, held: Ints, start: int, via: Ints, far: Floats
 ) -> int:
@@ -44,7 +44,7 @@ def _nearest_room(
     return site
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _shift(amount: Floats, held: Ints, site: int, customer: int, change: float) -> None:
     if amount[site, customer] == 0:
         held[site, 0] += 1
@@ -58,7 +58,7 @@ def _shift(amount: Floats, held: Ints, site: int, customer: int, change: float) 
         held[site, 0] -= 1
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def transport(
     cost: Floats, capacity: Floats, demand: Floats, limit: float, flow: Floats, rent: Floats
 ) -> float:

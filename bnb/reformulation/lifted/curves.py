@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numba
-
+from bnb.kernels import kernel
 from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT
 
 
-@numba.njit("f8(i8, f8, f8)", cache=True, error_model="numpy")
+@kernel
 def height(kind: int, power: float, r: float) -> float:
     """f(r). Left of its domain, the value at the domain's edge."""
     if kind == EXP:
@@ -22,7 +21,7 @@ def height(kind: int, power: float, r: float) -> float:
     return float(-(r**power) if kind == ROOT else r**power)
 
 
-@numba.njit("f8(i8, f8, f8)", cache=True, error_model="numpy")
+@kernel
 def slope(kind: int, power: float, r: float) -> float:
     """f'(r)."""
     if kind == EXP:
@@ -35,7 +34,7 @@ def slope(kind: int, power: float, r: float) -> float:
     return float((-power if kind == ROOT else power) * r ** (power - 1))
 
 
-@numba.njit("f8(i8, f8, f8)", cache=True, error_model="numpy")
+@kernel
 def bend(kind: int, power: float, r: float) -> float:
     """f''(r), kept finite near zero."""
     if kind == EXP:
@@ -47,7 +46,7 @@ def bend(kind: int, power: float, r: float) -> float:
     return float(abs(power * (power - 1)) * max(abs(r), 1e-12) ** (power - 2))
 
 
-@numba.njit("UniTuple(f8, 2)(i8, f8, f8)", cache=True, error_model="numpy")
+@kernel
 def gentle_range(kind: int, power: float, limit: float) -> tuple[float, float]:
     """Where |f'| is at most `limit`."""
     if kind == EXP:
@@ -60,7 +59,7 @@ def gentle_range(kind: int, power: float, limit: float) -> tuple[float, float]:
     return -edge, edge
 
 
-@numba.njit("UniTuple(f8, 2)(i8, f8, f8)", cache=True, error_model="numpy")
+@kernel
 def level_set(kind: int, power: float, level: float) -> tuple[float, float]:
     """An interval that holds every r with f(r) ≤ level."""
     if kind == EXP:

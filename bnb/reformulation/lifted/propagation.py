@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy import sparse
 
 from bnb.common import Bools, Floats, Ints
+from bnb.kernels import kernel
 from bnb.problems.model.program import Program
 from bnb.reformulation.lifted.curves import height, level_set
 from bnb.reformulation.lifted.form import EVEN, INVERSE, LOG, RISING, ROOT, Lifted, Pieces
@@ -68,7 +68,7 @@ def implied_bounds(program: Program) -> tuple[Floats, Floats]:
     return (lower, upper) if feasible else (program.lower, program.upper)
 
 
-@numba.njit(cache=True)
+@kernel
 def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds: Ints) -> bool:
     rows = len(net.row_lower)
     size = rows + len(pieces.kind) + 1
@@ -103,7 +103,7 @@ def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds:
     return True
 
 
-@numba.njit(cache=True)
+@kernel
 def _narrow(j: int, low: float, high: float, whole: bool, lower: Floats, upper: Floats) -> int:
     """Intersect a column's bounds with [low, high]: 1 if that helped, 0 if not, −1 if empty."""
     if whole:
@@ -125,14 +125,14 @@ def _narrow(j: int, low: float, high: float, whole: bool, lower: Floats, upper: 
     return result
 
 
-@numba.njit(cache=True)
+@kernel
 def _helps(gain: float, bound: float, width: float, whole: bool) -> bool:
     if whole or width == 0:
         return gain > 0 and width > 0
     return gain > max(1e-3 * min(width, 1 + abs(bound)), 1e-9 * abs(bound), 1e-12)
 
 
-@numba.njit(cache=True)
+@kernel
 def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     """Each term is at most the upper side less the least of the others, and likewise below."""
     least = most = size = 0.0
@@ -181,7 +181,7 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     return count
 
 
-@numba.njit(cache=True)
+@kernel
 def span(slope: float, shift: float, low: float, high: float) -> tuple[float, float]:
     """The range of `slope·x + shift` for x in [low, high]."""
     if slope == 0:
@@ -190,7 +190,7 @@ def span(slope: float, shift: float, low: float, high: float) -> tuple[float, fl
     return min(one, other), max(one, other)
 
 
-@numba.njit(cache=True, error_model="numpy")
+@kernel
 def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     kind, power, out, arg = p.kind[k], p.power[k], p.out[k], p.arg[k]
     u_low, u_high = span(p.arg_slope[k], p.arg_shift[k], lower[arg], upper[arg])

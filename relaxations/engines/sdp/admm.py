@@ -11,11 +11,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from bnb.limits import Deadline
 from relaxations.engines.sdp.certificate import Certificate, certify
 from relaxations.engines.sdp.inequalities import Indices, Inequalities
@@ -167,7 +167,7 @@ def _typical_part(matrix: Floats) -> Floats:
     return typical
 
 
-@njit(cache=True)
+@kernel
 def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, t: Floats) -> None:
     """`t = x - u - c / rho` below the diagonal; on it, the mean of the three copies of `x_i`."""
     inverse = 1.0 / rho
@@ -178,7 +178,7 @@ def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, t: Floats) -> No
         t[i, i] = (t[i, i] + 2.0 * border) / (1.0 + 2.0 * g * g)
 
 
-@njit(cache=True)
+@kernel
 def _project_on_polytope(
     t: Floats,
     start: Indices,
@@ -217,7 +217,7 @@ def _project_on_polytope(
         y[i, 0] = y[0, i] = y[i, i]
 
 
-@njit(cache=True)
+@kernel
 def _shift(y: Floats, s: Floats, x: Floats, u: Floats, h: Floats) -> None:
     """`u += alpha s y + (1 - alpha) x`, and then `x = J u J - h'h` with `J = I - h'h`."""
     size, alpha = len(y), OVER_RELAXATION

@@ -9,9 +9,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 
 ROUNDING = 1e-13  # relative allowance for floating-point error in sums and eigenvalues
 
@@ -39,7 +39,7 @@ def certify(lagrangian: Floats, curved: Floats, face: Floats, ones: tuple[int, i
     return Certificate(bound + flat - allowance, conditional)
 
 
-@njit(cache=True)
+@kernel
 def _sphere_bounds(d: Floats, q: Floats, least: float, most: float) -> tuple[float, Floats]:
     """Bounds on `y' q diag(d) q' y` over `y` in q's span with `y_0 = 1`, `least <= y'y <= most`.
 
@@ -76,7 +76,7 @@ def _sphere_bounds(d: Floats, q: Floats, least: float, most: float) -> tuple[flo
     return best, conditional
 
 
-@njit(cache=True)
+@kernel
 def _termwise_bounds(n: Floats, least: int) -> tuple[float, Floats]:
     """The sum of the negative terms of `y'ny`, and what `x_i = 1` must add to it.
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from bnb.common import Bools, Floats
+from bnb.kernels import kernel
 
 Indices = NDArray[np.int32]
 
@@ -105,7 +105,7 @@ def _entry_hashes(size: int) -> Floats:
     return np.random.default_rng(size).integers(1, 2**44, (size, size)).astype(np.float64)
 
 
-@njit(cache=True)
+@kernel
 def _restrict(
     start: Indices,
     row: Indices,

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
 from bnb.common import Floats
+from bnb.kernels import kernel
 from relaxations.engines.sdp.inequalities import Indices, Inequalities
 
 MIN_VIOLATION = 1e-3
@@ -44,7 +44,7 @@ def triangles(lifted: Floats, limit: int) -> Inequalities:
     return Inequalities.from_terms(row, column, value, len(lifted))
 
 
-@njit(cache=True)
+@kernel
 def _worst_triangles(y: Floats) -> tuple[Floats, Indices]:
     """Below the diagonal, max over k of `y_ik + y_jk - y_ij - y_kk`; above it, of
     `y_ii + y_jj + y_kk - y_ij - y_ik - y_jk - 1`; and the k that attains each."""
