@@ -2,10 +2,13 @@
 
 import argparse
 import csv
+import functools
 import math
 import os
 import platform
+import subprocess
 import sys
+import tarfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -16,6 +19,7 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUM
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("QUADBNB_DATA", ROOT.parent / "shared" / "data"))
+RELEASED = "2a80b01"
 
 
 def reference(folder: str) -> list[dict[str, str]]:
@@ -82,6 +86,27 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
 
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+@functools.cache
+def released_copy() -> Path:
+    """The last release, unpacked from git. It is kept in out/, and so are its compiled kernels."""
+    folder = ROOT / "out" / f"released-{RELEASED}"
+    if not folder.exists():
+        folder.parent.mkdir(exist_ok=True)
+        archive = folder.with_suffix(".tar")
+        subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, RELEASED], check=True)
+        with tarfile.open(archive) as packed:
+            packed.extractall(folder, filter="data")
+        archive.unlink()
+    return folder
+
+
+def python_in(tree: Path, *arguments: Any, **environment: str) -> str:
+    """What Python prints for these arguments when it imports quadbnb from this tree."""
+    command = [sys.executable, *map(str, arguments)]
+    variables = os.environ | {"PYTHONPATH": str(tree), "QUADBNB_DATA": str(DATA)} | environment
+    return subprocess.check_output(command, cwd=tree, env=variables, text=True)
 
 
 def main(sections: dict[str, Callable[[], None]]) -> None:
