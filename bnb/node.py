@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -166,6 +166,8 @@ class Outcome:
     """A lower bound on what `fixings` and `branch` leave out, if better than the cutoff."""
     solutions: Sequence[Solution] = ()
     """Candidates met on the way; each is checked before it counts."""
+    linear: Callable[[], Any] | None = None
+    """Where `x` solves an LP: makes its `SolvedProgram` in the problem's columns, for plugins."""
 
 
 class Child(NamedTuple):

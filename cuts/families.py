@@ -1,7 +1,7 @@
 """Calling cut families, and turning what they yield into rows."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -38,13 +38,18 @@ class FixedRows:
 
 
 class Family(Plugin):
-    """A cut family or lazy constraint. Without `needs` it sees the problem's first block."""
+    """A cut family or lazy constraint. Without `needs` it sees the problem's first block.
+
+    With `needs = "*"` it sees them all.
+    """
 
     def __init__(self, plugin: Any, kind: str, variables: Variables) -> None:
         super().__init__(plugin, kind)
         if not callable(getattr(self.target, "separate", None)):
             raise InputError(f"{self} has no method separate(point)")
         self.needs = self._blocks("needs", tuple(variables)[:1])
+        if self.needs == ("*",):
+            self.needs = tuple(block for block in variables if block != "_auxiliary")
         for block in self.needs:
             if block not in variables:
                 raise InputError(
@@ -66,10 +71,10 @@ class Family(Plugin):
         """Whether constraints on these blocks could make its optimality cuts wrong."""
         return not constrained <= set(self._blocks("survives", ()))
 
-    def rows(self, point: Point) -> list[Row]:
+    def rows(self, point: Point, found: Iterable[Any] | None = None) -> list[Row]:
         """The cuts that it finds at a point, less those that a user's constraint could void."""
         rows = []
-        for cut in self.stream("separate", point):
+        for cut in self.stream("separate", point) if found is None else found:
             if isinstance(cut, AnyInequality):
                 cut = Cut(cut)
             if not isinstance(cut, Cut):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,7 @@ from bnb.algebra.rows import Row
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, Solution
 from bnb.limits import Deadline
+from bnb.search.linear import LinearRows, NoLinearProgram, SolvedProgram, TableauRow
 
 if TYPE_CHECKING:
     from bnb.search.pseudocosts import Pseudocosts
@@ -38,6 +40,8 @@ class Context:
     nodes: int = 0
     constraint_rows: Callable[[], tuple[Row, ...]] = tuple
     """The rows of the user's constraints so far; a rejected solution adds those it broke."""
+    without_lp: str = "this point does not come from a linear program"
+    """Why a plugin gets no rows, and which relaxation has them."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -59,6 +63,8 @@ class Point:
     pseudocosts: Pseudocosts | None = None
     probe: Callable[[Any], tuple[float, float]] | None = None
     """For branching rules: the bounds of a column's or sum's two children, by strong branching."""
+    linear: Callable[[], SolvedProgram] | None = None
+    _solved: SolvedProgram | None = None
 
     @property
     def problem(self) -> Any:
@@ -85,7 +91,42 @@ class Point:
 
     def bounds(self, block: str) -> tuple[Floats, Floats]:
         """The lower and upper bounds at this node of a block that the search branches on."""
-        span, shape = self.variables.span(block), self.variables.shapes[block]
-        if span.stop > len(self.lower):
-            raise InputError(f"the search keeps no bounds on the block {block!r}")
-        return self.lower[span].reshape(shape), self.upper[span].reshape(shape)
+        return block_bounds(self.variables, block, self.lower, self.upper)
+
+    def _program(self) -> SolvedProgram:
+        if self.linear is None:
+            raise NoLinearProgram(self.context.without_lp)
+        self._solved = self._solved or self.linear()
+        return self._solved
+
+    @property
+    def rows(self) -> LinearRows:
+        """The relaxation's rows, cuts included: `matrix`, `lower` and `upper`."""
+        return self._program().rows
+
+    @property
+    def duals(self) -> Floats:
+        """A multiplier for each of the rows, positive on a lower side."""
+        return self._program().duals
+
+    def reduced_costs(self, block: str) -> Floats:
+        """In the block's shape, positive at a lower bound."""
+        shape = self[block].shape
+        return self._program().reduced_costs[self.variables.span(block)].reshape(shape)
+
+    def tableau(self, column: int | Expression) -> TableauRow | None:
+        """The simplex row of a column or variable; None unless it is strictly within its bounds."""
+        program = self._program()
+        index = int(column.columns) if isinstance(column, Expression) else operator.index(column)
+        if not 0 <= index < len(program.x):
+            raise InputError(f"the relaxation has no column {index}")
+        return program.tableau(index, self.problem.domain().integer)
+
+
+def block_bounds(
+    variables: Variables, block: str, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    span, shape = variables.span(block), variables.shapes[block]
+    if span.stop > len(lower):
+        raise InputError(f"the search keeps no bounds on the block {block!r}")
+    return lower[span].reshape(shape), upper[span].reshape(shape)

@@ -41,6 +41,8 @@ class RelaxationEntry:
     holds: Literal["nothing", "linear", "convex"] = "linear"
     """With "linear", convex cuts arrive as tangents. With "nothing", cuts are refused and
     constraints are met by branching alone."""
+    is_lp: bool = False
+    """Whether its points offer rows, duals and tableau rows to plugins."""
     default_cuts: tuple[str, ...] = ()
     required_cuts: tuple[str, ...] = ()
     """Families that are part of the relaxation: always on, and run to the end at whole points."""

@@ -1,6 +1,7 @@
 """A linear program in HiGHS that follows a node's bounds and rows, with safe dual bounds."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
+from bnb.search.linear import LinearRows, SolvedProgram
 from relaxations.engines.duality import ROUNDING, box_step, usable_multipliers
 from relaxations.engines.highs import REMEDIES, Ending, Highs, cost_unit
 
@@ -121,7 +123,12 @@ class LinearProgram:
             return Outcome(Verdict.FAILED)
         self._latest = Basis(highs.basis(), self._held, self._columns + len(self._lower) + 200)
         point = None if stopped else x
-        return Outcome(Verdict.BOUNDED, bound + self._constant, point, self._latest, reduced_cost)
+        outcome = Outcome(
+            Verdict.BOUNDED, bound + self._constant, point, self._latest, reduced_cost
+        )
+        rows = LinearRows(self._matrix, self._lower, self._upper, lower, upper)
+        outcome.linear = partial(SolvedProgram.copying, rows, x, self.duals, reduced_cost)
+        return outcome
 
     def _dual_bound(
         self, cost: Floats, dual: Floats, x: Floats, lower: Floats, upper: Floats, unit: float
