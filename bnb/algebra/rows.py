@@ -120,6 +120,15 @@ class RowMatrix:
         return relative_violation(activity, size, self.lower, self.upper)
 
 
+def violations_of(rows: Sequence[Row], x: Floats) -> Floats:
+    """`Row.violation` for many rows at once."""
+    violations = RowMatrix(rows).violations(x)
+    for place, row in enumerate(rows):
+        if row.function is not None:
+            violations[place] = row.violation(x)
+    return violations
+
+
 def rows_of(inequality: AnyInequality) -> list[Row]:
     """One row for each entry of an inequality."""
     if isinstance(inequality, NonlinearInequality):

@@ -1,48 +1,112 @@
 """A known optimum that no cut, bound or fixing may remove."""
 
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
 import numpy as np
 
-from bnb.algebra.rows import Row
+from bnb.algebra.rows import Row, violations_of
 from bnb.common import FEASIBILITY, Floats, PluginError, Solution
 from bnb.gap import beside
 from bnb.node import Changes, Ranges
 from bnb.protocols import Problem
+from bnb.search.plugins import PluginStatistics
+
+REMOVES = "removes the debug solution"
+CHECK = "check"
+"""The kind of the statistics that hold the time spent here."""
+
+
+class FoundCut(NamedTuple):
+    row: Row
+    box: tuple[Floats, Floats] | None
+    """For a local cut, the bounds within which it holds."""
+
+    @staticmethod
+    def at(row: Row, lower: Floats, upper: Floats) -> "FoundCut":
+        return FoundCut(row, (lower.copy(), upper.copy()) if row.local else None)
+
+
+def within(x: Floats, lower: Floats, upper: Floats) -> bool:
+    x = x[: len(lower)]
+    margin = FEASIBILITY * (1 + np.abs(x).clip(max=1e300))
+    return not ((x < lower - margin) | (x > upper + margin)).any()
 
 
 class DebugSolution:
-    def __init__(self, problem: Problem, solution: Solution, columns: int) -> None:
-        self._problem = problem
-        self._solution = solution
-        self.value = problem.evaluate(solution)
-        self._x = problem.vector(solution, max(columns, len(problem.domain().lower)))
-        traits = beside(solution, problem, problem.objective_traits())
+    """An optimality cut may remove this optimum if it keeps another.
+
+    If `patient`, such a cut is only noted as the `removal`, to be judged after the search.
+    """
+
+    def __init__(
+        self, problem: Problem, solution: Solution, columns: int, patient: bool = False
+    ) -> None:
+        self._problem, self._solution, self._patient = problem, solution, patient
+        self.statistics = PluginStatistics("debug-solution", CHECK)
+        self.removal: str | None = None
+        self.optimality_cuts: list[FoundCut] = []
+        with self.timing():
+            self.value = problem.evaluate(solution)
+            self._x = problem.vector(solution, max(columns, len(problem.domain().lower)))
+            traits = beside(solution, problem, problem.objective_traits())
         relative = max(traits.relative_tolerance, 1e-8)
         self._tolerance = relative * abs(self.value) + traits.absolute_tolerance + 1e-300
 
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.statistics.calls += 1
+            self.statistics.seconds += time.perf_counter() - start
+
     def inside(self, lower: Floats, upper: Floats, decisions: Changes | None = None) -> bool:
-        x = self._x[: len(lower)]
-        margin = FEASIBILITY * (1 + np.abs(x))
-        if (x < lower - margin).any() or (x > upper + margin).any():
-            return False
-        return decisions is None or self._problem.follows(self._solution, decisions)
+        with self.timing():
+            return within(self._x, lower, upper) and (
+                decisions is None or self._problem.follows(self._solution, decisions)
+            )
 
     def meets(self, ranges: Ranges) -> bool:
         return all(low <= round(total.at(self._x)) <= high for total, (low, high) in ranges.items())
 
     def check_bound(self, bound: float, culprit: str) -> None:
         """Call with the bound of a part of the tree that the solution lies in."""
-        if bound > self.value + self._tolerance:
+        if bound > self.value + self._tolerance and self.removal is None:
             raise PluginError(
-                f"{culprit} removes the debug solution: it gives the bound {bound:.10g}, "
+                f"{culprit} {REMOVES}: it gives the bound {bound:.10g}, "
                 f"but the solution's value is {self.value:.10g}"
             )
 
     def check_cut(self, row: Row, lower: Floats, upper: Floats) -> None:
-        if row.local and not self.inside(lower, upper):
-            return
-        if row.violation(self._x) > FEASIBILITY:
+        self.check_cuts([row], lower, upper)
+
+    def check_cuts(self, rows: Sequence[Row], lower: Floats, upper: Floats) -> None:
+        with self.timing():
+            for place in np.flatnonzero(violations_of(rows, self._x) > FEASIBILITY):
+                if not rows[place].local or within(self._x, lower, upper):
+                    self._removed_by(rows[place], lower, upper)
+
+    def _removed_by(self, row: Row, lower: Floats, upper: Floats) -> None:
+        message = (
+            f"cut family {row.family!r} {REMOVES} with the cut "
+            f"{row.text(self._problem.variables, most=12)}, "
+            f"whose left side is {row.activity(self._x)[0]:.10g} there"
+        )
+        if not row.optimality:
+            raise PluginError(message)
+        if not self._patient:
             raise PluginError(
-                f"cut family {row.family!r} removes the debug solution with the cut "
-                f"{row.text(self._problem.variables, most=12)}, "
-                f"whose left side is {row.activity(self._x)[0]:.10g} there"
+                f"{message}; as an optimality cut it is right if it keeps another optimum, "
+                "which a run with one worker finds out"
             )
+        self.removal = self.removal or message
+        self.entered(row, lower, upper)
+
+    def entered(self, row: Row, lower: Floats, upper: Floats) -> None:
+        """Call with each cut that the relaxation is given."""
+        if row.optimality and self._patient:
+            self.optimality_cuts.append(FoundCut.at(row, lower, upper))
