@@ -1,6 +1,6 @@
 """How hard to separate, and when a cut has outlived its use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -20,3 +20,6 @@ class CutPolicy:
     max_age: int = 10
     """A cut that was slack in this many solves in a row leaves the relaxation for the pool."""
     pool_size: int = 10_000
+
+    def with_rounds(self, rounds: int | None) -> "CutPolicy":
+        return self if rounds is None else replace(self, root_rounds=rounds, node_rounds=rounds)

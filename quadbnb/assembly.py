@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from bnb.algebra.cut import AnyInequality, Cut
@@ -21,11 +22,13 @@ from quadbnb import plugins
 from quadbnb.options import Options
 from quadbnb.recipes import recipe_for
 from quadbnb.recipes.recipe import PluginEntry, RelaxationEntry
+from relaxations.plugin import PluginRelaxation
 
 CONSTRAINED_TOLERANCE = 1e-6
 """What a gap of zero means once a constraint makes continuous variables part of the solution."""
 
 _WORDS = {
+    "relaxation": "relaxation",
     "cuts": "cut family",
     "constraints": "constraint",
     "heuristics": "heuristic",
@@ -61,19 +64,28 @@ class Assembly:
         self._context = Context(problem, deadline, options.seed, options.gap, constrained)
         asked = self._families("cuts", self._with_loaded("cuts", options.cuts))
         name, entry = self._relaxation(self._still_valid(asked))
+        if not entry.is_lp:
+            others = [repr(n) for n, other in self.recipe.relaxations.items() if other.is_lp]
+            advice = f"use {' or '.join(others)}" if others else f"none of {problem.kind}'s has"
+            self._context.without_lp = (
+                f"relaxation {name!r} has no rows, duals or tableau; {advice}"
+            )
         self.cuts = self._with_own_cuts(entry, asked)
+        policy = entry.policy.with_rounds(options.cut_rounds)
         self.manager = CutManager(
-            self._context, [*self.constraints, *self.cuts], entry.policy, entry.holds
+            self._context, [*self.constraints, *self.cuts], policy, entry.holds
         )
         self._context.constraint_rows = self.manager.constraint_rows
         self.manager.record = [] if options.record else None
         self.setup = self._setup(name, entry)
 
-    def watch(self, solution: Solution) -> None:
+    def watch(self, solution: Solution, patient: bool = False) -> DebugSolution:
         """Stop the run if a cut or bound removes this solution."""
         self.debug_solution = solution
         columns = max((family.columns for family in self.cuts), default=0)
-        self.setup.debug = self.manager.debug = DebugSolution(self._problem, solution, columns)
+        debug = DebugSolution(self._problem, solution, columns, patient)
+        self.setup.debug = self.manager.debug = debug
+        return debug
 
     def loaded_plugins(self) -> list[Any]:
         """The objects that the `plugins` option stands for, each once."""
@@ -150,14 +162,24 @@ class Assembly:
         return None
 
     def _relaxation(self, cuts: list[Family]) -> tuple[str, RelaxationEntry]:
-        entries, name = self.recipe.relaxations, self._options.relaxation
-        if name is not None:
-            if name not in entries:
-                choices = f"for {self._problem.kind}; choose from: {', '.join(entries)}"
-                raise InputError(f"unknown relaxation {name!r} {choices}")
-            if (reason := self._objection(entries[name], cuts)) is not None:
-                raise InputError(f"relaxation {name!r} cannot apply: {reason}")
-            return name, entries[name]
+        entries = self.recipe.relaxations
+        given = self._single("relaxation", self._options.relaxation, None)
+        if given is None:
+            return self._fastest_relaxation(cuts)
+        if isinstance(given, str) and given in entries:
+            name, entry = given, entries[given]
+        else:
+            plugin = self._find("relaxation", given, dict.fromkeys(entries, object))
+            build = partial(
+                PluginRelaxation, plugin, lambda c: self._fastest_relaxation([])[1].build(c)
+            )
+            name, entry = name_of(plugin), RelaxationEntry("the user's own", build, holds="nothing")
+        if (reason := self._objection(entry, cuts)) is not None:
+            raise InputError(f"relaxation {name!r} cannot apply: {reason}")
+        return name, entry
+
+    def _fastest_relaxation(self, cuts: list[Family]) -> tuple[str, RelaxationEntry]:
+        entries = self.recipe.relaxations
         preference = self.recipe.preference
         reasons = []
         for name in entries if preference is None else preference(self._problem):
@@ -194,7 +216,7 @@ class Assembly:
             raise InputError(f"{_WORDS[kind]} {name_of(found)!r} has no method {methods}")
         return Plugin(found, _WORDS[kind])
 
-    def _single(self, kind: str, given: Any, default: str) -> Any:
+    def _single(self, kind: str, given: Any, default: str | None) -> Any:
         loaded = self._loaded[kind]
         if given is None and len(loaded) > 1:
             names = ", ".join(map(name_of, loaded))
@@ -242,6 +264,7 @@ class Assembly:
             "memory_limit",
             "seed",
             "workers",
+            "cut_rounds",
         )
         return {name: getattr(options, name) for name in plain} | {
             "relaxation": setup.relaxation_name,

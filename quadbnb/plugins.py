@@ -21,6 +21,7 @@ METHODS = {
     "heuristics": ("construct", "propose", "improve"),
     "branching": ("choose",),
     "node_selection": ("rank",),
+    "relaxation": ("solve",),
 }
 _PRIVATE = "_quadbnb_plugin_"
 """Starts a plugin file's module name, so that a cuts.py does not take the place of our package."""
@@ -34,6 +35,8 @@ def kinds_of(plugin: Any) -> list[str]:
     """The options that a plugin fits, by its methods. ``constraint = True`` marks a constraint."""
     target = _target(plugin)
     kinds = [kind for kind, names in METHODS.items() if any(hasattr(target, n) for n in names)]
+    if len(kinds) > 1 and "relaxation" in kinds:
+        kinds.remove("relaxation")  # a separator or heuristic may well have a `solve` of its own
     lazy = getattr(target, "constraint", False) is True
     return ["constraints" if kind == "cuts" and lazy else kind for kind in kinds]
 
@@ -84,7 +87,15 @@ def _plugins_in(module: Any) -> list[Any]:
     own = (value for key, value in vars(module).items() if not key.startswith("_"))
     classes = (value for value in own if inspect.isclass(value) and not inspect.isabstract(value))
     distinct = dict.fromkeys(classes)
-    return [cls for cls in distinct if cls.__module__ == module.__name__ and kinds_of(cls)]
+    found = [cls for cls in distinct if cls.__module__ == module.__name__ and kinds_of(cls)]
+    return [cls for cls in found if not _is_helper(cls)] or found
+
+
+def _is_helper(cls: Any) -> bool:
+    """Beside other plugins, a class is a relaxation only if its method is `solve(self, node)`."""
+    if kinds_of(cls) != ["relaxation"]:
+        return False
+    return not callable(cls.solve) or [*inspect.signature(cls.solve).parameters][-1:] != ["node"]
 
 
 def place_of_fault(error: PluginError) -> str:
