@@ -3,6 +3,7 @@
 This is the only public module. Names load on first use, so that importing it is quick.
 """
 
+import sys
 import typing
 
 from quadbnb.installation import check_installation as _check_installation
@@ -10,6 +11,8 @@ from quadbnb.versions import VERSION as _VERSION
 
 __version__ = _VERSION
 _check_installation()
+if "pyomo.environ" in sys.modules:  # Pyomo finds no plugins by itself
+    __import__("quadbnb.bridges.for_pyomo")
 
 if typing.TYPE_CHECKING:
     from bnb.algebra import functions
@@ -30,6 +33,7 @@ if typing.TYPE_CHECKING:
     from bnb.search.plugins import Scheduled
     from bnb.search.point import Context, Point
     from heuristics.balanced.greedy import BalancedGreedy
+    from quadbnb.bridges import CvxpySolver, PyomoSolver
     from quadbnb.checking import check
     from quadbnb.experiments.outcome import Experiment, read_experiment
     from quadbnb.experiments.running import experiment
@@ -43,6 +47,7 @@ if typing.TYPE_CHECKING:
     from quadbnb.solving import solve
     from quadbnb.verifying import verify_cuts
     from relaxations.levelling.history import LevellingHistory, levelling
+    from relaxations.plugin import Bound
 
 _HOMES = {
     "bnb.algebra.cut": ("Convex", "Cut"),
@@ -63,6 +68,8 @@ _HOMES = {
     "bnb.search.plugins": ("Scheduled",),
     "bnb.search.point": ("Context", "Point"),
     "heuristics.balanced.greedy": ("BalancedGreedy",),
+    "relaxations.plugin": ("Bound",),
+    "quadbnb.bridges": ("CvxpySolver", "PyomoSolver"),
     "quadbnb.checking": ("check",),
     "quadbnb.experiments.outcome": ("Experiment", "read_experiment"),
     "quadbnb.experiments.running": ("experiment",),
@@ -81,10 +88,12 @@ _HOMES = {
 __all__ = [
     "Balanced",
     "BalancedGreedy",
+    "Bound",
     "Context",
     "Convex",
     "CostFunction",
     "Cut",
+    "CvxpySolver",
     "Event",
     "Experiment",
     "Expression",
@@ -96,6 +105,7 @@ __all__ = [
     "PMedian",
     "PluginError",
     "Point",
+    "PyomoSolver",
     "QAP",
     "QMST",
     "Result",

@@ -9,18 +9,21 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bnb.common import InputError
 from bnb.files import check_writable, write_text
 from bnb.result import Result, Status
 from quadbnb.formats import models
-from quadbnb.formats.models.nl import Header, read_header
+from quadbnb.formats.models.nl import Header, parse_nl, read_header
 from quadbnb.formats.text import naming, read_bytes
 from quadbnb.options import Options
 from quadbnb.solving import solve
+from quadbnb.subsolves.starts import usable_start
 from quadbnb.versions import VERSION
 
 # Clients take all of 0 to 199 for "optimal", so an unproven answer is reported as a limit.
@@ -37,6 +40,8 @@ _CODES = {
 WITHOUT_SOLUTION = 70
 """Added to the code of a limit that was reached before any solution was found."""
 REFUSED = 500
+_OF_OBJECTIVE, _OF_PROBLEM = 6, 7
+"""The kinds of suffix that hold a real number."""
 
 
 def _flag(text: str) -> bool:
@@ -48,14 +53,21 @@ def _algorithm(text: str) -> str:
     return {"b-bb": "nlp", "b-oa": "outer", "b-qg": "outer", "b-hyb": "outer"}[text.lower()]
 
 
+def _whole(text: str) -> int:
+    """Also as `1e4` or `10000.0`, which is how Pyomo passes a float."""
+    if not text.isdecimal() and not float(text).is_integer():
+        raise ValueError(text)
+    return int(text if text.isdecimal() else float(text))
+
+
 _KEYWORDS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("gap", "time_limit", "memory_limit"), float),
-    **dict.fromkeys(("node_limit", "seed", "workers"), int),
+    **dict.fromkeys(("gap", "time_limit", "memory_limit", "node_limit"), float),
+    **dict.fromkeys(("seed", "workers", "cut_rounds"), _whole),
     **dict.fromkeys(("relaxation", "cuts", "heuristics", "branching", "node_selection"), str),
-    **dict.fromkeys(("assume_convex", "recognise", "verbose"), _flag),
+    **dict.fromkeys(("assume_convex", "recognise", "verbose", "warmstart"), _flag),
     "plugins": lambda text: text.split(","),
     "algorithm": _algorithm,
-    "wantsol": int,
+    "wantsol": _whole,
 }
 _OTHER_NAMES = {
     "algorithm": "relaxation",
@@ -64,6 +76,9 @@ _OTHER_NAMES = {
     "timelimit": "time_limit",
     "plugin": "plugins",
     "recognize": "recognise",
+    "warm_start": "warmstart",
+    "mipstart": "warmstart",
+    "nodelimit": "node_limit",
     "outlev": "verbose",
 }
 
@@ -80,8 +95,8 @@ def main(argv: Sequence[str]) -> int:
         with naming(source):
             header = read_header(models.nl_bytes(read_bytes(source)))
         check_writable(target)
-        message, code, values = _answer(source, options)
-        write_text(target, _solution_text(header, message, code, values))
+        message, code, result = _answer(source, options)
+        write_text(target, _solution_text(header, message, code, result))
     except InputError as error:
         print(f"quadbnb: {error}", file=sys.stderr)
         return 2
@@ -116,19 +131,25 @@ def parse_options(words: Sequence[str]) -> dict[str, Any]:
             options[name] = True
             parts[:0] = [text] if text else []
     options.pop("wantsol", None)
-    Options.of(options)
+    Options.of({name: value for name, value in options.items() if name != "warmstart"})
     return options
 
 
-def _answer(source: Path, options: dict[str, Any]) -> tuple[str, int, list[float]]:
+def _answer(source: Path, options: dict[str, Any]) -> tuple[str, int, Result | None]:
     try:
-        result = solve(models.read(source), **options)
+        model = models.read(source)
+        if options.pop("warmstart", False):
+            guesses: dict[int, float] = {}
+            parse_nl(models.nl_bytes(read_bytes(source)), guesses=guesses)
+            x = np.full(len(model.program.names), np.nan)
+            x[list(guesses)] = list(guesses.values())
+            options["start"] = usable_start(model, x)
+        result = solve(model, **options)
     except InputError as error:
-        return f"quadbnb {VERSION}: refused: {error}", REFUSED, []
+        return f"quadbnb {VERSION}: refused: {error}", REFUSED, None
     code = _CODES[result.status]
-    if result.solution is None:
-        return _message(result), code + (WITHOUT_SOLUTION if code >= 400 else 0), []
-    return _message(result), code, list(result.solution["values"].values())
+    empty_handed = result.solution is None and code >= 400
+    return _message(result), code + WITHOUT_SOLUTION * empty_handed, result
 
 
 def _message(result: Result) -> str:
@@ -138,11 +159,27 @@ def _message(result: Result) -> str:
     return "\n".join([f"quadbnb {VERSION}: {summary}", *result.notes])
 
 
-def _solution_text(header: Header, message: str, code: int, values: list[float]) -> str:
-    """The message, the file's own options, four counts, no duals, and the primal values."""
+def _solution_text(header: Header, message: str, code: int, result: Result | None) -> str:
+    """The message, the file's own options, four counts, no duals, the values, and suffixes."""
+    values = result.solution["values"].values() if result and result.solution else ()
     options = header.options if len(header.options) in (3, 4) else (1, 1, 0)
     if options[1] == 3:  # would announce a tolerance for basic variables, which we have none of
         options = (options[0], 1, *options[2:])
     counts = (header.rows, 0, header.variables, len(values))
     lines = [message, "", "Options", len(options), *options, *counts, *values, f"objno 0 {code}"]
+    if result is not None:
+        lines += _suffixes(result, header.objectives > 0)
     return "".join(f"{line}\n" for line in lines)
+
+
+def _suffixes(result: Result, has_objective: bool) -> Iterator[str]:
+    """The bound under the name that AMPL's own drivers use, and the two sides of the optimum."""
+    sides = (result.bound, result.objective)[:: 1 if result.sense == "minimise" else -1]
+    for kind, name, value in (
+        (_OF_OBJECTIVE, "bestbound", result.bound if has_objective else None),
+        (_OF_PROBLEM, "bestbound", result.bound),
+        (_OF_PROBLEM, "lower_bound", sides[0]),
+        (_OF_PROBLEM, "upper_bound", sides[1]),
+    ):
+        if value is not None:
+            yield f"suffix {kind} 1 {len(name) + 1} 0 0\n{name}\n0 {float(value)!r}"

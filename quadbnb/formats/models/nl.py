@@ -108,9 +108,15 @@ def read_header(data: bytes) -> Header:
 
 
 def parse_nl(
-    data: bytes, names: Sequence[str] | None = None, row_names: Sequence[str] | None = None
+    data: bytes,
+    names: Sequence[str] | None = None,
+    row_names: Sequence[str] | None = None,
+    guesses: dict[int, float] | None = None,
 ) -> Program:
-    """Read a file's bytes. The names are the lines of its `.col` and `.row` files."""
+    """Read a file's bytes. The names are the lines of its `.col` and `.row` files.
+
+    `guesses` is filled with the variables' initial values, by column.
+    """
     header = read_header(data)
     for count, feature in (
         (header.counts[0][5], "logical constraints"),
@@ -131,6 +137,7 @@ def parse_nl(
     else:
         stream = TextStream(body[0].decode("latin-1").split("\n"), HEADER_LINES + 1)
     reader = _Reader(header, stream, distinct(row_names or [f"c{i}" for i in range(header.rows)]))
+    reader.guesses = {} if guesses is None else guesses
     return reader.read(distinct(names or [f"x{j}" for j in range(header.variables)]))
 
 
@@ -142,6 +149,7 @@ class _Reader:
         self.objective: list[Formula] = []
         self.maximise = False
         self.sides: dict[str, list[tuple[float, float]]] = {"r": [], "b": []}
+        self.guesses: dict[int, float] = {}
         self.entries = {"J": 0, "G": 0}
 
     def read(self, names: Sequence[str]) -> Program:
@@ -193,7 +201,11 @@ class _Reader:
         elif key in "rb":
             count = header.rows if key == "r" else header.variables
             self.sides[key] = [self._sides() for _ in range(count)]
-        elif key in "xd":
+        elif key == "x":
+            for _ in range(stream.integer()):
+                column = self._index(header.variables, "variable")
+                self.guesses[column] = stream.real()
+        elif key == "d":
             for _ in range(stream.integer()):
                 stream.integer(), stream.real()
         elif key in "kK":
