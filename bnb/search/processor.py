@@ -94,9 +94,11 @@ class Processor:
 
     def _point(self, sub: Subproblem, outcome: Outcome) -> Point:
         assert outcome.x is not None
-        return Point(
+        point = Point(
             self._context, outcome.x, sub.lower, sub.upper, sub.depth, sub.bound, outcome.warm_start
         )
+        point.linear = outcome.linear
+        return point
 
     def _bound(self, node: Node, sub: Subproblem, sums: tuple[Row, ...]) -> tuple[Outcome, Ints]:
         """Solve and separate in turn. Returns the last good outcome and its fractional columns."""
