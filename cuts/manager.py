@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, violations_of
 from bnb.common import FEASIBILITY, Solution
 from bnb.result import CutRecord
 from bnb.search.debug import DebugSolution
@@ -98,13 +98,8 @@ class CutManager:
         rows = family.rows(point)
         family.statistics.found += len(rows)
         if self.debug is not None:
-            for row in rows:
-                self.debug.check_cut(row, point.lower, point.upper)
-        violations = RowMatrix(rows).violations(point.x).tolist()
-        scored = (
-            (violation if row.function is None else row.violation(point.x), row)
-            for violation, row in zip(violations, rows, strict=True)
-        )
+            self.debug.check_cuts(rows, point.lower, point.upper)
+        scored = zip(violations_of(rows, point.x).tolist(), rows, strict=True)
         return [pair for pair in scored if pair[0] > (least or self._policy.least_violation)]
 
     def _as_held(self, row: Row, point: Point) -> Row:
@@ -132,6 +127,8 @@ class CutManager:
                 return False
             if returning:
                 return True
+        if self.debug is not None:
+            self.debug.entered(cut, point.lower, point.upper)
         if row.family in self._by_name:
             self._by_name[row.family].statistics.used += 1
         if self.record is not None:
