@@ -74,7 +74,12 @@ def _preference(model: Model) -> tuple[str, ...]:
 
 
 def _prepare(model: Model, options: Options) -> Prepared:
-    given = [*(options.cuts or ()), *(options.heuristics or ()), options.branching]
+    given = [
+        *(options.cuts or ()),
+        *(options.heuristics or ()),
+        options.branching,
+        options.relaxation,
+    ]
     objects = any(item is not None and not isinstance(item, str) for item in given)
     watched = objects or bool(options.constraints or options.plugins)
     named = (options.cuts or options.heuristics) and not options.relaxation
@@ -101,6 +106,7 @@ RECIPE = Recipe(
         "outer": RelaxationEntry(
             "Single-tree outer approximation on HiGHS, with Ipopt at whole points",
             _outer,
+            is_lp=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
             rules={"reliability": lambda: Reliability(reliable=6, most_probes=8)},
