@@ -49,7 +49,8 @@ class Family(Plugin):
             raise InputError(f"{self} has no method separate(point)")
         self.needs = self._blocks("needs", tuple(variables)[:1])
         if self.needs == ("*",):
-            self.needs = tuple(block for block in variables if block != "_auxiliary")
+            hidden = "_auxiliary" if kind == "constraint" else None
+            self.needs = tuple(block for block in variables if block != hidden)
         for block in self.needs:
             if block not in variables:
                 raise InputError(

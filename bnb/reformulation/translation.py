@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bnb.common import Floats, InvalidSolution, Solution
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.reformulated import ReformulatedModel
+from bnb.reformulation.stated_rows import as_stated
 from bnb.reformulation.substitution import power_of_two
 from bnb.search.point import Context, Point
 
@@ -108,6 +110,8 @@ class InnerContext:
             )
         if inner.discarded is not None:
             outcome.discarded = inner.discarded * unit
+        if inner.linear is not None:
+            outcome.linear = partial(as_stated, problem, inner.linear, node.rows)
         outcome.solutions = [problem.outward(solution) for solution in inner.solutions]
         return outcome
 

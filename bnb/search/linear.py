@@ -58,6 +58,14 @@ class SolvedProgram:
         own = LinearRows._make(part.copy() for part in rows)
         return SolvedProgram(own, *(array.copy() for array in arrays))
 
+    @staticmethod
+    def priced(
+        rows: Any, box: tuple[Floats, Floats], x: Floats, cost: Floats, duals: Floats, unit: float
+    ) -> SolvedProgram:
+        """From an engine's `Rows`, and its multipliers for `cost / unit`."""
+        held, duals = LinearRows._make((*rows.inequalities(len(x)), *box)), duals * unit
+        return SolvedProgram.copying(held, x, duals, cost - duals @ held.matrix)
+
     @cached_property
     def _basis(self) -> tuple[Ints, Any, Floats, Any] | None:
         """The basic columns; the slacks, as a matrix and constants; and that matrix's factors.

@@ -14,6 +14,8 @@ from bnb.protocols import Problem
 from bnb.result import Result, Status
 from bnb.search.debug import DebugSolution, FoundCut, within
 from bnb.search.point import Point
+from quadbnb.options import Options
+from quadbnb.plugins import Loaded
 
 AGREEMENT = 1e-6
 """Values that differ by this share are those of two optima."""
@@ -72,12 +74,14 @@ def optimum_survives(
 
 
 def verdict_on(
-    debug: DebugSolution, problem: Problem, solve: Callable[..., Result], **options: Any
+    debug: DebugSolution, problem: Problem, options: Options, solve: Callable[..., Result]
 ) -> str:
     """A note for a run whose optimality cuts removed the debug solution. Raises if none is left."""
     assert debug.removal is not None
+    shared = {name: getattr(options, name) for name in ("time_limit", "seed", "assume_convex")}
+    shared["constraints"] = [*options.constraints, *Loaded.of(options.plugins)["constraints"]]
     with debug.timing():
-        survives = optimum_survives(problem, debug.value, debug.optimality_cuts, solve, **options)
+        survives = optimum_survives(problem, debug.value, debug.optimality_cuts, solve, **shared)
     if survives is False:
         raise PluginError(f"{debug.removal}; the optimality cuts leave no other optimum either")
     family = debug.removal.partition(" removes")[0]
