@@ -20,12 +20,13 @@ class Propagating(Splitting):
         self.inner, self.rows = inner, rows
         self._known: tuple[Row, ...] | None = None
 
-    def _refresh(self) -> None:
+    def _refresh(self, columns: int) -> None:
         """Write each finite side as `Σ value · x <= side`, with all the slack that checks allow."""
         if (rows := self.rows()) == self._known:
             return
         self._known = rows
-        matrix = RowMatrix([row for row in rows if row.function is None and not row.local])
+        linear = (row for row in rows if row.function is None and not row.local)
+        matrix = RowMatrix([row for row in linear if row.index.max(initial=0) < columns])
         count = len(matrix.upper)
         self._row = np.concatenate((matrix.row, matrix.row + count))
         self._index = np.tile(matrix.index, 2)
@@ -49,7 +50,7 @@ class Propagating(Splitting):
             lower[index[settled & (value < 0)]] = 1.0
 
     def solve(self, node: Subproblem) -> Outcome:
-        self._refresh()
+        self._refresh(len(node.lower))
         lower, upper = node.lower.copy(), node.upper.copy()
         if not self._tighten(lower, upper):
             return Outcome(Verdict.INFEASIBLE)
