@@ -1,19 +1,32 @@
 """The recipe for the quadratic assignment problem."""
 
 from bnb.problems.qap import QAP
-from quadbnb.recipes.recipe import Recipe, part
+from quadbnb.recipes.recipe import Recipe, RelaxationEntry, of_problem, part
 from quadbnb.recipes.structured import LEVELLING, search_heuristics, with_rlt
 
 _LARGEST_RLT = 200  # its working space takes about 60 n³ bytes
+_LARGEST_LP = 30  # it has n⁴ columns
 
 RECIPE = Recipe(
     summary="quadratic assignment",
     problem_type=QAP,
-    relaxations=with_rlt("relaxations.qap.rlt1:AssignmentRLT"),
+    relaxations={
+        **with_rlt("relaxations.qap.rlt1:AssignmentRLT"),
+        "linear": RelaxationEntry(
+            "the level-1 RLT as a linear program, which holds cuts",
+            of_problem("relaxations.qap.linear:LinearRLT"),
+            is_lp=True,
+            unfit=lambda p, _: (
+                f"it is for sizes up to {_LARGEST_LP}" if p.size > _LARGEST_LP else None
+            ),
+        ),
+    },
     heuristics=search_heuristics(
         greedy=("place the busiest item first", "heuristics.qap.greedy:Greedy"),
         tabu=("tabu search over exchanges of two items", "heuristics.qap.tabu:Tabu"),
     ),
-    preference=lambda p: ("rlt1", *LEVELLING) if p.size <= _LARGEST_RLT else ("gilmore-lawler",),
+    preference=lambda p: (
+        ("rlt1", *LEVELLING, "linear") if p.size <= _LARGEST_RLT else ("gilmore-lawler",)
+    ),
     initial_bound=part("relaxations.qap.levelled:closed_form_bound"),
 )
