@@ -218,12 +218,13 @@ class TranslatedHeuristic(_TranslatedPlugin):
 
     def _construct(self, context: Context) -> Iterator[Solution]:
         view = inside(context)
-        return map(view.problem.outward, self._plugin.construct(view))
+        return map(view.problem.outward, self._plugin.construct(view) or ())
 
     def _propose(self, point: Point) -> Iterator[Solution]:
         view = inside(point.context)
-        return map(view.problem.outward, self._plugin.propose(view.point(point)))
+        return map(view.problem.outward, self._plugin.propose(view.point(point)) or ())
 
     def _improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
         view = inside(context)
-        return map(view.problem.outward, self._plugin.improve(view.problem.inward(solution), view))
+        better = self._plugin.improve(view.problem.inward(solution), view)
+        return map(view.problem.outward, better or ())

@@ -81,9 +81,6 @@ class DebugSolution:
                 f"but the solution's value is {self.value:.10g}"
             )
 
-    def check_cut(self, row: Row, lower: Floats, upper: Floats) -> None:
-        self.check_cuts([row], lower, upper)
-
     def check_cuts(self, rows: Sequence[Row], lower: Floats, upper: Floats) -> None:
         with self.timing():
             for place in np.flatnonzero(violations_of(rows, self._x) > FEASIBILITY):
