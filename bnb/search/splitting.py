@@ -97,6 +97,7 @@ class Splitter:
             outcome.warm_start,
             self.pseudocosts,
             probe,
+            outcome.linear,
         )
         target = self._setup.branching.call(self._ask_rule, point, candidates)
         if isinstance(target, Sum) and not _splits(node, target, target.at(x)):
