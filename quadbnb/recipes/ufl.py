@@ -89,6 +89,7 @@ RECIPE = Recipe(
         "benders": RelaxationEntry(
             "HiGHS on `open` and `customer_cost`, with Benders cuts",
             of_problem("relaxations.ufl.lp:BendersMaster"),
+            is_lp=True,
             blocks=("open", "customer_cost"),
             required_cuts=("benders",),
             rules=RULES,
@@ -107,6 +108,7 @@ RECIPE = Recipe(
         "linear": RelaxationEntry(
             "their linear reformulation in HiGHS",
             of_problem("relaxations.ufl.lp:LinearModel"),
+            is_lp=True,
             default_cuts=("benders",),
             rules=RULES,
             policy=LP_POLICY,
