@@ -66,6 +66,7 @@ RECIPE = Recipe(
         "rlt": RelaxationEntry(
             "The first-level RLT as an LP, with Benders cuts in place of assignments",
             of_problem("relaxations.pmedian.rlt:RltRelaxation"),
+            is_lp=True,
             required_cuts=("benders", "pair-limit"),
             rules=_RULES,
             policy=CutPolicy(root_tailing=1e-8, node_rounds=20, node_tailing=1e-4),
