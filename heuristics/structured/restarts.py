@@ -27,7 +27,9 @@ class RestartedSearch(ABC):
         """Start from a solution with a large sum of `guide`, and add `penalty` to linear costs."""
 
     def construct(self, context: Context) -> Iterator[Solution]:
-        yield from self._steered(context.rng.random(context.problem.variables.size), 1.0, context)
+        yield from self._steered(
+            context.rng.random(len(context.problem.domain().lower)), 1.0, context
+        )
 
     def propose(self, point: Point) -> Iterator[Solution]:
         nodes = point.context.nodes
