@@ -25,6 +25,8 @@ from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
 from quadbnb.planning.questions import answer
 from quadbnb.planning.ranking import Ranking
+from quadbnb.subsolves.starts import with_whole_start
+from quadbnb.subsolves.survivors import verdict_on
 from quadbnb.versions import versions
 
 
@@ -42,11 +44,12 @@ def solve(problem: Problem, **options: Any) -> Result:
     for line in reading_of(problem).lines if checked.verbose else ():
         print(line, file=sys.stderr, flush=True)
     with interrupt_on(deadline, *signals), rare_full_collections():
+        checked, notes = with_whole_start(problem, checked, deadline, solve)
         if isinstance(problem, LocationProblem):
             result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
         else:
             result = _search(problem, checked, deadline)
-    return replace(result, notes=(*reading_of(problem).notes, *result.notes))
+    return replace(result, notes=(*reading_of(problem).notes, *notes, *result.notes))
 
 
 def _search(
@@ -117,10 +120,11 @@ class _Run:
         search, options, assembly = self._search, self._options, self._assembly
         context, setup = search.context, search.setup
         start, debug = self._given("start"), self._given("debug_solution")
+        alone = not (options.resume or options.scheduler or options.workers > 1)
         if debug is not None:
-            assembly.watch(debug)
+            search.extra_statistics.append(assembly.watch(debug, patient=alone).statistics)
         long_run = None
-        if options.checkpoint or options.resume or options.scheduler or options.workers > 1:
+        if options.checkpoint or not alone:
             from quadbnb.longrun import LongRun
 
             long_run = LongRun(search, assembly, self._original, options)
@@ -146,6 +150,9 @@ class _Run:
         assert status is not None
         if setup.debug is not None and status is not Status.UNBOUNDED:
             setup.debug.check_bound(search.bound(), "a fixing or the closed-form bound")
+            if setup.debug.removal is not None:
+                problem = self._original if self._prepared.translated else context.problem
+                search.monitor.note(verdict_on(setup.debug, problem, options, solve))
         return status
 
     def search_to_the_end(self) -> Status:
