@@ -6,6 +6,7 @@ It keeps its rows in plain arrays, ages them, and stops at a cutoff.
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
+from bnb.search.linear import SolvedProgram
 from relaxations.engines.highs import NO_LIMIT, REMEDIES, Ending, Highs, cost_unit
 from relaxations.engines.rows import UNFINISHED, Rows, converged, dual_bound, rescale
 
@@ -188,7 +190,8 @@ class ChangingProgram:
         if ending is not Ending.OPTIMAL:
             return Outcome(Verdict.BOUNDED, bound)
         np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
-        return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit)
+        linear = partial(SolvedProgram.priced, self.rows, box, x, self._cost, dual, self._unit)
+        return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit, linear=linear)
 
     def _certified_infeasible(self) -> bool:
         rows, size = self.rows, len(self._cost)
