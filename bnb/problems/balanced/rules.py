@@ -17,6 +17,8 @@ class SiteRules(NamedTuple):
     upper: Floats
     matrix: Floats
     rhs: Floats
+    origins: tuple[tuple[Row, float], ...] = ()
+    """Each line of the matrix is such a row times such a factor."""
 
 
 def site_rules(problem: Balanced, rows: Sequence[Row]) -> SiteRules:
@@ -45,7 +47,9 @@ def site_rules(problem: Balanced, rows: Sequence[Row]) -> SiteRules:
     dense = held.dense(sites)
     matrix = np.stack((dense, -dense), axis=1).reshape(-1, sites)
     rhs = np.stack((held.upper, -held.lower), axis=1).reshape(-1)
-    matrix, rhs = matrix[np.isfinite(rhs)], rhs[np.isfinite(rhs)]
+    lines = np.flatnonzero(np.isfinite(rhs))
+    matrix, rhs = matrix[lines], rhs[lines]
     size = np.abs(matrix).max(axis=1)
     size[size == 0] = 1
-    return SiteRules(lower, upper, matrix / size[:, None], rhs / size)
+    origins = tuple((on_sites[k // 2], (-1) ** k / s) for k, s in zip(lines, size, strict=True))
+    return SiteRules(lower, upper, matrix / size[:, None], rhs / size, origins)

@@ -79,7 +79,7 @@ class Admm:
         self._rank = size
         self._mark: tuple[Floats, Floats] | None = None
         self._target = np.empty((size, size))
-        self._curved = np.zeros((size, size))
+        self.curved = np.zeros((size, size))
 
     def iterate(self) -> Iterate:
         primal = (self._primal / self._scaling).astype(np.float32)
@@ -97,7 +97,7 @@ class Admm:
             _project_on_polytope(self._target, *terms, rho, weight, y)
             last = step == steps - 1 or deadline.expired()
             if last:
-                self._curved = rho * self._scaling * (x - u - self._scaling * y)
+                self.curved = rho * self._scaling * (x - u - self._scaling * y)
             _shift(y, self._scaling, x, u, self._normals)
             self._project_on_cone()
             u -= x
@@ -129,7 +129,7 @@ class Admm:
 
     def certificate(self, ones: tuple[int, int]) -> Certificate:
         lagrangian = self.cost.matrix + self.pool.weighted_sum(len(self.face))
-        return certify(lagrangian, self._curved, self.face, ones)
+        return certify(lagrangian, self.curved, self.face, ones)
 
     def balance(self) -> None:
         """Move the penalty towards the ratio of how far the dual and the primal have moved.

@@ -8,6 +8,7 @@ import numpy as np
 
 from bnb.algebra.rows import RowMatrix
 from bnb.common import Floats
+from bnb.evidence import Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from relaxations.engines.sdp.program import Objective
 from relaxations.engines.sdp.rows import Rows
@@ -31,11 +32,14 @@ def changes_to(node: Subproblem, lower: Floats, upper: Floats) -> Changes | None
 class SdpRelaxation:
     """Bounds an objective of binary variables under linear rows."""
 
+    witness: Witness | None = None
+
     def __init__(self, objective: Objective, rows: Rows, strength: Strength) -> None:
         self._objective, self._rows, self._strength = objective, rows, strength
 
     def solve(self, node: Subproblem) -> Outcome:
         solver = NodeSolver(self._objective, rows_at(node, self._rows), self._strength, node)
+        solver.witness = self.witness
         try:
             bound = solver.solve()
         except np.linalg.LinAlgError:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.evidence import Lifted, Witness
 from bnb.node import Subproblem
 from relaxations.engines.sdp import separation
 from relaxations.engines.sdp.admm import Admm, Iterate
@@ -71,6 +72,9 @@ class WarmStart:
 
 class NodeSolver:
     """Bounds one node. Afterwards `lower` and `upper` hold what was fixed on the way."""
+
+    witness: Witness | None = None
+    """A proof can hold the rows themselves, and inequalities on three variables at most."""
 
     def __init__(
         self, objective: Objective, rows: Rows, strength: Strength, node: Subproblem
@@ -150,6 +154,10 @@ class NodeSolver:
         certificate = admm.certificate(ones)
         if not math.isfinite(certificate.bound):
             raise np.linalg.LinAlgError("the multipliers overflowed")
+        if self.witness is not None:
+            pool = replace(admm.pool, multiplier=admm.pool.multiplier.copy())
+            parts = (self.lower.copy(), free, np.array(admm.cost.multipliers()), admm.curved, pool)
+            self.witness(self._node, Lifted(*parts, certificate.bound, certificate.conditional))
         conditional = np.maximum(self._conditional[:, free], certificate.conditional)
         self._conditional[:, free] = conditional
         self._remaining = max(self._remaining, certificate.bound)
@@ -165,7 +173,7 @@ class NodeSolver:
         size = len(admm.lifted)
         admm.drop_slack()
         admm.add(separation.products_below_factors(admm.lifted, 10 * size))
-        if len(rows.below):
+        if len(rows.below) and self.witness is None:
             admm.add(separation.row_products(admm.lifted, rows.below, 2 * size))
         if self._strength.triangles:
             admm.add(separation.triangles(admm.lifted, 8 * size))
