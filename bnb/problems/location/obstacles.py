@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnb.common import Bools
 from bnb.problems.location.ids import listed
 from bnb.problems.location.problem import LocationProblem
 
@@ -42,14 +43,8 @@ def _unreached(problem: LocationProblem) -> str | None:
             f"only {listed('site', problem.site_names, sites)}, in forbid, can serve "
             f"{listed('customer', names, alone)}{within}"
         )
-    # Customers that share no site need one each.
-    taken, apart = problem.domain().lower[: problem.sites] > 0, []
-    spare = problem.open_range[1] - len(problem.kept)
-    for customer in np.argsort(choices, kind="stable").tolist():
-        if not (reach[customer] & taken).any():
-            taken |= reach[customer]
-            apart.append(customer)
-    if len(apart) <= spare:
+    apart = customers_apart(problem, reach)
+    if len(apart) <= problem.open_range[1] - len(problem.kept):
         return None
     beside = f" beside the {len(problem.kept)} in keep" if len(problem.kept) else ""
     need = "needs a site" if len(apart) == 1 else f"need {len(apart)} different sites"
@@ -57,6 +52,16 @@ def _unreached(problem: LocationProblem) -> str | None:
         f"{listed('customer', names, sorted(apart))} {need}{within}{beside}, "
         f"but at most {problem.open_range[1]} may open"
     )
+
+
+def customers_apart(problem: LocationProblem, reach: Bools) -> list[int]:
+    """Customers who need a site each, and none in `keep`; `reach` is [customer][site]."""
+    taken, apart = problem.domain().lower[: problem.sites] > 0, []
+    for customer in np.argsort(reach.sum(axis=1), kind="stable").tolist():
+        if not (reach[customer] & taken).any():
+            taken |= reach[customer]
+            apart.append(customer)
+    return apart
 
 
 def _needs(problem: LocationProblem) -> str:
