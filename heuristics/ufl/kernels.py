@@ -21,7 +21,7 @@ def _together(a: float, b: float, r: float) -> float:
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _total_with(a: Floats, b: Floats, r: float) -> float:
+def total_with(a: Floats, b: Floats, r: float) -> float:
     total = 0.0
     if r == 2:
         for j in range(len(a)):
@@ -36,7 +36,7 @@ def _total_with(a: Floats, b: Floats, r: float) -> float:
 
 
 @kernel
-def _join(a: Floats, b: Floats, r: float, out: Floats) -> None:
+def join(a: Floats, b: Floats, r: float, out: Floats) -> None:
     if r == 2:
         for j in range(len(a)):
             out[j] = a[j] * b[j] / max(a[j] + b[j], 1e-300)
@@ -52,24 +52,24 @@ def greedy_step(q: Floats, c: Floats, r: float, cost: Floats, change: Floats, fo
     `cost` is each customer's. `change` holds what each site would have added when last tried,
     which only rises as others open (Minoux 1978), and infinity for the open ones.
     """
-    now = _total_with(cost, np.full(len(cost), UNSERVED), 1.0)
+    now = total_with(cost, np.full(len(cost), UNSERVED), 1.0)
     fresh = np.zeros(len(c), np.bool_)
     if now >= UNSERVED:
         for i in range(len(c)):
-            change[i], fresh[i] = c[i] + _total_with(cost, q[i], 1.0), True
+            change[i], fresh[i] = c[i] + total_with(cost, q[i], 1.0), True
     while True:
         best = 0
         for i in range(len(c)):
             best = i if change[i] < change[best] else best
         if fresh[best] or change[best] == np.inf:
             break
-        change[best], fresh[best] = c[best] + _total_with(cost, q[best], r) - now, True
+        change[best], fresh[best] = c[best] + total_with(cost, q[best], r) - now, True
     if change[best] == np.inf or (change[best] >= 0 and not forced):
         return -1
     if now >= UNSERVED:
         change[:] = -np.inf
     change[best] = np.inf
-    _join(cost, q[best], r, cost)
+    join(cost, q[best], r, cost)
     return best
 
 
@@ -94,19 +94,19 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
     without = np.full((len(sites), customers), UNSERVED)
     cost = np.full(customers, UNSERVED)
     for a in range(1, len(sites)):
-        _join(without[a - 1], q[sites[a - 1]], r, without[a])
+        join(without[a - 1], q[sites[a - 1]], r, without[a])
     for a in range(len(sites) - 1, -1, -1):
-        _join(without[a], cost, r, without[a])
-        _join(cost, q[sites[a]], r, cost)
+        join(without[a], cost, r, without[a])
+        join(cost, q[sites[a]], r, cost)
         for k in range(len(low)):
             low[k] -= limits[k, sites[a]]
             high[k] -= limits[k, sites[a]]
     nobody = np.full(customers, UNSERVED)
-    now = _total_with(cost, nobody, 1.0)
+    now = total_with(cost, nobody, 1.0)
     least_miss, least, add, drop = _miss(limits, low, high, -1, -1), -1e-11 * now, -1, -1
     for b in range(-1, len(closed)):
         new = closed[b] if b >= 0 else -1
-        adding = c[new] + _total_with(cost, q[new], r) - now if b >= 0 else 0.0
+        adding = c[new] + total_with(cost, q[new], r) - now if b >= 0 else 0.0
         for a in range(-1 if b >= 0 else 0, len(sites)):
             old = sites[a] if a >= 0 else -1
             miss = _miss(limits, low, high, new, old)
@@ -115,11 +115,11 @@ def best_move(q: Floats, c: Floats, r: float, opened: Bools, closed: Ints, limit
             if a < 0:
                 delta = adding
             elif b < 0:
-                delta = _total_with(without[a], nobody, 1.0) - now - c[old]
+                delta = total_with(without[a], nobody, 1.0) - now - c[old]
             elif miss == least_miss and adding - c[old] >= least:
                 continue  # closing a site cannot make service cheaper
             else:
-                delta = _total_with(without[a], q[new], r) - now + c[new] - c[old]
+                delta = total_with(without[a], q[new], r) - now + c[new] - c[old]
             if miss < least_miss - 1e-12 or delta < least:
                 least_miss, least, add, drop = miss, delta, new, old
     if add >= 0:
@@ -134,7 +134,7 @@ def add_costs(q: Floats, c: Floats, r: float, opened: Bools) -> Floats:
     """The total, up to a constant, if each site were opened too."""
     cost, total = np.full(q.shape[1], UNSERVED), np.empty(len(c))
     for site in np.flatnonzero(opened):
-        _join(cost, q[site], r, cost)
+        join(cost, q[site], r, cost)
     for i in range(len(c)):
-        total[i] = np.inf if opened[i] else c[i] + _total_with(cost, q[i], r)
+        total[i] = np.inf if opened[i] else c[i] + total_with(cost, q[i], r)
     return total

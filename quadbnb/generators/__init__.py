@@ -14,6 +14,7 @@ GENERATORS = {
     kind: (kind, "generate") for kind in ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst")
 } | {name: ("sensitivity", name) for name in ("comb", "kbqp", "sslp", "ssqp", "pack")}
 """The module and function behind each name."""
+GENERATORS["koerkel-ghosh"] = ("ufl", "koerkel_ghosh")
 
 
 def generator_for(kind: str) -> Callable[..., Problem]:
