@@ -38,6 +38,8 @@ class State(NamedTuple):
     """g at the best bound."""
     scalars: Floats
     """Indexed by BOUND and the names beside it."""
+    best: Floats
+    """The prices and then the rows' multipliers at the best bound."""
 
 
 @kernel
@@ -176,6 +178,8 @@ def minimise(
             inner += slope[i] * (y[i] - (lower[i] if slope[i] > 0 else upper[i]))
             if bound > scalars[BOUND]:
                 state.reduced_cost[i] = slope[i]
+        for j in range(len(state.best) if bound > scalars[BOUND] else 0):
+            state.best[j] = price[j] if j < customers else pull[j - customers]
         scalars[BOUND] = max(scalars[BOUND], bound)
         for j in range(customers):
             residual += abs(price[j] - state.centre[j]) / rho[j] * max(price[j], state.centre[j])
