@@ -49,12 +49,15 @@ class Round(NamedTuple):
     mean_price: Floats
     exact_slope: Floats
     ray_slope: Floats
+    best: Floats
+    """The true prices and then the rows' multipliers at the best bound of `ascend`."""
 
 
 def new_round(costs: Costs, rows: int) -> Round:
     sites, width = costs.excess.shape
     by_customer, by_site = np.zeros((5, width), np.float32), np.zeros((4, sites), np.float32)
     exact = np.zeros(rows), np.zeros(len(costs.least)), *np.zeros((2, sites))
+    exact += (np.zeros(len(costs.least) + rows),)
     return Round(*by_customer, np.zeros(sites, np.int64), *by_site, *exact)  # type: ignore[call-arg]
 
 
@@ -247,6 +250,14 @@ def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: floa
     return bound_at(costs, limits, at.box, price, pull, work.ray_slope)[0]
 
 
+@kernel(inline="always")
+def _keep(price: Floats, pull: Floats, out: Floats) -> None:
+    for j in range(len(price)):
+        out[j] = price[j]
+    for k in range(len(pull)):
+        out[len(price) + k] = pull[k]
+
+
 @kernel
 def ascend(
     costs: Costs, limits: Limits, at: Iterate, work: Round, slope: Floats, plan: tuple[float, ...]
@@ -264,10 +275,13 @@ def ascend(
         price = work.mean_price if rounds > 0 else at.price
         bound, level = bound_at(costs, limits, at.box, price, at.pull, work.exact_slope)
         found = work.exact_slope
+        if bound > best:
+            _keep(price, at.pull, work.best)
         if rounds > 0 and bound < goal and (level < 0 or len(at.pull) > 0):
             far = _ray_bound(costs, limits, at, work, goal - bound)
             if far >= goal:
                 bound, found = far, work.ray_slope
+                _keep(work.mean_price, work.pull_step, work.best)
         if bound > best:
             best = bound
             for i in range(len(slope)):
