@@ -7,6 +7,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats
+from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context
@@ -42,6 +43,8 @@ class Iterate:
 
 
 class Perspective:
+    witness: Witness | None = None
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._problem: UFL = context.problem
@@ -60,7 +63,7 @@ class Perspective:
         if rows is self._rows:
             return
         problem, self._rows = self._problem, rows
-        dense, lower, upper = np.zeros((0, problem.sites)), np.zeros(0), np.zeros(0)
+        dense, (lower, upper, length) = np.zeros((0, problem.sites)), np.zeros((3, 0))
         if rows or self._own:
             matrix = RowMatrix(self._own + rows)
             dense = matrix.dense(problem.sites)
@@ -68,7 +71,7 @@ class Perspective:
             length[length == 0] = 1.0
             dense /= length[:, None]
             lower, upper = matrix.lower / length, matrix.upper / length
-        costs = problem.costs
+        costs, self._length = problem.costs, length
         self._model = Model(
             costs.weights, problem.opening_cost, costs.exponent, dense, lower, upper
         )
@@ -103,7 +106,8 @@ class Perspective:
         stiffness, penalty, damping = (1e3, 10.0, 1e-7) if smooth else (0.3, 1.0, 1e-2)
         looseness = LOOSENESS if node.depth and smooth else 0.0
         scalars = np.array([-np.inf, stiffness, penalty * unit, damping, np.inf, unit, looseness])
-        return State(y, prices, multipliers, np.zeros(problem.sites), scalars)
+        best = np.empty(len(prices) + len(multipliers))
+        return State(y, prices, multipliers, np.zeros(problem.sites), scalars, best)
 
     def solve(self, node: Subproblem) -> Outcome:
         if node.upper.sum() < self._fewest or node.lower.sum() > self._most:
@@ -122,6 +126,9 @@ class Perspective:
         bound = state.scalars.item(BOUND)
         if not abs(bound) < np.inf:
             return Outcome(Verdict.FAILED)
+        if self.witness is not None:
+            prices, pulls = state.best[: len(state.centre)], state.best[len(state.centre) :]
+            self.witness(node, Priced(prices, self._own + node.rows, pulls / self._length))
         if bound >= ceiling:
             return Outcome(Verdict.INFEASIBLE)
         warm = Iterate(state.y, state.centre, state.multipliers, node.rows)
