@@ -8,6 +8,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import Floats
+from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.search.point import Context
 from relaxations.location.ascent import STEPS, ascend, new_round, views
@@ -58,6 +59,8 @@ def _costs(opening: Floats, service: Floats) -> Costs:
 
 
 class Dual:
+    witness: Witness | None = None
+
     def __init__(self, context: Context, opening: Floats, service: Floats) -> None:
         self._context = context
         self._costs = _costs(opening, service)
@@ -85,7 +88,7 @@ class Dual:
         dense = matrix.dense(self._sites)
         size = np.abs(dense).max(axis=1, initial=0.0)
         size[size == 0] = 1.0
-        reach = self._sites + 1.0
+        reach, self._size = self._sites + 1.0, size
         sides = (np.clip(side / size, -reach, reach) for side in (matrix.lower, matrix.upper))
         self._limits = Limits(dense / size[:, None], next(sides), next(sides), fewest, most)
         self._work = new_round(self._costs, len(dense))
@@ -139,6 +142,9 @@ class Dual:
             bound = ascend(self._costs, self._limits, at, self._work, slope, plan)
             if bound > best:
                 best, best_slope = bound, slope
+                if self.witness is not None:
+                    price, pull = np.split(self._work.best.copy(), [self._customers])
+                    self.witness(node, Priced(price, self._rows, pull / self._size))
             history.append(best)
             if best >= goal or node.deadline.expired():
                 break
@@ -164,7 +170,7 @@ class Dual:
         entries = int(node.upper.sum()) * self._costs.excess.shape[1]
         affordable = min(SLICE_ENTRIES // (6 * STEPS * entries), MOST_SUBTREE_NODES)
         nodes = min(4 * (self._context.nodes - PLAIN_NODES), affordable)
-        if nodes < 8:
+        if nodes < 8 or self.witness is not None:
             return [Child(Changes(site, value, value)) for value in (1.0, 0.0)]
         outcome.discarded = None
         return self._left_open(node, flat, outcome.bound, nodes)
