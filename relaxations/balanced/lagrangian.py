@@ -7,6 +7,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import Floats, Ints
+from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.rules import SiteRules, site_rules
@@ -29,6 +30,8 @@ class Estimate(NamedTuple):
 class Lagrangian:
     """Bounds nodes, fixes from the multipliers, and branches on sites and then on assignments."""
 
+    witness: Witness | None = None
+
     def __init__(self, problem: Balanced) -> None:
         self.problem = problem
         self.search = DualSearch(problem)
@@ -49,6 +52,10 @@ class Lagrangian:
             schedule = QUICK if node.probing else RESTART if node.depth == 0 else WARM
         limits = (node.cutoff, node.deadline)
         dual = self.search.maximise(rules, self.problem.budget, start, schedule, limits)
+        if dual is not None and self.witness is not None:
+            mu, pi = np.split(dual.multipliers, [self.problem.customers])
+            pulls = pi * [factor for _, factor in rules.origins]
+            self.witness(node, Priced(-mu, [row for row, _ in rules.origins], pulls))
         if dual is None or dual.bound == math.inf:
             return Outcome(Verdict.INFEASIBLE)
         outcome = Outcome(Verdict.BOUNDED, max(dual.bound, 0.0))
@@ -61,6 +68,9 @@ class Lagrangian:
 
     def _fix(self, node: Subproblem, rules: SiteRules, dual: Dual, outcome: Outcome) -> None:
         lower, upper, rise = tightened(dual, rules, node.cutoff - dual.bound)
+        if self.witness is not None:  # a proof fixes sites only
+            sites = self.problem.sites
+            lower[sites:], upper[sites:] = rules.lower[sites:], rules.upper[sites:]
         if (lower > upper).any():
             outcome.bound = dual.bound + rise
             return
