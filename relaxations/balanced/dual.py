@@ -138,8 +138,10 @@ class DualSearch:
                 near_cutoff = 0 < cutoff - best < 8 * progress
                 extra -= 1 if grown or near_cutoff else 4
                 if extra < 0 or not (grown or near_cutoff or np.abs(walk.sum_slope).max() > 0.3):
-                    hopeless = cutoff == math.inf and self._is_overfull(left, best_at, out)
-                    return result._replace(bound=math.inf) if hopeless else result
+                    ray = self._overfull_at(left, best_at, out) if cutoff == math.inf else None
+                    if ray is None:
+                        return result
+                    return result._replace(bound=math.inf, multipliers=ray)
             if not grown or step <= schedule.last:
                 step *= schedule.shrink
 
@@ -170,14 +172,14 @@ class DualSearch:
             bound, shift, move = further, move, 2 * move
         return bound, shift
 
-    def _is_overfull(self, left: Remainder, at: Floats, out: Subsets) -> bool:
+    def _overfull_at(self, left: Remainder, at: Floats, out: Subsets) -> Floats | None:
         """Try two rays along which G falls without end if the users with μ < 0 cannot all fit."""
         burden = np.minimum(at, 0.0)
         if not burden.any():
-            return False
+            return None
         rays = (burden / -burden.min(), np.sign(burden))
         points = (self._starting_point(left, at + 1e3 * self.total * ray) for ray in rays)
-        return any(self.bound_at(left, point, out) > self.total for point in points)
+        return next((at for at in points if self.bound_at(left, at, out) > self.total), None)
 
     def _starting_point(self, left: Remainder, start: Floats | None) -> Floats:
         """`start` within the set where G is a bound. Prices of rows that are new start at 0."""
