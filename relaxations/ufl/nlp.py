@@ -23,8 +23,9 @@ class PaperModel:
         self._columns = Columns(problem, with_flow=True)
         self._first_flow = problem.sites + problem.customers
         squared = isinstance(problem.costs, PowerCosts) and problem.exponent == 2
-        # Until a row on the flows arrives, the quicker form will do.
-        self._use(SlackModel if squared and not free_flows else FlowModel)
+        # Until a row on the flows arrives, the quicker form will do. It cannot hold a flow at 0.
+        plain = not free_flows and problem.usable is None
+        self._use(SlackModel if squared and plain else FlowModel)
 
     def _use(self, form: type[FlowModel | SlackModel]) -> None:
         columns, sites = self._columns, self._problem.sites
@@ -39,7 +40,7 @@ class PaperModel:
         self._program.will_branch = lambda x: bool((np.abs(x[:sites] - 0.5) < 0.45).any())
 
     def solve(self, node: Subproblem) -> Outcome:
-        if miscounted(self._problem, node):
+        if miscounted(self._problem, node) or not self._arcs(node).any(axis=0).all():
             return Outcome(Verdict.INFEASIBLE)
         if isinstance(self._model, SlackModel) and self._touches_flows(node):
             self._use(FlowModel)
@@ -60,6 +61,11 @@ class PaperModel:
                 outcome.solutions = self._problem.solutions_with_flows(outcome.x)
         return outcome
 
+    def _arcs(self, node: Subproblem) -> Floats:
+        """The most that each pair can carry at a node."""
+        usable = self._problem.usable
+        return node.upper[:, None] if usable is None else node.upper[:, None] * usable
+
     def _start(self, node: Subproblem, parent: Floats | None) -> Floats:
         """A feasible point: the parent's, with the flows of closed sites shared among the rest."""
         sites, customers = self._problem.sites, self._problem.customers
@@ -68,7 +74,7 @@ class PaperModel:
         if parent is not None:
             opened, charged = parent[:sites], parent[sites : self._first_flow]
             flow = np.maximum(self._model.flow(parent), 0) + 1e-6
-        flow *= node.upper[:, None]
+        flow *= self._arcs(node)
         flow /= flow.sum(axis=0)
         opened = np.clip(np.maximum(opened, flow.max(axis=1)), node.lower, node.upper)
         charged = np.maximum(charged, self._problem.costs.value(flow))
