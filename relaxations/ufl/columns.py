@@ -7,6 +7,7 @@ from scipy import sparse
 
 from bnb.common import Floats
 from bnb.node import Subproblem
+from bnb.problems.ufl.costs import PowerCosts
 from bnb.problems.ufl.split import SplitDemand
 
 
@@ -26,6 +27,8 @@ class Columns:
         """The size of each customer's cost, whatever the units and the outliers."""
         problem = self._problem
         weights = np.sort(problem.costs.weights, axis=0)
+        if isinstance(problem.costs, PowerCosts):
+            weights = np.minimum(weights, self._most)  # a stand-in may be far above it
         factor = np.abs(self._most) / np.where(weights[-1] > 0, weights[-1], 1.0)
         typical = weights[len(weights) // 4] * factor
         typical = np.where(typical > 0, typical, np.abs(self._most))
