@@ -50,6 +50,8 @@ class RelaxationEntry:
     """Those that run with it when the user names none, if not the recipe's default ones."""
     branching: str = "pseudocost"
     """The default rule; "native" is the relaxation's own `branch` method."""
+    node_selection: str = "best-bound"
+    """The default selector."""
     rules: Mapping[str, Callable[[], BranchingRule]] = field(default_factory=dict)
     """Built-in rules with settings that suit this relaxation."""
     policy: CutPolicy = field(default_factory=CutPolicy)
