@@ -236,7 +236,7 @@ class Assembly:
         rule = self._single("branching", options.branching, entry.branching)
         native = rule == "native" == entry.branching
         rules = {**RULES, **entry.rules}
-        selector = self._single("node_selection", options.node_selection, "best-bound")
+        selector = self._single("node_selection", options.node_selection, entry.node_selection)
         return Setup(
             context=self._context,
             traits=traits,
