@@ -190,7 +190,7 @@ class _TranslatedPlugin:
 
     def __init__(self, build: Callable[[ConvexModel], Any], problem: ReformulatedModel) -> None:
         self._plugin = build(problem.inner)
-        for attribute in ("name", "needs", "priority", "frequency", "max_depth"):
+        for attribute in ("name", "needs", "priority", "frequency", "max_depth", "budget"):
             if hasattr(self._plugin, attribute):
                 setattr(self, attribute, getattr(self._plugin, attribute))
 
