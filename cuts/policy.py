@@ -19,6 +19,8 @@ class CutPolicy:
     patience: int = 3
     max_age: int = 10
     """A cut that was slack in this many solves in a row leaves the relaxation for the pool."""
+    aging_interval: int = 1
+    """Where no family is due, the pool is looked at after only one in so many solves."""
     pool_size: int = 10_000
 
     def with_rounds(self, rounds: int | None) -> "CutPolicy":
