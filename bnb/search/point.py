@@ -42,6 +42,10 @@ class Context:
     """The rows of the user's constraints so far; a rejected solution adds those it broke."""
     without_lp: str = "this point does not come from a linear program"
     """Why a plugin gets no rows, and which relaxation has them."""
+    memory_limit: float | None = None
+    """In megabytes, for a relaxation that can choose a method to fit."""
+    notes: list[str] = field(default_factory=list)
+    """What the result will tell the user about the run."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
