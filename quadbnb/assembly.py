@@ -62,6 +62,7 @@ class Assembly:
         )
         constrained = frozenset(block for family in self.constraints for block in family.needs)
         self._context = Context(problem, deadline, options.seed, options.gap, constrained)
+        self._context.memory_limit = options.memory_limit
         asked = self._families("cuts", self._with_loaded("cuts", options.cuts))
         name, entry = self._relaxation(self._still_valid(asked))
         if not entry.is_lp:
