@@ -32,6 +32,7 @@ RECIPE = Recipe(
         "linear": RelaxationEntry(
             "the strong model in HiGHS, with tangents for squared flows",
             part("relaxations.cfl.models:linear"),
+            is_lp=True,
             required_cuts=("perspective",),
             policy=LP_POLICY,
             unfit=_linear_unfit,
@@ -40,6 +41,7 @@ RECIPE = Recipe(
             "HiGHS on `open` and `customer_cost`, with Benders cuts",
             part("relaxations.cfl.models:benders"),
             blocks=("open", "customer_cost"),
+            is_lp=True,
             required_cuts=("benders",),
             policy=dataclasses.replace(LP_POLICY, node_tailing=1e-4, patience=2),
             unfit=_flows_constrained,

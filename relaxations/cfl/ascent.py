@@ -17,7 +17,7 @@ import numpy as np
 from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 from bnb.problems.cfl.sites import Market, gains, shortlist, site_gain, take_shares
-from relaxations.cfl.cover import Cover, rank, solve_cover
+from relaxations.cfl.cover import Cover, cover_sides, rank, solve_cover
 
 BEST, LENGTH, STALLS, STEPS, REACH = range(5)
 DEFLECTION = 0.25
@@ -45,7 +45,11 @@ class Model(NamedTuple):
     weight: Floats
     """The natural size of each multiplier, which scales its steps."""
     listed: Ints
-    """Scratch space for each site's shortlist of customers."""
+    """Scratch space for each site's shortlist of customers, and last its length."""
+    by_site: Floats
+    by_multiplier: Floats
+    work: Floats
+    """More scratch space, of four, two and three rows."""
 
 
 class State(NamedTuple):
@@ -65,136 +69,114 @@ class State(NamedTuple):
     """Indexed by BEST and the names beside it."""
 
 
-@kernel
-def _charge_rows(model: Model, multipliers: Floats, value: Floats) -> tuple[float, float]:
-    """Add ``c + Aᵀν`` to `value`. Returns ``Σλ − ν·b``, and the size of the terms in ν."""
-    customers = len(model.market.demand)
-    constant = size = 0.0
-    for j in range(customers):
-        constant += multipliers[j]
-    for i in range(len(value)):
-        value[i] += model.opening_cost[i]
-    for k in range(len(model.sides)):
-        pull = multipliers[customers + k]
-        if pull > 0:
-            constant -= pull * model.sides[k]
-            size += pull * abs(model.sides[k])
-            for i in range(len(value)):
-                value[i] += pull * model.rows[k, i]
-                size += pull * abs(model.rows[k, i])
-    return constant, size
-
-
-@kernel
 def certify(
-    model: Model, state: State, lower: Floats, upper: Floats, goal: float, sides: Floats
-) -> float:
-    """The bound at the state's best multipliers and rents.
+    model: Model, state: State, lower: Floats, upper: Floats, goal: float
+) -> tuple[float, Floats]:
+    """The bound at the state's best multipliers and rents, and `sides`.
 
-    If it is below `goal`, `sides[v][i]` gets a bound with site i fixed at v.
+    `sides[v][i]` is a bound with site i fixed at v. It is worked on only below the `goal`.
     """
-    multipliers = state.best
-    value = gains(model.market, multipliers[: len(model.market.demand)], state.best_rent, upper)
-    y, other = np.empty(len(value)), np.empty(len(value))
-    for i in range(len(value)):
-        value[i] = -value[i]
-    constant, size = _charge_rows(model, multipliers, value)
-    rank(model.cover, value)
-    least = solve_cover(model.cover, value, lower, upper, np.inf, y)
-    if least == np.inf:
-        return np.inf
-    for i in range(len(value)):
-        size += abs(value[i]) * y[i]
+    customers = len(model.market.demand)
+    price, pull = state.best[:customers], state.best[customers:]
+    value = model.opening_cost - gains(model.market, price, state.best_rent, upper)
+    constant, size = float(price.sum()), 0.0
+    if len(pull):
+        value += pull @ model.rows
+        constant -= pull @ model.sides
+        size = pull @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1))
     constant -= 1e-13 * (size + abs(constant))
-    sides[:] = constant + least
-    if constant + least < goal:
-        lower, upper, enough = lower.copy(), upper.copy(), goal - constant + 1e-12 * abs(goal)
-        for i in range(len(value)):
-            if lower[i] < upper[i]:
-                lower[i] = upper[i] = 1 - y[i]
-                switched = solve_cover(model.cover, value, lower, upper, enough, other)
-                switched *= 1 - 1e-13 * np.sign(switched)
-                sides[int(upper[i]), i] = constant + max(least, switched)
-                lower[i], upper[i] = 0.0, 1.0
-    return constant + least
+    box, sides = np.array((lower, upper, lower, lower)), np.full((2, len(value)), -np.inf)
+    least = cover_sides(model.cover, value, box, goal - constant + 1e-12 * abs(goal), sides)
+    constant -= 1e-13 * (np.abs(value) @ box[2])
+    return constant + least, constant + np.maximum(least, sides * (1 - 1e-13 * np.sign(sides)))
 
 
-@kernel
-def _step(model: Model, state: State, slope: Floats, goal: float) -> bool:
+@kernel(_nrt=False)
+def _step(
+    point: Floats, direction: Floats, slope: Floats, weight: Floats, scalars: Floats, goal: float
+) -> bool:
     """Polyak's step towards the goal, along a running mean of the slopes. False if it is zero."""
-    point, direction, scalars = state.current, state.direction, state.scalars
     blend, norm = max(1 / scalars[STEPS], DEFLECTION), 0.0
     for j in range(len(point)):
         direction[j] += blend * (slope[j] - direction[j])
         if point[j] > 0 or direction[j] > 0:
-            norm += model.weight[j] * direction[j] ** 2
+            norm += weight[j] * direction[j] ** 2
     if norm == 0:
         return False
     best = scalars[BEST]
-    room = max(2 * min(goal - best, 0.1 * abs(best) + model.weight[0]), 1e-5 * best)
+    room = max(2 * min(goal - best, 0.1 * abs(best) + weight[0]), 1e-5 * best)
     for j in range(len(point)):
-        point[j] = max(point[j] + scalars[LENGTH] * room / norm * model.weight[j] * direction[j], 0)
+        point[j] = max(point[j] + scalars[LENGTH] * room / norm * weight[j] * direction[j], 0)
     return True
 
 
-@kernel
+@kernel(_nrt=False)
 def ascend(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
 ) -> bool:
     """Take deflected subgradient steps (Görtz and Klose 2012). True if there is no use in more."""
-    market, listed, scalars, rent = model.market, model.listed, state.scalars, state.rent
+    market, opening_cost, cover, rows, sides, weight, listed, by_site, by_multiplier, work = model
+    current, scalars, rent = state.current, state.scalars, state.rent
     sites, customers = market.service_cost.shape
-    price, top, work = state.current[:customers], np.full(customers, -1.0), np.empty((3, customers))
-    count, floor, part = np.zeros(sites, np.int64), np.zeros(sites), np.zeros(sites)
-    value, y, slope = np.zeros(sites), np.zeros(sites), np.zeros(len(state.current))
+    price, top, slope = current[:customers], by_multiplier[0], by_multiplier[1]
+    floor, part, value, y = by_site[0], by_site[1], by_site[2], by_site[3]
     age = 0
-    for _ in range(effort.steps):
+    for taken in range(effort.steps):
         # The shortlists hold for prices up to `top`, and for rents down to `floor`.
         age += 1
-        stale = age > LONGEST_LIFE
+        stale = taken == 0 or age > LONGEST_LIFE
         for j in range(customers):
             stale |= price[j] > top[j]
         if stale:
-            if top[0] >= 0:
+            if taken:
                 factor = 1.5 if 4 * age < LONGEST_LIFE else 0.7 if age > LONGEST_LIFE else 1.0
                 scalars[REACH] = min(max(scalars[REACH] * factor, 1e-3), 10.0)
             age = 0
             for j in range(customers):
-                top[j] = price[j] + scalars[REACH] * model.weight[j]
+                top[j] = price[j] + scalars[REACH] * weight[j]
         for i in range(sites):
-            value[i] = 0.0
+            value[i] = opening_cost[i]
+            count = np.int64(listed[i, customers])
             for attempt in range(3 if upper[i] > 0 else 0):
                 if stale or attempt:
                     floor[i] = rent[i] * max(1 - scalars[REACH], 0.0) if attempt < 2 else 0.0
-                    count[i] = shortlist(market, i, top, floor[i], listed[i])
+                    listed[i, customers] = count = shortlist(market, i, top, floor[i], listed[i])
                 gain, rent[i], part[i] = site_gain(
-                    market, i, price, listed[i], count[i], rent[i], work
+                    market, i, price, listed[i], count, rent[i], work
                 )
-                value[i] = -gain
+                value[i] = opening_cost[i] - gain
                 if rent[i] >= floor[i]:
                     break
-        bound = _charge_rows(model, state.current, value)[0]
-        rank(model.cover, value)
-        bound += solve_cover(model.cover, value, lower, upper, np.inf, y)
+        bound = 0.0
+        for j in range(customers):
+            bound += price[j]
+            slope[j] = 1.0
+        for k in range(len(sides)):
+            bound -= current[customers + k] * sides[k]
+            for i in range(sites):
+                value[i] += current[customers + k] * rows[k, i]
+        rank(cover, value)
+        bound += solve_cover(cover, value, lower, upper, np.inf, y)
         scalars[STEPS] += 1
         scalars[STALLS] += 1
         if bound > scalars[BEST]:
             scalars[BEST], scalars[STALLS] = bound, 0
             for j in range(len(slope)):
-                state.best[j] = state.current[j]
+                state.best[j] = current[j]
             for i in range(sites):
                 state.chosen[i], state.best_rent[i] = y[i], rent[i]
         elif scalars[STALLS] >= effort.patience:
             scalars[LENGTH], scalars[STALLS] = 0.6 * scalars[LENGTH], 0
-        for j in range(len(slope)):
-            slope[j] = 1.0 if j < customers else -model.sides[j - customers]
+        for k in range(len(sides)):
+            slope[customers + k] = -sides[k]
+            for i in range(sites):
+                slope[customers + k] += rows[k, i] * y[i]
         for i in range(sites):
             state.y[i] += (y[i] - state.y[i]) / min(scalars[STEPS], effort.memory)
             if y[i] > 0:
-                take_shares(market, i, price, listed[i, : count[i]], rent[i], part[i], slope)
-                for k in range(len(model.sides)):
-                    slope[customers + k] += model.rows[k, i]
+                served = listed[i, : listed[i, customers]]
+                take_shares(market, i, price, served, rent[i], part[i], slope)
         settled = scalars[BEST] >= goal or scalars[LENGTH] < effort.shortest
-        if settled or not _step(model, state, slope, goal):
+        if settled or not _step(current, state.direction, slope, weight, scalars, goal):
             return True
     return False

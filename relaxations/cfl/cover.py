@@ -35,7 +35,7 @@ class Cover(NamedTuple):
         return Cover(size, need, order, items, rate, states, trail)
 
 
-@kernel
+@kernel(_nrt=False)
 def rank(cover: Cover, value: Floats) -> None:
     """Sort the sites anew, by insertion, since values change little from one call to the next."""
     order, rate = cover.order, cover.rate
@@ -48,13 +48,7 @@ def rank(cover: Cover, value: Floats) -> None:
         order[place] = site
 
 
-@kernel(inline="always")
-def _least(surplus: float, cost: float, refund: float, charge: float) -> float:
-    """No completion costs less, if a unit of size sells for `refund` and is bought for `charge`."""
-    return cost - surplus * (refund if surplus >= 0 else charge)
-
-
-@kernel
+@kernel(_nrt=False)
 def solve_cover(
     cover: Cover, value: Floats, lower: Floats, upper: Floats, enough: float, y: Floats
 ) -> float:
@@ -63,15 +57,9 @@ def solve_cover(
     Only values below `enough` are looked for: where there is none, the bound is `enough` or more.
     If `enough` is finite, the first such value ends the search.
     """
-    size, items, rate, states, trail = (
-        cover.size,
-        cover.items,
-        cover.rate,
-        cover.states,
-        cover.trail,
-    )
-    surplus, cost, count = -cover.need, 0.0, 0
-    for site in cover.order:
+    size, need, order, items, rate, states, trail = cover
+    surplus, cost, count = -need, 0.0, 0
+    for site in order:
         y[site] = 0.0
         if lower[site] > 0 or (upper[site] > 0 and value[site] <= 0):
             y[site], surplus, cost = 1.0, surplus + size[site], cost + value[site]
@@ -118,7 +106,8 @@ def solve_cover(
             cost = states[now, source, COST] + (price if switch else 0.0)
             if cost >= cheapest:
                 continue
-            cheapest, least = cost, _least(surplus, cost, refund, charge)
+            # No completion costs less: a unit of size sells for `refund`, and costs `charge`.
+            cheapest, least = cost, cost - surplus * (refund if surplus >= 0 else charge)
             if least >= best:
                 continue
             place = int(states[now, source, TRAIL])
@@ -137,3 +126,21 @@ def solve_cover(
         best_place = trail[best_place, 0]
     unfinished = length and (before >= 0 or after < count)
     return max(fractional, min(bound, best) if unfinished else best)
+
+
+@kernel(_nrt=False)
+def cover_sides(cover: Cover, value: Floats, box: Floats, enough: float, sides: Floats) -> float:
+    """The bound within `box`, whose rows are the lower and upper bounds and two for solutions.
+
+    If it is below `enough`, `sides[v][i]` gets a bound with the free site i fixed at v, where v is
+    not what the solution in `box[2]` has.
+    """
+    lower, upper, y, other = box[0], box[1], box[2], box[3]
+    rank(cover, value)
+    least = solve_cover(cover, value, lower, upper, np.inf, y)
+    for i in range(len(value) if least < enough else 0):
+        if lower[i] < upper[i]:
+            lower[i] = upper[i] = 1 - y[i]
+            sides[0 if y[i] else 1, i] = solve_cover(cover, value, lower, upper, enough, other)
+            lower[i], upper[i] = 0.0, 1.0
+    return least

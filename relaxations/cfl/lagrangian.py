@@ -53,9 +53,9 @@ class Lagrangian:
         self._first_prices = _first_prices(problem)
         self._unit = float(self._first_prices.mean()) or self._ceiling / problem.customers
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
-        listed = np.empty((problem.sites, problem.customers), np.int32)
-        none = np.zeros(0)
-        self._model = Model(network.market, problem.opening_cost, cover, none, none, none, listed)
+        listed, none = np.empty((problem.sites, problem.customers + 1), np.int32), np.zeros(0)
+        scratch = listed, np.zeros((4, problem.sites)), none, np.zeros((3, problem.customers))
+        self._model = Model(network.market, problem.opening_cost, cover, none, none, none, *scratch)
         self._slice = max(2, SLICE_ENTRIES // listed.size)
 
     def _hold(self, rows: tuple[Row, ...]) -> None:
@@ -71,7 +71,12 @@ class Lagrangian:
         self._finite = finite = np.isfinite(sides)
         both = np.stack((dense, -dense), axis=1) / length[:, :, None]
         weight = np.append(self._first_prices + 0.1 * self._unit, [self._unit] * finite.sum())
-        self._model = self._model._replace(rows=both[finite], sides=sides[finite], weight=weight)
+        self._model = self._model._replace(
+            rows=both[finite],
+            sides=sides[finite],
+            weight=weight,
+            by_multiplier=np.zeros((2, len(weight))),
+        )
 
     def _impossible(self, node: Subproblem) -> bool:
         """Whether the node's bounds alone break a row, or leave too little capacity."""
@@ -116,17 +121,15 @@ class Lagrangian:
             done = ascend(model, state, node.lower, node.upper, goal * (1 + 1e-10), part)
             if done or node.deadline.expired():
                 break
-        sides = np.empty((2, problem.sites))
-        wanted = -np.inf if node.probing else goal
-        bound = certify(model, state, node.lower, node.upper, wanted, sides)
-        if bound >= self._ceiling:
-            return Outcome(Verdict.INFEASIBLE)
+        bound, sides = certify(model, state, node.lower, node.upper, 0.0 if node.probing else goal)
         pulls = np.zeros(self._finite.shape)
         pulls[self._finite] = state.best[problem.customers :]
         prices = state.best[: problem.customers]
         warm = Multipliers(
             prices, pulls, self._held, state.chosen > 0, state.best_rent, state.scalars.item(REACH)
         )
+        if bound >= self._ceiling:
+            return Outcome(Verdict.INFEASIBLE, warm_start=warm)
         outcome = Outcome(Verdict.BOUNDED, bound, state.y, warm)
         if bound < goal:
             excluded = np.where(sides < self._ceiling, sides, np.inf)

@@ -27,6 +27,18 @@ class Plan(NamedTuple):
     """Of a unit of each site's capacity."""
 
 
+def _least_total(capacity: Floats, demand: float) -> float:
+    """The demand, less rounding, and raised to a multiple of what all the capacities share."""
+    lenient, sizes = 1 - 2 * ROUNDING * len(capacity), np.unique(capacity[capacity > 0])
+    if len(sizes) == 1:
+        unit = sizes.item()
+    elif len(sizes) and sizes[-1] < 2**53 and not (sizes % 1).any():
+        unit = float(np.gcd.reduce(sizes.astype(np.int64)))
+    else:
+        return demand * lenient
+    return max(demand * lenient, float(np.ceil(demand * lenient / unit)) * unit * lenient)
+
+
 class Network:
     def __init__(self, cost: Floats, capacity: Floats, demand: Floats, squared: bool) -> None:
         """`cost` is infinite for a pair that cannot be used."""
@@ -34,7 +46,7 @@ class Network:
             per_unit = np.minimum(1 / demand, 1e200)
         usable = np.isfinite(cost)
         self.market = Market(cost, np.minimum(capacity, usable @ demand), demand, per_unit, squared)
-        self.need = float(demand.sum()) * (1 - 2 * ROUNDING * len(capacity))
+        self.need = _least_total(self.market.capacity, float(demand.sum()))
         """Sites with less capacity than this in total have no flows."""
         self.most = np.where(usable, cost, 0.0).max(axis=0)
         """No flows cost a customer more."""
@@ -55,9 +67,8 @@ class Network:
         if (last := self._last) is not None and last[0] == key:
             return last[1]
         cost, capacity = market.service_cost[sites], market.capacity[sites]
-        flow, rent = np.zeros(cost.shape), np.zeros(len(sites))
         reach = np.inf if market.squared else float(limit)
-        value = transport(cost, capacity, market.demand, reach, flow, rent)
+        value, flow, rent = transport(cost, capacity, market.demand, reach)
         price = (cost + rent[:, None] * market.demand).min(axis=0)
         plan = Plan(value, value * (1 - 1e-13) if value < np.inf else reach, flow, price, rent)
         if market.squared and 0 < value < np.inf:
@@ -68,15 +79,8 @@ class Network:
 
     def bottleneck(self, sites: Ints) -> Ints:
         """Some of the sites that cannot hold the customers who have no other; none if all fit."""
-        cost, rent = self.market.service_cost[sites], np.zeros(len(sites))
-        transport(
-            cost,
-            self.market.capacity[sites],
-            self.market.demand,
-            np.inf,
-            np.zeros(cost.shape),
-            rent,
-        )
+        market = self.market
+        rent = transport(market.service_cost[sites], market.capacity[sites], market.demand)[2]
         return sites[rent < 0]
 
     def _squared(self, sites: Ints, linear: Plan, limit: float) -> Plan:

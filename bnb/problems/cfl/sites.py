@@ -26,7 +26,7 @@ class Market(NamedTuple):
     squared: bool
 
 
-@kernel
+@kernel(_nrt=False)
 def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) -> int:
     """List the customers that the site may serve at prices up to, and rents down to, these."""
     q, demand, count = market.service_cost[site], market.demand, 0
@@ -39,12 +39,12 @@ def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) 
     return count
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _squared_share(margin: float, q: float) -> float:
     return 0.0 if margin <= 0 else 1.0 if margin >= 2 * q else margin / (2 * q)
 
 
-@kernel(fastmath=SUMS)
+@kernel(_nrt=False, fastmath=SUMS)
 def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[float, float]:
     """The weighted median of the profits per unit `work[0]`, and the share of those right at it."""
     for _ in range(count + 1):
@@ -67,7 +67,7 @@ def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[f
     return pivot, 1.0
 
 
-@kernel(fastmath=SUMS)
+@kernel(_nrt=False, fastmath=SUMS)
 def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     """Newton's method on the load, within a bracket. `work` holds prices, demands and costs."""
     low, high = -1.0, np.inf
@@ -92,7 +92,7 @@ def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     return rent
 
 
-@kernel
+@kernel(_nrt=False)
 def site_gain(
     market: Market, site: int, price: Floats, listed: Ints, count: int, rent: float, work: Floats
 ) -> tuple[float, float, float]:
@@ -130,7 +130,7 @@ def site_gain(
     return gain, rent, part
 
 
-@kernel
+@kernel(_nrt=False)
 def take_shares(
     market: Market, site: int, price: Floats, listed: Ints, rent: float, part: float, left: Floats
 ) -> None:
@@ -145,10 +145,9 @@ def take_shares(
             left[j] -= 1.0 if profit > rent else part if profit == rent else 0.0
 
 
-@kernel(fastmath=SUMS)
-def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats:
-    """The limit that its rent puts on the gain of each wanted site, rounding included."""
-    found, size, demand = np.zeros(len(wanted)), 0.0, market.demand
+@kernel(_nrt=False, fastmath=SUMS)
+def _gains(market: Market, price: Floats, rent: Floats, wanted: Floats, found: Floats) -> None:
+    size, demand = 0.0, market.demand
     for j in range(len(price)):
         size += abs(price[j])
     for site in range(len(wanted)):
@@ -163,15 +162,26 @@ def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats
                 for j in range(len(q)):
                     gain += max(price[j] - rent[site] * demand[j] - q[j], 0.0)
             found[site] = gain + 1e-14 * (gain + size)
+
+
+def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats:
+    """The limit that its rent puts on the gain of each wanted site, rounding included."""
+    _gains(market, price, rent, wanted, found := np.zeros(len(wanted)))
     return found
 
 
-@kernel
-def best_rents(market: Market, price: Floats, wanted: Floats) -> Floats:
-    rent, listed = np.zeros(len(wanted)), np.empty(len(price), np.int32)
-    work, guess = np.empty((3, len(price))), 0.0
+@kernel(_nrt=False)
+def _best_rents(
+    market: Market, price: Floats, wanted: Floats, rent: Floats, listed: Ints, work: Floats
+) -> None:
+    guess = 0.0
     for site in range(len(wanted)):
         if wanted[site] > 0:
             count = shortlist(market, site, price, 0.0, listed)
             rent[site] = guess = site_gain(market, site, price, listed, count, guess, work)[1]
+
+
+def best_rents(market: Market, price: Floats, wanted: Floats) -> Floats:
+    rent, listed = np.zeros(len(wanted)), np.empty(len(price), np.int32)
+    _best_rents(market, price, wanted, rent, listed, np.empty((3, len(price))))
     return rent
