@@ -101,12 +101,13 @@ class Network:
             margin = price - rent[:, None] * demand
             share = np.clip(margin / twice, 0, 1)
             gain = rent @ capacity + (share * (margin - finite * share)).sum()
-            bound = max(bound, float(price.sum() - gain - 1e-15 * (abs(price).sum() + gain)))
+            if (found := float(price.sum() - gain - 1e-15 * (abs(price).sum() + gain))) > bound:
+                bound, best = found, best._replace(price=np.maximum(price, 0.0), rent=rent)
             if bound >= limit:
                 return Plan(np.inf, bound, flow, price, rent)
             value, over = float((finite * flow**2).sum()), (flow @ demand - capacity).max() / total
             if over <= OVERFLOW and error(value, over) < error(best.cost, overflow):
-                best, overflow = Plan(value, bound, flow, np.maximum(price, 0.0), rent), over
+                best, overflow = best._replace(cost=value, flow=flow), over
             if error(best.cost, overflow) <= EXACT:
                 break
         return best._replace(bound=bound)
