@@ -6,6 +6,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row, RowMatrix
 from bnb.common import FEASIBILITY, Bools, Floats
+from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Outcome, Subproblem, Verdict
 from bnb.problems.cfl import CFL
 from bnb.search.point import Context
@@ -39,6 +40,8 @@ class Multipliers:
 
 
 class Lagrangian:
+    witness: Witness | None = None
+
     def __init__(self, context: Context) -> None:
         self._problem: CFL = context.problem
         problem = self._problem
@@ -67,6 +70,7 @@ class Lagrangian:
         dense = matrix.dense(self._problem.sites)
         length = np.linalg.norm(dense, axis=1, keepdims=True)
         length[length == 0] = 1.0
+        self._length = length[:, 0]
         sides = np.column_stack((matrix.upper, -matrix.lower)) / length
         self._finite = finite = np.isfinite(sides)
         both = np.stack((dense, -dense), axis=1) / length[:, :, None]
@@ -125,11 +129,14 @@ class Lagrangian:
         pulls = np.zeros(self._finite.shape)
         pulls[self._finite] = state.best[problem.customers :]
         prices = state.best[: problem.customers]
+        if self.witness is not None:
+            signed = (pulls[:, 0] - pulls[:, 1]) / self._length
+            self.witness(node, Priced(prices, self._held, signed, state.best_rent))
+        if bound >= self._ceiling:
+            return Outcome(Verdict.INFEASIBLE)
         warm = Multipliers(
             prices, pulls, self._held, state.chosen > 0, state.best_rent, state.scalars.item(REACH)
         )
-        if bound >= self._ceiling:
-            return Outcome(Verdict.INFEASIBLE, warm_start=warm)
         outcome = Outcome(Verdict.BOUNDED, bound, state.y, warm)
         if bound < goal:
             excluded = np.where(sides < self._ceiling, sides, np.inf)
