@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
 from scipy import sparse
 
 from bnb.common import Floats, Ints, Solution
-from bnb.node import Outcome
+from bnb.node import Outcome, Subproblem
 from bnb.reformulation.lifted.form import Lifted
 from bnb.search.point import Context
 
@@ -35,8 +36,23 @@ class Subsolver(Protocol):
 
     lifted: Lifted
     implications: Implications
-    solves: int
-    """LPs solved so far: the clock by which heuristics ration themselves."""
+
+    @property
+    def work(self) -> int:
+        """All that the run has done so far: the clock of every `Budget`."""
+
+    @property
+    def solve_work(self) -> int:
+        """The run's work for each LP that it has solved."""
+
+    def charge(self, work: int) -> None:
+        """Count work that was done elsewhere."""
+
+    def explore(self, node: Subproblem) -> Outcome:
+        """Solve a node of a sub-search, under the rows that the main search holds."""
+
+    def restricted(self, rows: Inequalities) -> AbstractContextManager[None]:
+        """Hold further rows for a while. No basis from that time may be used later."""
 
     def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
         """Bounds on all columns, tightened from those on the model's; None if infeasible."""
