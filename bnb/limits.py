@@ -1,31 +1,72 @@
-"""The one deadline of a run, and the signals that bring it forward."""
+"""The one deadline of a run, the clock that it follows, and the signals that bring it forward."""
 
 import math
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+NOTICE = (
+    "Compiling kernels for this machine, which does not count against the time limit. "
+    "Later runs start at once; `quadbnb compile` does it all ahead."
+)
+
+
+class _Compilation(threading.local):
+    seconds = 0.0
+    """What this thread has spent compiling."""
+    announced = False
+
+
+_compilation = _Compilation()
+
+
+def clock() -> float:
+    """Seconds, on a clock that stands still while kernels compile."""
+    return time.perf_counter() - _compilation.seconds
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Stop the clock, and say why the first time."""
+    if not _compilation.announced and sys.stderr is not None:
+        print(NOTICE, file=sys.stderr, flush=True)
+    compile_quietly()
+    start = clock()
+    try:
+        yield
+    finally:
+        _compilation.seconds += clock() - start
+
+
+def compile_quietly() -> None:
+    _compilation.announced = True
+
 
 class Deadline:
     """Started when `solve` is called. Subsolves and compiled loops poll `expired`."""
 
     def __init__(self, seconds: float | None = None) -> None:
-        self.start = time.perf_counter()
+        self.start, self._compiled_before = clock(), _compilation.seconds
         self.end = math.inf if seconds is None else self.start + seconds
         self.interrupted = False
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self.start
+        return clock() - self.start
+
+    def compile_seconds(self) -> float:
+        """The time since the start that `elapsed` leaves out."""
+        return _compilation.seconds - self._compiled_before
 
     def remaining(self) -> float:
         """Seconds left; infinite without a time limit."""
-        return 0.0 if self.interrupted else max(0.0, self.end - time.perf_counter())
+        return 0.0 if self.interrupted else max(0.0, self.end - clock())
 
     def expired(self) -> bool:
-        return self.interrupted or time.perf_counter() >= self.end
+        return self.interrupted or clock() >= self.end
 
 
 @contextmanager

@@ -67,6 +67,8 @@ class Result:
     nodes: int = 0
     open_nodes: int = 0
     seconds: float = 0.0
+    compile_seconds: float = 0.0
+    """Time spent compiling kernels, which `seconds` and the time limit leave out."""
     sense: str = "minimise"
     found_by: str | None = None
     """The heuristic or other source of the solution."""

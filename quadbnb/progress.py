@@ -1,9 +1,7 @@
 """The progress table and the summary that a person reads."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, Self
+from typing import Any
 
 from bnb.events import Event
 from bnb.problems.location import LocationProblem
@@ -30,43 +28,20 @@ def _say(line: str) -> None:
     print(line.rstrip(), file=sys.stderr, flush=True)
 
 
-@contextmanager
-def announcing_compilation() -> Iterator[None]:
-    """Say so, once, when numba starts to compile instead of loading from its cache."""
-    from numba.core import event
-
-    class Listener(event.Listener):
-        said = False
-
-        def on_start(self, happening: Any) -> None:
-            ours = happening.data["dispatcher"].py_func.__module__.partition(".")[0] != "numba"
-            if ours and not self.said:
-                self.said = True
-                _say("Compiling kernels for this machine; later runs start at once.")
-
-        def on_end(self, happening: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
-
-
 class ProgressTable:
     """A callback that prints to stderr: every incumbent, and nodes at lengthening intervals."""
 
     name = "progress"
 
     def __init__(self) -> None:
-        self._stack = ExitStack()
         self._lines = 0
         self._next_seconds = 0.0
 
-    def __enter__(self) -> Self:
-        self._stack.enter_context(announcing_compilation())
+    def __enter__(self) -> "ProgressTable":
         return self
 
     def __exit__(self, *_error: object) -> None:
-        self._stack.close()
+        pass
 
     def __call__(self, event: Event) -> None:
         if event.kind in ("start", "message"):
@@ -114,6 +89,8 @@ def summary_lines(
         "Nodes": str(result.nodes),
         "Seconds": f"{result.seconds:.3f}",
     }
+    if result.compile_seconds:
+        lines["Compiling"] = f"{result.compile_seconds:.1f} s more, on this run only"
     solution = result.solution or {}
     if isinstance(problem, LocationProblem):
         lines |= _plan_lines(problem, result, most_open) if plan else {}

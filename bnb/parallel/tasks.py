@@ -1,7 +1,6 @@
 """Subtrees with a work budget, and the worker's side of solving them."""
 
 import pickle
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from bnb.common import Floats, Solution
 from bnb.driver import Search
+from bnb.limits import clock
 from bnb.node import Node, Sum
 from bnb.parallel.packing import Arrays, pack_nodes, unpack_nodes
 from bnb.parallel.snapshot import Snapshot, take_snapshot
@@ -83,7 +83,7 @@ def make_task(search: Search, nodes: list[Node], budget: float, node_limit: int 
 def run_task(search: Search, task: Task) -> Report:
     """Work on a task in a search that is kept from one task to the next."""
     context, processor = search.context, search.processor
-    start, nodes_before = time.perf_counter(), context.nodes
+    start, nodes_before = clock(), context.nodes
     context.deadline.end = start + task.time_limit
     processor.next_id, processor.floor, processor.failures = task.first_id, np.inf, 0
     learned = processor.splitter.pseudocosts
@@ -102,9 +102,7 @@ def run_task(search: Search, task: Task) -> Report:
     search.queue.drain()
     for node in arrived(task.nodes, task.warm_starts):
         search.queue.push(node)
-    status = search.run(
-        lambda: context.nodes > nodes_before and time.perf_counter() > start + task.budget
-    )
+    status = search.run(lambda: context.nodes > nodes_before and clock() > start + task.budget)
     snapshot = take_snapshot(search)
     snapshot.nodes -= nodes_before
     snapshot.pseudocosts[:, :, : known_before.shape[2]] -= known_before
@@ -116,7 +114,7 @@ def run_task(search: Search, task: Task) -> Report:
     return Report(
         snapshot=snapshot,
         warm_starts=pack_warm_starts(search.open_nodes()),
-        seconds=time.perf_counter() - start,
+        seconds=clock() - start,
         stop=status if status in (Status.UNBOUNDED, Status.MEMORY_LIMIT) else None,
         tree=tree,
     )

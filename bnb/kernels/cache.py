@@ -1,4 +1,4 @@
-"""The decorator of every compiled function, and the cache that keeps their machine code.
+"""The cache that keeps the machine code of kernels from run to run.
 
 numba's own cache looks only at the file that defines a function, so it serves stale code after a
 callee or a constant in another file has changed. Here the name of each cached file is a digest of
@@ -22,21 +22,11 @@ from numba.core import caching, compiler, serialize
 from bnb.common import InputError
 from bnb.files import replacing
 
-
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile a function when it is first called. The options are those of `numba.njit`.
-
-    Division by zero gives infinity or NaN, as in numpy.
-    """
-    if function is None:
-        return functools.partial(kernel, **options)
-    compiled = numba.njit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
-    if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
-        compiled._cache = _Cache(function)
-    return compiled
+FORMAT = 1
+"""Raise it when the stored files, or the options that all kernels are compiled with, change."""
 
 
-class _Cache(caching.NullCache):
+class Cache(caching.NullCache):
     def __init__(self, function: Any) -> None:
         self._function = function
         self._name = f"{function.__module__}.{function.__name__}"
@@ -51,10 +41,10 @@ class _Cache(caching.NullCache):
 
     @functools.cached_property
     def _edition(self) -> str:
-        return _digest(sorted({_source(__file__), *_ingredients(self._function, set())}))
+        return _digest(sorted(set(_ingredients(self._function, set()))))
 
     def _file(self, signature: Any, codegen: Any) -> str:
-        platform = (sys.version, numba.__version__, codegen.magic_tuple())
+        platform = (FORMAT, sys.version, numba.__version__, codegen.magic_tuple())
         variant = _digest([platform, *map(_described, getattr(signature, "args", signature))])
         return f"{self._name}-{self._edition}-{variant}.kernel"
 
