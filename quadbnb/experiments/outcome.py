@@ -12,13 +12,19 @@ from quadbnb.experiments.analysis.comparison import Comparison
 from quadbnb.experiments.analysis.figures import FIGURES
 from quadbnb.experiments.folder import INDEX, Folder
 from quadbnb.reports import style
-from quadbnb.reports.tables import printable
+from quadbnb.reports.tables import Table, as_latex, as_markdown, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_LINES = 20
+FORMATS = {
+    "text": (Table.text, printable),
+    "markdown": (Table.markdown, as_markdown),
+    "latex": (Table.latex, as_latex),
+}
+"""How to render a table, and how to escape a line of text."""
 
 
 def _check_choice(what: str, name: str, choices: Iterable[str]) -> None:
@@ -39,10 +45,15 @@ class Experiment:
         """Runs that failed or are not done, and starts that are not proven optimal."""
 
     def table(self, name: str = "summary", format: str = "text") -> str:
-        """`summary`, `nodes`, `seconds`, `root-bounds` or `gap-closed`; text, markdown or latex."""
+        """One table as text, markdown or latex, led by any family that removed an optimum.
+
+        `summary`, `nodes`, `seconds`, `root-bounds`, `gap-closed`, `final-gap`, `cuts` or `spread`.
+        """
         _check_choice("table", name, tabulation.TABLES)
-        _check_choice("format", format, ("text", "markdown", "latex"))
-        return getattr(tabulation.TABLES[name](self._comparison), format)()
+        _check_choice("format", format, FORMATS)
+        render, escape = FORMATS[format]
+        flags = (escape(f"DISAGREEMENT: {line}") + "\n" for line in self._comparison.removals())
+        return "\n".join([*flags, render(tabulation.TABLES[name](self._comparison))])
 
     def plot(self, name: str = "nodes", axes: Axes | None = None) -> Figure:
         """The performance profile of `nodes` or `seconds`, or the `root-bounds`."""
@@ -58,7 +69,7 @@ class Experiment:
             lines += [f"{mark}: {printable(entry)}" for entry in entries[:MOST_LINES]]
             if len(entries) > MOST_LINES:
                 lines.append(f"{mark}: and {len(entries) - MOST_LINES} more")
-        return "\n".join([*lines, "", self.table()]).strip()
+        return "\n".join([*lines, "", tabulation.summary(self._comparison).text()]).strip()
 
 
 def read_experiment(folder: str | os.PathLike[str]) -> Experiment:

@@ -8,39 +8,41 @@ from quadbnb.experiments.analysis.comparison import Comparison
 from quadbnb.experiments.analysis.figures import FIGURES
 from quadbnb.experiments.analysis.tabulation import TABLES, flat
 from quadbnb.experiments.folder import Folder
-from quadbnb.experiments.outcome import Experiment
+from quadbnb.experiments.outcome import FORMATS, Experiment
 from quadbnb.extras import how_to_install
 from quadbnb.reports import page, style
-from quadbnb.reports.tables import Table, as_latex, as_markdown, csv_text, option_text, printable
+from quadbnb.reports.tables import Table, csv_text, option_text
 
 NO_FIGURES = f"the figures need matplotlib: {how_to_install('plot')}"
-_FORMATS = {
-    "txt": (Table.text, printable),
-    "md": (Table.markdown, as_markdown),
-    "tex": (Table.latex, as_latex),
-}
+_SUFFIXES = {"text": "txt", "markdown": "md", "latex": "tex"}
 
 
 def publish(experiment: Experiment, folder: Folder) -> None:
     comparison = experiment._comparison
     header = [*experiment.runs[0], "format_version"]
     write_text(folder.path / "runs.csv", csv_text(header, ([*flat(r), 1] for r in experiment.runs)))
-    tables = [make(comparison) for make in TABLES.values()]
+    one_seed = len(comparison.cases) == len(comparison.instances)
+    tables = [make(comparison) for name, make in TABLES.items() if name != "spread" or not one_seed]
+    tables = [table for table in tables if table.rows]
     flags = [f"DISAGREEMENT: {line}" for line in experiment.disagreements]
     flags += [f"Warning: {line}" for line in experiment.warnings]
-    for suffix, (render, escape) in _FORMATS.items():
+    for name, (render, escape) in FORMATS.items():
         parts = [*(escape(flag) + "\n" for flag in flags), *map(render, tables)]
-        write_text(folder.path / f"tables.{suffix}", "\n".join(parts))
+        write_text(folder.path / f"tables.{_SUFFIXES[name]}", "\n".join(parts))
     cards = [
-        page.list_card("Configurations disagree", experiment.disagreements, alarm=True),
+        page.list_card(_alarm(comparison), experiment.disagreements, alarm=True),
         page.list_card("Warnings", experiment.warnings),
         page.table_card(tables[0], wide=True),
         *_figures(experiment, folder),
-        *(page.table_card(table, len(comparison.configurations) > 3) for table in tables[1:]),
+        *(page.table_card(table, len(table.header) > 4) for table in tables[1:]),
         page.table_card(_configurations(comparison), wide=True),
         *_environment(comparison),
     ]
     write_text(folder.path / "report.html", page.page(comparison.name, _extent(comparison), cards))
+
+
+def _alarm(comparison: Comparison) -> str:
+    return "An optimum was removed" if comparison.removals() else "Configurations disagree"
 
 
 def _figures(experiment: Experiment, folder: Folder) -> list[str]:

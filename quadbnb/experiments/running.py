@@ -22,6 +22,7 @@ from quadbnb.experiments.plan import Plan, Source, check_names, read_plan
 from quadbnb.experiments.publishing import publish
 from quadbnb.formats.results import claim_of
 from quadbnb.formats.text import naming
+from quadbnb.plugins import installed
 from quadbnb.reports.tables import printable
 from quadbnb.versions import VERSION
 
@@ -61,6 +62,7 @@ class _Method:
 
     def __init__(self, name: str, options: dict[str, Any], patience: float | None) -> None:
         self.name, self.options, self.patience = name, options, patience
+        self.only_constraints = False
         with naming(f"configuration {name!r}"):
             self.files = files_of(options)
             self.pickled = _pickled(options)
@@ -127,13 +129,26 @@ class _Task(NamedTuple):
 
 def _task(instance: _Instance, method: _Method, seed: int, start: Solution | None) -> _Task:
     extra: dict[str, Any] = {"seed": method.options.get("seed", seed)}
+    debug = method.options.get("debug_solution")
     if start is not None:
         extra["start"] = {"solution": start}
-    if isinstance(debug := method.options.get("debug_solution"), bool):
-        extra["debug_solution"] = extra.get("start") if debug else None
-    key = digest((VERSION, instance.fingerprint, method.digest, extra["seed"], repr(start)))
-    job = Job(method.pickled, method.files, extra, instance.kind + method.digest, method.patience)
+    if isinstance(debug, bool) or (debug is None and start is not None):
+        extra["debug_solution"] = extra.get("start")
+    identity = (VERSION, instance.fingerprint, method.digest, extra["seed"], repr(start))
+    watched = start is not None and _has_users_code(method.options)
+    key = digest((*identity, "watched") if watched or method.only_constraints else identity)
+    warm_up = instance.kind + method.digest
+    job = Job(
+        method.pickled, method.files, extra, warm_up, method.patience, method.only_constraints
+    )
     return _Task(key, instance, method, seed, job)
+
+
+def _has_users_code(options: Mapping[str, Any]) -> bool:
+    """Then a saved run that was not held against the optimum cannot be trusted."""
+    given = [*(options.get("cuts") or ()), options.get("relaxation")]
+    own = (item in installed() if isinstance(item, str) else item is not None for item in given)
+    return bool(options.get("plugins")) or any(own)
 
 
 class _Campaign:
@@ -145,6 +160,7 @@ class _Campaign:
         self._optima: list[_Task] = []
         if plan.optimum is not None:
             method = _Method("optimum", plan.optimum, plan.patience(plan.optimum))
+            method.only_constraints = plan.shares_plugins
             self._optima = [_task(i, method, 0, None) for i in self._instances if i.start is None]
         for task in self._optima:
             task.instance.optimum_run = task.key

@@ -33,7 +33,10 @@ class _Obeying:
     def __init__(self, problem: Problem, cuts: Sequence[FoundCut]) -> None:
         self._cuts = [c for c in cuts if c.row.columns.max(initial=0) < problem.variables.size]
         self._rows = [cut.row for cut in self._cuts]
-        self.needs = problem.variables.blocks_of(j for row in self._rows for j in row.columns)
+        columns = {j for row in self._rows for j in row.columns}
+        if any(row.local for row in self._rows):
+            columns.update(range(len(problem.domain().lower)))
+        self.needs = problem.variables.blocks_of(columns)
 
     def separate(self, point: Point) -> Iterator[Cut]:
         is_candidate = point.bound == -math.inf and point.depth == 0

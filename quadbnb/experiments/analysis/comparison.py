@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from bnb.result import Result
+from bnb.search.debug import REMOVES
 from quadbnb.experiments.folder import FAILURES, Folder
 
 SOLVED = ("optimal", "infeasible", "unbounded")
@@ -49,6 +50,10 @@ class Run:
         return self.status in SOLVED
 
     @property
+    def removed_optimum(self) -> bool:
+        return self.status == "error" and REMOVES in self.message
+
+    @property
     def root_bound(self) -> float | None:
         """None unless the root was finished."""
         if self.result is None or (self.status == "time_limit" and self.result.nodes <= 1):
@@ -80,8 +85,21 @@ class Comparison:
         for run in self.runs:
             self.cases[run.instance, run.seed][run.configuration] = run
             self.by_instance[run.instance].append(run)
-        self.common = [case for case in self.cases.values() if all(r.solved for r in case.values())]
+        self.left_out = {n: why for n in self.configurations if (why := self._unfit(n))}
+        """The configurations that take no part in means and profiles, each with the reason."""
+        self.compared = [name for name in self.configurations if name not in self.left_out]
+        self.planned_baseline = self.baseline
+        if self.baseline in self.left_out and self.compared:
+            self.baseline = self.compared[0]
+        self.common = [c for c in self.cases.values() if all(c[n].solved for n in self.compared)]
         self.best = {name: self._best(name) for name in self.instances}
+
+    def _unfit(self, configuration: str) -> str | None:
+        runs = [case[configuration] for case in self.cases.values()]
+        if any(run.removed_optimum for run in runs):
+            return "it removed a known optimum"
+        done = [run for run in runs if run.status != "missing"]
+        return "all its runs failed" if done and all(r.status in FAILURES for r in done) else None
 
     def _sign(self, instance: str) -> int:
         return -1 if self.instances[instance]["maximise"] else 1
@@ -129,13 +147,21 @@ class Comparison:
     def rooted(self) -> list[dict[str, Run]]:
         """The cases for which every configuration's closed gap is known."""
         cases = self.cases.values()
-        return [case for case in cases if None not in map(self.gap_closed, case.values())]
+        return [
+            case
+            for case in cases
+            if all(self.gap_closed(case[n]) is not None for n in self.compared)
+        ]
 
     def mean_gap_closed(self, configuration: str) -> float | None:
+        if configuration in self.left_out:
+            return None
         return mean(self.gap_closed(case[configuration]) for case in self.rooted)
 
     def mean(self, configuration: str, measure: str) -> float | None:
-        """Over the cases that every configuration solved."""
+        """Over the cases that every compared configuration solved."""
+        if configuration in self.left_out:
+            return None
         values = [case[configuration].measure(measure) for case in self.common]
         return shifted_geometric_mean(values, self.shifts[measure])
 
@@ -143,9 +169,22 @@ class Comparison:
         own, base = self.mean(configuration, measure), self.mean(self.baseline, measure)
         return own / base if own is not None and base else None
 
+    def removals(self) -> list[str]:
+        """For each configuration, each cut family or bound that removed an optimum."""
+        groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
+        for run in self.runs:
+            if run.removed_optimum:
+                culprit = run.message.partition(": ")[2].partition(f" {REMOVES}")[0]
+                groups[run.configuration, culprit.partition(" at depth")[0]].append(run)
+        return [
+            f"{culprit} removes the optimum in {len(runs)} of {len(self.cases)} runs of {name}; "
+            f"on {runs[0].instance} (seed {runs[0].seed}){runs[0].message.partition(REMOVES)[2]}"
+            for (name, culprit), runs in groups.items()
+        ]
+
     def disagreements(self) -> list[str]:
-        """Every proof that another run's solution or proof contradicts."""
-        lines = []
+        """Every removed optimum, and every proof that another run contradicts."""
+        lines = self.removals()
         for instance in self.instances:
             for run in self._witnesses(instance):
                 if (conflict := self._conflict(run)) is not None:
@@ -175,10 +214,19 @@ class Comparison:
 
     def warnings(self) -> list[str]:
         """What a reader must know before trusting the tables."""
-        lines = [
+        lines = [f"{name} is left out of the means: {why}" for name, why in self.left_out.items()]
+        if self.baseline != self.planned_baseline:
+            lines.append(f"the baseline is {self.baseline}, in place of {self.planned_baseline}")
+        lines += dict.fromkeys(
+            f"{run.instance}, {run.configuration}: {note.removeprefix('warning: ')}"
+            for run in self.runs
+            for note in (run.result.notes if run.result else ())
+            if "the known optimum" in note
+        )
+        lines += [
             f"{run.instance}, {run.configuration}, seed {run.seed}: {run.status}: {run.message}"
             for run in (*self.optima.values(), *self.runs)
-            if run.status in FAILURES
+            if run.status in FAILURES and not run.removed_optimum
         ]
         if missing := sum(run.status == "missing" for run in self.runs):
             lines.append(f"{missing} of {len(self.runs)} runs are not done; run again to go on")

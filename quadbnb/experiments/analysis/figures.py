@@ -23,19 +23,19 @@ def performance_ratios(comparison: Comparison, measure: str) -> Floats:
     """[case][configuration]: effort over the least of any, infinite if unsolved (Dolan, Moré)."""
     effort = np.array(
         [
-            [run.measure(measure) if run.solved else np.inf for run in case.values()]
+            [case[n].measure(measure) if case[n].solved else np.inf for n in comparison.compared]
             for case in comparison.cases.values()
         ]
     ).clip(_LEAST[measure])
-    least = effort.min(axis=1, keepdims=True)
+    least = effort.min(axis=1, keepdims=True, initial=np.inf)
     return effort / np.where(np.isfinite(least), least, 1)
 
 
 def draw_profile(axes: Axes, comparison: Comparison, measure: str) -> None:
     ratios = performance_ratios(comparison, measure)
     end = max(ratios[np.isfinite(ratios)].max(initial=1) * 1.3, 2)
-    for place, name in enumerate(comparison.configurations):
-        own = np.sort(ratios[:, place])
+    for column, name in enumerate(comparison.compared):
+        own, place = np.sort(ratios[:, column]), comparison.configurations.index(name)
         factors = np.unique([1, *own[np.isfinite(own)], end])
         shares = np.searchsorted(own, factors, side="right") / len(own)
         axes.step(factors, shares, where="post", label=style.label(name), **style.series(place))
@@ -45,7 +45,9 @@ def draw_profile(axes: Axes, comparison: Comparison, measure: str) -> None:
     axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel=f"factor over the fewest {measure}")
     axes.set_ylabel("solved within that factor")
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, loc="best", fontsize=9)
+    if comparison.compared:
+        longest = max(len(style.label(name)) for name in comparison.compared)
+        style.legend_above(axes, columns=max(1, 64 // (longest + 8)))
 
 
 def _sweep(comparison: Comparison) -> tuple[str, list[float]] | None:

@@ -4,8 +4,10 @@ import json
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
+from bnb.search.plugins import PluginStatistics
 from quadbnb.experiments.analysis.comparison import Comparison, Run, mean, shifted_geometric_mean
 from quadbnb.reports.charts import cut_families
 from quadbnb.reports.tables import Table
@@ -72,7 +74,11 @@ def summary(comparison: Comparison) -> Table:
     lines = []
     for name in comparison.configurations:
         runs = [case[name] for case in comparison.cases.values()]
-        others = Counter(run.status for run in runs if not run.solved)
+        others = Counter(
+            "removed the optimum" if run.removed_optimum else run.status
+            for run in runs
+            if not run.solved
+        )
         line = [name, f"{len(runs) - others.total()}/{len(runs)}"]
         line.append(", ".join(f"{n} {s.replace('_', ' ')}" for s, n in others.items()) or "0")
         line.append(_shown(comparison.mean_gap_closed(name), ".1%"))
@@ -87,6 +93,7 @@ def summary(comparison: Comparison) -> Table:
         + f"over the {_over(comparison, len(comparison.common))} that every configuration solved. "
         f"Ratios are to '{comparison.baseline}'. Gap closed is the mean share of its root gap, "
         f"over {_over(comparison, len(comparison.rooted))}."
+        + "".join(f" '{name}' is left out: {why}." for name, why in comparison.left_out.items())
     )
     header = ("Solved", "Unsolved", "Gap closed", "Nodes", "Ratio", "Seconds", "Ratio")
     return Table("Summary", ("Configuration", *header), lines, note)
@@ -147,10 +154,61 @@ def gap_closed(comparison: Comparison) -> Table:
     return Table("Root gap closed", ("Instance", *names), lines, note)
 
 
+def final_gap(comparison: Comparison) -> Table:
+    def gap(runs: list[Run]) -> float | None:
+        gaps = (
+            0.0 if r.status in ("infeasible", "unbounded") else r.result and r.result.gap
+            for r in runs
+        )
+        return mean(gaps)
+
+    lines = _by_instance(comparison, lambda runs: _shown(gap(runs), ".2%"))
+    note = "Between objective and bound when the run ended; a dash where one of them is unknown."
+    if len(comparison.cases) > len(comparison.instances):
+        note += " Each cell is the mean over the seeds."
+    return Table("Final gap", ("Instance", *comparison.configurations), lines, note)
+
+
+def cuts(comparison: Comparison) -> Table:
+    lines = []
+    for name in comparison.configurations:
+        results = [result for case in comparison.cases.values() if (result := case[name].result)]
+        totals: dict[str, PluginStatistics] = {}
+        for entry in (entry for result in results for entry in cut_families(result)):
+            totals.setdefault(entry.name, PluginStatistics(entry.name, entry.kind)).add(entry)
+        for family, total in totals.items():
+            counts = (
+                _amount(n / len(results), "nodes") for n in (total.calls, total.found, total.used)
+            )
+            lines.append([name, family, *counts, _amount(total.seconds / len(results), "seconds")])
+    header = ("Configuration", "Family", "Calls", "Found", "Added", "Seconds")
+    return Table("Cuts", header, lines, "Means over each configuration's finished runs.", labels=2)
+
+
+def spread(comparison: Comparison) -> Table:
+    lines = []
+    for instance, runs in comparison.by_instance.items():
+        for name in comparison.configurations:
+            own = [run for run in runs if run.configuration == name]
+            done = [run for run in own if run.result]
+            line = [instance, name, f"{sum(run.solved for run in own)}/{len(own)}"]
+            for measure in ("nodes", "seconds"):
+                values = [run.measure(measure) for run in done]
+                line += [_amount(f(values) if done else None, measure) for f in (min, median, max)]
+            lines.append(line)
+    figures = (f"{w} {m}" for m in ("nodes", "seconds") for w in ("Least", "Median", "Most"))
+    header = ("Instance", "Configuration", "Solved", *figures)
+    note = "A difference between configurations that is smaller than this spread may be chance."
+    return Table("Spread over seeds", header, lines, note, labels=2)
+
+
 TABLES: dict[str, Callable[[Comparison], Table]] = {
     "summary": summary,
     "nodes": partial(effort, measure="nodes"),
     "seconds": partial(effort, measure="seconds"),
     "root-bounds": root_bounds,
     "gap-closed": gap_closed,
+    "final-gap": final_gap,
+    "cuts": cuts,
+    "spread": spread,
 }

@@ -35,6 +35,8 @@ class Job(NamedTuple):
     method: str
     """Jobs with the same method run the same code, and so share a warm-up."""
     patience: float | None
+    only_constraints: bool = False
+    """Of the plugins, leave out all that do not define the problem."""
 
 
 def machine() -> dict[str, Any]:
@@ -93,7 +95,12 @@ class _Solver:
             return _local(value, job.files[value], self._scratch) if known else value
 
         options = {name: placed(value) for name, value in pickle.loads(job.options).items()}
-        return options | {"plugins": [*map(placed, options.get("plugins", ()))]} | job.extra
+        plugins = [*map(placed, options.get("plugins", ()))]
+        if job.only_constraints:
+            from quadbnb.plugins import Loaded
+
+            plugins = Loaded.of(plugins)["constraints"]
+        return options | {"plugins": plugins} | job.extra
 
     def _solve(self, instance: bytes, job: Job, warming: bool = False) -> tuple[Any, bool]:
         """The result, and whether any code was imported or compiled for it."""
@@ -110,6 +117,8 @@ class _Solver:
         return result, self._loading > 0 or len(sys.modules) > modules
 
     def answer(self, instance: bytes, job: Job) -> dict[str, Any]:
+        from bnb.search.debug import CHECK
+
         if job.method not in self._warm:
             for _ in range(MOST_WARM_UPS):
                 if not self._solve(instance, job, warming=True)[1]:
@@ -118,7 +127,8 @@ class _Solver:
         result, loaded = self._solve(instance, job)
         if loaded and result.seconds - self._loading < REPEAT_BELOW_SECONDS:
             result, _ = self._solve(instance, job)
-        seconds = max(result.seconds - self._loading, 0.0)
+        checking = sum(entry.seconds for entry in result.statistics if entry.kind == CHECK)
+        seconds = max(result.seconds - self._loading - checking, 0.0)
         return {"status": result.status.value, "result": result.to_dict() | {"seconds": seconds}}
 
 

@@ -35,6 +35,8 @@ class Plan:
     baseline: str
     optimum: dict[str, Any] | None
     """The options with which each instance's start is found, if runs start from the optimum."""
+    shares_plugins: bool
+    """Whether those options have the shared plugins, which are on trial and must not find it."""
     kill_after: float | None
     shifts: dict[str, float]
 
@@ -85,6 +87,8 @@ def _plan(data: Mapping[str, Any], base: Path, name: str) -> Plan:
         seeds=seeds,
         baseline=baseline,
         optimum=_optimum(data, shared, configurations.values(), base),
+        shares_plugins="plugins" in shared
+        and not {"plugin", "plugins"} & {*data.get("optimum", {})},
         kill_after=None if kill_after is None else real_number("kill_after", kill_after, 0.1),
         shifts={
             "nodes": real_number("node_shift", data.get("node_shift", 10), 0),
@@ -173,7 +177,7 @@ def check_names(plan: Plan, kinds: set[str]) -> None:
     }
     installed = plugins.installed()
     for label, options in plan.configurations.items():
-        for option in ("relaxation",) if options.get("plugins") else known:
+        for option in () if options.get("plugins") else known:
             value = options.get(option)
             for name in value if isinstance(value, tuple) else (value,):
                 if isinstance(name, str) and name not in (*known[option], *installed):

@@ -14,7 +14,10 @@ def solved(monkeypatch):
 
     def attempt(token, instance, job):
         calls.append(pickle.loads(job.options) | job.extra)
-        result = qb.solve(pickle.loads(instance), **calls[-1])
+        try:
+            result = qb.solve(pickle.loads(instance), **calls[-1])
+        except qb.PluginError as error:
+            return {"status": "error", "message": f"PluginError: {error}", "machine": {}}
         return {"status": result.status.value, "result": result.to_dict(), "machine": {}}
 
     monkeypatch.setattr(venues, "attempt", attempt)
