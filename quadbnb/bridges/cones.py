@@ -42,14 +42,18 @@ class ConeRows:
         else:
             upper[column] = min(upper[column], limit)
 
+    def named(self, entry: Formula, lower: float = -math.inf) -> Formula:
+        """A new column that equals the entry."""
+        column = variable(len(self.domain[0]))
+        for side, value in zip(self.domain, (lower, math.inf, False), strict=True):
+            side.append(value)  # type: ignore[attr-defined]
+        self.zero(column - entry)
+        return column
+
     def _signed(self, entry: Formula) -> Formula:
         """The entry, kept nonnegative in a way that shows in the bounds."""
         if len(entry.linear) > 1 or (entry.linear and entry.constant):
-            column = variable(len(self.domain[0]))
-            for side, value in zip(self.domain, (0.0, math.inf, False), strict=True):
-                side.append(value)  # type: ignore[attr-defined]
-            self.zero(column - entry)
-            return column
+            return self.named(entry, 0.0)
         self.nonnegative(entry)
         return entry
 

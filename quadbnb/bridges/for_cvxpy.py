@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from cvxpy import settings
@@ -15,12 +15,13 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
-from bnb.algebra.formula import Formula
+from bnb.algebra.formula import Formula, total
 from bnb.common import Floats
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
 from bnb.result import Result, Status
 from quadbnb.bridges.cones import ConeRows, affine_rows
+from quadbnb.bridges.shortcuts import remove_go_betweens, unsquared, with_values
 from quadbnb.solving import solve
 from quadbnb.subsolves.starts import NOT_COMPLETED, usable_start
 
@@ -59,14 +60,20 @@ class Solver(ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
-        model = model_of(data)
+        model, derived, squared = translate(
+            data, {"absolute_gap", "callbacks"}.isdisjoint(solver_opts)
+        )
         options = {"gap": GAP, "verbose": verbose} | dict(solver_opts)
         options.pop("use_quad_obj", None)
         if warm_start:
             options.setdefault("start", usable_start(model, _values_so_far(data, model)))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", NOT_COMPLETED)  # CVXPY asks for warm starts unbidden
-            return solve(model, **options)
+            result = solve(model, **options)
+        if result.solution is not None:
+            values, x = result.solution["values"], model.array(result.solution)
+            values |= {f"x{column}": float(value.evaluate(x)) for column, value in derived.items()}
+        return unsquared(result) if squared else result
 
     def invert(self, result: Result, inverse_data: Any) -> Solution:
         status = _STATUSES.get(result.status, settings.USER_LIMIT)
@@ -95,15 +102,8 @@ class _Value(float):
 
     def __neg__(self) -> float:
         result = self.attributes[settings.EXTRA_STATS]
-        names = ("objective", "bound", "root_bound", "initial_bound", "initial_objective")
-        turned = {name: _negated(getattr(result, name)) for name in names}
-        history = tuple(
-            step._replace(bound=_negated(step.bound), objective=_negated(step.objective))
-            for step in result.history
-        )
-        self.attributes[settings.EXTRA_STATS] = replace(
-            result, sense="maximise", history=history, **turned
-        )
+        turned = replace(with_values(result, _negated), sense="maximise")
+        self.attributes[settings.EXTRA_STATS] = turned
         return -float(self)
 
 
@@ -111,7 +111,15 @@ def _negated(value: float | None) -> Any:
     return None if value is None else 0.0 - value
 
 
-def model_of(data: dict[str, Any]) -> Model:
+class Translation(NamedTuple):
+    model: Model
+    derived: dict[int, Formula]
+    """The values of the columns that were taken out."""
+    squared: bool
+    """Whether the objective is the square of CVXPY's, which is a norm."""
+
+
+def translate(data: dict[str, Any], may_square: bool) -> Translation:
     """Minimise `offset + c·x + ½ x'Px` with `b − Ax` in a product of cones."""
     cost, stacked = data[settings.C], data[settings.PARAM_PROB].x
     lower, upper = (
@@ -129,22 +137,51 @@ def model_of(data: dict[str, Any]) -> Model:
         cones.zero(entry)
     for entry in islice(entries, sizes.nonneg):
         cones.nonnegative(entry)
+    objective = Formula(data[settings.OFFSET], dict(enumerate(cost.tolist())))
+    sole, derived = _sole_cost(data, cones) if may_square else None, {}
     for size in sizes.soc:
-        cones.second_order(next(entries), list(islice(entries, size - 1)))
+        top, *within = islice(entries, size)
+        if sole is not None and top.columns == {sole} and top.linear[sole] > 0 == top.constant:
+            objective = total(cones.named(entry) ** 2 for entry in within)
+            derived[sole] = objective**0.5 * (1 / top.linear[sole])
+            objective *= float(cost[sole] / top.linear[sole]) ** 2
+            cones.domain[0][sole] = cones.domain[1][sole] = 0.0
+        else:
+            cones.second_order(top, within)
     for _ in range(sizes.exp):
         cones.exponential(*islice(entries, 3))
     for share in sizes.p3d:
         cones.power(share, *islice(entries, 3))
 
+    squared, hessian = bool(derived), _hessian(data, len(cones.domain[0]))
+    derived |= remove_go_betweens(
+        cones, {*np.flatnonzero(cost).tolist(), *hessian.indices.tolist()}
+    )
     names = [f"x{column}" for column in range(len(cones.domain[0]))]
-    objective = Formula(data[settings.OFFSET], dict(enumerate(cost.tolist())))
     program = Program.from_formulas(names, cones.domain, cones.rows, objective)
-    if data.get(settings.P) is not None:
-        hessian = sparse.csr_array(data[settings.P] + data[settings.P].T) / 2
-        hessian.resize(program.hessian.shape)
-        hessian.eliminate_zeros()
-        program = replace(program, hessian=hessian)
-    return Model.from_program(program)
+    program = replace(program, hessian=program.hessian + hessian)
+    return Translation(Model.from_program(program), derived, squared)
+
+
+def _hessian(data: dict[str, Any], size: int) -> sparse.csr_array:
+    if data.get(settings.P) is None:
+        return sparse.csr_array((size, size))
+    hessian = sparse.csr_array(data[settings.P] + data[settings.P].T) / 2
+    hessian.resize((size, size))
+    hessian.eliminate_zeros()
+    return hessian
+
+
+def _sole_cost(data: dict[str, Any], cones: ConeRows) -> int | None:
+    """The column that is the whole objective, if no more than one entry of a cone limits it."""
+    cost = data[settings.C]
+    if np.count_nonzero(cost) != 1 or data[settings.OFFSET] or _hessian(data, len(cost)).nnz:
+        return None
+    column = int(cost.argmax())
+    lower, upper, integer = (side[column] for side in cones.domain)
+    uses = sparse.csc_array(data[settings.A])[:, [column]].count_nonzero()
+    free = lower <= 0 and upper == np.inf and not integer
+    return column if cost[column] > 0 and uses == 1 and free else None
 
 
 def _values_so_far(data: dict[str, Any], model: Model) -> Floats:
