@@ -3,16 +3,15 @@
 This is the only public module. Names load on first use, so that importing it is quick.
 """
 
-import sys
 import typing
 
 from quadbnb.installation import check_installation as _check_installation
+from quadbnb.installation import import_after as _import_after
 from quadbnb.versions import VERSION as _VERSION
 
 __version__ = _VERSION
 _check_installation()
-if "pyomo.environ" in sys.modules:  # Pyomo finds no plugins by itself
-    __import__("quadbnb.bridges.for_pyomo")
+_import_after("pyomo.environ", "quadbnb.bridges.for_pyomo")  # Pyomo finds no plugins by itself
 
 if typing.TYPE_CHECKING:
     from bnb.algebra import functions

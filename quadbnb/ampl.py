@@ -61,7 +61,7 @@ def _whole(text: str) -> int:
 
 
 _KEYWORDS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("gap", "time_limit", "memory_limit", "node_limit"), float),
+    **dict.fromkeys(("gap", "absolute_gap", "time_limit", "memory_limit", "node_limit"), float),
     **dict.fromkeys(("seed", "workers", "cut_rounds"), _whole),
     **dict.fromkeys(("relaxation", "cuts", "heuristics", "branching", "node_selection"), str),
     **dict.fromkeys(("assume_convex", "recognise", "verbose", "warmstart"), _flag),
@@ -72,6 +72,7 @@ _KEYWORDS: dict[str, Callable[[str], Any]] = {
 _OTHER_NAMES = {
     "algorithm": "relaxation",
     "allowable_fraction_gap": "gap",
+    "allowable_gap": "absolute_gap",
     "mipgap": "gap",
     "timelimit": "time_limit",
     "plugin": "plugins",

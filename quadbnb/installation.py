@@ -1,8 +1,10 @@
-"""Checks on where quadbnb is installed, made when it is imported."""
+"""What is done when quadbnb is imported: a check on its packages, and a hook for other tools."""
 
+import importlib.machinery
 import importlib.util
 import os
 import sys
+from typing import Any
 
 PACKAGES = ("bnb", "cuts", "heuristics", "relaxations")
 
@@ -20,3 +22,32 @@ def check_installation() -> None:
             raise ImportError(
                 f"{place} shadows quadbnb's own package {name!r}: rename it, to my_{name} say"
             )
+
+
+def import_after(first: str, second: str) -> None:
+    """Import the module `second` as soon as `first` has been imported, which may be never."""
+    if first in sys.modules:
+        importlib.import_module(second)
+    else:
+        sys.meta_path.insert(0, _Follower(first, second))
+
+
+class _Follower:
+    """A finder that leaves the finding to the others, and only adds to what the loader does."""
+
+    def __init__(self, first: str, second: str) -> None:
+        self._first, self._second = first, second
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> Any:
+        if name != self._first:
+            return None
+        spec: Any = importlib.machinery.PathFinder.find_spec(name, path)
+        if spec is not None:
+            execute = spec.loader.exec_module
+
+            def execute_both(module: Any) -> None:
+                execute(module)
+                importlib.import_module(self._second)
+
+            spec.loader.exec_module = execute_both
+        return spec

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from pathlib import Path
 
@@ -43,6 +44,37 @@ def test_pyomo_calls_the_installed_command():
     assert pyo.check_optimal_termination(results)
     assert (model.z.value, model.on.value) == (2, 1)
     assert model.x.value == pytest.approx(pyo.log(2), abs=1e-5)
+    best = pyo.value(model.gain)
+    assert (results.problem.lower_bound, results.problem.upper_bound) == pytest.approx(
+        (best, best), rel=1e-5
+    )
+
+
+def test_pyomo_passes_a_warm_start_and_reads_the_bound():
+    model, solver = pyomo_model(), qb.PyomoSolver()
+    if not solver.available(exception_flag=False):
+        pytest.skip("the quadbnb command is not installed")
+    model.z.value, model.on.value = 3, 1
+    options = {"node_limit": 0.0, "heuristics": "none"}
+    results = solver.solve(model, warmstart=True, timelimit=60, options=options)
+    assert (model.z.value, model.x.value) == (3, pytest.approx(pyo.log(3), abs=1e-3))
+    assert results.problem.lower_bound == pytest.approx(pyo.value(model.gain))
+    assert pyo.log(2) + 0.86 <= results.problem.upper_bound < float("inf")
+    assert "warmstart" not in solver.options
+
+
+@pytest.mark.parametrize("order", ["quadbnb, pyomo.environ", "pyomo.environ, quadbnb"])
+def test_pyomo_knows_the_solver_whichever_is_imported_first(order):
+    code = f"import {order}; assert pyomo.environ.SolverFactory('quadbnb').warm_start_capable()"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_whole_options_may_be_written_as_floats():
+    options = ampl.parse_options(["node_limit=1e4", "seed=3.0", "cut_rounds=1e1"])
+    assert (options["node_limit"], options["seed"], options["cut_rounds"]) == (10_000, 3, 10)
+    for wrong in ("node_limit=2.5", "seed=0.5"):
+        with pytest.raises(qb.InputError, match=wrong[:4]):
+            ampl.parse_options([wrong])
 
 
 @pytest.mark.parametrize(
