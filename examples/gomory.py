@@ -25,6 +25,5 @@ class Gomory:
             a = np.where(row.whole, row.coefficients % 1, row.coefficients)
             up, down = a / fraction, (np.where(row.whole, 1, 0) - a) / (1 - fraction)
             weights = np.where(row.whole, np.minimum(up, down), np.maximum(up, down))
-            if weights.max(initial=0) < 1e6:
-                # The slacks are measured from this node's bounds, and the side allows for rounding.
-                yield qb.Cut(weights @ row.slacks >= 1 - 1e-7, local=point.depth > 0)
+            # The slacks are measured from this node's bounds, and the side allows for rounding.
+            yield qb.Cut(weights @ row.slacks >= 1 - 1e-7, local=point.depth > 0)
