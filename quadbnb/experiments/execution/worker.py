@@ -10,11 +10,12 @@ import queue
 import shutil
 import sys
 import threading
-import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from bnb.limits import clock
 
 RUNNING, LOADING = "running", "loading"
 WARM_UP_SECONDS, WARM_UP_NODES, MOST_WARM_UPS = 0.5, 20, 6
@@ -80,14 +81,14 @@ class _Solver:
     def _load_starts(self, _event: Any) -> None:
         self._depth += 1
         if self._depth == 1:
-            self._loading -= time.perf_counter()
+            self._loading -= clock()
             self._say(LOADING)
 
     def _load_ends(self, _event: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
             self._say(RUNNING)
-            self._loading += time.perf_counter()
+            self._loading += clock()
 
     def _options(self, job: Job) -> dict[str, Any]:
         def placed(value: Any) -> Any:
