@@ -22,7 +22,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("cut-rounds", int, "N", "at most N rounds of separation a node"),
         ("heuristics", str, "A,B", "heuristics, or none"),
         ("branching", str, "NAME", "branching rule"),
-        ("node-selection", str, "NAME", "default: best-bound"),
+        ("node-selection", str, "NAME", "default: best-bound, or plunging for outer"),
         ("seed", int, "N", "default: 0"),
         ("start", str, "RESULT.json", "a first incumbent"),
         ("debug-solution", str, "RESULT.json", "a known optimum that nothing may cut off"),
