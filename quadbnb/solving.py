@@ -49,7 +49,8 @@ def solve(problem: Problem, **options: Any) -> Result:
             result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
         else:
             result = _search(problem, checked, deadline)
-    return replace(result, notes=(*reading_of(problem).notes, *notes, *result.notes))
+    noted = (*reading_of(problem).notes, *notes, *result.notes)
+    return replace(result, notes=noted, compile_seconds=deadline.compile_seconds())
 
 
 def _search(
@@ -84,7 +85,7 @@ class _Run:
         if options.verbose:
             from quadbnb.progress import ProgressTable
 
-            callbacks.append(stack.enter_context(ProgressTable()))
+            callbacks.append(ProgressTable())
         setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
         self._search = Search(setup)
         if ranking is not None:
