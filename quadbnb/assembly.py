@@ -246,6 +246,7 @@ class Assembly:
             separator=self.manager,
             branching=self._plugin("branching", "pseudocost" if native else rule, rules),
             native_branching=native,
+            holds_rows=entry.holds != "nothing",
             selector=self._plugin("node_selection", selector, SELECTORS),
             heuristics=self._heuristics(entry.heuristics),
             families=[*self.constraints, *self.cuts],

@@ -88,3 +88,20 @@ def test_a_file_offers_a_relaxation_and_keeps_its_helpers(tmp_path, capsys):
     ):
         assert run_cli(*command, *flags) == 0
         assert f'"relaxation": "{used}"' in capsys.readouterr().out
+
+
+def test_a_sum_cannot_be_branched_on_where_no_rows_are_held():
+    class Count:
+        def choose(self, point, candidates):
+            return point.variables["open"].sum()
+
+    problem = qb.generate("ufl", sites=7, customers=9)
+    with pytest.raises(qb.PluginError, match="'open-all' holds no rows"):
+        qb.solve(problem, relaxation=OpenAll(pointing=True), branching=Count())
+
+
+def test_a_search_with_a_users_relaxation_resumes(tmp_path):
+    problem, file = qb.generate("ufl", sites=7, customers=9), tmp_path / "saved"
+    assert qb.solve(problem, relaxation=OpenAll(), node_limit=3, checkpoint=file).open_nodes
+    result = qb.solve(problem, relaxation=OpenAll(), resume=file, gap=0)
+    assert result.objective == pytest.approx(ufl_optimum(problem))
