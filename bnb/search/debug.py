@@ -1,6 +1,5 @@
 """A known optimum that no cut, bound or fixing may remove."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from bnb.algebra.rows import Row, violations_of
 from bnb.common import FEASIBILITY, Floats, PluginError, Solution
 from bnb.gap import beside
+from bnb.limits import clock
 from bnb.node import Changes, Ranges
 from bnb.protocols import Problem
 from bnb.search.plugins import PluginStatistics
@@ -57,12 +57,12 @@ class DebugSolution:
 
     @contextmanager
     def timing(self) -> Iterator[None]:
-        start = time.perf_counter()
+        start = clock()
         try:
             yield
         finally:
             self.statistics.calls += 1
-            self.statistics.seconds += time.perf_counter() - start
+            self.statistics.seconds += clock() - start
 
     def inside(self, lower: Floats, upper: Floats, decisions: Changes | None = None) -> bool:
         with self.timing():
