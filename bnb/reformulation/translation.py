@@ -14,7 +14,7 @@ from bnb.algebra.cut import Cut
 from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import Row
 from bnb.common import Floats, InvalidSolution, Solution
-from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
+from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.reformulated import ReformulatedModel
 from bnb.reformulation.stated_rows import as_stated
@@ -181,8 +181,16 @@ class TranslatedRelaxation:
             ]
         children = self.inner.branch(self._view.node(node), inner)
         return children and [
-            Child(changes, bound * unit, warm) for changes, bound, warm in children
+            Child(self._outward(changes), bound * unit, warm) for changes, bound, warm in children
         ]
+
+    def _outward(self, changes: Changes) -> Changes:
+        column, lower, upper = changes
+        if isinstance(column, Sum):
+            return changes
+        scale = self._view.problem.scale
+        factor = scale.item(column) if type(column) is int else scale[column]
+        return Changes(column, lower * factor, upper * factor)
 
 
 class _TranslatedPlugin:
