@@ -31,6 +31,7 @@ MOST_SEARCHES = 150
 """Of a model that cannot be enumerated, so many different cuts get a search of their own."""
 _SMALL: dict[str, dict[str, Any]] = {
     "ufl": {"sites": 8, "customers": 6},
+    "cfl": {"sites": 6, "customers": 6, "ratio": 2.5},
     "pmedian": {"sites": 8, "p": 3},
     "balanced": {"sites": 3, "customers": 5},
     "qap": {"size": 4},
