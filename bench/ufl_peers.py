@@ -1,4 +1,7 @@
-"""SCIP and Bonmin on a quadratic UFL. Each returns (objective, seconds, proven, nodes)."""
+"""Other solvers on location problems.
+
+SCIP and Bonmin take a quadratic UFL, and return (objective, seconds, proven, nodes).
+"""
 
 import os
 import re
@@ -57,3 +60,30 @@ def bonmin(problem: qb.UFL, cap: float) -> Answer:
         nodes = re.findall(r"iterations and (\d+) nodes", log.read())
     proven = solver.stats()["return_status"] == "SUCCESS" and seconds < cap
     return float(answer["f"]), seconds, proven, int(nodes[-1]) if nodes else None
+
+
+def highs_linear(problem: qb.UFL | qb.PMedian, cap: float) -> tuple[float, float, bool]:
+    """The strong model of linear costs at gap 0. Returns the gap left, the seconds, and if done."""
+    import highspy
+    from scipy import sparse
+
+    sites, customers = problem.sites, problem.customers
+    cost = np.concatenate((problem.opening_cost, problem.service_cost.ravel()))
+    each = sparse.kron(sparse.eye(sites), np.ones((customers, 1)))
+    served = sparse.kron(np.ones((1, sites)), sparse.eye(customers))
+    blocks = [[np.ones((1, sites)), None], [None, served], [-each, sparse.eye(each.shape[0])]]
+    matrix, (fewest, most) = sparse.bmat(blocks, format="csr"), problem.open_range
+    matrix.eliminate_zeros()
+    lower = np.concatenate(([fewest], np.ones(customers), np.full(each.shape[0], -np.inf)))
+    upper = np.concatenate(([most], np.ones(customers), np.zeros(each.shape[0])))
+    highs = highspy.Highs()
+    highs.silent()
+    highs.addVars(len(cost), np.zeros(len(cost)), np.ones(len(cost)))
+    highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+    highs.changeColsIntegrality(sites, np.arange(sites), np.ones(sites, dtype=np.uint8))
+    highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    for option, value in (("time_limit", cap), ("threads", 1), ("mip_rel_gap", 0.0)):
+        highs.setOptionValue(option, value)
+    seconds = timed(highs.run)[1]
+    finished = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getInfo().mip_gap, seconds if finished else min(seconds, cap), finished

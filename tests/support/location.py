@@ -1,0 +1,49 @@
+"""Location instances that need a real tree, and all their plans as arrays."""
+
+import numpy as np
+
+import quadbnb as qb
+
+SCALES = (1.0, 1e-6, 1e9)
+
+
+def sparse_costs(seed, sites=12):
+    """Few cheap sites a customer, so a wide gap; by turns tied, whole and of any size."""
+    rng = np.random.default_rng(seed)
+    dear = rng.random((sites, 40)).argsort(axis=0) >= 3
+    opening, service = rng.uniform(40, 44, sites), rng.uniform(0, 3, dear.shape) + 60 * dear
+    if seed % 2:
+        opening, service = np.full(sites, 40.0), np.floor(service)
+    return opening * SCALES[seed % 3], service * SCALES[seed % 3]
+
+
+def even_ufl(seed, sites=14, **extra):
+    """Scattered points with one opening cost, so that close sites stand in for one another."""
+    drawn = qb.generate("ufl", sites=sites, customers=30, seed=seed)
+    scale = SCALES[seed % 3]
+    return qb.UFL(np.full(sites, 30.0 * scale), (drawn.service_cost + 4) * scale, **extra)
+
+
+def all_plans(problem):
+    """Every allowed count of open sites as lines of zeros and ones, and their costs."""
+    exponent = getattr(problem, "exponent", 1)
+    plans, served = np.zeros((1, 0)), np.full((1, problem.customers), np.inf)
+    for costs in problem.service_cost:
+        if exponent == 1:
+            more = np.minimum(served, costs)
+        else:
+            more = (served ** (1 / (1 - exponent)) + costs ** (1 / (1 - exponent))) ** (1 - exponent)
+        plans = np.column_stack((np.tile(plans, (2, 1)), np.repeat([0.0, 1.0], len(plans))))
+        served = np.vstack((served, more))
+    (fewest, most), counts = problem.open_range, plans.sum(axis=1)
+    allowed = (fewest <= counts) & (counts <= most)
+    return plans[allowed], (plans @ problem.opening_cost + served.sum(axis=1))[allowed]
+
+
+def inside(plans, lower, upper, ranges=()):
+    """Which plans lie in a box, and meet each range of a sum."""
+    within = ((plans >= lower) & (plans <= upper)).all(axis=1)
+    for total, (low, high) in dict(ranges).items():
+        value = plans[:, total.index] @ total.value
+        within &= (low <= value) & (value <= high)
+    return within
