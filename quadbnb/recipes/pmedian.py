@@ -1,6 +1,5 @@
 """The p-median quadratic problem."""
 
-from bnb.common import Solution
 from bnb.problems.pmedian import PMedian
 from bnb.regions import Regions
 from cuts.pmedian.benders import BendersCuts
@@ -18,10 +17,6 @@ def _preference(problem: PMedian) -> tuple[str, ...]:
 
 def _interacts(problem: PMedian, _constrained: object = None) -> str | None:
     return "it takes no interaction costs" if problem.has_interaction else None
-
-
-def _report(problem: PMedian, solution: Solution) -> dict[str, str]:
-    return {f"{part} cost": f"{cost:.10g}" for part, cost in problem.cost_parts(solution).items()}
 
 
 _RULES = {"regions": lambda: Regions(lambda problem: problem.service_cost)}
@@ -94,5 +89,4 @@ RECIPE = Recipe(
     },
     preference=_preference,
     initial_bound=closed_form_bound,
-    report=_report,
 )
