@@ -48,15 +48,28 @@ class _Reader:
         self._value = list(roles)[-1]
         self._sparse = self._value == "distance"
         self._source = source
+        self._folded = {what: _by_folded(ids) for what, ids in self._ids.items()}
         self._table = Table(source, self._match)
 
     def _match(self, cells: Sequence[str]) -> Columns:
         pairs = headers.candidates(cells[:100], self._roles, self._source.columns)
         if len(pairs) == len(self._roles):
             return pairs
-        wide, tall = (_across(cells, self._ids[what], what) for what in ("site", "customer"))
+        wide, tall = (self._across(cells, what) for what in ("site", "customer"))
         whole = len(wide) == len(self._ids["site"])
         return max(pairs, wide if whole else max(wide, tall, key=len), key=len)
+
+    def _across(self, cells: Sequence[str], what: str) -> Columns:
+        """The columns that ids head, in any capitals, if they are most of the ids or the cells."""
+        ids, found = self._ids[what], Columns()
+        names = [unicodedata.normalize("NFC", str(cell)) for cell in cells]
+        exact = set(names)
+        for column, name in enumerate(names):
+            meant = self._folded[what].get(name.casefold(), name) if column else name
+            name = name if meant in exact else meant
+            if name in ids and (column or names.count(name) == 1):
+                found.setdefault(f"{what} {name}", []).append(column)
+        return found if len(found) == len(ids) or 2 * len(found) >= len(cells) > 1 else {}
 
     def read(self) -> Pairs:
         table = self._table
@@ -167,11 +180,7 @@ class _Reader:
             warn(f"{self._table.title} has no {line} for the {who}, so none of those pairs is used")
 
 
-def _across(cells: Sequence[str], ids: Ids, what: str) -> Columns:
-    """The columns that these ids head, if they are most of the ids or of the cells."""
-    found: Columns = {}
-    for column, cell in enumerate(cells):
-        name = unicodedata.normalize("NFC", str(cell))
-        if name in ids and (column or cells.count(cell) == 1):
-            found.setdefault(f"{what} {name}", []).append(column)
-    return found if len(found) == len(ids) or 2 * len(found) >= len(cells) > 1 else {}
+def _by_folded(ids: Ids) -> dict[str, str]:
+    """The ids by their lower case, where that tells them apart."""
+    folded = {name.casefold(): name for name in ids}
+    return folded if len(folded) == len(ids) else {}

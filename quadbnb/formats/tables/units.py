@@ -57,6 +57,8 @@ def is_unit_row(cells: Sequence[str], below: Sequence[str], ids: Sequence[int]) 
     """
     if any(numerals.is_number(cell) or cell in (*ERRORS, UNSAVED) for cell in cells):
         return False
+    if all(cell in ("", "-", "–", "—") for cell in cells):
+        return True
     pairs = enumerate(zip(cells, below, strict=False))
     words = [c.casefold() for k, (c, value) in pairs if k not in ids and numerals.is_number(value)]
     words = [word for word in words if word not in MISSING]
