@@ -11,7 +11,7 @@ import numpy as np
 from bnb.common import Ints, InvalidSolution, Solution
 from bnb.gap import cutoff_for, relative_gap
 from bnb.limits import Deadline, interrupt_on
-from bnb.problems.location import LocationProblem
+from bnb.problems.location import BrokenRule, LocationProblem
 from bnb.problems.location.ids import listed
 from bnb.problems.location.obstacles import rules_of
 from bnb.result import Result, Status
@@ -68,10 +68,11 @@ def _today(
 
     def cost(**changes: Any) -> tuple[float | None, str | None]:
         present = problem.with_only(sites, **changes)
-        if present.kind != "balanced":
-            try:
-                return present.evaluate({"open": sites}), None
-            except InvalidSolution as error:
+        try:
+            return present.evaluate({"open": sites}), None
+        except InvalidSolution as error:
+            # A balanced plan that reaches everyone still lacks its assignment.
+            if isinstance(error, BrokenRule) or present.kind != "balanced":
                 return None, f"today's sites are not a plan: {error}"
         share = Deadline(deadline.remaining() / 3 if options.time_limit is not None else None)
         with interrupt_on(share, signal.SIGINT):
@@ -148,7 +149,10 @@ def _with_alternatives(
         notes.append(f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan")
     elif len(plans) < wanted:
         notes.append(f"{len(plans) - 1} of {wanted - 1} alternatives are proven: {status.value}")
-    (objective, best), *rest = sorted(plans, key=lambda plan: plan[0])
+    plans.sort(key=lambda plan: plan[0])
+    if options.gap and plans[1:]:
+        notes.append(f"the order of the plans is proven to within the gap of {options.gap:g}")
+    (objective, best), *rest = plans
     keys = ("objective", "solution", "opens", "closes")
     entries = ((value, plan, *_changes(problem, best, plan)) for value, plan in rest)
     bound = min(objective, -math.inf if result.bound is None else result.bound)

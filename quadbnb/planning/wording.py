@@ -8,6 +8,8 @@ from bnb.problems.location import LocationProblem
 from bnb.result import Result
 from quadbnb.planning.plan import Plan, called
 
+COST_DIGITS = 7
+
 
 def amount(value: float | None, digits: int = 6) -> str:
     """For people: at least `digits` significant digits, and commas for thousands."""
@@ -59,7 +61,7 @@ def today_lines(problem: LocationProblem, result: Result, most: int) -> dict[str
     if (today := result.today) is None:
         return {}
     cost, count = today["objective"], len(today["open"])
-    figure = "no objective (see the note)" if cost is None else f"{cost:.10g}"
+    figure = "no objective (see the note)" if cost is None else amount(cost, COST_DIGITS)
     lines = {"Today": f"{figure}, with {count:,} site{'s' * (count != 1)}"}
     if result.solution is not None and result.objective is not None:
         if cost is not None:
@@ -74,7 +76,11 @@ def alternative_rows(problem: LocationProblem, result: Result, most: int) -> lis
     best, base = result.solution or {}, result.objective or 0.0
     return [
         (
-            *(str(number), f"{other['objective']:.10g}", difference(other["objective"], base)),
+            *(
+                str(number),
+                amount(other["objective"], COST_DIGITS),
+                difference(other["objective"], base),
+            ),
             *changes_text(problem, best["open"], other["solution"]["open"], most),
         )
         for number, other in enumerate(result.alternatives, 1)
@@ -84,7 +90,9 @@ def alternative_rows(problem: LocationProblem, result: Result, most: int) -> lis
 def plan_lines(plan: Plan, most: int) -> dict[str, str]:
     lines = {"Open": sites_text(plan.problem, np.flatnonzero(plan.is_open), most)}
     if len(costs := plan.costs) > 1:
-        lines |= {f"{part.capitalize()} cost": f"{cost:.10g}" for part, cost in costs.items()}
+        lines |= {
+            f"{part.capitalize()} cost": amount(cost, COST_DIGITS) for part, cost in costs.items()
+        }
     if plan.is_split:
         split = np.count_nonzero(np.bincount(plan.pairs.customer) > 1)
         lines["Split"] = f"{split:,} of {plan.problem.customers:,} customers use several sites"

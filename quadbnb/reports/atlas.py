@@ -44,7 +44,7 @@ def map_html(problem: LocationProblem, plan: Plan | None) -> str:
             marks = "".join(_mark(at_customer[k], about[k]) for k in group)
         dots.append(f'<g stroke="{colour}" stroke-width="{dot:.1f}">{marks}</g>')
 
-    closed, opened, names = [], [], []
+    closed, opened, names = list[str](), list[str](), list[str]()
     for site, text in enumerate(_about_sites(problem, plan) if len(sites) else ()):
         change, chosen = changes[site], bool(is_open[site])
         size = square if chosen or change else dot + 1
@@ -61,9 +61,8 @@ def map_html(problem: LocationProblem, plan: Plan | None) -> str:
         )
         (opened if chosen or change else closed).append(f"<g><title>{text}</title>{paths}</g>")
         if chosen or change:
-            label = (problem.site_labels and problem.site_labels[site]) or called(
-                problem, "site", site
-            )
+            label = problem.site_labels[site] if problem.site_labels else ""
+            label = label or called(problem, "site", site)
             names.append(
                 f'<g transform="translate({at_site[site]})">'
                 f'<text x="{square / 2 + 7:.0f}" y="4">{as_html(label[:30])}</text></g>'

@@ -69,7 +69,12 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
 
     _check_pair(problem, result)
     facts, cards, notes = summary_lines(problem, result, _MOST_OPEN, plan=False), [], result.notes
+    subtitle = f"{result.sense} {repr(problem).strip('<>')}"
     if isinstance(problem, LocationProblem):
+        facts["Model"] = subtitle
+        subtitle = (
+            f"A plan for {problem.customers:,} customers and {problem.sites:,} possible sites"
+        )
         cards, notes = [*plan_cards(problem, result), page.heading("The solver's details")], ()
     cards.append(page.tiles([(label, facts.pop(label, "-")) for label in _HEADLINE]))
     if result.found_by:
@@ -85,5 +90,4 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
         page.facts_card("Options", ((k, option_text(v)) for k, v in result.options.items()))
     )
     cards.append(page.facts_card("Versions", result.versions.items()))
-    subtitle = f"{result.sense} {repr(problem).strip('<>')}"
     write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards, has_map(problem)))

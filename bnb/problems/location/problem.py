@@ -282,8 +282,9 @@ class LocationProblem(DataProblem):
     def with_only(self, sites: Ints, **changes: Any) -> Self:
         """The problem in which just these sites open, whatever the rules on sites were."""
         others = np.setdiff1d(np.arange(self.sites), sites)
-        rules = {"keep": self.ids_of(sites), "forbid": self.ids_of(others), "today": None}
-        return replace(self, **rules, **self._counting(len(sites)), **changes)
+        changes |= self._counting(len(sites))
+        keep, forbid = self.ids_of(sites), self.ids_of(others)
+        return replace(self, keep=keep, forbid=forbid, today=None, **changes)
 
     # A plan's figures.
 

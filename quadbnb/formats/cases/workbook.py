@@ -30,7 +30,7 @@ def write_workbook(path: str | os.PathLike[str], plan: Plan, result: Result | No
     sites = plan.sites()
     open_first = sorted(range(plan.problem.sites), key=lambda site: not plan.is_open[site])
     sites["open"] = [int(is_open) for is_open in sites["open"]]
-    tables = {
+    tables: dict[str, Columns] = {
         "Sites": {key: [column[k] for k in open_first] for key, column in sites.items()},
         "Customers": plan.customers(),
         "Shares": plan.shares(),
