@@ -104,7 +104,7 @@ def test_a_failing_plugin_exits_1_and_an_interrupt_130(tmp_path, capsys):
         ("plant.json --cuts vub --relaxation perspective", "lacks the block 'customer_cost'"),
         ("plant.json --cuts arc-flow --set exponent=3", "'arc-flow' cannot apply"),
         ("plant.json --relaxation sdp", "unknown relaxation 'sdp'"),
-        ("plant.json --heuristics tabu", "unknown heuristic 'tabu'"),
+        ("plant.json --heuristics luck", "unknown heuristic 'luck'"),
         ("plant.json --branching x", "unknown branching rule 'x'"),
         ("plant.json --node-selection x", "unknown node selector 'x'"),
         ("plant.json --problem qap", "holds the problem 'ufl', not 'qap'"),

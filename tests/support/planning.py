@@ -76,13 +76,15 @@ def value_of(problem, sites):
 def _transport(cost, capacity, demand):
     from scipy.optimize import linprog
 
-    usable, unit = np.isfinite(cost), cost.max(where=np.isfinite(cost), initial=0) or 1.0
+    usable = np.isfinite(cost)
+    cost = np.where(usable, cost, 0)
+    unit = cost.min(where=cost > 0, initial=cost.max()) or 1.0
     answer = linprog(
-        np.where(usable, cost / unit, 0).ravel(),
+        np.minimum(cost / unit, 1e7).ravel(),  # enough to avoid a vast cost wherever that can be
         np.kron(np.eye(len(capacity)), demand),
         capacity,
         np.kron(np.ones(len(capacity)), np.eye(len(demand))),
         np.ones(len(demand)),
         [(0, float(allowed)) for allowed in usable.ravel()],
     )
-    return answer.fun * unit if answer.status == 0 else np.inf
+    return cost.ravel() @ np.where(answer.x > 1e-12, answer.x, 0) if answer.status == 0 else np.inf
