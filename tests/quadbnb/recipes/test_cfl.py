@@ -1,5 +1,6 @@
 """`cfl` under what the driver offers every problem."""
 
+import csv
 import dataclasses
 import time
 
@@ -8,6 +9,7 @@ import pytest
 import quadbnb as qb
 from bnb.parallel import coordinator
 from quadbnb.longrun import run
+from tests.support import run_cli
 
 PLANT = dataclasses.replace(
     qb.generate("cfl", sites=40, customers=40), opening_cost=[200] * 40, capacity=100
@@ -61,3 +63,13 @@ def test_a_rule_may_branch_on_a_sum(solved):
 def test_no_time_still_gives_a_plan_and_a_bound(solved):
     result = qb.solve(PLANT, time_limit=1e-9)
     assert 0 < result.bound <= solved.objective <= result.objective
+
+
+def test_an_experiment_generates_and_solves_it(tmp_path):
+    (plan := tmp_path / "plan.toml").write_text(
+        '[[instances]]\ngenerator = "cfl"\nsizes = [{ sites = 6, customers = 8, ratio = 2 }]\n'
+        '[configurations.default]\n[configurations.lp]\nrelaxation = "linear"\n'
+    )
+    assert run_cli("experiment", plan, "-o", tmp_path / "out", "--quiet") == 0
+    with open(tmp_path / "out" / "runs.csv", encoding="utf-8-sig") as file:
+        assert [row["status"] for row in csv.DictReader(file)] == ["optimal"] * 2

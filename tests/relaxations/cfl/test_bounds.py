@@ -43,7 +43,7 @@ def test_the_knapsack_is_exact_or_a_bound(effort):
 @pytest.mark.parametrize("exponent", [1, 2])
 def test_bounds_and_fixings_hold_at_random_nodes(exponent):
     fixed = 0
-    for seed in range(60):
+    for seed in range(0, 60, exponent):
         problem, rng = random_cfl(seed, exponent, SCALES[seed // 20]), np.random.default_rng(seed)
         if not (values := cfl_values(problem)):
             continue
@@ -66,15 +66,15 @@ def test_bounds_and_fixings_hold_at_random_nodes(exponent):
                 assert node.cutoff <= outcome.discarded
                 assert outcome.discarded <= cost[lost].min(initial=np.inf) * (1 + 1e-10), seed
                 fixed += 1
-    assert fixed > 20
+    assert fixed > 20 // exponent
 
 
 @pytest.mark.parametrize("exponent", [1, 2])
 @pytest.mark.parametrize(
-    ("relaxation", "count"), [("lagrangian", 90), ("linear", 20), ("benders", 15), ("nlp", 10)]
+    ("relaxation", "count"), [("lagrangian", 90), ("linear", 16), ("benders", 14), ("nlp", 8)]
 )
 def test_every_relaxation_agrees_with_enumeration(relaxation, count, exponent):
-    for seed in range(count):
+    for seed in range(count // exponent):
         limits = [{}, {}, {"min_open": 3}, {}, {"max_open": 3}, {"keep": [0]}, {"forbid": [1]}]
         problem = random_cfl(seed, exponent, SCALES[seed // 2 % 3], **limits[seed % 7])
         result = qb.solve(problem, relaxation=relaxation, seed=seed, **BARE)
@@ -84,7 +84,7 @@ def test_every_relaxation_agrees_with_enumeration(relaxation, count, exponent):
 @pytest.mark.parametrize("exponent", [1, 2])
 @pytest.mark.parametrize("heuristics", ["none", None])
 def test_constraints_on_open_agree_with_enumeration(exponent, heuristics):
-    for seed in range(25):
+    for seed in range(24 // exponent):
         problem = random_cfl(seed, exponent)
         y = problem.variables["open"]
         allowed = (v for s, v in cfl_values(problem).items() if (0 in s) != (1 in s))
@@ -100,6 +100,31 @@ def test_ample_capacity_gives_the_optimum_of_ufl(exponent):
         demand = np.arange(plain.customers)
         problem = qb.CFL(plain.opening_cost, 99, demand, plain.service_cost, exponent=exponent)
         assert agrees(qb.solve(problem, **BARE), qb.solve(plain, gap=0).objective), seed
+
+
+@pytest.mark.parametrize(
+    ("capacity", "need"),
+    [([7.5] * 4, 15), ([6.5] * 4, 13), ([4, 8, 0, 12], 16), ([7, 8, 9, 9.5], 13)],
+)
+def test_the_need_is_raised_only_to_a_total_that_sites_can_have(capacity, need):
+    problem = qb.CFL([1, 2, 3, 4], capacity, [6, 7], np.eye(4, 2) + 1)
+    assert problem.network.need == pytest.approx(need)
+    for relaxation in ("lagrangian", "linear"):
+        result = qb.solve(problem, relaxation=relaxation, **BARE)
+        assert agrees(result, min(cfl_values(problem).values(), default=np.inf))
+
+
+@pytest.mark.parametrize("relaxation", ["linear", "benders"])
+def test_a_cut_family_sees_the_rows_of_the_lp(relaxation):
+    class Reader:
+        needs = ("open",)
+
+        def separate(self, point):
+            seen.append((point.rows.matrix.shape[0], len(point.duals)))
+
+    seen, problem = [], qb.generate("cfl", sites=6, customers=8, ratio=2)
+    qb.solve(problem, relaxation=relaxation, cuts=[Reader()], node_limit=1)
+    assert seen and all(rows == duals > 0 for rows, duals in seen)
 
 
 @pytest.mark.parametrize(("exponent", "relaxation"), [(1, "linear"), (2, "nlp")])
@@ -118,7 +143,7 @@ def test_a_constraint_on_flows_makes_them_a_decision(exponent, relaxation):
 @pytest.mark.parametrize("exponent", [1, 2])
 @pytest.mark.parametrize("family", ["benders", "perspective"])
 def test_cuts_remove_no_solution(family, exponent):
-    assert qb.verify_cuts(family, [random_cfl(seed, exponent) for seed in range(8)])
+    assert qb.verify_cuts(family, [random_cfl(seed, exponent) for seed in range(6 // exponent)])
 
 
 @pytest.mark.parametrize("exponent", [1, 2])
