@@ -38,7 +38,7 @@ class Monitor:
         self.sign = -1.0 if search.setup.traits.maximise else 1.0
         self.describe: Callable[[Solution], Solution] = self._context.problem.describe
         self.history: list[Progress] = []
-        self.notes: list[str] = []
+        self.notes = self._context.notes
         self.tree: list[TreeNode] | None = [] if search.setup.record else None
 
     def outward(self, value: float) -> float | None:

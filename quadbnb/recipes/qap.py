@@ -2,15 +2,30 @@
 
 from bnb.problems.qap import QAP
 from quadbnb.recipes.recipe import Recipe, RelaxationEntry, of_problem, part
-from quadbnb.recipes.structured import LEVELLING, search_heuristics, with_rlt
+from quadbnb.recipes.structured import LEVELLING, combinatorial, search_heuristics, with_rlt
 
+_SMALLEST_MIXED = 16  # below that, rlt1 ends before dnn has bounded the root
 _LARGEST_RLT = 200  # its working space takes about 60 n³ bytes
 _LARGEST_LP = 30  # it has n⁴ columns
+
+
+def _preference(problem: QAP) -> tuple[str, ...]:
+    if problem.size > _LARGEST_RLT:
+        return ("gilmore-lawler",)
+    return ("mixed" if problem.size >= _SMALLEST_MIXED else "rlt1", *LEVELLING, "linear")
+
 
 RECIPE = Recipe(
     summary="quadratic assignment",
     problem_type=QAP,
     relaxations={
+        "mixed": combinatorial(
+            "dnn at the nodes where it pays, and rlt1 at the others",
+            part("relaxations.qap.dnn:where_it_pays"),
+        ),
+        "dnn": combinatorial(
+            "the doubly nonnegative semidefinite bound", part("relaxations.qap.dnn:everywhere")
+        ),
         **with_rlt("relaxations.qap.rlt1:AssignmentRLT"),
         "linear": RelaxationEntry(
             "the level-1 RLT as a linear program, which holds cuts",
@@ -25,8 +40,6 @@ RECIPE = Recipe(
         greedy=("place the busiest item first", "heuristics.qap.greedy:Greedy"),
         tabu=("tabu search over exchanges of two items", "heuristics.qap.tabu:Tabu"),
     ),
-    preference=lambda p: (
-        ("rlt1", *LEVELLING, "linear") if p.size <= _LARGEST_RLT else ("gilmore-lawler",)
-    ),
+    preference=_preference,
     initial_bound=part("relaxations.qap.levelled:closed_form_bound"),
 )

@@ -1,5 +1,6 @@
 """The smaller QAP that is left at a node, once its assigned items are taken out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -125,3 +126,14 @@ def reduce(
         for t in range(k, width):
             block[3, s, t] = np.inf
     return Reduced(items, locations, location_of, block[0], block[1], block[2], block[3], constant)
+
+
+def restrict(
+    data: Sequence[np.ndarray] | np.ndarray, lower: np.ndarray, upper: np.ndarray, constant: float
+) -> Reduced | None:
+    """What these bounds leave of flow, distance and linear cost. None if they clash."""
+    flow, distance, linear = data
+    allowed, location_of = np.empty(flow.shape, np.bool_), np.empty(len(flow), np.int64)
+    if not propagate(lower, upper, allowed, location_of):
+        return None
+    return reduce(flow, distance, linear, allowed, location_of, constant)

@@ -1,13 +1,17 @@
 """Small seeded QAPs, trees and structures, with all their solutions written out."""
 
+import importlib
 import itertools
 
 import networkx as nx
 import numpy as np
 
+from bnb.limits import Deadline
+from bnb.node import Subproblem, Verdict
 from bnb.problems.qap import QAP
 from bnb.problems.qmst import QMST
 from bnb.problems.structured import StructuredProblem
+from bnb.search.point import Context
 
 STYLES = ("whole", "real", "negative", "ties", "sparse", "tiny", "huge", "big-m", "offset")
 RELAXATIONS = [
@@ -15,7 +19,7 @@ RELAXATIONS = [
     for kind in ("qap", "qmst", "structured")
     for name in ("rlt1", "levelling", "gilmore-lawler")
     if (kind, name) != ("structured", "rlt1")
-]
+] + [("qap", "dnn")]
 
 
 class OnePerGroup:
@@ -122,3 +126,54 @@ def case(kind, seed):
         pair = problem.pair_cost
         linear = problem.edge_cost if kind == "qmst" else problem.linear_cost
     return problem, points, ((points @ pair) * points).sum(axis=1) + points @ linear
+
+
+def build(problem, name):
+    recipe = importlib.import_module(f"quadbnb.recipes.{problem.kind}").RECIPE
+    return recipe.relaxations[name].build(Context(problem))
+
+
+def least(points, values, lower, upper):
+    return values[((points >= lower) & (points <= upper)).all(axis=1)].min(initial=np.inf)
+
+
+def check_node(relaxation, node, points, values):
+    """Returns the outcome, or None where the search would go no deeper."""
+    noise = 1e-14 * np.abs(values).min() + 1e-15 * np.ptp(values) * (values.min() <= 0)
+    truth = least(points, values, node.lower, node.upper)
+    outcome = relaxation.solve(node)
+    if outcome.verdict is Verdict.INFEASIBLE:
+        assert truth == np.inf
+        return None
+    assert outcome.verdict is Verdict.BOUNDED
+    assert outcome.bound <= truth + noise
+    if outcome.bound >= node.cutoff:
+        return None
+    after = Subproblem(node.lower.copy(), node.upper.copy(), node.deadline, node.cutoff)
+    if outcome.fixings is not None:
+        column, after.lower[column], after.upper[column] = outcome.fixings
+    kept = [least(points, values, outcome.x, outcome.x)]
+    for (column, low, high), bound, _ in relaxation.branch(after, outcome):
+        lower, upper = after.lower.copy(), after.upper.copy()
+        lower[column], upper[column] = low, high
+        kept.append(least(points, values, lower, upper))
+        assert bound <= kept[-1] + noise + 1e-14 * abs(bound) or bound == kept[-1]
+    if min(kept) > truth + noise + 1e-14 * abs(truth):
+        assert truth + noise >= max(node.cutoff, outcome.discarded or -np.inf)
+    return outcome
+
+
+def dive(kind, name, seed):
+    problem, points, values = case(kind, seed)
+    relaxation, rng = build(problem, name), np.random.default_rng(seed)
+    for cutoff in (np.inf, np.quantile(values, 0.1), np.nextafter(values.min(), np.inf)):
+        lower, upper, _ = problem.domain()
+        warm_start = None
+        for depth in range(8):
+            node = Subproblem(lower, upper, Deadline(), cutoff, depth=depth, warm_start=warm_start)
+            outcome = check_node(relaxation, node, points, values)
+            if outcome is None or (lower == upper).all():
+                break
+            warm_start = outcome.warm_start if rng.random() < 0.8 else None
+            column = rng.choice(np.flatnonzero(lower < upper))
+            lower[column] = upper[column] = rng.random() < 0.25

@@ -8,69 +8,17 @@ import numpy as np
 import pytest
 
 from bnb.limits import Deadline
-from bnb.node import Subproblem, Verdict
+from bnb.node import Subproblem
 from bnb.problems.qap import QAP
 from bnb.problems.qmst import QMST
-from bnb.search.point import Context
 from quadbnb.generators import qap, qmst
 from relaxations.levelling import cooling
-from tests.support.levelling import RELAXATIONS, case
-
-
-def build(problem, name):
-    recipe = importlib.import_module(f"quadbnb.recipes.{problem.kind}").RECIPE
-    return recipe.relaxations[name].build(Context(problem))
-
-
-def least(points, values, lower, upper):
-    return values[((points >= lower) & (points <= upper)).all(axis=1)].min(initial=np.inf)
-
-
-def check_node(relaxation, node, points, values):
-    """Returns the outcome, or None where the search would go no deeper."""
-    noise = 1e-14 * np.abs(values).min() + 1e-15 * np.ptp(values) * (values.min() <= 0)
-    truth = least(points, values, node.lower, node.upper)
-    outcome = relaxation.solve(node)
-    if outcome.verdict is Verdict.INFEASIBLE:
-        assert truth == np.inf
-        return None
-    assert outcome.verdict is Verdict.BOUNDED
-    assert outcome.bound <= truth + noise
-    if outcome.bound >= node.cutoff:
-        return None
-    after = Subproblem(node.lower.copy(), node.upper.copy(), node.deadline, node.cutoff)
-    if outcome.fixings is not None:
-        column, after.lower[column], after.upper[column] = outcome.fixings
-    kept = [least(points, values, outcome.x, outcome.x)]
-    for (column, low, high), bound, _ in relaxation.branch(after, outcome):
-        lower, upper = after.lower.copy(), after.upper.copy()
-        lower[column], upper[column] = low, high
-        kept.append(least(points, values, lower, upper))
-        assert bound <= kept[-1] + noise + 1e-14 * abs(bound) or bound == kept[-1]
-    if min(kept) > truth + noise + 1e-14 * abs(truth):
-        assert truth + noise >= max(node.cutoff, outcome.discarded or -np.inf)
-    return outcome
-
-
-def dive(kind, name, seed):
-    problem, points, values = case(kind, seed)
-    relaxation, rng = build(problem, name), np.random.default_rng(seed)
-    for cutoff in (np.inf, np.quantile(values, 0.1), np.nextafter(values.min(), np.inf)):
-        lower, upper, _ = problem.domain()
-        warm_start = None
-        for depth in range(8):
-            node = Subproblem(lower, upper, Deadline(), cutoff, depth=depth, warm_start=warm_start)
-            outcome = check_node(relaxation, node, points, values)
-            if outcome is None or (lower == upper).all():
-                break
-            warm_start = outcome.warm_start if rng.random() < 0.8 else None
-            column = rng.choice(np.flatnonzero(lower < upper))
-            lower[column] = upper[column] = rng.random() < 0.25
+from tests.support.levelling import RELAXATIONS, build, case, check_node, dive
 
 
 @pytest.mark.parametrize(("kind", "name"), RELAXATIONS)
 def test_nothing_below_the_cutoff_is_lost_under_random_fixings(kind, name):
-    for seed in range(18 if kind == "structured" else 36):
+    for seed in range(9 if name == "dnn" else 18 if kind == "structured" else 36):
         dive(kind, name, seed)
 
 
