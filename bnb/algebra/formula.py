@@ -30,10 +30,12 @@ UNARY: dict[str, Callable[[Any], Any]] = {
     "acosh": np.arccosh,
     "atanh": np.arctanh,
 }
+ORDERED_SETS = {"sos1": 1, "sos2": 2}
+"""These are 0 if only so many neighbours among their arguments are nonzero, and 1 otherwise."""
 
 
 class Atom(NamedTuple):
-    """`product` (of `args[k] ** powers[k]`), `max`, or a function in `UNARY`."""
+    """`product` (of `args[k] ** powers[k]`), `max`, or a function in `UNARY` or `ORDERED_SETS`."""
 
     operator: str
     args: tuple[Formula, ...]
@@ -49,6 +51,8 @@ class Atom(NamedTuple):
             return value
         if self.operator == "max":
             return np.max(np.broadcast_arrays(*values), axis=0)
+        if self.operator in ORDERED_SETS:
+            return too_spread(np.array(np.broadcast_arrays(*values)) != 0, self.operator)
         return UNARY[self.operator](values[0])
 
     def _vanishes(self, x: Any, values: list[Any]) -> Any:
@@ -211,6 +215,20 @@ def maximum(arguments: Sequence[Formula]) -> Formula:
     if all(argument.is_constant for argument in arguments):
         return Formula(max(argument.constant for argument in arguments))
     return arguments[0] if len(arguments) == 1 else of_atom(Atom("max", tuple(arguments)))
+
+
+def ordered_set(width: int, members: Sequence[Formula]) -> Formula:
+    """The function that is 0 where the members form a special ordered set of this type."""
+    if len(members) <= width:
+        return Formula()
+    atom = Atom(f"sos{width}", tuple(members))
+    return of_atom(atom) if of_atom(atom).columns else Formula(atom.evaluate(()))
+
+
+def too_spread(nonzero: Any, operator: str) -> Any:
+    """The value of one of `ORDERED_SETS`, given along the first axis which members are nonzero."""
+    width = ORDERED_SETS[operator]
+    return 1.0 * (np.logical_or.accumulate(nonzero)[:-width] & nonzero[width:]).any(axis=0)
 
 
 def product(factors: Iterable[tuple[Formula, float]]) -> Formula:

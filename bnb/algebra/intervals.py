@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import UNARY, Atom, Formula
+from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula, too_spread
 from bnb.common import Floats
 
 Interval = tuple[float, float]
@@ -54,6 +54,9 @@ def _of_atom(atom: Atom, lower: Sequence[float], upper: Sequence[float]) -> Inte
         return low, high
     if atom.operator == "max":
         return max(low for low, _ in ranges), max(high for _, high in ranges)
+    if atom.operator in ORDERED_SETS:
+        nonzero = np.array([low > 0 or high < 0 for low, high in ranges])
+        return float(too_spread(nonzero, atom.operator)), 1.0
     if atom.operator == "abs":
         return _magnitude(low, high)
     if atom.operator in _INCREASING_FROM:

@@ -6,7 +6,7 @@ solution of the wider model is made one of the original by lowering the variable
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,14 +28,16 @@ class Definition(NamedTuple):
     """−1 for down, +1 for up, 0 where the column is of no consequence."""
 
 
-def relax_definitions(program: Program) -> tuple[Program, tuple[Definition, ...]]:
-    """Widen the defining equalities. The definitions come innermost first."""
+def relax_definitions(
+    program: Program, barred: Sequence[int] = ()
+) -> tuple[Program, tuple[Definition, ...]]:
+    """Widen the defining equalities of all but the `barred` columns. The definitions come innermost first."""
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     in_formulas = program.nonlinear_objective.columns.union(
         *(body.columns for body in program.nonlinear_rows.values())
     )
     eligible = ~program.integer & (np.diff(program.hessian.indptr) == 0)
-    eligible[list(in_formulas)] = False
+    eligible[[*in_formulas, *barred]] = False
     eligible &= program.lower < program.upper
     by_column = sparse.csc_array(program.matrix)
     nonlinear = np.zeros(len(row_lower), dtype=bool)

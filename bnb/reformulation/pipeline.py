@@ -31,23 +31,32 @@ def prepare(model: Model, wishes: Wishes) -> Prepared:
         reduced = eliminate(plain)
         if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        return _as_convex(model, plain if wishes.watched else reduced, reduced, wishes)
+        return _as_lifted(model, plain if wishes.watched else reduced, reduced, wishes)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
 
-def _as_convex(model: Model, presolved: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
+def _as_lifted(model: Model, presolved: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
     from bnb.reformulation.lifted.problem import ConvexModel
+    from bnb.reformulation.nonconvex.indicators import with_big_m
     from bnb.reformulation.reformulated import ReformulatedModel
 
     units = model.tolerances.units
     scaled = scale(presolved.program, units)
+    scaled = scaled._replace(program=with_big_m(scaled.program))
     lifted = lift(scaled.program, wishes.assume_convex)
     inner = ConvexModel(model, presolved, scaled, lifted, Tolerances(reduced.program, units))
     inner.named_cuts = frozenset(wishes.cuts or ())
     inner.perspective = wishes.cuts is None or "perspective" in wishes.cuts
-    first, more = lifted.assumptions[:5], len(lifted.assumptions) - 5
-    where = ", ".join(first) + (f" and {more} more rows" if more > 0 else "")
-    notes = (f"convexity was assumed, not proven, for {where}",) if first else ()
-    return Prepared(ReformulatedModel(inner), notes, assumed_convex=bool(first), translated=True)
+    findings = {
+        "convexity was assumed, not proven, for": lifted.assumptions,
+        "spatial branching, which can be slow, solves what is non-convex:": lifted.nonconvex,
+    }
+    notes = tuple(f"{text} {_listed(rows)}" for text, rows in findings.items() if rows)
+    assumed = bool(lifted.assumptions)
+    return Prepared(ReformulatedModel(inner), notes, assumed_convex=assumed, translated=True)
+
+
+def _listed(rows: tuple[str, ...]) -> str:
+    return ", ".join(rows[:5]) + (f" and {len(rows) - 5} more rows" if len(rows) > 5 else "")

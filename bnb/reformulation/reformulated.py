@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnb.common import Floats, Solution
+from bnb.common import FEASIBILITY, Floats, Solution
+from bnb.node import Changes
 from bnb.problems.base import digest
 from bnb.problems.model.model import Model
 from bnb.protocols import Domain, Objective
@@ -20,8 +21,10 @@ class ReformulatedModel(Model):
         self._blocks, self._base = inner.blocks(), inner.source.program
         lifted = inner.lifted
         parts = {"scale": inner.scale, "cost": lifted.cost, "entries": lifted.matrix.data}
+        if not lifted.is_convex:
+            parts |= {f"term {name}": part for name, part in lifted.terms._asdict().items()}
         self.form = digest(parts | lifted.pieces._asdict())
-        """Stored cuts on the extra columns hold only for the same form."""
+        """Stored cuts and branchings on the extra columns hold only for the same form."""
 
     def domain(self) -> Domain:
         presolved, stated = self.inner.presolved, super().domain()
@@ -36,6 +39,12 @@ class ReformulatedModel(Model):
 
     def noise(self, solution: Solution) -> float:
         return self.inner.outer_noise(solution)
+
+    def follows(self, solution: Solution, decisions: Changes) -> bool:
+        """The decisions are bounds on extra columns."""
+        x = self.values(solution, AUXILIARY)[decisions.column - len(self.program.names)]
+        margin = FEASIBILITY * (1 + np.abs(x))
+        return bool(((decisions.lower <= x + margin) & (x - margin <= decisions.upper)).all())
 
     def values(self, solution: Solution, block: str) -> Floats:
         if block != AUXILIARY:

@@ -8,7 +8,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Atom, Formula, apply, maximum, of_atom, product, total
+from bnb.algebra.formula import (
+    ORDERED_SETS,
+    Atom,
+    Formula,
+    apply,
+    maximum,
+    of_atom,
+    ordered_set,
+    product,
+    total,
+)
 from bnb.common import Floats
 from bnb.problems.model.program import Program, linear_matrix
 
@@ -82,6 +92,8 @@ class Substitution:
             inner = product((base * (1 / size), power) for base, size, power in parts)
             return inner * math.prod(size**power for _, size, power in parts)
         arguments = [self.formula(argument) for argument in atom.args]
+        if atom.operator in ORDERED_SETS:
+            return ordered_set(ORDERED_SETS[atom.operator], arguments)
         size = self._size(*arguments)
         if atom.operator == "max":
             return maximum([argument * (1 / size) for argument in arguments]) * size

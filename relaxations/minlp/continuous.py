@@ -11,6 +11,7 @@ from bnb.common import Bools, Floats
 from bnb.node import Outcome, Subproblem
 from bnb.reformulation.lifted.form import Lifted
 from relaxations.engines.ipopt import NonlinearProgram
+from relaxations.engines.smooth import SmoothModel
 from relaxations.minlp.approximation import interior_point
 from relaxations.minlp.smooth import SmoothLifted
 
@@ -35,8 +36,10 @@ class ContinuousSolver:
     ) -> NonlinearProgram:
         sizes = np.abs(self._lifted.cost[self._lifted.cost != 0])
         unit = float(np.median(sizes)) if len(sizes) else 1.0
-        model = SmoothLifted(self._lifted, rows, pieces, self._assumed)
-        return kind(model, objective_scale=unit)
+        return kind(self.smooth(rows, pieces), objective_scale=unit)
+
+    def smooth(self, rows: Bools, pieces: Bools) -> SmoothModel:
+        return SmoothLifted(self._lifted, rows, pieces, self._assumed)
 
     @cached_property
     def whole(self) -> NonlinearProgram:

@@ -13,7 +13,7 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Atom, Formula
+from bnb.algebra.formula import ORDERED_SETS, Atom, Formula
 from bnb.common import Floats, Ints
 from bnb.problems.model.program import Program
 
@@ -120,6 +120,8 @@ class _Evidence:
                 self._tie((number + math.log2(abs(weight)), multiples), total, 1.0)
 
     def _of_atom(self, atom: Atom) -> Size:
+        if atom.operator in ORDERED_SETS:  # only whether a member is zero matters
+            return 0.0, {}
         sizes = [self._of_sum(argument) for argument in atom.args]
         if atom.operator == "product":
             multiples: Counter[int] = Counter()

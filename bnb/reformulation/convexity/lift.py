@@ -1,15 +1,15 @@
-"""Prove a model convex and rewrite it into pieces, or refuse it and name the row."""
+"""Rewrite a model into convex pieces where it is convex, and into exact terms elsewhere."""
 
 from __future__ import annotations
 
 import math
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bnb.algebra.formula import Formula, of_atom, total
-from bnb.common import InputError
 from bnb.problems.model.program import Program, Row, linear_matrix
 from bnb.reformulation.convexity import rules
 from bnb.reformulation.convexity.cones import cone
@@ -20,35 +20,40 @@ from bnb.reformulation.convexity.workspace import NonconvexError, UndecidedError
 from bnb.reformulation.definitions import Definition, relax_definitions
 from bnb.reformulation.lifted.form import Assumed, Lifted, Pieces
 from bnb.reformulation.lifted.propagation import implied_bounds
+from bnb.reformulation.lifted.terms import Choices, Terms
+from bnb.reformulation.nonconvex.choices import lift_choice
+from bnb.reformulation.nonconvex.exact import exactly
+from bnb.reformulation.nonconvex.implied import multiplied_equations
 
-_ADVICE = "if you know that it is, pass --assume-convex (assume_convex=True)"
 _PARTIAL = ("asin", "acos", "acosh", "atanh")
 
 
+class _Findings(NamedTuple):
+    """The rows (or "the objective") that were not proven convex."""
+
+    assumed: list[str]
+    nonconvex: list[str]
+
+
 def lift(program: Program, assume_convex: bool = False) -> Lifted:
-    """Raises InputError for a model that is not convex, or not provably so and not assumed so."""
-    widened, definitions = relax_definitions(program)
-    space = Workspace(widened, *implied_bounds(widened), assume_convex)
-    assumptions = [
-        f"row {program.row_names[definition.row]}"
-        for definition in definitions
-        if program.row_lower[definition.row] == program.row_upper[definition.row]
-        and not _bound_is_idle(space, definition)
-    ]
-    cost = _objective(space, assumptions)
-    first_rows = []
+    """With `assume_convex`, only what is shown not to be convex becomes exact terms."""
+    space, definitions, doubtful = _with_definitions(program, assume_convex)
+    widened = space.program
+    findings = _Findings([f"row {program.row_names[each.row]}" for each in doubtful], [])
+    cost = _objective(space, findings)
+    first_rows: list[int] = []
     unwatched: set[int] = set()
     for row, curved in widened.nonlinear_rows.items():
         if widened.row_lower[row] == -math.inf and widened.row_upper[row] == math.inf:
             unwatched |= _keep_defined(space, curved)
-        for body in _sides(space, row):
-            owner = f"row {program.row_names[row]}"
-            space.sharing = len(body.atoms) > 1  # a row's only piece is to absorb its slack
-            if widened.row_lower[row] == widened.row_upper[row]:
-                owner += ", a nonlinear equality,"
-            space.at_most_zero(cone(space, body) or _convex(space, body, owner, assumptions))
-            first_rows.append(len(space.rows) - 1)
+        elif not lift_choice(space, row):
+            first_rows += _row(space, row, findings)
     absorbing = _absorb_slacks(space, first_rows)
+    implied = multiplied_equations(space)
+    space.rows += implied
+    terms, choices = Terms.from_table(space.terms), Choices.of(space.sets, space.gaps)
+    unwatched.update(np.r_[terms.out, terms.first, terms.second].tolist())
+    unwatched.update(np.r_[choices.member, choices.gapped].tolist())
 
     size = len(space.lower)
     linear = np.setdiff1d(np.arange(len(program.row_names)), list(program.nonlinear_rows))
@@ -70,12 +75,73 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
         meanings=tuple(space.meanings.items()),
         assumed=tuple(space.assumed),
         definitions=definitions,
-        assumptions=tuple(dict.fromkeys(assumptions)),
+        assumptions=tuple(dict.fromkeys(findings.assumed)),
         unwatched=tuple(sorted(unwatched)),
+        terms=terms,
+        choices=choices,
+        nonconvex=tuple(dict.fromkeys(findings.nonconvex)),
+        implied_rows=len(implied),
     )
 
 
-def _objective(space: Workspace, assumptions: list[str]) -> Formula:
+def _with_definitions(
+    program: Program, assume: bool
+) -> tuple[Workspace, tuple[Definition, ...], list[Definition]]:
+    """Widen the equalities that only define a variable, unless its own bound may bind.
+
+    On the user's word those are widened too; they are returned last.
+    """
+    barred: list[int] = []
+    while True:
+        widened, definitions = relax_definitions(program, barred)
+        space = Workspace(widened, *implied_bounds(widened), assume)
+        doubtful = [
+            definition
+            for definition in definitions
+            if program.row_lower[definition.row] == program.row_upper[definition.row]
+            and not _bound_is_idle(space, definition)
+        ]
+        if assume or not doubtful:
+            return space, definitions, doubtful
+        barred += [definition.column for definition in doubtful]
+
+
+def _row(space: Workspace, row: int, findings: _Findings) -> list[int]:
+    """Add a nonlinear row. Returns the places of its convex sides among the new rows."""
+    program, places = space.program, []
+    owner, sides = f"row {program.row_names[row]}", _sides(space, row)
+    whole, assumed = space.mark(), len(findings.assumed)
+    space.sharing = len(sides[0].atoms) > 1  # a row's only piece is to absorb its slack
+    for body in sides:
+        result = cone(space, body) or _convex(space, body, owner, findings)
+        if result is not None:
+            space.at_most_zero(result)
+            places.append(len(space.rows) - 1)
+    if len(places) == len(sides):
+        return places
+    findings.nonconvex.append(owner)
+    space.sharing = True
+    if len(sides) == 1:
+        space.at_most_zero(_spatial(space, sides[0]))
+        return []
+    # Terms of one variable have both their envelopes anyway; others may gain from a convex side.
+    if all(len(of_atom(atom).columns) == 1 for atom in sides[0].atoms):
+        space.undo(whole)
+        del findings.assumed[assumed:], places[:]
+    body = exactly(space, program.row_formula(row))
+    space.rows.append(Row("", body, program.row_lower[row], program.row_upper[row]))
+    return places
+
+
+def _spatial(space: Workspace, formula: Formula) -> Formula:
+    """The epigraph of a function that is not convex."""
+    space.spatial = True
+    result = rules.epigraph(space, formula)
+    space.spatial = False
+    return result
+
+
+def _objective(space: Workspace, findings: _Findings) -> Formula:
     """The epigraph of the minimised objective. A large matrix is spared becoming a formula."""
     program = space.program
     if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
@@ -86,9 +152,13 @@ def _objective(space: Workspace, assumptions: list[str]) -> Formula:
         except (UndecidedError, NonconvexError):
             space.undo(mark)
         else:
-            assumptions += ["the objective"] * space.leaned_on_assumption
+            findings.assumed.extend(["the objective"] * space.leaned_on_assumption)
             return cost
-    return _convex(space, program.objective_formula() * program.sign, "the objective", assumptions)
+    formula = program.objective_formula() * program.sign
+    if (result := _convex(space, formula, "the objective", findings)) is not None:
+        return result
+    findings.nonconvex.append("the objective")
+    return _spatial(space, formula)
 
 
 def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
@@ -131,38 +201,29 @@ def _bound_is_idle(space: Workspace, definition: Definition) -> bool:
     """Whether the defined variable's own bound can never stop it short of its row."""
     program, column = space.program, definition.column
     bound = program.lower[column] if definition.direction < 0 else program.upper[column]
-    if math.isinf(bound) or _never_positive(
+    return math.isinf(bound) or _never_positive(
         space, (definition.value - bound) * definition.direction
-    ):
-        return True
-    if space.assume:
-        return False
-    raise InputError(
-        f"cannot prove that row {program.row_names[definition.row]} is convex: this nonlinear "
-        f"equality defines {program.names[column]}, whose bound may bind; remove the "
-        "bound or, if you know that it never binds, pass --assume-convex (assume_convex=True)"
     )
 
 
-def _convex(space: Workspace, formula: Formula, owner: str, assumptions: list[str]) -> Formula:
-    """The epigraph of a whole row or objective."""
+def _convex(space: Workspace, formula: Formula, owner: str, findings: _Findings) -> Formula | None:
+    """The epigraph of a whole row or objective, if that is proven or assumed to be convex."""
     mark = space.mark()
     space.leaned_on_assumption = False
     try:
         result = rules.epigraph(space, formula)
     except (UndecidedError, NonconvexError) as failure:
         space.undo(mark)
-        exact = all(atom.is_quadratic for atom in formula.atoms)
-        if isinstance(failure, NonconvexError) and exact:
-            raise InputError(f"{owner} is non-convex: {failure}") from None
-        if not exact and bulges(formula, space.lower, space.upper):
-            cause = "it curves the wrong way between two points within the variables' bounds"
-            raise InputError(f"{owner} is non-convex: {cause}") from None
         if not space.assume:
-            raise InputError(f"cannot prove that {owner} is convex; {_ADVICE}") from None
+            return None
+        if all(atom.is_quadratic for atom in formula.atoms):
+            if isinstance(failure, NonconvexError):
+                return None
+        elif bulges(formula, space.lower, space.upper):
+            return None
         result = _assumed(space, formula)
     if space.leaned_on_assumption:
-        assumptions.append(owner.partition(", ")[0])
+        findings.assumed.append(owner)
     return result
 
 

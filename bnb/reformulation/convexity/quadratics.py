@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bnb.algebra.formula import Formula, split_quadratic, total, variable
+from bnb.algebra.formula import Formula, of_atom, split_quadratic, total, variable
 from bnb.reformulation.convexity.shift import least_diagonal, separable_part
 from bnb.reformulation.convexity.squares import (
     LARGEST_BLOCK,
@@ -27,6 +27,8 @@ from bnb.reformulation.convexity.squares import (
 )
 from bnb.reformulation.convexity.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.reformulation.lifted.form import EVEN
+from bnb.reformulation.nonconvex.exact import at_least
+from bnb.reformulation.nonconvex.indefinite import split_indefinite
 
 DOUBTFUL = 1e-5
 """Down to here it may come from data printed with few digits: convexity is left undecided."""
@@ -46,7 +48,33 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
             bare = len(root.linear) == 1 and not root.constant
             parts.append(_centred(space, [(weight, root)], formula.linear if bare else {}))
         return _without_noise(total(parts), formula)
+    if space.spatial:
+        return _not_known_convex(space, formula)
     return multiplied_out(space, *split_quadratic(formula))
+
+
+def _not_known_convex(space: Workspace, formula: Formula) -> Formula:
+    """Unless the whole is convex, squares and products of sums are kept as they were written."""
+    kept = {
+        atom: weight
+        for atom, weight in formula.atoms.items()
+        if all(len(arg.linear) > 1 or (arg.constant and len(atom.args) == 1) for arg in atom.args)
+    }
+    if kept:
+        mark, space.spatial = space.mark(), False
+        try:
+            return multiplied_out(space, *split_quadratic(formula))
+        except (UndecidedError, NonconvexError):
+            space.undo(mark)
+        finally:
+            space.spatial = True
+    parts = [
+        _square(space, weight, atom.args[0])
+        if len(atom.args) == 1 and weight > 0
+        else at_least(space, of_atom(atom, weight))
+        for atom, weight in kept.items()
+    ]
+    return total([*parts, multiplied_out(space, *split_quadratic(formula - Formula(atoms=kept)))])
 
 
 def multiplied_out(space: Workspace, pairs: Pairs, affine: Formula) -> Formula:
@@ -119,7 +147,13 @@ def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
     columns = {column for pair in pairs for column in pair}
     binaries = {column for column in columns if space.is_binary(column)}
     if not binaries:
-        return _centred(space, _convex_squares(space, pairs), linear)
+        try:
+            return _centred(space, _convex_squares(space, pairs), linear)
+        except (UndecidedError, NonconvexError):
+            if not space.spatial:
+                raise
+        squares, rest = split_indefinite(space, pairs)
+        return _centred(space, squares, linear) + at_least(space, rest)
     plain = {pair: c for pair, c in pairs.items() if binaries.isdisjoint(pair)}
     products = {pair: c for pair, c in pairs.items() if pair not in plain}
     factors = {column for pair in products for column in pair}
@@ -173,9 +207,9 @@ def _linearised(space: Workspace, first: int, second: int, weight: float) -> For
     if key not in space.known:
         low, high = space.range(other)
         if not np.isfinite((low, high)).all():
-            names = space.program.names
-            cause = f"{names[second]} is multiplied by the binary {names[first]}"
-            raise NonconvexError(f"{cause}, which is solved exactly only if it has both bounds")
+            if space.spatial:
+                return at_least(space, switch * other * abs(weight))
+            raise NonconvexError
         value = space.known[key] = space.column(switch * other)
         space.lower[-1], space.upper[-1] = min(low, 0.0), max(high, 0.0)
         if low:
@@ -215,12 +249,7 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
     columns, matrix = dense_form(pairs)
     squares, least = factorise(matrix, columns)
     if least < -DOUBTFUL:
-        names = [space.program.names[j] for j in columns if j < len(space.program.names)]
-        listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-        raise NonconvexError(
-            f"its quadratic terms in the non-binary variables {listed} have an eigenvalue of the "
-            "wrong sign"
-        )
+        raise NonconvexError
     if least < -ROUNDING:
         if not space.assume:
             raise UndecidedError

@@ -4,6 +4,9 @@
 no lower. It succeeds only on convex formulas, so to rewrite a function is to prove it convex.
 Sums are split into one piece a term, and so are norms, geometric means and log-sum-exp (Vielma,
 Dunning, Huchette and Lubin, 2017), because tangents to the pieces approximate far better.
+
+Where the workspace is `spatial`, a part that no rule covers becomes an exact term instead, and the
+convex functions around it remain pieces.
 """
 
 from __future__ import annotations
@@ -12,17 +15,19 @@ import numpy as np
 
 from bnb.algebra.formula import Atom, Formula, apply, of_atom, product, total
 from bnb.reformulation.convexity import quadratics
-from bnb.reformulation.convexity.simplify import distribute, lone_atom, simplify
+from bnb.reformulation.convexity.hulls import scaled_norm
+from bnb.reformulation.convexity.simplify import Factors, as_tanh, distribute, lone_atom, simplify
 from bnb.reformulation.convexity.squares import squares_of, sum_of_squares
 from bnb.reformulation.convexity.workspace import (
     LARGEST_BOUND,
     ONE,
+    NonconvexError,
     UndecidedError,
     Workspace,
 )
-from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, RISING, ROOT
+from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, RISING, ROOT, SATURATING
+from bnb.reformulation.nonconvex.exact import at_least
 
-Factors = list[tuple[Formula, float]]
 _ROUNDING = 1e-12
 
 
@@ -62,6 +67,20 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
 
 
 def _term(space: Workspace, atom: Atom, weight: float) -> Formula:
+    if not space.spatial:
+        return _convex_term(space, atom, weight)
+    for spatial, rule in ((False, _convex_term), (True, _atom)):
+        mark, space.spatial = space.mark(), spatial
+        try:
+            return rule(space, atom, weight)
+        except (UndecidedError, NonconvexError):
+            space.undo(mark)
+        finally:
+            space.spatial = True
+    return at_least(space, of_atom(atom, weight))
+
+
+def _convex_term(space: Workspace, atom: Atom, weight: float) -> Formula:
     """Where no rule of convexity applies, fixed and binary columns may still give a way."""
     mark = space.mark()
     try:
@@ -93,6 +112,10 @@ def _atom(space: Workspace, atom: Atom, weight: float) -> Formula:
         return space.piece((LOG, 0.0), -weight, hypograph(space, argument))
     if atom.operator == "log":
         return _log_sum_exp(space, argument) * weight
+    if atom.operator == "tanh":
+        sign = 1.0 if weight < 0 else -1.0
+        if space.range(argument * sign)[0] >= 0:
+            return space.piece((SATURATING, 0.0), abs(weight), hypograph(space, argument * sign))
     if atom.operator == "abs":
         low, high = space.range(argument)
         if low >= 0 or high <= 0:
@@ -137,6 +160,12 @@ def _log_sum_exp(space: Workspace, terms: Formula) -> Formula:
 
 
 def _product(space: Workspace, factors: Factors, weight: float) -> Formula:
+    if (same := as_tanh(factors) or scaled_norm(space, factors)) is not None:
+        mark = space.mark()
+        try:
+            return epigraph(space, same * weight)
+        except UndecidedError:
+            space.undo(mark)
     perspective = _perspective(space, factors, weight) if len(factors) == 2 else None
     if perspective is not None:
         return perspective

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 
-from bnb.algebra.formula import Atom, Formula, of_atom, product, total
+from bnb.algebra.formula import Atom, Formula, apply, of_atom, product, total
+
+Factors = list[tuple[Formula, float]]
 
 
 def simplify(formula: Formula) -> Formula:
@@ -30,7 +32,7 @@ def _rewrite(atom: Atom) -> Formula | None:
             return distribute(base, product(others))
         (divisor, exponent), *more = others
         if not more and exponent < 0 and base.is_affine and divisor.is_affine:
-            ratio = _ratio(base, divisor)
+            ratio = ratio_of(base, divisor)
             if ratio is not None:
                 rest = base.constant - ratio * divisor.constant
                 return divisor ** (exponent + 1) * ratio + divisor**exponent * rest
@@ -42,12 +44,26 @@ def distribute(terms: Formula, factor: Formula) -> Formula:
     return total(parts + [of_atom(atom, weight) * factor for atom, weight in terms.atoms.items()])
 
 
-def _ratio(one: Formula, other: Formula) -> float | None:
+def ratio_of(one: Formula, other: Formula) -> float | None:
     """The number by which the linear part of `other` must be multiplied to give that of `one`."""
     if one.linear.keys() != other.linear.keys():
         return None
     first, *ratios = (c / other.linear[j] for j, c in one.linear.items())
     return first if all(math.isclose(r, first, rel_tol=1e-14) for r in ratios) else None
+
+
+def as_tanh(factors: Factors) -> Formula | None:
+    """The logistic curves `1/(a + b·exp(u))` and `exp(u)/(a + b·exp(u))`, for a·b > 0."""
+    (divisor, power), *others = sorted(factors, key=lambda factor: factor[1])
+    if power != -1 or divisor.linear or len(divisor.atoms) != 1:
+        return None
+    ((atom, b),), a = divisor.atoms.items(), divisor.constant
+    if atom.operator != "exp" or a * b <= 0:
+        return None
+    curve = apply("tanh", (atom.args[0] + math.log(b / a)) * 0.5)
+    if not others:
+        return (-curve + 1.0) * (0.5 / a)
+    return (curve + 1.0) * (0.5 / b) if others == [(of_atom(atom), 1.0)] else None
 
 
 def lone_atom(formula: Formula) -> Atom | None:

@@ -12,7 +12,7 @@ from bnb.algebra.formula import Formula, apply, maximum, variable
 from bnb.algebra.intervals import Interval, interval
 from bnb.common import Floats
 from bnb.problems.model.program import Program, Row
-from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, Assumed
+from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, SATURATING, Assumed
 
 ONE = Formula(1.0)
 LARGEST_BOUND = 1e10
@@ -24,7 +24,7 @@ class UndecidedError(Exception):
 
 
 class NonconvexError(Exception):
-    """This function is shown not to be convex; the message says how."""
+    """This function is shown not to be convex."""
 
 
 class Workspace:
@@ -41,12 +41,19 @@ class Workspace:
         self.rows: list[Row] = []
         self.pieces: list[tuple[float, ...]] = []
         self.assumed: list[Assumed] = []
+        self.spatial = False
+        """Whether what is not convex may be lifted to exact terms."""
+        self.terms: list[list[float]] = []
+        self.sets: list[tuple[int, list[int]]] = []
+        self.gaps: list[tuple[int, float, float]] = []
+        self.term_of: dict[tuple[float, ...], int] = {}
         self.known: dict[object, Formula] = {}
         self.meanings: dict[int, Formula] = {}
         self.uses: Counter[int] = Counter()
 
     def mark(self) -> tuple[int, ...]:
-        return len(self.lower), len(self.rows), len(self.pieces), len(self.assumed), len(self.known)
+        parts = self.lower, self.rows, self.pieces, self.assumed, self.known, self.terms
+        return tuple(map(len, parts))
 
     def undo(self, mark: tuple[int, ...]) -> None:
         """Forget all that was added since `mark`."""
@@ -54,6 +61,9 @@ class Workspace:
         del self.pieces[mark[2] :], self.assumed[mark[3] :]
         while len(self.known) > mark[4]:
             self.known.popitem()
+        while len(self.terms) > mark[5]:
+            self.terms.pop()
+            self.term_of.popitem()
         self.meanings = {j: meaning for j, meaning in self.meanings.items() if j < mark[0]}
 
     def range(self, formula: Formula) -> Interval:
@@ -104,8 +114,8 @@ class Workspace:
             kind, power = shape
             argument, scale = self.single(argument), self.single(scale)
             if kind in (LOG, ROOT, INVERSE):
-                self._nonnegative(argument)
-            self._nonnegative(scale)
+                self.keep_nonnegative(argument)
+            self.keep_nonnegative(scale)
             out = self.column(_value(shape, argument, scale) * weight, bounded=False)
             self.known[key] = out
             (arg, arg_slope), (scale_column, scale_slope) = (
@@ -118,7 +128,8 @@ class Workspace:
         self.uses.update(self.known[key].linear.keys())
         return self.known[key]
 
-    def _nonnegative(self, affine: Formula) -> None:
+    def keep_nonnegative(self, affine: Formula) -> None:
+        """By a bound on its only column."""
         for column, slope in affine.linear.items():
             if slope > 0:
                 self.lower[column] = max(self.lower[column], -affine.constant / slope + 0.0)
@@ -133,6 +144,8 @@ def _value(shape: tuple[int, float], argument: Formula, scale: Formula) -> Formu
         value = apply("exp", ratio)
     elif kind == LOG:
         value = -apply("log", ratio)
+    elif kind == SATURATING:
+        value = -apply("tanh", ratio)
     elif kind == EVEN:
         value = apply("abs", ratio) ** power
     else:

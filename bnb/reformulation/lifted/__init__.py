@@ -1,1 +1,1 @@
-"""A convex model as linear rows and simple pieces, and what the search derives from that form."""
+"""A model as linear rows, simple pieces and terms, and what the search derives from that form."""

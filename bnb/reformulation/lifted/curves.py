@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from bnb.kernels import kernel
-from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT
+from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, SATURATING
 
 
 @kernel
@@ -13,6 +13,8 @@ def height(kind: int, power: float, r: float) -> float:
     """f(r). Left of its domain, the value at the domain's edge."""
     if kind == EXP:
         return math.exp(r)
+    if kind == SATURATING:
+        return -math.tanh(r) if r > 0 else -r
     r = abs(r) if kind == EVEN else abs(max(r, 0.0))
     if kind == LOG:
         return -math.log(r) if r > 0 else math.inf
@@ -31,6 +33,8 @@ def slope(kind: int, power: float, r: float) -> float:
     r = abs(max(r, 0.0))
     if kind == LOG:
         return -1 / r
+    if kind == SATURATING:
+        return -1 / (math.cosh(r) * math.cosh(r))
     return float((-power if kind == ROOT else power) * r ** (power - 1))
 
 
@@ -43,6 +47,8 @@ def bend(kind: int, power: float, r: float) -> float:
         return 1 / (r * r)
     if kind != EVEN and r < 0:
         return 0.0
+    if kind == SATURATING:
+        return 2 * math.tanh(r) / (math.cosh(r) * math.cosh(r))
     return float(abs(power * (power - 1)) * max(abs(r), 1e-12) ** (power - 2))
 
 
@@ -53,6 +59,8 @@ def gentle_range(kind: int, power: float, limit: float) -> tuple[float, float]:
         return -700.0, math.log(limit)
     if kind == LOG:
         return 1 / limit, 1e15
+    if kind == SATURATING:
+        return 0.0, 300.0
     edge = min(max((limit / abs(power)) ** (1 / (power - 1)), 1e-100), 1e15)
     if kind in (ROOT, INVERSE):
         return edge, 1e15
@@ -66,6 +74,8 @@ def level_set(kind: int, power: float, level: float) -> tuple[float, float]:
         return -math.inf, math.log(max(level, 1e-300))
     if kind == LOG:
         return math.exp(min(-level, 700.0)), math.inf
+    if kind == SATURATING:
+        return -level, math.inf
     if kind == ROOT:
         return max(-level, 0.0) ** (1 / power), math.inf
     if kind == INVERSE:

@@ -1,4 +1,4 @@
-"""A convex model as linear rows plus simple convex pieces, over extra columns."""
+"""A model as linear rows plus simple convex pieces and exact terms, over extra columns."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from scipy import sparse
 from bnb.algebra.formula import Formula
 from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.definitions import Definition
+from bnb.reformulation.lifted.terms import Choices, Terms
 from bnb.reformulation.substitution import Substitution, tidy
 
 EXP = 0
@@ -25,6 +26,8 @@ ROOT = 4
 """f(r) = −r^p on r ≥ 0, for 0 < p < 1"""
 INVERSE = 5
 """f(r) = r^p on r > 0, for p < 0"""
+SATURATING = 6
+"""f(r) = −tanh(r) on r ≥ 0, and −r to the left of that"""
 
 
 class Pieces(NamedTuple):
@@ -60,7 +63,7 @@ class Assumed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
-    """Minimise `offset + cost·x` over rows, bounds, pieces and assumed pieces.
+    """Minimise `offset + cost·x` over rows, bounds, pieces, assumed pieces, terms and choices.
 
     The model's own columns come first. Every solution of the model extends to a solution of this
     program with the same objective (negated, for a maximisation).
@@ -84,7 +87,17 @@ class Lifted:
     assumptions: tuple[str, ...]
     """The rows (or "the objective") whose convexity was assumed, not proven."""
     unwatched: tuple[int, ...]
-    """Columns of functions that are in no row here, yet must stay within their domains."""
+    """Columns that more restricts than rows and pieces: a domain, a term or a choice."""
+    terms: Terms
+    choices: Choices
+    nonconvex: tuple[str, ...]
+    """The rows (or "the objective") that needed terms."""
+    implied_rows: int
+    """So many of the last rows follow from the others and the terms."""
+
+    @property
+    def is_convex(self) -> bool:
+        return not (len(self.terms.out) or len(self.choices.width) or len(self.choices.gapped))
 
     def with_objective_in(self, unit: float) -> tuple[Lifted, Floats]:
         """The objective and the columns of its pieces in a new unit; and each column's factor."""

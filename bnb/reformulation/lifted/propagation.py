@@ -12,11 +12,21 @@ from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 from bnb.problems.model.program import Program
 from bnb.reformulation.lifted.curves import height, level_set
-from bnb.reformulation.lifted.form import EVEN, INVERSE, LOG, RISING, ROOT, Lifted, Pieces
+from bnb.reformulation.lifted.form import (
+    EVEN,
+    INVERSE,
+    LOG,
+    RISING,
+    ROOT,
+    SATURATING,
+    Lifted,
+    Pieces,
+)
+from bnb.reformulation.lifted.narrowing import narrow
+from bnb.reformulation.lifted.tightening import sweep
 
-_TOLERANCE = 1e-6
-_LARGEST = 1e10
 _VISITS_PER_CONSTRAINT = 12
+_TERM_SWEEPS = 12
 
 
 class Network(NamedTuple):
@@ -44,6 +54,7 @@ class Propagator:
             self.pieces, absorbing = Pieces.from_table([]), np.zeros(0, dtype=bool)
             nonlinear = list(source.nonlinear_rows)
             row_lower[nonlinear], row_upper[nonlinear] = -np.inf, np.inf
+        self._nonconvex = source if isinstance(source, Lifted) and not source.is_convex else None
         pieces, count = self.pieces, len(absorbing)
         ends = np.c_[pieces.out, pieces.arg, np.where(pieces.scale_slope, pieces.scale, pieces.arg)]
         links = (np.ones(3 * count), ends.ravel(), 3 * np.arange(count + 1))
@@ -58,7 +69,20 @@ class Propagator:
     def tighten(self, lower: Floats, upper: Floats, changed: Ints | None = None) -> bool:
         """Tighten in place, starting from the changed columns. False if nothing is feasible."""
         seeds = np.arange(len(lower)) if changed is None else changed
-        return bool(propagate(self.network, self.pieces, lower, upper, seeds))
+        feasible = bool(propagate(self.network, self.pieces, lower, upper, seeds))
+        if (lifted := self._nonconvex) is None:
+            return feasible
+        moved = np.zeros(len(lower), dtype=bool)
+        for _ in range(_TERM_SWEEPS):
+            if not feasible or not sweep(
+                lifted.terms, lifted.choices, lifted.integer, lower, upper, moved
+            ):
+                return False
+            if not len(seeds := moved.nonzero()[0]):
+                break
+            moved[seeds] = False
+            feasible = bool(propagate(self.network, self.pieces, lower, upper, seeds))
+        return feasible
 
 
 def implied_bounds(program: Program) -> tuple[Floats, Floats]:
@@ -104,35 +128,6 @@ def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds:
 
 
 @kernel
-def _narrow(j: int, low: float, high: float, whole: bool, lower: Floats, upper: Floats) -> int:
-    """Intersect a column's bounds with [low, high]: 1 if that helped, 0 if not, −1 if empty."""
-    if whole:
-        low, high = np.ceil(low - 1e-5) + 0.0, np.floor(high + 1e-5)
-        if low > upper[j] or high < lower[j]:
-            return -1
-    if low > upper[j] + _TOLERANCE * (1 + abs(upper[j])):
-        return -1
-    if high < lower[j] - _TOLERANCE * (1 + abs(lower[j])):
-        return -1
-    width = upper[j] - lower[j]
-    result = 0
-    if abs(low) < _LARGEST and _helps(low - lower[j], low, width, whole):
-        lower[j] = min(low, upper[j])
-        result = 1
-    if abs(high) < _LARGEST and _helps(upper[j] - high, high, width, whole):
-        upper[j] = max(high, lower[j])
-        result = 1
-    return result
-
-
-@kernel
-def _helps(gain: float, bound: float, width: float, whole: bool) -> bool:
-    if whole or width == 0:
-        return gain > 0 and width > 0
-    return gain > max(1e-3 * min(width, 1 + abs(bound)), 1e-9 * abs(bound), 1e-12)
-
-
-@kernel
 def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     """Each term is at most the upper side less the least of the others, and likewise below."""
     least = most = size = 0.0
@@ -173,7 +168,7 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
         elif low - 1e-9 <= top < low or high < bottom <= high + 1e-9:
             top, bottom = max(top, low), min(bottom, high)
         ends = (bottom / a, top / a) if a > 0 else (top / a, bottom / a)
-        result = _narrow(j, ends[0], ends[1], net.integer[j], lower, upper)
+        result = narrow(j, ends[0], ends[1], net.integer[j], lower, upper)
         if result < 0:
             return -1
         changed[count] = j
@@ -195,7 +190,7 @@ def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, change
     kind, power, out, arg = p.kind[k], p.power[k], p.out[k], p.arg[k]
     u_low, u_high = span(p.arg_slope[k], p.arg_shift[k], lower[arg], upper[arg])
     s_low, s = span(p.scale_slope[k], p.scale_shift[k], lower[p.scale[k]], upper[p.scale[k]])
-    least, most = -math.inf if kind in (LOG, ROOT) else 0.0, math.inf
+    least, most = -math.inf if kind in (LOG, ROOT, SATURATING) else 0.0, math.inf
     # These kinds fall as the scale grows, so its largest value gives a bound.
     falling = kind in (EVEN, RISING, ROOT)
     usable = 0 < s < math.inf and (s_low == s or falling)
@@ -206,7 +201,7 @@ def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, change
             return -1
         if s_low == s and not net.absorbing[k]:
             most = p.weight[k] * s * max(left, right)
-    count = _narrow(out, least, most, False, lower, upper)
+    count = narrow(out, least, most, False, lower, upper)
     if count < 0:
         return -1
     changed[0] = out
@@ -220,6 +215,6 @@ def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, change
     if p.arg_slope[k] == 0:
         return count
     low, high = span(1 / p.arg_slope[k], -p.arg_shift[k] / p.arg_slope[k], low, high)
-    result = _narrow(arg, low, high, net.integer[arg], lower, upper)
+    result = narrow(arg, low, high, net.integer[arg], lower, upper)
     changed[count] = arg
     return -1 if result < 0 else count + result

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 
 from bnb.algebra.formula import Formula, quadratic
 from bnb.common import InputError
-from bnb.problems.model.program import Program, Row
+from bnb.problems.model.logic import indicator_rows, ordered_set_row, semicontinuous
+from bnb.problems.model.program import Program, Row, widen
 
 
 @dataclass
@@ -33,6 +34,26 @@ class Terms:
         return Formula(self.constant, self.linear, quadratic(self.pairs).atoms)
 
 
+@dataclass
+class OrderedSet:
+    name: str
+    width: int
+    line: int
+    columns: list[int] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
+
+    def add(self, column: int, weight: float | None = None) -> None:
+        """Without a weight, a member is ordered by its place."""
+        self.columns.append(column)
+        self.weights.append(len(self.columns) if weight is None else weight)
+
+    def row(self) -> Row:
+        try:
+            return ordered_set_row(self.name, self.width, self.columns, self.weights)
+        except InputError as error:
+            raise InputError(f"line {self.line}: {error}") from None
+
+
 class Draft:
     """Variables start continuous, between 0 and infinity."""
 
@@ -41,6 +62,8 @@ class Draft:
         self.lower: list[float] = []
         self.upper: list[float] = []
         self.integer: list[bool] = []
+        self.semicontinuous: set[int] = set()
+        self.sets: list[OrderedSet] = []
         self.objective = Terms()
         self.maximise = False
 
@@ -53,9 +76,30 @@ class Draft:
         return self.columns[name]
 
     def program(self, rows: list[Row]) -> Program:
+        names, rows = list(self.columns), [*rows, *(each.row() for each in self.sets)]
+        for j in sorted(self.semicontinuous):
+            ends = widen([self.lower[j], self.upper[j]]).tolist()
+            self.lower[j], self.upper[j], own = semicontinuous(names[j], j, *ends)
+            rows += own
         domain = (self.lower, self.upper, self.integer)
         objective = self.objective.formula()
-        return Program.from_formulas(list(self.columns), domain, rows, objective, self.maximise)
+        return Program.from_formulas(
+            names, domain, with_distinct_names(rows), objective, self.maximise
+        )
+
+    def switched(self, row: Row, name: str, value: float, line: int) -> list[Row]:
+        """The rows that make `row` hold where the binary of this name has this value."""
+        j = self.columns.get(name)
+        if j is None or not (self.integer[j] and self.lower[j] >= 0 and self.upper[j] <= 1):
+            raise InputError(f"line {line}: {name} switches a row, but is not a binary variable")
+        if value not in (0, 1):
+            raise InputError(f"line {line}: an indicator's value is 0 or 1, not {value:g}")
+        return indicator_rows(row, j, int(value))
+
+
+def with_distinct_names(rows: Sequence[Row]) -> list[Row]:
+    names = distinct([row.name for row in rows])
+    return [row._replace(name=name) for row, name in zip(rows, names, strict=True)]
 
 
 def distinct(names: Sequence[str]) -> list[str]:

@@ -1,13 +1,13 @@
 """AMPL's `.nl` format, text and binary (Gay, "Writing .nl Files", 2005).
 
 The file is parsed here, not by a library, because the proof of convexity needs the expressions
-as written, and because SOS sets travel as suffixes, which must be refused rather than skipped.
+as written, and because SOS sets travel as suffixes, which must not be skipped.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
+from bnb.problems.model.logic import ordered_set_row
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import distinct
+from quadbnb.formats.models.draft import distinct, with_distinct_names
 from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 
 HEADER_LINES = 10
@@ -50,7 +51,8 @@ _OPERATORS: dict[int, tuple[int, Callable[[list[Formula]], Formula]]] = {
     77: (1, lambda a: a[0] ** 2),
     78: (2, lambda a: a[0] ** a[1]),
 }
-_SOS_SUFFIXES = ("sos", "sosno", "sosref", "ref")
+_SOS_SUFFIXES = {"sosno": "ref", "sos": "sosref"}
+"""The suffixes that number sets, each with the one that orders their members."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ class _Reader:
         self.maximise = False
         self.sides: dict[str, list[tuple[float, float]]] = {"r": [], "b": []}
         self.guesses: dict[int, float] = {}
+        self.suffixes: dict[str, dict[int, float]] = {}
         self.entries = {"J": 0, "G": 0}
 
     def read(self, names: Sequence[str]) -> Program:
@@ -174,6 +177,7 @@ class _Reader:
                 self.row_names, self.bodies, self.sides["r"], strict=False
             )
         ]
+        rows = with_distinct_names([*rows, *self._ordered_sets()])
         lower, upper = np.array(self.sides["b"]).reshape(-1, 2).T
         domain = (lower, upper, header.integer_mask())
         return Program.from_formulas(names, domain, rows, total(self.objective), self.maximise)
@@ -250,10 +254,23 @@ class _Reader:
     def _suffix(self) -> None:
         stream = self.stream
         kind, count, name = stream.integer(), stream.integer(), stream.name()
-        if name in _SOS_SUFFIXES and count:
-            raise stream.error(f"SOS constraints (suffix {name}) are not supported")
+        wanted = not kind & 3 and name in (*_SOS_SUFFIXES, *_SOS_SUFFIXES.values())
+        values = self.suffixes.setdefault(name, {}) if wanted else {}
         for _ in range(count):
-            stream.integer(), stream.real() if kind & 4 else stream.integer()
+            index = self._index(self.header.variables, "variable") if wanted else stream.integer()
+            values[index] = stream.real() if kind & 4 else stream.integer()
+
+    def _ordered_sets(self) -> Iterator[Row]:
+        """A negative `sosno` is of type 2. So is any `sos`, which AMPL sets for piecewise terms."""
+        for suffix, order in _SOS_SUFFIXES.items():
+            sets: dict[float, list[int]] = {}
+            for column, number in self.suffixes.get(suffix, {}).items():
+                if number:
+                    sets.setdefault(number, []).append(column)
+            for number, columns in sets.items():
+                weights = [self.suffixes.get(order, {}).get(j, 0.0) for j in columns]
+                width = 1 if suffix == "sosno" and number > 0 else 2
+                yield ordered_set_row(f"sos{width}_{abs(number):g}", width, columns, weights)
 
     def _expression(self, owner: str) -> Formula:
         """Read prefix notation without recursion; a chain of additions becomes one sum."""

@@ -1,0 +1,41 @@
+"""Linear equations multiplied by a variable (Sherali and Adams, 1990; Liberti, 2004).
+
+They hold anyway, but the envelopes of the single products do not know it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from bnb.algebra.formula import Formula, total, variable
+from bnb.problems.model.program import Row
+from bnb.reformulation.convexity.workspace import Workspace
+from bnb.reformulation.lifted.terms import EVEN_POWER, PRODUCT
+from bnb.reformulation.nonconvex.exact import exactly
+
+MOST_NEW = 0.2
+"""The share of an equation's products that may be new to the model."""
+
+
+def multiplied_equations(space: Workspace) -> list[Row]:
+    partners: dict[int, set[int]] = defaultdict(set)
+    for kind, first, second, _, *shape in space.term_of:
+        if kind == PRODUCT or (kind == EVEN_POWER and shape == [2.0, 1.0, 0.0]):
+            partners[int(first)].add(int(second))
+            partners[int(second)].add(int(first))
+    program, rows = space.program, []
+    for row in np.flatnonzero(program.row_lower == program.row_upper).tolist() if partners else ():
+        if row in program.nonlinear_rows:
+            continue
+        body = program.row_formula(row)
+        for column in sorted(set().union(*(partners.get(j, ()) for j in body.linear))):
+            new = [j for j in body.linear if j not in partners[column]]
+            bounded = all(space.upper[j] - space.lower[j] < np.inf for j in new)
+            if bounded and len(new) <= MOST_NEW * len(body.linear):
+                factor = variable(column)
+                products = total(variable(j) * factor * c for j, c in body.linear.items())
+                lifted: Formula = exactly(space, products) - factor * program.row_lower[row]
+                rows.append(Row("", lifted, 0.0, 0.0))
+    return rows

@@ -1,0 +1,1 @@
+"""Spatial branch and bound, for general models that are not convex."""

@@ -1,0 +1,179 @@
+"""The ways to split a box so that both halves leave out a point of the LP."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.common import Floats, InputError
+from bnb.node import Changes
+from bnb.reformulation.lifted.form import Lifted
+from bnb.reformulation.lifted.terms import PRODUCT
+from relaxations.spatial.envelopes import Box
+from relaxations.spatial.misses import Misses
+
+NARROWEST = 1e-9
+"""A range narrower than this share of its values, or of a unit, is not split."""
+NARROWEST_BLIND = 1e-5
+"""The same, where the LP gives no point to go by."""
+WIDEST = 1e7
+"""An extra column with a wider range is left for the variables behind it."""
+PULL = 0.4
+"""A split lies this share of the way from the LP's point to the middle of the range."""
+FARTHEST = 1e6
+MOST_ENDLESS = 1000
+"""An endless range is split so many units out at most, and a run makes so many such splits."""
+MOST_CANDIDATES = 12
+
+
+class Split(NamedTuple):
+    key: int
+    """The column, or for set k the number of columns plus k."""
+    urgency: float
+    reach: float
+    """The share of its first range that the column still has."""
+    halves: tuple[Changes, Changes]
+    """The more promising first."""
+
+
+class Splits:
+    def __init__(self, lifted: Lifted, names: Sequence[str]) -> None:
+        self._lifted, self._names = lifted, names
+        self.misses = Misses(lifted)
+        self._behind: dict[int, frozenset[int]] = {}
+        for column, meaning in lifted.meanings:
+            inner = (self._behind.get(j, frozenset({j})) for j in meaning.columns)
+            self._behind[column] = frozenset().union(*inner)
+        terms = lifted.terms
+        poles = terms.power < 0
+        self._poles = dict(zip(terms.first[poles].tolist(), poles.nonzero()[0], strict=True))
+        self._endless_splits = 0
+
+    def at(self, box: Box, x: Floats, hopeful: bool) -> list[Split]:
+        """The most urgent first. While `hopeful` of an incumbent, it is slower to give up."""
+        inside = np.clip(x, *box)
+        splits = [*self._of_sets(box, inside), *self._of_gaps(box, inside)]
+        if not splits:
+            splits = self._of_terms(box, inside, self.misses.of_terms(x), NARROWEST, hopeful)
+        return sorted(splits, key=lambda split: -split.urgency)[:MOST_CANDIDATES]
+
+    def blind(self, box: Box) -> list[Split]:
+        """One split, for a box whose LP is unbounded or has failed."""
+        (lower, upper), terms = box, self._lifted.terms
+        free = np.where(lower < upper, 1.0, lower)
+        if splits := list(self._of_sets(box, free)):
+            return splits[:1]
+        x = np.clip(0.0, lower, upper)
+        bounded = np.isfinite(upper - lower)
+        x[bounded] = (lower[bounded] + upper[bounded]) / 2
+        unsettled = (lower < upper)[terms.first] & (lower < upper)[terms.second]
+        endless = ~(bounded[terms.out] & bounded[terms.first] & bounded[terms.second])
+        suspects = unsettled & endless if (unsettled & endless).any() else unsettled
+        splits = self._of_terms(box, x, 1.0 * suspects, NARROWEST_BLIND, False)
+        splits = splits or list(self._of_gaps(box, x))
+        return [max(splits, key=lambda split: split.reach)] if splits else []
+
+    def settle_choices(self, box: Box, x: Floats) -> None:
+        """Make every choice in the box as x leans, in place."""
+        (lower, upper), choices = box, self._lifted.choices
+        for k, width in enumerate(choices.width.tolist()):
+            members = choices.member[choices.start[k] : choices.start[k + 1]]
+            first = int(np.convolve(np.abs(x[members]), np.ones(width), "valid").argmax())
+            others = np.r_[members[:first], members[first + width :]]
+            _, lower[others], upper[others] = _cleared(box, others)
+        for j, low, high in zip(choices.gapped.tolist(), *choices[-2:], strict=True):
+            if self._lifted.integer[j]:
+                low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
+            _, lower[j], upper[j] = _halves(box, j, low, high, x[j])[0]
+
+    def _of_sets(self, box: Box, x: Floats) -> Iterator[Split]:
+        choices = self._lifted.choices
+        for k, excess, places in self.misses.of_sets(x):
+            members = choices.member[choices.start[k] : choices.start[k + 1]]
+            sizes, width = np.abs(x[members]), int(choices.width[k])
+            centre = sizes @ np.arange(len(sizes)) / sizes.sum()
+            last = min(max(int(centre + (width - 1) / 2), places[0] + width - 1), places[-1] - 1)
+            one, other = sorted(
+                (members[last + 1 :], members[: last + 2 - width]),
+                key=lambda cleared: np.abs(x[cleared]).sum(),
+            )
+            yield Split(len(x) + k, excess, 1.0, (_cleared(box, one), _cleared(box, other)))
+
+    def _of_gaps(self, box: Box, x: Floats) -> Iterator[Split]:
+        choices, depths = self._lifted.choices, self.misses.of_gaps(x)
+        for k in depths.nonzero()[0].tolist():
+            j, low, high = int(choices.gapped[k]), choices.gap_lower[k], choices.gap_upper[k]
+            if self._lifted.integer[j]:
+                low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
+            yield Split(j, depths[k], 1.0, _halves(box, j, low, high, x[j]))
+
+    def _of_terms(
+        self, box: Box, x: Floats, misses: Floats, narrowest: float, hopeful: bool
+    ) -> list[Split]:
+        terms, integer = self._lifted.terms, self._lifted.integer
+        width = box[1] - box[0]
+        blame: dict[int, float] = {}
+        for k in misses.nonzero()[0].tolist():
+            columns = {terms.first.item(k), terms.second.item(k)}
+            if terms.kind[k] == PRODUCT and any(width[j] > WIDEST for j in columns):
+                # Once this factor is fixed, the other needs no bound.
+                columns = {j for j in columns if integer[j] and 0 < width[j] < 1e3} or columns
+            for column in columns:
+                wide = width[column] > WIDEST
+                for j in self._behind.get(column, (column,)) if wide else (column,):
+                    blame[j] = blame.get(j, 0.0) + misses.item(k)
+        if endless := [j for j in blame if width[j] == math.inf]:
+            return [self._of_endless(box, x, endless, hopeful)]
+        first = self._lifted.upper - self._lifted.lower
+        splits = []
+        for j, miss in blame.items():
+            if width[j] > narrowest * max(1.0, abs(x[j])) or (integer[j] and width[j]):
+                reach = width[j] / (first[j] if first[j] < math.inf else max(width[j], 1e3))
+                splits.append(Split(j, miss * reach, reach, self._of_range(box, j, x.item(j))))
+        return splits
+
+    def _of_range(self, box: Box, j: int, value: float) -> tuple[Changes, Changes]:
+        low, high = box[0].item(j), box[1].item(j)
+        at = value + PULL * ((low + high) / 2 - value)
+        if j in self._poles:
+            terms, k = self._lifted.terms, self._poles[j]
+            pole, margin = -terms.shift[k] / terms.slope[k], 1e-12 * (high - low)
+            at = pole if low + margin < pole < high - margin else at
+        if not self._lifted.integer[j]:
+            return _halves(box, j, at, at, value)
+        below = min(max(float(math.floor(at)), low), high - 1)
+        return _halves(box, j, below, below + 1, value)
+
+    def _of_endless(self, box: Box, x: Floats, columns: list[int], hopeful: bool) -> Split:
+        """Cut off a finite part. The rest is refused if it will not go away."""
+        near = np.clip(0.0, *box)
+        j = max(columns, key=lambda column: abs(near[column]))
+        rising = box[1][j] == math.inf and (box[0][j] > -math.inf or x[j] <= 0)
+        self._endless_splits += 1
+        unit = max(1.0, abs(np.clip(0.0, self._lifted.lower[j], self._lifted.upper[j])))
+        if abs(near[j]) > FARTHEST * unit or self._endless_splits > MOST_ENDLESS * (
+            1 + 9 * hopeful
+        ):
+            name, side = self._names[j], "upper" if rising else "lower"
+            raise InputError(
+                f"{name} is in a non-convex term, and neither the rows nor a solution bound it "
+                f"from {'above' if rising else 'below'}: give {name} "
+                f"{'an' if rising else 'a'} {side} bound"
+            )
+        step = 10 * max(1.0, abs(near[j]), min(abs(x[j]), 1e3))
+        at = float(np.rint(near[j] + (step if rising else -step)))
+        return Split(j, 1.0, 1.0, _halves(box, j, at, at + self._lifted.integer[j], near[j]))
+
+
+def _halves(box: Box, j: int, low: float, high: float, value: float) -> tuple[Changes, Changes]:
+    """Up to `low`, and from `high` on."""
+    least, most = box[0].item(j), box[1].item(j)
+    down, up = Changes(j, least, min(float(low), most)), Changes(j, max(float(high), least), most)
+    return (down, up) if 2 * value <= low + high else (up, down)
+
+
+def _cleared(box: Box, columns: np.ndarray) -> Changes:
+    return Changes(columns, np.maximum(box[0][columns], 0.0), np.minimum(box[1][columns], 0.0))
