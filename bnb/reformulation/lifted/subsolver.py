@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
@@ -68,6 +68,9 @@ class Subsolver(Protocol):
 
     def complete(self, x: Floats) -> Solution | None:
         """The best solution with the integer columns of `x`, if there is one."""
+
+    def completions(self, x: Floats) -> Sequence[Solution]:
+        """Solutions with the integer columns of `x`, by the cheapest means."""
 
     def perspective_cuts(self, x: Floats) -> Inequalities: ...
 
