@@ -31,7 +31,7 @@ class Definition(NamedTuple):
 def relax_definitions(
     program: Program, barred: Sequence[int] = ()
 ) -> tuple[Program, tuple[Definition, ...]]:
-    """Widen the defining equalities of all but the `barred` columns. The definitions come innermost first."""
+    """Widen the equalities that define columns not `barred`. The innermost come first."""
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     in_formulas = program.nonlinear_objective.columns.union(
         *(body.columns for body in program.nonlinear_rows.values())

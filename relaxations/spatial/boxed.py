@@ -1,4 +1,4 @@
-"""The outer approximation with envelopes that follow the box, and bounds that follow the incumbent."""
+"""The outer approximation, with envelopes for the present box and bounds for the incumbent."""
 
 from __future__ import annotations
 

@@ -228,7 +228,6 @@ class SpatialRelaxation(BoxedApproximation):
         if outcome.x is not None and self.is_linear and not self._splits.misses.any(outcome.x):
             return self._problem.solution_at(outcome.x)  # type: ignore[no-any-return]
         self._local_cost += LOCAL_COST
-        # CHARGE
         task = Subproblem(lower, upper, context.deadline, rows=context.constraint_rows())
         point = self.continuous.point(lower, upper, task, start)
         if not np.isfinite(point).all():

@@ -77,7 +77,7 @@ def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
 def _factor(
     least: float, most: float, low: float, high: float, start: float, direction: float
 ) -> float:
-    """The first x from `start` on, in this direction, with `x·[low, high]` meeting [least, most]."""
+    """The first x from `start` on, this way, for which `x·[low, high]` meets [least, most]."""
     if low <= 0 <= high and least <= 0 <= most:
         return start
     nearest = math.inf
