@@ -37,12 +37,6 @@ class ProgressTable:
         self._lines = 0
         self._next_seconds = 0.0
 
-    def __enter__(self) -> "ProgressTable":
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        pass
-
     def __call__(self, event: Event) -> None:
         if event.kind in ("start", "message"):
             _say(event.message)

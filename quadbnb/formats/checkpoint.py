@@ -13,7 +13,7 @@ from quadbnb.formats.native import parse_npz
 from quadbnb.formats.text import check_version, decode, parse_json, read_bytes
 
 FORMAT_VERSION = 2
-"""Version 2 added the sums that nodes were branched on, and their pseudocosts."""
+"""Version 2 added sums to branch on, the absolute gap, and the form of a general model."""
 
 
 def _checksum(arrays: dict[str, Any]) -> str:

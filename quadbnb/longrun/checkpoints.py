@@ -1,6 +1,5 @@
-"""Saving a search as it runs, and taking it up again."""
+"""Saving a search as it runs."""
 
-import math
 import os
 import time
 import warnings
@@ -11,12 +10,11 @@ import numpy as np
 from bnb.common import InputError
 from bnb.driver import Search
 from bnb.files import check_writable, replacing
-from bnb.gap import cutoff_for
-from bnb.parallel.packing import pack_rows, pack_sums, unpack_nodes, unpack_rows, unpack_sums
-from bnb.parallel.snapshot import Snapshot, absorb, take_snapshot
+from bnb.parallel.packing import pack_rows, pack_sums
+from bnb.parallel.snapshot import take_snapshot
 from bnb.search.plugins import PluginStatistics
 from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
-from quadbnb.formats.text import naming, read_bytes
+from quadbnb.formats.text import read_bytes
 from quadbnb.options import FilePath
 
 DEFAULT_SECONDS = 60.0
@@ -25,10 +23,10 @@ DEFAULT_SHARE = 0.01
 
 
 class Saver:
-    """`identity` names the instance and constraints; see `resume`."""
+    """`identity` names the instance and constraints; see `resuming`."""
 
     def __init__(
-        self, search: Search, identity: dict[str, str], path: FilePath, every: float | None
+        self, search: Search, identity: dict[str, Any], path: FilePath, every: float | None
     ) -> None:
         check_writable(path)
         self._search, self._identity, self._path, self._every = search, identity, path, every
@@ -74,6 +72,7 @@ class Saver:
         header = self._identity | {
             "relaxation": search.setup.relaxation_name,
             "gap": context.gap,
+            "absolute_gap": search.setup.traits.absolute_gap,
             "incumbent": None if incumbent is None else context.problem.describe(incumbent),
             "found_by": snapshot.found_by,
             "nodes": snapshot.nodes,
@@ -90,56 +89,3 @@ class Saver:
             [snapshot.floor, search.processor.root_bound, context.objective]
         )
         return header, arrays
-
-
-def resume(search: Search, identity: dict[str, str], path: FilePath) -> None:
-    """Replace the search's open nodes by a checkpoint's, or refuse it with the reason."""
-    with naming(path):
-        header, arrays = read_checkpoint(path)
-        _refuse_mismatch(search, identity, header, arrays)
-        floor, search.processor.root_bound, _ = arrays["bounds"].tolist()
-        root = search.take()  # in flight until all is loaded, so an interrupt leaves a true bound
-        for node in unpack_nodes(arrays):
-            search.queue.push(node)
-        search.processor.next_id = header["next_id"]
-        counts = {name: header[name] for name in ("nodes", "failures", "next_id", "found_by")}
-        snapshot = Snapshot(
-            open_nodes=arrays,
-            incumbent=header["incumbent"],
-            floor=floor,
-            pseudocosts=arrays["pseudocosts"],
-            sums=unpack_sums(arrays, "learned"),
-            statistics=[PluginStatistics(**entry) for entry in header["statistics"]],
-            **counts,
-        )
-        absorb(search, snapshot)
-        del search.in_flight[root.id]
-        search.setup.separator.adopt(unpack_rows(arrays))
-        if search.setup.node_limit is not None:
-            search.setup.node_limit += snapshot.nodes
-    search.monitor.note(f"resumed after {snapshot.nodes} nodes, with {len(search.queue)} open")
-
-
-def _refuse_mismatch(
-    search: Search, identity: dict[str, str], header: dict[str, Any], arrays: dict[str, Any]
-) -> None:
-    if header["instance"] != identity["instance"]:
-        raise InputError("the checkpoint belongs to another instance, or to other --set values")
-    if header["constraints"] != identity["constraints"]:
-        raise InputError("the checkpoint was made under other constraints")
-    columns = search.processor.splitter.pseudocosts.columns
-    stored = arrays["pseudocosts"].shape[-1] - len(unpack_sums(arrays, "learned"))
-    if header["searched"] != identity["searched"] or stored != columns:
-        raise InputError(
-            "the checkpoint's run searched another form of this model; use its options"
-        )
-    own_decisions = arrays["change_column"].max(initial=0) >= columns
-    if own_decisions and header["relaxation"] != search.setup.relaxation_name:
-        raise InputError(f"the checkpoint's nodes need the relaxation {header['relaxation']!r}")
-    floor, _, objective = arrays["bounds"].tolist()
-    gap = search.context.gap
-    closer = gap < header["gap"] and objective < math.inf
-    if closer and floor < cutoff_for(objective, gap, search.setup.traits):
-        raise InputError(
-            f"the checkpoint's run pruned to a gap of {header['gap']:g}, so it cannot prove {gap:g}"
-        )

@@ -18,6 +18,7 @@ from quadbnb.cluster import connect
 from quadbnb.longrun import checkpoints
 from quadbnb.longrun.identity import constraints_digest, is_users_module
 from quadbnb.longrun.pools import DaskPool, LocalPool
+from quadbnb.longrun.resuming import resume
 from quadbnb.longrun.worker import Blueprint
 from quadbnb.options import FilePath, Options
 
@@ -36,6 +37,7 @@ class LongRun:
             self._identity = {
                 "instance": problem.fingerprint(),
                 "searched": search.context.problem.kind,
+                "form": getattr(search.context.problem, "form", None),
                 "constraints": constraints_digest(assembly.constraints),
             }
         if options.checkpoint is not None:
@@ -44,7 +46,7 @@ class LongRun:
             search.extra_statistics.append(self._saver.statistics)
 
     def resume(self, path: FilePath) -> None:
-        checkpoints.resume(self._search, self._identity, path)
+        resume(self._search, self._identity, path)
 
     def _tick(self) -> bool:
         if self._saver is not None:

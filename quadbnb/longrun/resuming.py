@@ -1,0 +1,128 @@
+"""Taking a search up again from a checkpoint."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bnb.common import InputError
+from bnb.driver import Search
+from bnb.gap import cutoff_for
+from bnb.parallel.packing import Arrays, unpack_nodes, unpack_rows, unpack_sums
+from bnb.parallel.snapshot import Snapshot, absorb
+from bnb.search.plugins import PluginStatistics
+from quadbnb.formats.checkpoint import read_checkpoint
+from quadbnb.formats.text import naming
+from quadbnb.options import FilePath
+
+Header = dict[str, Any]
+
+
+def resume(search: Search, identity: Header, path: FilePath) -> None:
+    """Replace the search's open nodes by a checkpoint's, or refuse it with the reason.
+
+    Where the tree of an earlier release cannot be relied on, the search keeps the incumbent and
+    the counts, and starts again from the root.
+    """
+    with naming(path):
+        header, arrays = read_checkpoint(path)
+        if header["instance"] != identity["instance"]:
+            raise InputError("the checkpoint belongs to another instance, or to other --set values")
+        if header["constraints"] != identity["constraints"]:
+            raise InputError("the checkpoint was made under other constraints")
+        _refuse_smaller_gap(search, header, arrays)
+        doubt = _other_method(search, identity, header, arrays)
+        if doubt is not None and header["format_version"] > 1:
+            raise InputError(doubt)
+        if not _take_incumbent(search, header):
+            doubt = doubt or "its solution is infeasible"
+        doubt = doubt or _unsafe_pruning(search, header, arrays)
+    if doubt is None:
+        _take_tree(search, identity, header, arrays)
+    else:
+        search.context.nodes += header["nodes"]
+        search.monitor.note(f"the checkpoint's tree is searched again from its root: {doubt}")
+    if search.setup.node_limit is not None:
+        search.setup.node_limit += header["nodes"]
+    search.monitor.note(f"resumed after {header['nodes']} nodes, with {len(search.queue)} open")
+
+
+def _refuse_smaller_gap(search: Search, header: Header, arrays: Arrays) -> None:
+    floor, _, objective = arrays["bounds"].tolist()
+    traits, gap = search.setup.traits, search.context.gap
+    if objective == math.inf or floor >= cutoff_for(objective, gap, traits):
+        return
+    for name, then, now in (
+        ("a gap", header["gap"], gap),
+        ("an absolute gap", header.get("absolute_gap", 0.0), traits.absolute_gap),
+    ):
+        if now < then:
+            raise InputError(
+                f"the checkpoint's run pruned to {name} of {then:g}, so it cannot prove {now:g}"
+            )
+
+
+def _other_method(search: Search, identity: Header, header: Header, arrays: Arrays) -> str | None:
+    """Why this run could not read the nodes."""
+    columns = search.processor.splitter.pseudocosts.columns
+    stored = arrays["pseudocosts"].shape[-1] - len(unpack_sums(arrays, "learned"))
+    if header["searched"] != identity["searched"] or stored != columns:
+        return "the checkpoint's run searched another form of this model; use its options"
+    own_decisions = arrays["change_column"].max(initial=0) >= columns
+    if own_decisions and header["relaxation"] != search.setup.relaxation_name:
+        return f"the checkpoint's nodes need the relaxation {header['relaxation']!r}"
+    return None
+
+
+def _take_incumbent(search: Search, header: Header) -> bool:
+    """False if there was one, and today's tolerances do not accept it."""
+    solution, problem = header["incumbent"], search.context.problem
+    if solution is None:
+        return True
+    if header["searched"] != problem.kind:
+        return False
+    source = header["found_by"] or "start"
+    if header["format_version"] == 1 and problem.kind == "minlp":
+        # It may lack the variables that the objective alone defines, or lean on a tolerance.
+        settled = problem.solution_at(problem.array(solution))  # type: ignore[attr-defined]
+        return search.incumbent.consider(settled, source)
+    search.incumbent.adopt(solution, source)
+    return True
+
+
+def _unsafe_pruning(search: Search, header: Header, arrays: Arrays) -> str | None:
+    """Version 1 pruned general models by an absolute gap, and trusted bounds on free variables."""
+    context = search.context
+    if header["format_version"] > 1 or context.problem.kind != "minlp":
+        return None
+    from bnb.reformulation.lifted.propagation import implied_bounds
+
+    if arrays["bounds"][0] < context.cutoff:
+        return "it was pruned to a wider gap than is asked for now"
+    inner: Any = context.problem.inner  # type: ignore[attr-defined]
+    lower, upper = implied_bounds(inner.program)
+    endless = np.isinf(upper - lower)
+    endless[[definition.column for definition in inner.lifted.definitions]] = False
+    return "its bounds did not allow for variables without bounds" if endless.any() else None
+
+
+def _take_tree(search: Search, identity: Header, header: Header, arrays: Arrays) -> None:
+    floor, search.processor.root_bound, _ = arrays["bounds"].tolist()
+    root = search.take()  # in flight until all is loaded, so an interrupt leaves a true bound
+    for node in unpack_nodes(arrays):
+        search.queue.push(node)
+    search.processor.next_id = header["next_id"]
+    counts = {name: header[name] for name in ("nodes", "failures", "next_id", "found_by")}
+    snapshot = Snapshot(
+        open_nodes=arrays,
+        incumbent=None,
+        floor=floor,
+        pseudocosts=arrays["pseudocosts"],
+        sums=unpack_sums(arrays, "learned"),
+        statistics=[PluginStatistics(**entry) for entry in header["statistics"]],
+        **counts,
+    )
+    absorb(search, snapshot)
+    del search.in_flight[root.id]
+    if header.get("form") == identity["form"]:  # or the cuts are on other auxiliary columns
+        search.setup.separator.adopt(unpack_rows(arrays))
