@@ -1,21 +1,36 @@
-"""Checking a saved solution against its instance."""
+"""Checking a saved solution, and the proof of its bound, against the instance."""
 
-from typing import Any
+import math
+import os
+from typing import TYPE_CHECKING, Any
 
-from bnb.common import InvalidSolution
+import numpy as np
+
+from bnb.common import InputError, InvalidSolution
+from bnb.files import path_of
 from bnb.gap import beside
 from bnb.protocols import Problem
+from bnb.result import Result, Status
 from quadbnb.arguments import check_problem
 from quadbnb.formats.results import claim_of
+from quadbnb.formats.text import naming, parse_json, read_text
+from quadbnb.options import FilePath
+
+if TYPE_CHECKING:
+    from quadbnb.proofs.checker import Verdict
 
 AGREEMENT = 1e-6
 
 
-def check(problem: Problem, result: Any) -> float:
+def check(problem: Problem, result: Any, proof: FilePath | None = None) -> float:
     """Re-evaluate a solution, given as a result, a dict or a path, and return its objective.
 
     Raises InvalidSolution if it is infeasible, or belies the objective or bound stated with it.
+    With `proof`, also if that file does not prove the stated bound. The objective of a proven
+    result without a solution is infinity.
     """
+    if proof is not None:
+        return check_proof(problem, result, proof)[0]
     check_problem(problem)
     solution, objective, bound = claim_of(result, problem)
     if solution is None:
@@ -29,3 +44,43 @@ def check(problem: Problem, result: Any) -> float:
     if bound is not None and sign * (bound - value) > margin:
         raise InvalidSolution(f"its objective {value:.10g} is beyond the stated bound {bound:.10g}")
     return value
+
+
+def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Verdict"]:
+    """As `check`, with the interval that the proof confirms."""
+    from quadbnb.proofs import checker, prices, scope
+
+    check_problem(problem)
+    scope.check_problem(problem)
+    if not path_of(proof).is_file():
+        raise InputError(f"{proof}: there is no such file")
+    solution, _, bound = claim_of(result, problem)
+    value = math.inf if solution is None else check(problem, result)
+    data = {"format_version": 1, "problem": problem.kind, **problem.to_data()}
+    try:
+        verdict = checker.confirm({key: np.asarray(v) for key, v in data.items()}, proof)
+    except checker.Rejected as error:
+        raise InvalidSolution(f"the proof is rejected: {error}") from None
+    stated = _fields(result)
+    options = stated.get("options")
+    if verdict.constraints and not (isinstance(options, dict) and options.get("constraints")):
+        raise InvalidSolution(
+            f"the proof assumes {verdict.constraints[0]:.200}, but the result has no constraints"
+        )
+    if stated.get("status") == Status.INFEASIBLE:
+        bound = math.inf
+    size = max(abs(verdict.lower), prices.size_of_terms(problem, solution) / 10)
+    margin = AGREEMENT * size + 1e-279 if size < math.inf else 0.0
+    if bound is not None and bound > verdict.lower + margin:
+        claim = "infeasibility" if bound == math.inf else f"bound {bound:.10g}"
+        raise InvalidSolution(f"the proof gives {verdict.lower:.10g}, not the stated {claim}")
+    if value < verdict.lower - margin:
+        raise InvalidSolution(f"its objective {value:.10g} breaks a constraint of the proof")
+    return value, verdict
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    if isinstance(result, str | os.PathLike):
+        with naming(result):
+            return parse_json(read_text(result))
+    return vars(result) if isinstance(result, Result) else dict(result)

@@ -58,6 +58,7 @@ class Options(Keywords):
     recognise: bool = True
     cut_rounds: int | None = None
     alternatives: int = 0
+    proof: FilePath | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -85,12 +86,15 @@ class Options(Keywords):
             raise InputError(
                 f"relaxation is {self.relaxation!r:.40}, not text or an object with solve(node)"
             )
-        for name in ("scheduler", "checkpoint", "resume"):
-            value, is_path = getattr(self, name), name in ("checkpoint", "resume")
+        for name in ("scheduler", "checkpoint", "resume", "proof"):
+            value, is_path = getattr(self, name), name != "scheduler"
             if not (isinstance(value, str | None) or (is_path and isinstance(value, os.PathLike))):
                 raise InputError(f"{name} is {value!r:.40}, not {'a path' if is_path else 'text'}")
         if self.checkpoint_every is not None and self.checkpoint is None:
             raise InputError("checkpoint_every needs a checkpoint file")
+        files = [os.path.realpath(path) for path in (self.proof, self.checkpoint) if path]
+        if len(set(files)) < len(files):
+            raise InputError(f"{self.proof}: cannot be both the proof and the checkpoint")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 

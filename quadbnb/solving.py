@@ -25,6 +25,7 @@ from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
 from quadbnb.planning.questions import answer
 from quadbnb.planning.ranking import Ranking
+from quadbnb.proofs import scope
 from quadbnb.subsolves.starts import with_whole_start
 from quadbnb.subsolves.survivors import verdict_on
 from quadbnb.versions import versions
@@ -41,6 +42,8 @@ def solve(problem: Problem, **options: Any) -> Result:
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
     if checked.alternatives and not isinstance(problem, LocationProblem):
         raise InputError(f"alternatives are sets of open sites, which {problem.kind} does not have")
+    if checked.proof is not None:
+        scope.check_request(problem, checked)
     for line in reading_of(problem).lines if checked.verbose else ():
         print(line, file=sys.stderr, flush=True)
     with interrupt_on(deadline, *signals), rare_full_collections():
@@ -81,6 +84,8 @@ class _Run:
     ) -> None:
         self._original, self._options = problem, options
         self._prepared, self._assembly, setup = prepared, parts, parts.setup
+        if options.proof is not None:
+            scope.check_parts(parts)
         callbacks = list(options.callbacks)
         if options.verbose:
             from quadbnb.progress import ProgressTable
@@ -90,6 +95,11 @@ class _Run:
         self._search = Search(setup)
         if ranking is not None:
             ranking.attach(self._search)
+        self._recorder = None
+        if options.proof is not None:
+            from quadbnb.proofs.recording import Recorder
+
+            self._recorder = Recorder(self._search, problem, options.proof, stack)
         self._prohibitive = getattr(prepared.problem, "prohibitive", False)
         if self._prohibitive:
             self._search.processor.floor = prepared.problem.ceiling
@@ -131,7 +141,8 @@ class _Run:
             long_run = LongRun(search, assembly, self._original, options)
         reason = obstacle(self._original) if isinstance(self._original, LocationProblem) else None
         if (reason := reason or assembly.recipe.infeasibility(context.problem)) is None:
-            context.initial_bound = float(assembly.recipe.initial_bound(context.problem))
+            first_bound = (self._recorder or assembly.recipe).initial_bound
+            context.initial_bound = float(first_bound(context.problem))
             search.plant_root()
         search.monitor.emit("start", f"{context.problem!r}, {setup.relaxation_name} relaxation")
         for note in (*self._prepared.notes, *assembly.notes):
@@ -139,6 +150,8 @@ class _Run:
         if reason is not None:
             search.monitor.note(f"infeasible: {reason}")
             self._prohibitive = False
+            if self._recorder is not None:
+                self._recorder.refute()
             return Status.INFEASIBLE
         if long_run is not None and options.resume is not None:
             long_run.resume(options.resume)
@@ -184,6 +197,8 @@ class _Run:
         if status in (Status.UNBOUNDED, Status.INFEASIBLE):
             search.processor.floor = -math.inf if status is Status.UNBOUNDED else math.inf
         bound = search.bound()
+        if self._recorder is not None:
+            self._recorder.finish(bound)
         monitor.mark()
         monitor.emit("finish", status.value)
         initial = min(rounded_bound(context.initial_bound, traits), context.objective)

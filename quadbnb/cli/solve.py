@@ -38,7 +38,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("scheduler", str, "ADDRESS", "a Dask scheduler"),
     ],
 }
-_OTHER_OPTIONS = ("plugins", "assume_convex", "recognise", "flows", "record")
+_OTHER_OPTIONS = ("proof", "plugins", "assume_convex", "recognise", "flows", "record")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("-o", "--output", metavar="RESULT.json", help="save the result")
+    add("--proof", metavar="PROOF.npz", help="record a proof of the bound, for `quadbnb check`")
     add("--quiet", action="store_true", help="print no progress")
     add("--report", metavar="PAGE.html", help="write a page with plots")
     add(
@@ -81,8 +82,9 @@ def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
     inputs = [*files_of(arguments.file), *(arguments.plugins or ())]
     if arguments.resume and not arguments.checkpoint:
         inputs.append(arguments.resume)
-    outputs = (arguments.output, arguments.checkpoint, *arguments.export, *_drawn(arguments))
-    check_outputs(outputs, inputs)
+    outputs = (arguments.output, arguments.checkpoint, arguments.proof, *arguments.export)
+    check_outputs((*outputs, *_drawn(arguments)), inputs)
+    check_suffix("--proof", arguments.proof, ".npz")
     check_suffix("-o", arguments.output, ".json", "; see --export and --report")
     check_suffix("--report", arguments.report, ".html")
     check_suffix("--export-tree", arguments.export_tree, ".dot", "; --report draws the tree")

@@ -1,0 +1,241 @@
+"""Following a search, and writing down its splits and the multipliers of its bounds.
+
+Fixings and pruned nodes need no record: the checker redoes them from the multipliers, against the
+bound that the run reached, which is at most any cutoff or bound that the search went by.
+"""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bnb.algebra.rows import Row
+from bnb.common import Solution
+from bnb.driver import Search
+from bnb.evidence import Lifted, Priced
+from bnb.node import Node, Outcome, Subproblem, Sum
+from bnb.protocols import Relaxation
+from bnb.search.point import Context
+from bnb.search.tree import Fate
+from quadbnb.options import FilePath
+from quadbnb.proofs import prices, scope, semidefinite
+from quadbnb.proofs.writing import ProofFile
+
+PRICED, LIFTED = 0, 1
+MOST_BYTES = 10**9
+"""Recording ends here, a little below what the checker opens."""
+MOST_KEPT = 64
+"""So many semidefinite certificates of one solve are held before the useless ones are dropped."""
+SLACK, NOISE = 1e-9, 1e-10
+"""The claim is lowered by these shares of itself and of its terms, for the checker's rounding."""
+
+
+class _Solve(NamedTuple):
+    """One call of the relaxation, and the multipliers that it showed."""
+
+    node: Subproblem
+    rows: tuple[Row, ...]
+    shown: list[Any]
+
+
+class _Watched:
+    """A relaxation whose calls are noted in `solves`, and its trials in `trials`."""
+
+    def __init__(self, relaxation: Any, problem: Any) -> None:
+        self._relaxation, self._problem = relaxation, problem
+        self.solves: list[_Solve] = []
+        self.trials: list[Any] = []
+        self._shown = self.trials
+        relaxation.witness = self._witness
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._relaxation, name)
+
+    def _witness(self, node: Subproblem, evidence: Priced | Lifted) -> None:
+        shown = self._shown
+        shown[len(shown) if isinstance(evidence, Lifted) else 0 :] = [evidence]
+        if len(shown) % MOST_KEPT == 0:
+            shown[:] = semidefinite.needed(shown, node.cutoff, slice(None))
+
+    def solve(self, node: Subproblem) -> Outcome:
+        self._shown = shown = []
+        self.solves.append(_Solve(node, node.rows, shown))
+        outcome: Outcome = self._relaxation.solve(node)
+        self._shown = self.trials
+        if shown and isinstance(shown[0], Priced) and len(shown[0].rows):
+            self._allow_for_rounding(shown[0], outcome)
+        if self._problem.kind == "cfl" and not (node.lower < node.upper).any():
+            shown += prices.settled(self._problem, np.flatnonzero(node.lower))
+        return outcome
+
+    def _allow_for_rounding(self, priced: Priced, outcome: Outcome) -> None:
+        """Degenerate rows can have vast multipliers, of which the checker shaves off more."""
+        pairs = zip(priced.rows, priced.pulls, strict=True)
+        size = sum(abs(pull) * np.abs(row.value).sum() for row, pull in pairs if pull)
+        error = 5e-16 * (2 * self._problem.sites + self._problem.customers + 50) * float(size)
+        if error > SLACK / 2 * abs(outcome.bound):
+            outcome.bound, outcome.fixings = outcome.bound - error, None
+
+
+class Recorder:
+    """Takes the place of the search's `process`, and must be made before the search starts."""
+
+    def __init__(self, search: Search, problem: Any, path: FilePath, stack: ExitStack) -> None:
+        self._search, self._problem, setup = search, problem, search.setup
+        self._file = ProofFile(path, problem.sites, stack)
+        self._places = {0: 0}
+        """The proof's number for each open node of the search."""
+        self._watched: _Watched | None = None
+        self._build, setup.build_relaxation = setup.build_relaxation, self._watch
+        self._process, search.processor.process = search.processor.process, self.process  # type: ignore[method-assign]
+        self._constraints = 0
+        self._terms = 0.0
+        self._stopped_at: float | None = None
+        setup.traits = dataclasses.replace(
+            setup.traits,
+            integral=setup.traits.integral and _has_whole_costs(problem),
+            determined=setup.traits.determined and problem.kind != "cfl",  # its flows need prices
+        )
+
+    initial_bound = staticmethod(prices.first_bound)
+
+    def _watch(self, context: Context) -> Relaxation:
+        self._watched = _Watched(self._build(context), context.problem)
+        return self._watched
+
+    def process(self, node: Node) -> tuple[Fate, list[Node]]:
+        place = self._places[node.id]
+        try:
+            fate, children = self._process(node)
+        except KeyboardInterrupt:  # the node's bound may have risen already
+            self._record(node, place, [])
+            raise
+        self._check_constraints(node.cuts)
+        self._record(node, place, children)
+        if fate != "open":
+            del self._places[node.id]
+        if self._file.size > MOST_BYTES and self._stopped_at is None:
+            self._stopped_at = self._search.bound()
+        return fate, children
+
+    def _check_constraints(self, local: Sequence[Row]) -> None:
+        rows = self._search.setup.separator.constraint_rows()
+        scope.check_constraints((*local, *rows[self._constraints :]))
+        self._constraints = len(rows)
+
+    def _record(self, node: Node, place: int, children: list[Node]) -> None:
+        solves, trials = [], []
+        if (watched := self._watched) is not None:
+            solves, trials = watched.solves[:], watched.trials[:]
+            del watched.solves[:], watched.trials[:]
+        if self._stopped_at is not None:
+            self._places |= {child.id: 0 for child in children}
+            return
+        paths = [child.path for child in children if child.path and len(children) > 1]
+        branched = [path[1] for path in paths[:1] if not isinstance(path[1], Sum)]
+        for solve in solves:
+            if not solve.node.probing:
+                self._certify(place, solve, branched)
+        for child, own in self._split(place, children):
+            if child.bound > node.bound and len(children) > 1:
+                probes = [
+                    solve for solve in solves if solve.node.probing and _is(solve.node, child)
+                ]
+                for probe in probes:
+                    self._certify(own, probe, [])
+                for trial in trials:
+                    self._priced(own, trial)
+            if child.bound < self._search.context.cutoff:
+                self._places[child.id] = own
+
+    def _split(self, place: int, children: list[Node]) -> list[tuple[Node, int]]:
+        """Each child with its number. Children are ranges of one column or sum."""
+        if len(children) < 2:
+            return [(child, place) for child in children]
+        *others, last = sorted(children, key=lambda child: _change(child)[2])
+        placed = []
+        for child in others:
+            target, _, most = _change(child)
+            own, place = self._file.split(place, target, most)
+            placed.append((child, own))
+        return [*placed, (last, place)]
+
+    def _certify(self, place: int, solve: _Solve, branched: list[int]) -> None:
+        if not solve.shown or isinstance(solve.shown[0], Priced):
+            for priced in solve.shown:
+                self._priced(place, priced)
+            return
+        for lifted in semidefinite.needed(solve.shown, solve.node.cutoff, branched):
+            self._write(place, LIFTED, *semidefinite.unpacked(lifted, solve.rows))
+            if place == 0:
+                self._terms = float(np.abs(lifted.curved).sum())
+
+    def _priced(self, place: int, priced: Priced) -> None:
+        numbers = priced.prices
+        if self._problem.kind == "cfl":
+            rents = np.zeros(self._problem.sites) if priced.rents is None else priced.rents
+            numbers = np.concatenate((numbers, rents))
+        self._write(place, PRICED, list(zip(priced.rows, priced.pulls, strict=True)), numbers)
+
+    def _write(self, place: int, kind: int, pulls: list[tuple[Row, float]], rest: Any) -> None:
+        pulled = [(self._file.number_of(row), pull) for row, pull in pulls if pull]
+        numbers = np.concatenate(([len(pulled)], np.ravel(pulled), rest))
+        if np.abs(numbers).max() < 1e130:  # else the solve failed, and nothing rests on it
+            self._file.certify(place, kind, numbers)
+
+    def refute(self) -> None:
+        """For a problem that a count has shown to be infeasible."""
+        for priced in prices.refutations(self._problem):
+            self._priced(0, priced)
+
+    def finish(self, bound: float) -> None:
+        """Write the file, which claims the bound that the run reports."""
+        search, problem = self._search, self._problem
+        if self._stopped_at is not None:
+            bound = self._stopped_at
+            message = f"the proof reached {MOST_BYTES:,} bytes, and proves only {bound:.10g}"
+            warnings.warn(message, stacklevel=2)
+            search.monitor.note(f"warning: {message}")
+        if problem.kind == "balanced" and 0 < bound <= search.context.initial_bound < math.inf:
+            self._priced(0, prices.first_prices(problem))
+        self._check_constraints(())
+        for row in search.setup.separator.constraint_rows():
+            self._file.number_of(row)
+        solution, whole = search.context.incumbent, search.setup.traits.integral
+        terms = self._terms + prices.size_of_terms(problem, solution)
+        claim = bound if math.isinf(bound) else bound - SLACK * abs(bound) - NOISE * terms - 1e-280
+        claim = float(np.ceil(claim)) + 0.0 if whole else claim
+        claim = claim if problem.kind == "pmedian" else max(claim, 0.0)
+        head = {"problem": problem.kind, "bound": claim, "whole": whole}
+        self._file.finish(head | ({} if solution is None else self._plan(solution)))
+
+    def _plan(self, solution: Solution) -> dict[str, Any]:
+        plan = {"open": np.sort(np.asarray(solution["open"], np.int64))}
+        if self._problem.kind == "balanced":
+            plan["assignment"] = np.asarray(solution["assignment"], np.int64)
+        if self._problem.kind == "cfl":
+            plan["flow"] = self._problem.flows(solution)[plan["open"]]
+        return plan
+
+
+def _change(child: Node) -> tuple[Any, float, float]:
+    assert child.path is not None
+    return child.path[1:]
+
+
+def _is(probe: Subproblem, child: Node) -> bool:
+    """Whether strong branching tried this child."""
+    target, low, high = _change(child)
+    if isinstance(target, Sum):
+        return probe.ranges.get(target) == (low, high)
+    return bool(probe.lower[target] == low and probe.upper[target] == high)
+
+
+def _has_whole_costs(problem: Any) -> bool:
+    """The checker rounds each cost down, so it is not enough that their sums are whole."""
+    costs = (problem.opening_cost, getattr(problem, "interaction_cost", None))
+    return all(cost is None or (cost % 1 == 0).all() for cost in costs)
