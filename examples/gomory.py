@@ -11,6 +11,7 @@ import quadbnb as qb
 class Gomory:
     name = "my-gomory"
     needs = "*"
+    needs_lp = True
     max_depth = 2
 
     def separate(self, point):

@@ -66,11 +66,7 @@ class Assembly:
         asked = self._families("cuts", self._with_loaded("cuts", options.cuts))
         name, entry = self._relaxation(self._still_valid(asked))
         if not entry.is_lp:
-            others = [repr(n) for n, other in self.recipe.relaxations.items() if other.is_lp]
-            advice = f"use {' or '.join(others)}" if others else f"none of {problem.kind}'s has"
-            self._context.without_lp = (
-                f"relaxation {name!r} has no rows, duals or tableau; {advice}"
-            )
+            self._context.without_lp = f"relaxation {name!r} {self._lack_of_lp()}"
         self.cuts = self._with_own_cuts(entry, asked)
         policy = entry.policy.with_rounds(options.cut_rounds)
         self.manager = CutManager(
@@ -150,11 +146,18 @@ class Assembly:
         constrained = self._context.constrained
         return [f for f in families if not (f.rests_on_optimality and f.voided_by(constrained))]
 
+    def _lack_of_lp(self) -> str:
+        others = [repr(name) for name, entry in self.recipe.relaxations.items() if entry.is_lp]
+        advice = f"use {' or '.join(others)}" if others else f"none of {self._problem.kind}'s has"
+        return f"has no rows, duals or tableau; {advice}"
+
     def _objection(self, entry: RelaxationEntry, cuts: list[Family]) -> str | None:
         if (reason := entry.unfit(self._problem, self._context.constrained)) is not None:
             return reason
         if entry.holds == "nothing" and cuts:
             return f"it holds no cuts, and so not {cuts[0]}"
+        if not entry.is_lp and any(getattr(family.target, "needs_lp", False) for family in cuts):
+            return f"it {self._lack_of_lp()}"
         blocks = self._problem.variables if entry.blocks is None else entry.blocks
         for family in (*cuts, *(self.constraints if entry.holds != "nothing" else ())):
             for block in family.needs:

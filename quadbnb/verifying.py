@@ -82,6 +82,7 @@ class _Witness:
 
     def __init__(self, family: Family, passing_on: bool) -> None:
         self.name, self.needs = family.name, family.needs
+        self.needs_lp = getattr(family.target, "needs_lp", False)
         self._family, self._passing_on = family, passing_on
         self.batches: list[list[FoundCut]] = []
 
@@ -153,7 +154,8 @@ class _Trial:
         rng = self._rng
         mix = self._vectors[rng.integers(len(self._vectors), size=rng.integers(1, 5))]
         x = rng.dirichlet(np.ones(len(mix))) @ mix
-        lower, upper, integer = (array.copy() for array in self._domain)
+        lower, upper, integer = self._domain
+        lower, upper = lower.copy(), upper.copy()
         own = mix[:, : len(lower)]
         fixed = (own == own[0]).all(axis=0) & (rng.random(len(lower)) < rng.random() ** 2) & integer
         lower[fixed] = upper[fixed] = own[0, fixed]

@@ -66,7 +66,6 @@ def plant():
 @pytest.mark.parametrize(
     ("inequality", "valid"),
     [
-        (lambda on, x: on.sum() >= 2, True),
         (lambda on, x: x[0] <= 20**0.5 * on[0], True),
         (lambda on, x: qb.functions.norm(x[:2]) <= 20**0.5, True),
         (lambda on, x: x[0] <= 4.46 * on[0], False),

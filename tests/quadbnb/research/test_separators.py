@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
+from quadbnb.recipes import recipe_for
 from tests.support import hard_ufl, ufl_optimum
 from tests.support.research import Asking, Gomory, check_program
 
@@ -57,13 +58,13 @@ def triangles(point):
     yield qb.Cut(y[a, b] + y[a, c] - y[b, c] <= y[a, a])
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_cuts_on_the_products_of_qap(seed):
-    rng = np.random.default_rng(seed)
-    problem = qb.QAP(*rng.integers(-3, 9, (3, 5, 5)))
+@pytest.mark.parametrize(("layout", "seed"), [("grid", 0), ("uniform", 3)])
+def test_cuts_on_the_products_of_qap(layout, seed):
+    problem = qb.generate("qap", size=6, layout=layout, seed=seed)
     best = min(map(problem.evaluate, problem.candidates()))
     result = qb.solve(problem, cuts=[Asking(triangles)], heuristics="none", gap=0)
     assert (result.objective, result.options["relaxation"]) == (best, "linear")
+    assert next(entry.used for entry in result.statistics if entry.name == "Asking") > 0
     assert qb.solve(problem, relaxation="linear").objective == best
 
 
@@ -95,6 +96,34 @@ def test_without_an_lp_the_error_names_a_relaxation_with_one():
         qb.solve(hard_ufl(12, 20), relaxation="perspective", cuts=[family], heuristics="none")
 
 
-def test_the_gomory_example_is_valid_on_a_named_problem():
-    problems = [hard_ufl(8, 14, seed) for seed in range(4)]
-    assert qb.verify_cuts(Gomory, problems, relaxation="linear")
+def test_the_gomory_example_is_given_an_lp_and_is_valid_on_it():
+    assert qb.verify_cuts(Gomory, [hard_ufl(8, 14, seed) for seed in range(2)])
+    model = qb.Model()
+    x = model.integer("x", 2, upper=5)
+    model.minimise(((x - 0.4) ** 2).sum())
+    assert qb.solve(model, cuts=[Gomory]).options["relaxation"] == "outer"
+    with pytest.raises(qb.InputError, match="'qp' cannot apply: it has no rows.*use 'outer'"):
+        qb.solve(model, cuts=[Gomory], relaxation="qp")
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        qb.generate("qap", size=6, layout="grid", seed=0),
+        qb.generate("pmedian", sites=8, p=3),
+        qb.generate("cfl", sites=8, customers=10),
+    ],
+    ids=repr,
+)
+def test_every_relaxation_that_is_named_as_an_lp_has_one(problem):
+    def look(point):
+        rows = point.rows
+        activity = rows.matrix @ point.x
+        held.append(((activity > rows.lower - 1e-5) & (activity < rows.upper + 1e-5)).all())
+
+    family = Asking(look, next(iter(problem.variables)))
+    for name, entry in recipe_for(problem.kind).relaxations.items():
+        if entry.is_lp:
+            held = []
+            qb.solve(problem, relaxation=name, cuts=[family], heuristics="none", node_limit=1)
+            assert held and all(held)

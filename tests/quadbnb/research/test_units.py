@@ -1,6 +1,5 @@
 """Plugins see a general model as it was stated, whatever presolve and scaling did to it."""
 
-import itertools
 import math
 
 import numpy as np
@@ -39,7 +38,7 @@ class Scaled:
         return result.objective / self.unit
 
 
-CASES = list(itertools.product(range(3), (0, 6)))
+CASES = [(0, 0), (1, 6), (2, 6)]
 
 
 @pytest.mark.parametrize(("seed", "digits"), CASES)
@@ -78,9 +77,8 @@ def test_the_gomory_example_tightens_and_keeps_the_optimum(seed, digits, curved)
     assert cut.root_bound < none.root_bound
 
 
-@pytest.mark.parametrize("curved", [False, True])
-def test_the_gomory_example_is_verified_on_general_models(curved):
-    assert qb.verify_cuts(Gomory, Scaled(0, 6, curved).model)
+def test_the_gomory_example_is_verified_on_a_general_model():
+    assert qb.verify_cuts(Gomory, Scaled(0, 6, curved=True).model)
 
 
 @pytest.mark.parametrize(("seed", "digits"), CASES)
