@@ -61,11 +61,8 @@ class InnerContext:
         index, value = index[stays], (row.value * problem.scale[index])[stays]
         size = 1.0 if problem.lifted.integer[index].all() else power_of_two(np.abs(value).max())
         noise = 1e-14 * abs(shift)
-        sides = {
-            "lower": (row.lower - shift - noise) / size,
-            "upper": (row.upper - shift + noise) / size,
-        }
-        return dataclasses.replace(row, index=index, value=value / size, **sides)
+        lower, upper = (row.lower - shift - noise) / size, (row.upper - shift + noise) / size
+        return dataclasses.replace(row, index=index, value=value / size, lower=lower, upper=upper)
 
     def rows(self, rows: tuple[Row, ...]) -> tuple[Row, ...]:
         """The same objects come back for the same rows."""

@@ -83,7 +83,7 @@ class DebugSolution:
 
     def check_cuts(self, rows: Sequence[Row], lower: Floats, upper: Floats) -> None:
         with self.timing():
-            for place in np.flatnonzero(violations_of(rows, self._x) > FEASIBILITY):
+            for place in np.flatnonzero(violations_of(rows, self._x) > FEASIBILITY).tolist():
                 if not rows[place].local or within(self._x, lower, upper):
                     self._removed_by(rows[place], lower, upper)
 

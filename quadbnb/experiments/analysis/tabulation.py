@@ -157,7 +157,7 @@ def gap_closed(comparison: Comparison) -> Table:
 def final_gap(comparison: Comparison) -> Table:
     def gap(runs: list[Run]) -> float | None:
         gaps = (
-            0.0 if r.status in ("infeasible", "unbounded") else r.result and r.result.gap
+            0.0 if r.status in ("infeasible", "unbounded") else getattr(r.result, "gap", None)
             for r in runs
         )
         return mean(gaps)
