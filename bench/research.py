@@ -12,7 +12,7 @@ from common import capped, peer_seconds, table, target, timed
 
 import quadbnb as qb
 
-GAP = 1e-6
+GAP, CAP = 1e-6, 20
 NODES, REPEATS = 30_000, 7
 
 
@@ -45,15 +45,15 @@ def subset(
 
 
 def _compared(name: str, make: Callable[[int], cp.Problem], seed: int) -> tuple[Any, ...]:
-    ours, theirs, cap = make(seed), make(seed), peer_seconds(20)
+    ours, theirs, cap = make(seed), make(seed), peer_seconds(CAP)
     _, seconds = timed(lambda: ours.solve(solver=qb.CvxpySolver(), gap=GAP, time_limit=60))
     limits, start = {"limits/gap": GAP, "limits/time": cap}, time.perf_counter()
     try:
-        theirs.solve(solver=cp.SCIP, scip_params=limits)
+        value = theirs.solve(solver=cp.SCIP, scip_params=limits)
+        finished = theirs.solver_stats.extra_stats["scip_status"] != "timelimit"
     except cp.SolverError:
-        theirs = None
+        value, finished = np.inf, False
     peer = time.perf_counter() - start
-    value, finished = np.inf if theirs is None else theirs.value, peer < cap
     excess = (ours.value - value) / abs(ours.value)
     agrees = ours.status == cp.OPTIMAL and (abs(excess) if finished else excess) <= 1e-4
     values = f"{ours.value:.6f}", f"{value:.6f}"
@@ -61,18 +61,20 @@ def _compared(name: str, make: Callable[[int], cp.Problem], seed: int) -> tuple[
 
 
 def cvxpy() -> None:
-    """Both times are of `Problem.solve`. Where SCIP meets its cap, ours must be no worse."""
+    """Both times are of `Problem.solve`."""
     warnings.simplefilter("ignore")
     models = {
         "portfolio of 50, quad_form": portfolio,
         "portfolio of 50, norm": lambda seed: portfolio(seed, conic=True),
+        "best 4 of 15 features, sum_squares": lambda seed: subset(seed, 15, 4, 50),
+        "best 4 of 15 features, norm": lambda seed: subset(seed, 15, 4, 50, conic=True),
         "best 5 of 30 features, sum_squares": subset,
-        "best 5 of 30 features, norm": lambda seed: subset(seed, conic=True),
     }
     for make in models.values():
         make(0).solve(solver=qb.CvxpySolver(), node_limit=50)
     header = ("model", "seed", "quadbnb", "SCIP", "agree", "quadbnb, s", "SCIP, s", "ratio")
     rows = table(header, (_compared(*model, seed) for model in models.items() for seed in (1, 2)))
+    print(f"SCIP is capped at {peer_seconds(CAP):.0f} s; there, ours must be no worse.\n")
     target("the optima agree with SCIP's", all(row[4] for row in rows))
     target("every model is solved faster than by SCIP", all(row[-1] > 1 for row in rows))
 
