@@ -113,6 +113,7 @@ def parse_nl(
     data: bytes,
     names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
+    *,
     guesses: dict[int, float] | None = None,
 ) -> Program:
     """Read a file's bytes. The names are the lines of its `.col` and `.row` files.
