@@ -140,7 +140,10 @@ def medians() -> None:
 
 def release() -> None:
     """The trees take turns, and each case counts its best time."""
-    script, trees = common.ROOT / "bench" / "location_cases.py", (common.released_copy(), common.ROOT)
+    script, trees = (
+        common.ROOT / "bench" / "location_cases.py",
+        (common.released_copy(), common.ROOT),
+    )
     runs = [[json.loads(common.python_in(tree, script)) for tree in trees] for _ in range(2)]
     rows = []
     for group, cases in runs[0][0].items():

@@ -14,9 +14,11 @@ import time
 from collections import Counter, defaultdict
 
 from common import table, target
-from soundness_models.judging import FAMILIES, build, run
+from soundness_models import nonconvex
+from soundness_models.judging import FAMILIES, FIRST_NONCONVEX, build, family_of, run
 
 VERDICTS = ("proven", "open", "wrong")
+NAMED = {"convex": "0:5000", "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}"}
 
 
 def arguments() -> argparse.Namespace:
@@ -24,8 +26,9 @@ def arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("seeds", nargs="*", default=["0:5000"], help="seeds, or ranges such as 0:5000")
-    add("--family", choices=[family.__name__ for family in FAMILIES], help="only its seeds")
+    add("seeds", nargs="*", default=list(NAMED), help="seeds, 0:500, convex or nonconvex")
+    families = [family.__name__ for family in (*FAMILIES, *nonconvex.FAMILIES)]
+    add("--family", choices=families, help="only its seeds")
     add("--relaxation", help="use this one, on the models that it applies to")
     add("--every", action="store_true", help="every relaxation, with and without heuristics")
     add("--decades", type=float, help="units up to this power of ten; 0 for base units")
@@ -34,7 +37,7 @@ def arguments() -> argparse.Namespace:
 
 
 def seeds_of(words: list[str]) -> list[int]:
-    ends = ([int(end) for end in word.split(":")] for word in words)
+    ends = ([int(end) for end in NAMED.get(word, word).split(":")] for word in words)
     return [seed for pair in ends for seed in (range(*pair) if len(pair) > 1 else pair)]
 
 
@@ -42,7 +45,7 @@ def main() -> int:
     given, start = arguments(), time.process_time()
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for seed in seeds_of(given.seeds):
-        if given.family not in (None, FAMILIES[seed % len(FAMILIES)].__name__):
+        if given.family not in (None, family_of(seed).__name__):
             continue
         trial = build(seed, given.decades)
         if given.relaxation and given.relaxation not in trial.case.relaxations:

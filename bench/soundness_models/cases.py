@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-CURVES: dict[str, Any] = {"exp": np.exp, "log": np.log, "abs": np.abs}
+CURVES: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ["exp", "log", "abs", "sin", "cos", "tan", "sinh", "tanh"]},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
+}
 
 
 class Term(NamedTuple):
@@ -96,6 +99,12 @@ class Case:
 
     columns: list[Column] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
+    sets: list[tuple[int, list[int]]] = field(default_factory=list)
+    """Special ordered sets: the type, and the columns in order."""
+    gaps: list[tuple[int, float]] = field(default_factory=list)
+    """Semi-continuous columns, each with its least value above zero."""
+    indicators: list[tuple[int, int, Row]] = field(default_factory=list)
+    """A binary column, its value, and the row that holds at that value."""
     objective: Function = field(default_factory=Function)
     optimum: float = math.inf
     """Infinite if there is no solution."""

@@ -9,7 +9,7 @@ import numpy as np
 import quadbnb as qb
 from quadbnb.recipes.minlp import RECIPE
 
-from . import general, quadratic
+from . import general, nonconvex, quadratic
 from .cases import Case
 from .reference import Array
 from .spelling import Written, vary, write
@@ -27,6 +27,8 @@ FAMILIES = (
     general.integer_convex,
     general.mixed_linear,
 )
+FIRST_NONCONVEX = 1_000_000
+"""The seeds from here on draw from the non-convex families."""
 ROW_TOLERANCE = 1e-5
 """In base units, times the size of the row's continuous terms where that exceeds 1."""
 
@@ -63,9 +65,14 @@ class Finding(NamedTuple):
     cause: str = ""
 
 
+def family_of(seed: int) -> Any:
+    families = FAMILIES if seed < FIRST_NONCONVEX else nonconvex.FAMILIES
+    return families[seed % len(families)]
+
+
 def build(seed: int, decades: float | None = None) -> Trial:
     """The model of a seed. `decades=0` gives the same model in base units."""
-    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    rng, family = np.random.default_rng(seed), family_of(seed)
     case = family(rng)
     vary(case, rng)
     drawn = float(rng.choice([0, 3, 9], p=[0.15, 0.25, 0.6]))
@@ -127,7 +134,15 @@ def _violation(case: Case, x: Array) -> str | None:
         if not lower - slack <= x[j] <= upper + slack or (integer and x[j] != round(x[j])):
             return f"x{j} = {x[j]:.9g} is outside its domain"
     x = np.clip(x, *np.array(case.columns).T[:2])
-    for i, (body, lower, upper) in enumerate(case.rows):
+    for width, members in case.sets:
+        places = np.flatnonzero(np.abs(x[members]) > ROW_TOLERANCE)
+        if len(places) and places[-1] - places[0] >= width:
+            return f"a set of type {width} has the values {x[members]}"
+    for j, least in case.gaps:
+        if ROW_TOLERANCE < x[j] < least - ROW_TOLERANCE:
+            return f"x{j} = {x[j]:.9g} is in its gap"
+    switched = [row for j, value, row in case.indicators if x[j] == value]
+    for i, (body, lower, upper) in enumerate([*case.rows, *switched]):
         exact = sum(abs(c * x[j]) for j, c in body.linear.items() if case.columns[j].integer)
         parts = body.parts(x)
         excess = max(lower - sum(parts), sum(parts) - upper)

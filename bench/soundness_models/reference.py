@@ -78,3 +78,44 @@ def fill(
         short = measure(amounts(np.exp(middle)))[:, None] < goal
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return amounts(np.exp(high))
+
+
+def least_on_line(
+    function: Callable[[Array], Array],
+    low: float,
+    high: float,
+    steps: int = 6000,
+    zooms: int = 11,
+    starts: int = 6,
+) -> float:
+    """The least value on a fine grid, refined around each of the best local minima."""
+    points = np.linspace(low, high, steps + 1)
+    values = np.r_[math.inf, function(points) + 0 * points, math.inf]
+    dips = np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))
+    least = values.min()
+    for place in dips[np.argsort(values[dips + 1])][:starts]:
+        centre, reach = points[place], (high - low) / steps
+        for _ in range(zooms):
+            near = np.clip(centre + reach * np.linspace(-1, 1, 13), low, high)
+            found = function(near) + 0 * near
+            centre, reach, least = near[found.argmin()], reach / 6, min(least, found.min())
+    return float(least)
+
+
+def least_stationary(matrix: Array, cost: Array, rows: Array, lower: Array, upper: Array) -> float:
+    """The least `x'·matrix·x + cost·x` on a polytope: at the stationary point of some face."""
+    least, size = math.inf, len(cost)
+    options = [
+        [low] if low == high else [math.nan, *(side for side in (low, high) if math.isfinite(side))]
+        for low, high in zip(lower, upper, strict=True)
+    ]
+    for sides in map(np.array, itertools.product(*options)):
+        tight = rows[~np.isnan(sides)]
+        if len(tight) <= size:
+            system = np.block([[2 * matrix, tight.T], [tight, np.zeros((len(tight),) * 2)]])
+            x = np.linalg.lstsq(system, np.r_[-cost, sides[~np.isnan(sides)]], rcond=1e-14)[0][
+                :size
+            ]
+            if (np.maximum(lower - rows @ x, rows @ x - upper) <= 1e-10).all():
+                least = min(least, float(x @ matrix @ x + cost @ x))
+    return least

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 import quadbnb as qb
 from bnb.algebra import formula
+from bnb.problems.model import logic
 from bnb.problems.model.program import Program, Row
 
 from .cases import Case, Column, Function
@@ -81,6 +82,14 @@ def write(case: Case, rng: Generator, decades: float) -> Written:
             body = rest + formula.quadratic(pairs)
         sides = sorted(side * factor for side in case.rows[i][1:])
         rows.append(Row(f"c{i}", body * factor, *sides))
+    for k, (width, members) in enumerate(case.sets):
+        rows.append(logic.ordered_set_row(f"s{k}", width, places[members].tolist()))
+    for j, least in case.gaps:
+        rows += logic.semicontinuous(f"x{j}", int(places[j]), least * units[j], math.inf)[2]
+    for k, (j, value, (function, *sides)) in enumerate(case.indicators):
+        factor = unit()
+        row = Row(f"i{k}", spell(function) * factor, *(side * factor for side in sides))
+        rows += logic.indicator_rows(row, int(places[j]), value)
     factor = unit() * (-1 if rng.random() < 0.3 else 1)
     order = np.argsort(places)
     domain = (lower * units)[order], (upper * units)[order], integer[order]
