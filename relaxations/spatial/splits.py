@@ -87,7 +87,7 @@ class Splits:
         for j, low, high in zip(choices.gapped.tolist(), *choices[-2:], strict=True):
             if self._lifted.integer[j]:
                 low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
-            _, lower[j], upper[j] = _halves(box, j, low, high, x[j])[0]
+            _, lower[j], upper[j] = halves(box, j, low, high, x[j])[0]
 
     def _of_sets(self, box: Box, x: Floats) -> Iterator[Split]:
         choices = self._lifted.choices
@@ -108,7 +108,7 @@ class Splits:
             j, low, high = int(choices.gapped[k]), choices.gap_lower[k], choices.gap_upper[k]
             if self._lifted.integer[j]:
                 low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
-            yield Split(j, depths[k], 1.0, _halves(box, j, low, high, x[j]))
+            yield Split(j, depths[k], 1.0, halves(box, j, low, high, x[j]))
 
     def _of_terms(
         self, box: Box, x: Floats, misses: Floats, narrowest: float, hopeful: bool
@@ -143,9 +143,9 @@ class Splits:
             pole, margin = -terms.shift[k] / terms.slope[k], 1e-12 * (high - low)
             at = pole if low + margin < pole < high - margin else at
         if not self._lifted.integer[j]:
-            return _halves(box, j, at, at, value)
+            return halves(box, j, at, at, value)
         below = min(max(float(math.floor(at)), low), high - 1)
-        return _halves(box, j, below, below + 1, value)
+        return halves(box, j, below, below + 1, value)
 
     def _of_endless(self, box: Box, x: Floats, columns: list[int], hopeful: bool) -> Split:
         """Cut off a finite part. The rest is refused if it will not go away."""
@@ -165,10 +165,10 @@ class Splits:
             )
         step = 10 * max(1.0, abs(near[j]), min(abs(x[j]), 1e3))
         at = float(np.rint(near[j] + (step if rising else -step)))
-        return Split(j, 1.0, 1.0, _halves(box, j, at, at + self._lifted.integer[j], near[j]))
+        return Split(j, 1.0, 1.0, halves(box, j, at, at + self._lifted.integer[j], near[j]))
 
 
-def _halves(box: Box, j: int, low: float, high: float, value: float) -> tuple[Changes, Changes]:
+def halves(box: Box, j: int, low: float, high: float, value: float) -> tuple[Changes, Changes]:
     """Up to `low`, and from `high` on."""
     least, most = box[0].item(j), box[1].item(j)
     down, up = Changes(j, least, min(float(low), most)), Changes(j, max(float(high), least), most)

@@ -145,14 +145,17 @@ def _objective(space: Workspace, findings: _Findings) -> Formula:
     """The epigraph of the minimised objective. A large matrix is spared becoming a formula."""
     program = space.program
     if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
-        pairs, affine, mark = program.objective_pairs(), program.objective_affine(), space.mark()
-        try:
-            signed = {pair: value * program.sign for pair, value in pairs.items()}
-            cost = multiplied_out(space, signed, affine * program.sign)
-        except (UndecidedError, NonconvexError):
-            space.undo(mark)
-        else:
+        signed = {pair: value * program.sign for pair, value in program.objective_pairs().items()}
+        affine, mark = program.objective_affine() * program.sign, space.mark()
+        for space.spatial in (False,) if space.assume else (False, True):
+            try:
+                cost = multiplied_out(space, dict(signed), affine)
+            except (UndecidedError, NonconvexError):
+                space.undo(mark)
+                continue
             findings.assumed.extend(["the objective"] * space.leaned_on_assumption)
+            findings.nonconvex.extend(["the objective"] * space.spatial)
+            space.spatial = False
             return cost
     formula = program.objective_formula() * program.sign
     if (result := _convex(space, formula, "the objective", findings)) is not None:

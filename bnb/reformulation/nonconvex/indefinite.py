@@ -38,22 +38,26 @@ def _on_unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
     return matrix / np.outer(size, size), size
 
 
-def _by_diagonal(
-    matrix: Floats, columns: list[int], bounded: Bools
-) -> tuple[Squares, Formula] | None:
-    """`(Q + D) − D` for a small diagonal D, if possible on the bounded columns alone."""
-    if (matrix.diagonal() < 0).any():
+def small_shift(matrix: Floats, bounded: Bools) -> Floats | None:
+    """A small diagonal that makes the form convex; if possible, on the bounded columns alone."""
+    if (matrix.diagonal() <= 0).any():
         return None
     scaled, size = _on_unit_diagonal(matrix)
     inner, cross = scaled[np.ix_(~bounded, ~bounded)], scaled[np.ix_(~bounded, bounded)]
     if bounded.any() and inner.size and linalg.eigvalsh(inner)[0] > 1e-6:
         scaled = scaled[np.ix_(bounded, bounded)] - cross.T @ np.linalg.solve(inner, cross)
     else:
-        bounded = np.ones(len(columns), dtype=bool)
+        bounded = np.ones(len(size), dtype=bool)
     share = 1e-9 - 1.01 * float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
-    if share > NEARLY_CONVEX:
+    return max(share, 0.0) * bounded * size**2 if share <= NEARLY_CONVEX else None
+
+
+def _by_diagonal(
+    matrix: Floats, columns: list[int], bounded: Bools
+) -> tuple[Squares, Formula] | None:
+    """`(Q + D) − D`, for a small diagonal D."""
+    if (shift := small_shift(matrix, bounded)) is None:
         return None
-    shift = share * bounded * size**2
     rest = quadratic({(j, j): -d for j, d in zip(columns, shift.tolist(), strict=True)})
     return factorise(matrix + np.diag(shift), columns)[0], rest
 
