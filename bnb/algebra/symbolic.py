@@ -227,7 +227,9 @@ _OPERATORS = {
     "less": ("lt", "gt"), "greater": ("gt", "lt"), "not_equal": ("ne", "ne"),
 }  # fmt: skip
 _UFUNCS: dict[str, Callable[..., Any]] = {
-    **{name: _applying(name) for name in ("exp", "log", "log10", "sqrt", "cosh")},
+    **{name: _applying(name) for name in ("exp", "log", "log10", "sqrt", "cosh", "sinh", "tanh")},
+    **{name: _applying(name) for name in ("sin", "cos", "tan")},
+    **{f"arc{n}": _applying(f"a{n}") for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "absolute": abs,
     "fabs": abs,
     "negative": lambda x: -x,

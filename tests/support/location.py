@@ -32,7 +32,9 @@ def all_plans(problem):
         if exponent == 1:
             more = np.minimum(served, costs)
         else:
-            more = (served ** (1 / (1 - exponent)) + costs ** (1 / (1 - exponent))) ** (1 - exponent)
+            more = (served ** (1 / (1 - exponent)) + costs ** (1 / (1 - exponent))) ** (
+                1 - exponent
+            )
         plans = np.column_stack((np.tile(plans, (2, 1)), np.repeat([0.0, 1.0], len(plans))))
         served = np.vstack((served, more))
     (fewest, most), counts = problem.open_range, plans.sum(axis=1)

@@ -7,7 +7,8 @@ them again by their shape.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 from bnb.algebra.formula import (
     ORDERED_SETS,
@@ -19,7 +20,7 @@ from bnb.algebra.formula import (
     total,
     variable,
 )
-from bnb.common import Bools, InputError
+from bnb.common import InputError
 from bnb.problems.model.program import INFINITE, Row
 
 
@@ -93,12 +94,33 @@ def indicator_rows(row: Row, column: int, value: int) -> list[Row]:
     return rows
 
 
-def as_indicator(row: Row, binary: Bools) -> tuple[int, int, Row] | None:
+def is_logical(row: Row, is_binary: Callable[[int], bool]) -> bool:
+    """Whether a row has the very shape that one of the functions here gives it."""
+    return bool(
+        as_ordered_set(row) or as_semicontinuous(row) or as_stated_indicator(row, is_binary)
+    )
+
+
+def as_semicontinuous(row: Row) -> tuple[int, float, float] | None:
+    """As `as_gap`, if the gap ends at zero."""
+    gap = as_gap(row)
+    return gap if gap and 0 in gap[1:] and row.name.endswith("_semi") else None
+
+
+def as_stated_indicator(row: Row, is_binary: Callable[[int], bool]) -> tuple[int, int, Row] | None:
+    """As `as_indicator`, if the row has no slack while it is switched off."""
+    if (found := as_indicator(row, is_binary)) is None:
+        return None
+    x = defaultdict(float, {found[0]: 1.0 - found[1]})
+    return found if row.body.evaluate(x) in (row.lower, row.upper) else None
+
+
+def as_indicator(row: Row, is_binary: Callable[[int], bool]) -> tuple[int, int, Row] | None:
     """The binary, its value, and the linear row that must hold at that value."""
     if not row.body.atoms or not all(atom.is_quadratic for atom in row.body.atoms):
         return None
     shared = frozenset.intersection(*(of_atom(atom).columns for atom in row.body.atoms))
-    for column in sorted(j for j in shared if binary[j]):
+    for column in sorted(filter(is_binary, shared)):
         pairs, off = split_quadratic(row.body)
         if not all(column in pair for pair in pairs):
             continue

@@ -18,7 +18,7 @@ from bnb.algebra.symbolic import packed
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, InvalidSolution, Solution
 from bnb.problems.base import digest
-from bnb.problems.model import entries
+from bnb.problems.model import entries, logic, statements
 from bnb.problems.model.listing import listing
 from bnb.problems.model.matrices import broadcast, program_from_matrices
 from bnb.problems.model.program import Program, Row
@@ -30,7 +30,7 @@ Shape = int | Sequence[int]
 
 
 class Model(Problem):
-    """A convex MINLP, or a quadratic program that is non-convex only in its binaries.
+    """A mixed-integer nonlinear program, convex or not.
 
     Declare blocks of variables with `binary`, `integer` and `continuous`, `add` inequalities on
     them, and `minimise` or `maximise`.
@@ -87,6 +87,36 @@ class Model(Problem):
         """The bounds are numbers or arrays. None means no bound; `lower` is 0 unless given."""
         return self._declare(name, shape, (lower, upper), False)
 
+    def semicontinuous(
+        self, name: str, shape: Shape = (), *, lower: Any, upper: Any = None, integer: bool = False
+    ) -> Expression:
+        """Variables that are zero, or else between the bounds. Each gets a row, `NAME_semi`."""
+        block = self._declare(name, shape, (lower, upper), integer)
+        low, high, _ = self._domain
+        for j in block.columns.ravel().tolist():
+            low[j], high[j], rows = logic.semicontinuous(self._names[j], j, low[j], high[j])
+            for row in rows:
+                self.add(statements.comparison(row), None if row.name in self._places else row.name)
+        return block
+
+    def add_sos1(self, variables: Any, name: str | None = None) -> None:
+        """At most one of the variables is nonzero. A matrix gives one set for each of its rows."""
+        self.add(statements.ordered_sets(self._own(variables), 1, None, name or "given"), name)
+
+    def add_sos2(self, variables: Any, name: str | None = None, weights: Any = None) -> None:
+        """At most two are nonzero, and those are neighbours: as given, or in order of `weights`."""
+        self.add(statements.ordered_sets(self._own(variables), 2, weights, name or "given"), name)
+
+    def add_indicator(self, switch: Any, inequality: Any, name: str | None = None) -> None:
+        """Add rows that hold only where the switch, a binary `b` or `1 - b`, is 1."""
+        switches = self._own(switch)
+        self._unpack()
+        self.add(statements.indicators(switches, inequality, self._own, self._is_binary), name)
+
+    def _is_binary(self, column: int) -> bool:
+        lower, upper, integer = (part[column] for part in self._domain)
+        return bool(integer and lower >= 0 and upper <= 1)
+
     def add(self, inequality: Any, name: str | None = None) -> None:
         """Add one row for each entry. Those of an array or list are `name[0]`, `name[1]`, ..."""
         if not isinstance(name, str | None):
@@ -137,6 +167,9 @@ class Model(Problem):
         self._unpack()
         places = entries.rows_called(name, self._places)
         rows = [self._rows[place] for place in places.flat]
+        for row in rows:
+            if logic.is_logical(row, self._is_binary):
+                raise InputError(f"row {row.name} is a set or an indicator, with no side to change")
         senses = [
             self._senses.get(row.name, (row.lower > -math.inf, row.upper < math.inf))
             for row in rows

@@ -23,7 +23,7 @@ def with_big_m(program: Program) -> Program:
         if all(atom.is_quadratic for atom in curved.atoms):
             sides = float(program.row_lower[index]), float(program.row_upper[index])
             row = Row(program.row_names[index], program.row_formula(index), *sides)
-            if (indicator := as_indicator(row, program.binary)) is not None:
+            if (indicator := as_indicator(row, program.binary.item)) is not None:
                 found[index] = indicator
     if not found:
         return program

@@ -9,13 +9,11 @@ import math
 
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import Draft, Terms, distinct
+from quadbnb.formats.models.draft import Draft, OrderedSet, Terms, distinct
 from quadbnb.formats.models.lp_names import restored
 from quadbnb.formats.models.lp_tokens import Token, tokenise, writer_of
 
 _REFUSED = {
-    "semi": "semi-continuous variables",
-    "sos": "SOS constraints",
     "general_constraints": "general and piecewise-linear constraints",
     "scenarios": "several scenarios",
 }
@@ -34,6 +32,8 @@ class _Parser:
         self.draft = Draft()
         self.rows: list[Row] = []
         self.binaries: list[int] = []
+        self.switches: dict[int, tuple[str, float, int]] = {}
+        """For the places of indicator rows: the binary's name, its value, and the line."""
 
     @property
     def next(self) -> Token:
@@ -41,8 +41,6 @@ class _Parser:
 
     def error(self, expected: str) -> InputError:
         token = self.next
-        if token.kind == "arrow":
-            return InputError(f"line {token.line}: indicator constraints are not supported")
         return InputError(f"line {token.line}: expected {expected}, found {token.text[:40]!r}")
 
     def take(self, kind: str, expected: str) -> str:
@@ -75,14 +73,26 @@ class _Parser:
         for column in self.binaries:
             draft.lower[column] = max(draft.lower[column], 0.0)
             draft.upper[column] = min(draft.upper[column], 1.0)
-        return draft.program(self._named_rows())
+        rows: list[Row] = []
+        for place, row in enumerate(self._named_rows()):
+            rows += draft.switched(row, *self.switches[place]) if place in self.switches else [row]
+        return draft.program(rows)
 
     def _section(self, section: str) -> None:
         while self.next.kind != "section":
-            if section == "rows":
-                self.rows.append(self._row())
+            if section == "rows" or (section == "general_constraints" and self._is_indicator()):
+                name = self._label()
+                if self._is_indicator():
+                    self.switches[len(self.rows)] = self._switch()
+                self.rows.append(self._row(name))
             elif section == "user_cuts":
-                self._row()  # a hint: by its definition, the other rows imply it
+                self._row(self._label())  # a hint: by its definition, the other rows imply it
+            elif section == "sos":
+                self._ordered_set()
+            elif section in ("semi", "semi_integers"):
+                column = self._variable()
+                self.draft.semicontinuous.add(column)
+                self.draft.integer[column] |= section == "semi_integers"
             elif section == "bounds":
                 self._bound()
             elif section in ("integers", "binaries"):
@@ -93,6 +103,26 @@ class _Parser:
             else:
                 feature = _REFUSED.get(section, "several objectives")
                 raise InputError(f"line {self.next.line}: {feature} are not supported")
+
+    def _is_indicator(self) -> bool:
+        kinds = [token.kind for token in self.tokens[:-6:-1] if token.kind != "label"]
+        return kinds[:4] == ["name", "sense", "number", "arrow"]
+
+    def _switch(self) -> tuple[str, float, int]:
+        name, sense, value, arrow = (self.tokens.pop() for _ in range(4))
+        if arrow.text != "->":
+            raise InputError(f"line {arrow.line}: equivalences (<->) are not supported")
+        if sense.text.strip("="):
+            raise InputError(f"line {sense.line}: expected = before ->, found {sense.text!r}")
+        return name.text, float(value.text), name.line
+
+    def _ordered_set(self) -> None:
+        sets, line = self.draft.sets, self.next.line
+        name = self._label() or f"sos{len(sets) + 1}"
+        sets.append(OrderedSet(name, int(self.take("set", "S1:: or S2::")[1]), line))
+        while self.next.kind == "label" and self.tokens[-2].kind != "set":
+            column = self.draft.column(self._label())
+            sets[-1].add(column, float(self.take("number", "a weight")))
 
     def _named_rows(self) -> list[Row]:
         taken = {row.name for row in self.rows}
@@ -182,8 +212,7 @@ class _Parser:
     def _trailing_side(self) -> tuple[float, float]:
         return _sides(self.take("sense", "+, -, <=, >= or ="), self._number())
 
-    def _row(self) -> Row:
-        name = self._label()
+    def _row(self, name: str) -> Row:
         leading = self._leading_side()
         body = self._terms()
         if body.constant and self.writer == "gurobi":

@@ -19,7 +19,8 @@ _SECTIONS = {
     "bounds": r"bounds?",
     "integers": r"generals?|gen|integers?",
     "binaries": r"binary|binaries|bin",
-    "semi": r"semi-continuous|semi-integers?|semis?",
+    "semi_integers": r"semi-integers?",
+    "semi": r"semi-continuous|semis?",
     "sos": r"sos[12]?",
     "end": r"end",
 }
@@ -40,6 +41,9 @@ _TOKEN = re.compile(
 )
 _NO_NAME = re.compile(rf"[-+*^\[\]/:<>=]*(?:{_NUMBER}|inf|infinity)?", re.IGNORECASE)
 _AFTER_COEFFICIENT = re.compile(rf"(?<!\S)[+-]{_NUMBER} (\S+?)(?:\^2)?(?!\S)")
+_IN_SETS = re.compile(
+    rf"(?P<set>[Ss][12])\s*::|(?P<label>[^\s:]+)\s*:(?!:)|(?P<number>[+-]?{_NUMBER})|(?P<stray>\S+)"
+)
 _PREAMBLE = re.compile(r"(?:\s*(?:\\\*[^\\]*\*\\|\\.*))*")
 
 
@@ -72,7 +76,7 @@ def tokenise(text: str, writer: str) -> list[Token]:
     whole = _whole_words(lines, writer)
     tokens: list[Token] = []
     names: set[str] = set()
-    margin = 0
+    margin, section = 0, ""
     for number, line in enumerate(lines, 1):
         heading = HEADING.match(line)
         indent = len(line) - len(line.lstrip())
@@ -81,9 +85,10 @@ def tokenise(text: str, writer: str) -> list[Token]:
             if among_terms or heading[0].strip() in names:
                 heading = None  # a variable called gen or bin, say, in a list of integers
         if heading:
-            margin = indent
-            tokens.append(Token("section", str(heading.lastgroup), number))
-        for kind, word in _split(line[heading.end() if heading else 0 :], whole):
+            margin, section = indent, str(heading.lastgroup)
+            tokens.append(Token("section", section, number))
+        rest = line[heading.end() if heading else 0 :]
+        for kind, word in _matches(_IN_SETS, rest, 0) if section == "sos" else _split(rest, whole):
             tokens.append(Token(kind, word, number))
             if kind == "name":
                 names.add(word)
@@ -102,7 +107,7 @@ def _whole_words(lines: list[str], writer: str) -> set[str]:
     listing = False
     for line in lines:
         if heading := HEADING.fullmatch(line.rstrip()):
-            listing = heading.lastgroup in ("integers", "binaries")
+            listing = heading.lastgroup in ("integers", "binaries", "semi", "semi_integers")
         elif listing and not re.search(r"[<>=:]|\s[+-]\s", line):
             words.update(line.split())
         else:
@@ -123,7 +128,11 @@ def _split(line: str, whole: set[str]) -> Iterator[tuple[str, str]]:
             yield from _split(line[start : word.start()], set())
             yield ("label", name[:-1]) if name.endswith(":") else ("name", name)
             start = word.start() + len(name)
-    for match in _TOKEN.finditer(line, start):
+    yield from _matches(_TOKEN, line, start)
+
+
+def _matches(pattern: re.Pattern[str], line: str, start: int) -> Iterator[tuple[str, str]]:
+    for match in pattern.finditer(line, start):
         yield str(match.lastgroup), match[str(match.lastgroup)]
 
 

@@ -8,11 +8,14 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from bnb.algebra.formula import Formula, split_quadratic
 from bnb.common import InputError
 from bnb.files import write_text
+from bnb.problems.model import logic
 from bnb.problems.model.model import Model
-from bnb.problems.model.program import Program
+from bnb.problems.model.program import Program, Row
 from quadbnb.formats.models.lp_names import SIGNATURE, VERSION, portable, renamings
 
 
@@ -55,34 +58,68 @@ def _sides(lower: float, upper: float) -> dict[str, str]:
     return {"": below if math.isfinite(upper) else above}
 
 
+def _statement(program: Program, row: Row, names: Sequence[str]) -> tuple[list[str], Row]:
+    """What goes between a row's name and its terms, and the row that follows that."""
+    if (found := logic.as_stated_indicator(row, program.binary.item)) is None:
+        return [], row
+    return [f"{names[found[0]]} = {found[1]} ->"], found[2]
+
+
+def _semicontinuous(program: Program, row: Row) -> tuple[int, float, float] | None:
+    """The column and the range besides zero, unless a later bound has made it something else."""
+    if (gap := logic.as_semicontinuous(row)) is None:
+        return None
+    column, low, high = gap
+    lower, upper = program.lower.item(column), program.upper.item(column)
+    if low == lower == 0:
+        return column, high, upper
+    return (column, lower, low) if high == upper == 0 else None
+
+
 def _lines(program: Program) -> Iterator[str]:
     names = portable(program.names)
-    rows = [
-        (row, ending, side)
-        for row in program.rows()
-        for ending, side in _sides(row.lower, row.upper).items()
-    ]
-    row_names = portable(row.name + ending for row, ending, _ in rows)
+    rows, sets, semi = [], [], {}
+    for row in program.rows():
+        if (members := logic.as_ordered_set(row)) is not None:
+            sets.append((row.name, *members))
+        elif (found := _semicontinuous(program, row)) is not None:
+            semi[found[0]] = found[1:]
+        else:
+            opening, row = _statement(program, row, names)
+            rows += [(row, opening, *side) for side in _sides(row.lower, row.upper).items()]
+    set_names = [name for name, _, _ in sets]
+    row_names = portable([*(row.name + ending for row, _, ending, _ in rows), *set_names])
     yield f"{SIGNATURE}{VERSION}"
     yield from renamings("variable", names, program.names)
-    yield from renamings("row", row_names, [row.name for row, _, _ in rows])
+    yield from renamings("row", row_names, [*(row.name for row, *_ in rows), *set_names])
     yield "Maximize" if program.maximise else "Minimize"
     yield _wrapped(["obj:", *_terms(program.objective_formula(), names, None)])
     yield "Subject To"
-    for name, (row, _, side) in zip(row_names, rows, strict=True):
-        yield _wrapped([f"{name}:", *_terms(row.body, names, row.name), side])
-    binary = program.integer & (program.lower == 0) & (program.upper == 1)
+    for name, (row, opening, _, side) in zip(row_names, rows, strict=False):
+        yield _wrapped([f"{name}:", *opening, *_terms(row.body, names, row.name), side])
+    yield from _variables(program, names, semi)
+    yield from ["SOS"] * bool(sets)
+    for name, (_, width, members) in zip(row_names[len(rows) :], sets, strict=True):
+        weighted = (f"{names[min(member.linear)]}:{k}" for k, member in enumerate(members, 1))
+        yield _wrapped([f"{name}: S{width}::", *weighted])
+    yield "End"
+
+
+def _variables(
+    program: Program, names: Sequence[str], semi: dict[int, tuple[float, float]]
+) -> Iterator[str]:
+    is_semi = np.isin(np.arange(len(names)), list(semi))
+    binary = program.integer & (program.lower == 0) & (program.upper == 1) & ~is_semi
     yield "Bounds"
-    for j, (lower, upper) in enumerate(
-        zip(program.lower.tolist(), program.upper.tolist(), strict=True)
-    ):
+    for j, ends in enumerate(zip(program.lower.tolist(), program.upper.tolist(), strict=True)):
+        lower, upper = semi.get(j, ends)
         if not binary[j] and (lower, upper) != (0, math.inf):
             yield f" {_number(lower)} <= {names[j]} <= {_number(upper, '+')}"
-    for section, members in (("Generals", program.integer & ~binary), ("Binaries", binary)):
+    kinds = {"Generals": program.integer & ~binary, "Binaries": binary, "Semi-Continuous": is_semi}
+    for section, members in kinds.items():
         if members.any():
             yield section
             yield _wrapped([name for name, member in zip(names, members, strict=True) if member])
-    yield "End"
 
 
 def write_lp(model: Model, path: Path) -> None:

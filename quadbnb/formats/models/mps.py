@@ -11,22 +11,19 @@ from collections.abc import Callable
 
 from bnb.common import InputError
 from bnb.problems.model.program import INFINITE, Program, Row
-from quadbnb.formats.models.draft import Draft, Terms, number
+from quadbnb.formats.models.draft import Draft, OrderedSet, Terms, number
 
 _SECTIONS = {
     "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS",
-    "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "ENDATA",
+    "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "SOS", "SETS", "INDICATORS",
+    "ENDATA",
 }  # fmt: skip
 _REFUSED = {
-    "SOS": "SOS constraints",
-    "SETS": "SOS constraints",
-    "INDICATORS": "indicator constraints",
     "CSECTION": "cones (CSECTION)",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
     "SCENARIOS": "several scenarios",
 }
-_REFUSED_BOUNDS = {"SC": "semi-continuous variables", "SI": "semi-integer variables"}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
@@ -68,6 +65,8 @@ class _Parser:
         self.lower_given: set[int] = set()
         self.only_bounded: dict[str, int] = {}
         """Variables named in BOUNDS and so far nowhere else, with their lines."""
+        self.switches: dict[str, list[tuple[str, float, int]]] = {}
+        """For indicator rows: the binary's name, its value, and the line."""
         self.products: dict[tuple[str, str], dict[tuple[int, int], float]] = {}
 
     def error(self, cause: str) -> InputError:
@@ -147,6 +146,11 @@ class _Parser:
             self.vectors[section].update(self._pairs(fields))
         elif section == "BOUNDS":
             self._bound(fields)
+        elif section in ("SOS", "SETS"):
+            self._set_entry(fields)
+        elif section == "INDICATORS" and len(fields) == 4 and fields[0].upper() == "IF":
+            switch = fields[2], number(fields[3], self.line), self.line
+            self.switches.setdefault(self._known_row(fields[1]), []).append(switch)
         elif section.startswith("Q") and len(fields) == 3:
             row = self._known_row(subject or self.objective_name)
             entries = self.products.setdefault((section, row), {})
@@ -154,6 +158,28 @@ class _Parser:
             entries[pair] = entries.get(pair, 0.0) + number(fields[2], self.line)
         else:
             raise self.error(f"{' '.join(fields)[:40]!r} is neither a section nor an entry of one")
+
+    def _set_entry(self, fields: list[str]) -> None:
+        """`S1 [SOS] [name] [priority]` opens a set, and `[set] variable [weight]` is a member."""
+        sets, columns = self.draft.sets, self.draft.columns
+        if fields[-1] not in columns and ":" in fields[-1]:
+            fields = [*fields[:-1], *filter(None, fields[-1].rsplit(":", 1))]
+        weighted = len(fields) > 1 and re.match(r"[-+]?\.?\d", fields[-1]) is not None
+        *owner, name = fields[:-1] if weighted else fields
+        named = next((each for each in reversed(sets) if [each.name] == owner), None)
+        is_member = name in columns and (named is not None or not owner)
+        if fields[0].upper() in ("S1", "S2") and not is_member:
+            words = [word for word in fields[1:3] if word != "SOS"] or [f"sos{len(sets) + 1}"]
+            sets.append(OrderedSet(words[0], int(fields[0][1]), self.line))
+        elif not sets:
+            raise self.error("expected S1 or S2, to open a set")
+        elif name not in columns:
+            raise self.error(f"variable {name} is not in COLUMNS")
+        elif len(owner) > 1:
+            raise self.error("expected a variable and its weight")
+        else:
+            weight = number(fields[-1], self.line) if weighted else None
+            (named or sets[-1]).add(self._factor(name), weight)
 
     def _one_set(self, section: str, name: str) -> None:
         if self.set_names.setdefault(section, name) != name:
@@ -193,7 +219,9 @@ class _Parser:
         if len(fields) >= 3 and _is_marker(fields):
             marker = fields[-1].strip("'").upper()
             if marker not in ("INTORG", "INTEND"):
-                raise self.error(f"the marker {marker} (SOS constraints) is not supported")
+                raise self.error(
+                    f"the marker {marker} is not supported; list sets in an SOS section"
+                )
             self.marked_integer = marker == "INTORG"
             return
         if self.split is _fixed_fields and len(fields) % 2 == 0 and fields[0] in self.kinds:
@@ -205,10 +233,10 @@ class _Parser:
 
     def _bound(self, fields: list[str]) -> None:
         draft, kind, rest = self.draft, fields[0].upper(), fields[1:]
-        if kind in _REFUSED_BOUNDS:
-            raise self.error(f"{_REFUSED_BOUNDS[kind]} are not supported")
+        if kind in ("SC", "SI") and rest and rest[-1] in draft.columns and len(rest) < 3:
+            rest.append("inf")
         value = 0.0
-        if kind in ("UP", "LO", "FX", "LI", "UI") and len(rest) in (2, 3):
+        if kind in ("UP", "LO", "FX", "LI", "UI", "SC", "SI") and len(rest) in (2, 3):
             value = number(rest.pop(), self.line)
         elif kind not in ("FR", "MI", "PL", "BV") or len(rest) not in (1, 2, 3):
             raise self.error(f"{' '.join(fields)[:40]!r} is not a bound")
@@ -220,7 +248,9 @@ class _Parser:
             self.only_bounded[rest[-1]] = self.line
         column = draft.column(rest[-1])
         self.bounded.add(column)
-        draft.integer[column] |= kind in ("LI", "UI", "BV")
+        draft.integer[column] |= kind in ("LI", "UI", "BV", "SI")
+        if kind in ("SC", "SI"):
+            draft.semicontinuous.add(column)
         if kind == "BV":  # Gurobi writes a fixed binary as FX and then BV
             draft.lower[column] = max(draft.lower[column], 0.0)
             draft.upper[column] = min(draft.upper[column], 1.0)
@@ -228,7 +258,7 @@ class _Parser:
         if kind in ("LO", "LI", "FX", "FR", "MI"):
             draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
             self.lower_given.add(column)
-        if kind in ("UP", "UI", "FX", "FR", "PL"):
+        if kind in ("UP", "UI", "FX", "FR", "PL", "SC", "SI"):
             draft.upper[column] = math.inf if kind in ("FR", "PL") else value
             if value < 0 and column not in self.lower_given:
                 draft.lower[column] = -math.inf
@@ -263,7 +293,11 @@ class _Parser:
             for name, kind in self.kinds.items()
             if kind != "N" and name not in self.hints
         ]
-        return draft.program(rows)
+        plain = [row for row in rows if row.name not in self.switches]
+        for row in rows:
+            for switch in self.switches.get(row.name, ()):
+                plain += draft.switched(row, *switch)
+        return draft.program(plain)
 
 
 def _sides(kind: str, side: float | None, width: float | None) -> tuple[float, float]:
