@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 CURVES: dict[str, Any] = {
-    **{name: getattr(np, name) for name in ["exp", "log", "abs", "sin", "cos", "tan", "sinh", "tanh"]},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
+    **{name: getattr(np, name) for name in ("exp", "log", "abs", *_INVERTIBLE)},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in _INVERTIBLE},
 }
 
 

@@ -57,4 +57,8 @@ class ReformulatedModel(Model):
         solution = inner.solution_at(
             np.where(inner.presolved.gone, 0.0, x[:size] / inner.scale[:size])
         )
-        return None if solution is None else inner.outward(solution)
+        # Spatial branching closes in on the rows from outside. It hands in its own last points.
+        closing_in = inner.program.nonlinear_rows and not inner.lifted.is_convex
+        if solution is None or (closing_in and not inner.is_accurate(solution)):
+            return None
+        return inner.outward(solution)

@@ -202,7 +202,10 @@ class SpatialRelaxation(BoxedApproximation):
             return
         found: list[Solution] = []
         outcome.solutions = found
-        if outcome.bound >= self._keep(self._problem.solution_at(x), found):
+        solution = self._problem.solution_at(x)
+        last = not self._splits.misses.any(x)
+        usable = solution is not None and (last or self._problem.is_accurate(solution))
+        if usable and outcome.bound >= self._keep(solution, found):
             return
         share = LOCAL_SHARE / (1 + self._idle_calls / (3 if context.incumbent else 30))
         if not self._traits.determined and self._local_cost <= share * self.lp.solves + LOCAL_COST:

@@ -147,15 +147,17 @@ def _objective(space: Workspace, findings: _Findings) -> Formula:
     if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
         signed = {pair: value * program.sign for pair, value in program.objective_pairs().items()}
         affine, mark = program.objective_affine() * program.sign, space.mark()
-        for space.spatial in (False,) if space.assume else (False, True):
+        for spatial in (False,) if space.assume else (False, True):
+            space.spatial = spatial
             try:
                 cost = multiplied_out(space, dict(signed), affine)
             except (UndecidedError, NonconvexError):
                 space.undo(mark)
                 continue
+            finally:
+                space.spatial = False
             findings.assumed.extend(["the objective"] * space.leaned_on_assumption)
-            findings.nonconvex.extend(["the objective"] * space.spatial)
-            space.spatial = False
+            findings.nonconvex.extend(["the objective"] * spatial)
             return cost
     formula = program.objective_formula() * program.sign
     if (result := _convex(space, formula, "the objective", findings)) is not None:

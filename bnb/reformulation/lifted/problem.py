@@ -74,12 +74,17 @@ class ConvexModel(Model):
     def evaluate(self, solution: Solution) -> float:
         return self.source.evaluate(self.outward(solution)) / self.unit
 
+    def is_accurate(self, solution: Solution) -> bool:
+        """Whether it is feasible with room to spare, so that it gains nothing from tolerances."""
+        x = self.source.array(self.outward(solution))
+        return self.source.tolerances.violation(x, STRICT) is None
+
     def enough(self, solution: Solution, gap: float) -> float:
         """The bound that would prove a solution optimal; infinite if it is only just feasible."""
+        if not self.is_accurate(solution):
+            return np.inf
         source, outside = self.source, self.outward(solution)
         x = source.array(outside)
-        if source.tolerances.violation(x, STRICT) is not None:
-            return np.inf
         value = source.program.sign * source.program.objective_value(x)
         traits = replace(self.outer_traits, absolute_tolerance=self.outer_noise(outside))
         return cutoff_for(value, gap, traits) / self.unit
@@ -111,6 +116,8 @@ class ConvexModel(Model):
                 np.maximum.at(x, column, np.minimum(low, self.program.upper[column]))
                 np.minimum.at(x, column, np.maximum(high, self.program.lower[column]))
             settle(self.lifted.definitions, x)
+            if not np.isfinite(x).all():
+                return None
         return solution
 
     def fitted_to(self, solution: Solution) -> ConvexModel:
