@@ -13,6 +13,8 @@ from bnb.kernels import kernel
 from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.engines.duality import FREE_COLUMN, REACH, ROUNDING
 
+FAR = 1e3
+"""A bound so many times further out than an implied one would cost too much in rounding."""
 ORDINARY = 1e9
 """An answer with a larger entry in a column without bounds gets no tolerance."""
 
@@ -116,7 +118,7 @@ def dual_bound(
 ) -> float:
     """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x.
 
-    `implied` stands in for infinite bounds. Where that is infinite too, a tiny reduced cost is
+    `implied` stands in for far bounds. Where both are infinite, a tiny reduced cost is
     taken for noise in λ. But a tiny cost, or a tiny coefficient in a row that counts, is a real
     pull, as in a far tangent to −log x. What passes for noise must be well below the faintest
     such pull, wherever the rows carry it.
@@ -148,11 +150,13 @@ def dual_bound(
     for j in range(len(x)):
         x[j] = min(max(x[j], lower[j]), upper[j])
         corner = lower[j] if slope[j] > 0 else upper[j]
-        if slope[j] == 0 or math.isfinite(corner):
+        near = implied[0][j] if slope[j] > 0 else implied[1][j]
+        far = abs(corner) > FAR * max(abs(near), 1.0)
+        if not far and (slope[j] == 0 or math.isfinite(corner)):
             bound += slope[j] * corner if slope[j] != 0 else 0.0
             margin += size[j] * abs(corner if math.isfinite(corner) else x[j])
             continue
-        corner = implied[0][j] if slope[j] > 0 else implied[1][j]
+        corner = near
         if math.isinf(corner):
             if abs(slope[j]) > share * size[j] + noise or abs(x[j]) > ORDINARY:
                 return -math.inf
