@@ -19,6 +19,8 @@ from relaxations.engines.highs import NO_LIMIT, REMEDIES, Ending, Highs, cost_un
 from relaxations.engines.rows import UNFINISHED, Rows, converged, dual_bound, rescale
 
 _PINNED = 2**31 - 1
+CALL_WORK = 300
+"""Of a solve with no rows and no steps, in the units of `bnb.search.budget`."""
 LEAST_COST = 1e-11
 """Against the median cost, a smaller one may be what rounding left of a completed square."""
 MAGNIFICATION = 1e6
@@ -41,31 +43,62 @@ class Basis(NamedTuple):
         return sum(array.nbytes + 112 for array in arrays)
 
 
+class Costs(NamedTuple):
+    values: Floats
+    median: float
+    unit: float
+    """What a simplex method sees them divided by."""
+    faintest: float
+    """A smaller one is no real pull."""
+
+    @staticmethod
+    def of(values: Floats, own_cost: float) -> Costs:
+        median = cost_unit(values, spread=0.0)
+        faintest = min(own_cost, LEAST_COST * median)
+        return Costs(values, median, cost_unit(values, spread=1e-6), faintest)
+
+
 class ChangingProgram:
     def __init__(
         self, cost: Floats, rows: Rows, deadline: Deadline, faintest: float = math.inf
     ) -> None:
         """Costs of at least `faintest` are the user's own, and count however small they are."""
-        self._own_cost = faintest
+        self.own_cost = faintest
         self._highs = Highs(
             len(cost), simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1
         )
         self.tableau = self._highs.tableau
-        self._deadline = deadline
+        self.deadline = deadline
         self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
         self.implied = np.full(len(cost), -np.inf), np.full(len(cost), np.inf)
         """Bounds that hold for every solution that matters. HiGHS does better without them."""
         self.set_cost(cost)
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
         self._ending = Ending.UNKNOWN
-        self.solves = 0
+        self.solves = self.work = 0
         self.ids = np.zeros(0, np.int64)
         """A number for each row that no other row ever has."""
         self._last_used = np.zeros(0, np.int64)
-        self._next_id, self._first_added = 0, len(rows.lower)
+        self.next_id, self.first_added = 0, len(rows.lower)
         self._token = object()
         self._latest: Basis | None = None
         self.add(Rows._make(part.copy() for part in rows), pinned=True)
+
+    @staticmethod
+    def after(source: Any) -> ChangingProgram:
+        """A program that goes on with another's rows, ids and counts."""
+        rows = source.rows
+        none = rows.select(np.zeros(len(rows.lower), bool))
+        program = ChangingProgram(source.costs.values, none, source.deadline, source.own_cost)
+        program.solves, program.work, program.next_id = source.solves, source.work, source.next_id
+        program.implied, program.first_added = source.implied, source.first_added
+        program.add(rows, ids=source.ids)
+        program._last_used[source.pinned] = _PINNED
+        return program
+
+    @property
+    def pinned(self) -> Bools:
+        return np.asarray(self._last_used == _PINNED)
 
     @property
     def unbounded(self) -> bool:
@@ -73,20 +106,19 @@ class ChangingProgram:
         return self._ending is Ending.UNBOUNDED
 
     def set_cost(self, cost: Floats) -> None:
-        self._cost, self._median = cost, cost_unit(cost, spread=0.0)
-        self._faintest = min(self._own_cost, LEAST_COST * self._median)
-        self._set_unit(cost_unit(cost, spread=1e-6))
+        self.costs = Costs.of(cost, self.own_cost)
+        self._set_unit(self.costs.unit)
 
     def _set_unit(self, unit: float) -> None:
         self._unit = unit
-        self._highs.set_cost(self._cost / unit)
+        self._highs.set_cost(self.costs.values / unit)
 
     def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
         """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
         count = len(new.lower)
         if ids is None:
-            ids = np.arange(self._next_id, self._next_id + count)
-            self._next_id += count
+            ids = np.arange(self.next_id, self.next_id + count)
+            self.next_id += count
             rescale(new)
         if count:
             self._highs.add_rows(*new)
@@ -114,7 +146,7 @@ class ChangingProgram:
 
     def basis(self) -> Basis:
         columns, tight = self._basic()
-        added = tight & (self.ids >= self._first_added)
+        added = tight & (self.ids >= self.first_added)
         ids = np.sort(self.ids[tight])
         self._latest = Basis(self._token, columns, ids, self.rows.select(added), self.ids[added])
         return self._latest
@@ -152,7 +184,7 @@ class ChangingProgram:
         for remedy in REMEDIES:
             settled = outcome.x is not None or outcome.verdict is Verdict.INFEASIBLE
             reached = outcome.verdict is Verdict.BOUNDED and outcome.bound >= cutoff
-            if settled or reached or self.unbounded or self._deadline.expired():
+            if settled or reached or self.unbounded or self.deadline.expired():
                 break
             cold = remedy or outcome.verdict is Verdict.FAILED
             outcome = self._attempt(math.inf, NO_LIMIT, remedy if cold else None)
@@ -162,10 +194,10 @@ class ChangingProgram:
         """Whether HiGHS stopped at a point that the multipliers do not prove to be the best."""
         if outcome.x is None:
             return outcome.verdict is Verdict.FAILED and self._ending is Ending.OPTIMAL
-        if self._unit == self._median:
+        if self._unit == self.costs.median:
             return False
-        value = float(self._cost @ outcome.x)
-        return value - outcome.bound > 1e-7 * (abs(value) + self._median)
+        value = float(self.costs.values @ outcome.x)
+        return value - outcome.bound > 1e-7 * (abs(value) + self.costs.median)
 
     def _magnified(self, outcome: Outcome) -> Outcome:
         unit = self._unit
@@ -176,25 +208,31 @@ class ChangingProgram:
 
     def _attempt(self, cutoff: float, iterations: int, remedy: Any = None) -> Outcome:
         stop = (cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9
-        ending = self._ending = self._highs.run(self._deadline, stop, iterations, remedy)
+        ending = self._ending = self._highs.run(self.deadline, stop, iterations, remedy)
+        size = len(self.ids) + len(self._lower)
+        self.work += CALL_WORK + size // 2 + self._highs.iterations() * (6 + size // 100)
         if ending is Ending.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
         if ending in (Ending.UNBOUNDED, Ending.UNKNOWN) or (answer := self._highs.answer()) is None:
             return Outcome(Verdict.FAILED)
         x, dual = answer
-        trust = converged(self._faintest / self._unit) if ending is Ending.OPTIMAL else UNFINISHED
-        slope, box = self._cost / self._unit, (self._lower, self._upper)
+        trust = (
+            converged(self.costs.faintest / self._unit) if ending is Ending.OPTIMAL else UNFINISHED
+        )
+        slope, box = self.costs.values / self._unit, (self._lower, self._upper)
         bound = dual_bound(self.rows, slope, dual, x, box, self.implied, trust) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
         if ending is not Ending.OPTIMAL:
             return Outcome(Verdict.BOUNDED, bound)
         np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
-        linear = partial(SolvedProgram.priced, self.rows, box, x, self._cost, dual, self._unit)
+        linear = partial(
+            SolvedProgram.priced, self.rows, box, x, self.costs.values, dual, self._unit
+        )
         return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit, linear=linear)
 
     def _certified_infeasible(self) -> bool:
-        rows, size = self.rows, len(self._cost)
+        rows, size = self.rows, len(self.costs.values)
 
         def bound_from(ray: Floats) -> float:
             nothing, x = np.zeros(size), np.zeros(size)
@@ -207,7 +245,7 @@ class ChangingProgram:
     def _basic(self) -> tuple[Bools, Bools]:
         """Which columns are basic, and which rows are not."""
         basic = self._highs.basic_variables()
-        columns, tight = np.zeros(len(self._cost), bool), np.ones(len(self.ids), bool)
+        columns, tight = np.zeros(len(self.costs.values), bool), np.ones(len(self.ids), bool)
         columns[basic[basic >= 0]] = True
         tight[-1 - basic[basic < 0]] = False
         return columns, tight

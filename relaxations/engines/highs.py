@@ -116,6 +116,10 @@ class Highs:
             self._set(**self._settings)
         return _ENDINGS.get(highs.getModelStatus(), Ending.UNKNOWN)
 
+    def iterations(self) -> int:
+        """Of the last run."""
+        return max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+
     def answer(self) -> tuple[Floats, Floats] | None:
         """The last point and multipliers, which are positive on a lower side."""
         solution = self._highs.getSolution()

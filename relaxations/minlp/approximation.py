@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +19,16 @@ from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.lifted.propagation import Propagator
 from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.engines.changing_lp import Basis, ChangingProgram
+from relaxations.engines.dense_lp import DenseBasis, DenseProgram
 from relaxations.engines.highs import NO_LIMIT
 from relaxations.engines.rows import Rows
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import find_switches, find_uses, separate
 
+LARGEST_DENSE = 1000
+"""Up to so many columns the LP is solved on a dense inverse."""
+FEW_INTEGERS, DENSE_AFTER = 20, 30_000
+"""A model with so few may be solved within so much work, and stays with HiGHS until then."""
 LARGEST_IMPLIED = 1e5
 """Over a longer way, rounding alone would spoil a bound."""
 
@@ -47,11 +54,19 @@ class Approximation:
         binding = ~((least >= lifted.row_lower) & (most <= lifted.row_upper))
         rows = Rows.of(matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding])
         own = np.abs(problem.program.cost[problem.program.cost != 0])
-        self.lp = ChangingProgram(lifted.cost, rows, deadline, own.min(initial=math.inf))
+        self.lp: ChangingProgram | DenseProgram = ChangingProgram(
+            lifted.cost, rows, deadline, own.min(initial=math.inf)
+        )
+        self.is_small = np.count_nonzero(lifted.integer) <= FEW_INTEGERS
+        wait = DENSE_AFTER if self.is_small else 0
+        fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
+        self._dense_from = wait if fits else math.inf
         self._asked: tuple[Row, ...] = ()
         self._held: dict[Row, int] = {}
         self._local: list[int] = []
-        self._confined = sys.float_info.max
+        loose = (lifted.upper - lifted.lower > LARGEST_IMPLIED).any()
+        self._confined = sys.float_info.max if loose else -math.inf
+        self._kept = (np.zeros(0),) * 4
         self._uses = find_uses(lifted)
         self._inside = interior_point(lifted.lower, lifted.upper)
         if self._feasible:
@@ -59,17 +74,43 @@ class Approximation:
             for end in (lifted.lower, lifted.upper):
                 self.touch(np.where(np.abs(end) < 1e4, end, self._inside))
 
-    @property
-    def solves(self) -> int:
-        return self.lp.solves
+    def choose_engine(self) -> None:
+        """Leave HiGHS once the run is long enough to repay compiling our own simplex method."""
+        lp = self.lp
+        if isinstance(lp, ChangingProgram):
+            if lp.work >= self._dense_from:
+                self.lp = DenseProgram(lp)
+        elif lp.is_failing:
+            self.lp, self._dense_from = ChangingProgram.after(lp), math.inf
+        elif lp.is_full:
+            self.lp = DenseProgram(lp)
 
-    def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
-        low, high = self.lifted.lower.copy(), self.lifted.upper.copy()
-        size = len(lower)
-        changed = np.flatnonzero((lower > low[:size]) | (upper < high[:size]))
-        np.maximum(low[:size], lower, out=low[:size])
-        np.minimum(high[:size], upper, out=high[:size])
-        return (low, high) if self._feasible and self.tighten(low, high, changed) else None
+    @contextmanager
+    def restricted(self, rows: Inequalities) -> Iterator[None]:
+        ids = self.lp.add(Rows.of(rows.matrix.copy(), *map(np.array, rows[1:])), pinned=True)
+        try:
+            yield
+        finally:
+            self.lp.remove(np.isin(self.lp.ids, ids))
+
+    def box(self, lower: Floats, upper: Floats, keep: bool = False) -> tuple[Floats, Floats] | None:
+        """Propagation goes on from the box that was last kept, if the new one lies within it."""
+        size, (asked_lower, asked_upper, low, high) = len(lower), self._kept
+        within = size == len(asked_lower) and not np.count_nonzero(
+            (lower < asked_lower) | (upper > asked_upper)
+        )
+        if not within:
+            low, high = self.lifted.lower, self.lifted.upper
+        low, high = low.copy(), high.copy()
+        own_low, own_high = low[:size], high[:size]
+        changed = ((lower > own_low) | (upper < own_high)).nonzero()[0]
+        np.maximum(own_low, lower, out=own_low)
+        np.minimum(own_high, upper, out=own_high)
+        if not (self._feasible and self.tighten(low, high, changed)):
+            return None
+        if keep:
+            self._kept = lower.copy(), upper.copy(), low.copy(), high.copy()
+        return low, high
 
     def tighten(self, lower: Floats, upper: Floats, changed: Ints) -> bool:
         return self._propagator.tighten(lower, upper, changed)
@@ -77,7 +118,7 @@ class Approximation:
     def confine(self, objective: float) -> None:
         """Tell the LP what bounds the rows imply for solutions not much worse than this."""
         lifted = self.lifted
-        if not np.isinf(lifted.upper - lifted.lower).any() or objective > self._confined:
+        if objective > self._confined:
             return
         room = 0.1 * abs(objective) + 1e-6
         self._confined = objective - 3 * room
@@ -110,7 +151,7 @@ class Approximation:
             self._held.update(zip(new, self.lp.add(added, pinned=True).tolist(), strict=True))
         self._local = [id_ for row, id_ in self._held.items() if row.local]
 
-    def basis(self) -> Basis | None:
+    def basis(self) -> Basis | DenseBasis | None:
         """None under local cuts, which a basis must not carry to other nodes."""
         return None if self._local else self.lp.basis()
 

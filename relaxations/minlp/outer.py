@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
 from relaxations.engines.changing_lp import Basis
+from relaxations.engines.dense_lp import DenseBasis, DenseProgram
 from relaxations.minlp.approximation import Approximation, interior_point
 from relaxations.minlp.rays import has_falling_ray
 
@@ -29,6 +31,9 @@ WHOLE_ROUNDS = 300
 """At points whose integer columns are whole; after so many, the driver branches."""
 ROUNDS_BEFORE_IPOPT = 2
 """A whole point that a few tangents remove is not worth a nonlinear solve."""
+CHEAP_ROUNDS = 25
+"""On the dense engine, so many rounds cost less than checking their points or calling Ipopt."""
+NODE_WORK = 100
 PROBE_ITERATIONS = 50
 IDLE_SOLVES = 15
 """A tangent that has had no multiplier for this long may go; it is cheap to find again."""
@@ -64,21 +69,39 @@ class OuterApproximation(Approximation):
         return ContinuousSolver(self.lifted, self.assumed)
 
     def solve(self, node: Subproblem) -> Outcome:
-        box = self.box(node.lower, node.upper)
+        box = self.box(node.lower, node.upper, keep=not node.probing)
         if box is None:
             return Outcome(Verdict.INFEASIBLE)
+        self.choose_engine()
         self.hold(node.rows)
         self.confine(self._context.objective)
         self.lp.restore(node.warm_start, IDLE_SOLVES)
         if node.probing:
             return self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS)
-        first = node.depth == 0 and not isinstance(node.warm_start, Basis)
+        first = node.depth == 0 and not isinstance(node.warm_start, Basis | DenseBasis)
         outcome = self._refine(*box, node.cutoff, ROOT_ROUNDS if first else NODE_ROUNDS)
         if outcome.x is not None:
             outcome.warm_start = self.basis()
         return as_seen_from(node, box, outcome)
 
+    @property
+    def work(self) -> int:
+        return self.lp.work + NODE_WORK * self._context.nodes
+
+    @property
+    def solve_work(self) -> int:
+        return self.work // max(self.lp.solves, 1)
+
+    def charge(self, work: int) -> None:
+        self.lp.work += work
+
+    def explore(self, node: Subproblem) -> Outcome:
+        node.rows = self._asked
+        self.charge(NODE_WORK)
+        return self.solve(node)
+
     def approximate(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
+        self.choose_engine()
         return self._refine(lower, upper, cutoff, 1)
 
     def is_whole(self, x: Floats) -> bool:
@@ -108,6 +131,9 @@ class OuterApproximation(Approximation):
                     continue
                 break
             whole_rounds += 1
+            cheap = isinstance(self.lp, DenseProgram) and whole_rounds <= CHEAP_ROUNDS
+            if cheap and self.cut_off(x, 2e-9, 1e-10):
+                continue
             enough = min(enough, self._keep(self._problem.solution_at(x), solutions))
             if outcome.bound >= enough:
                 break
@@ -130,6 +156,7 @@ class OuterApproximation(Approximation):
         """Collect a solution if it is one. Returns the bound that would prove it optimal."""
         if solution is None:
             return math.inf
+        self.charge(500 + len(self.lifted.lower))
         enough = self._problem.enough(solution, self._context.gap)
         if enough == math.inf:
             try:
@@ -148,11 +175,19 @@ class OuterApproximation(Approximation):
         self._completed.add(key)
         return new
 
-    def complete(self, x: Floats) -> Solution | None:
+    def _fixed_box(self, x: Floats) -> tuple[Floats, Floats] | None:
         size = len(self._problem.program.names)
         integer, values = self.lifted.integer[:size], np.rint(x[:size])
-        box = self.box(np.where(integer, values, -np.inf), np.where(integer, values, np.inf))
-        if box is None:
+        return self.box(np.where(integer, values, -np.inf), np.where(integer, values, np.inf))
+
+    def completions(self, x: Floats) -> Sequence[Solution]:
+        self.choose_engine()
+        if isinstance(self.lp, DenseProgram) and (box := self._fixed_box(x)) is not None:
+            return self.approximate(*box, self._context.cutoff).solutions
+        return [] if (solution := self.complete(x)) is None else [solution]
+
+    def complete(self, x: Floats) -> Solution | None:
+        if (box := self._fixed_box(x)) is None:
             return None
         if self.is_linear:
             point = self.solve_lp(*box).x
@@ -161,6 +196,7 @@ class OuterApproximation(Approximation):
         else:
             start = x if len(x) == len(box[0]) else interior_point(*box)
             rows = self._context.constraint_rows()
+            self.charge(15_000 + 50 * len(start))
             point = self.continuous.point(
                 *box, Subproblem(*box, self._context.deadline, rows=rows), start
             )
