@@ -31,6 +31,10 @@ class CutManager:
         self._by_name = {family.name: family for family in self._families}
         self._policy = policy
         self._holds = holds
+        self._root_only = len(self._families) == len(ordered) and not any(
+            family.frequency or family.required for family in ordered
+        )
+        self._passed = 0
         self.idle = not families or holds == "nothing"
         self._integer = context.problem.domain().integer
         self._variables = context.problem.variables
@@ -55,7 +59,7 @@ class CutManager:
         return self._held
 
     def separate(self, point: Point, bounds: list[float]) -> tuple[Row, ...] | None:
-        if len(bounds) > MOST_ROUNDS:
+        if len(bounds) > MOST_ROUNDS or self._passes(point.depth):
             return None
         whole = not len(fractional(point.x, self._integer))
         going = self._worth_a_round(point.depth, bounds)
@@ -78,6 +82,12 @@ class CutManager:
                 break
             added += self._add(row, point, local, seen)
         return tuple(local) if changed or added else None
+
+    def _passes(self, depth: int) -> bool:
+        if not depth or not self._root_only:
+            return False
+        self._passed = (self._passed + 1) % self._policy.aging_interval
+        return self._passed > 0
 
     @staticmethod
     def _late(point: Point) -> bool:

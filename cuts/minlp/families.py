@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +13,9 @@ from bnb.algebra.expressions import Expression
 from bnb.common import Floats
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
+from bnb.search.budget import Budget
 from bnb.search.point import Point
-from cuts.minlp.rounding import System, add_row, eliminate, round_row
+from cuts.minlp.rounding import Sums, System, Vector, round_sums
 from cuts.minlp.system import build_system, variable_bounds
 
 MOST_CUTS = 200
@@ -22,6 +24,13 @@ MOST_AGGREGATIONS = 5
 MOST_PARALLEL = 0.95
 """Of two cuts whose normals have a larger cosine, only the deeper is kept."""
 LEAST_DEPTH = 1e-4
+LONGEST_CUT = 1000
+MOST_EFFORT = 3_000_000
+"""Entries that one round of rounding may visit."""
+SHARE, GRANT = 0.15, 3000
+ROUND_WORK, CUT_WORK = 1000, 60
+LEAST_GAIN = 0.02
+"""A round is a success if it raises the bound by this share of what all rounds have."""
 
 
 class _RootFamily:
@@ -30,12 +39,33 @@ class _RootFamily:
     def __init__(self, problem: ConvexModel, subsolver_of: SubsolverOf) -> None:
         self.needs = tuple(problem.blocks())
         self._subsolver_of = subsolver_of
+        self.budget = Budget(SHARE, GRANT, fading=0.5)
+        self._first_bound = self._last_bound = math.nan
+        self._gave_cuts = False
 
     def separate(self, point: Point) -> Iterator[Cut]:
         subsolver = self._subsolver_of(point.context)
+        self._judge_last_round(point.bound)
+        if self.budget.balance(subsolver) <= 0:
+            return
         matrix, _, upper = self._inequalities(subsolver, point)
+        subsolver.charge(
+            ROUND_WORK + CUT_WORK * len(upper) + len(subsolver.implications.column) // 20
+        )
+        self.budget.pay(subsolver)
+        self._gave_cuts = len(upper) > 0
+        if not self._gave_cuts:
+            self.budget.judge(False)
         if len(upper):
             yield Cut(Expression.of_columns(np.arange(len(point.x))) @ matrix.T <= upper)
+
+    def _judge_last_round(self, bound: float) -> None:
+        if not math.isfinite(self._first_bound):
+            self._first_bound = bound
+        if self._gave_cuts:
+            least = max(LEAST_GAIN * (bound - self._first_bound), 1e-4 * abs(bound), 1e-9)
+            self.budget.judge(bound - self._last_bound > least)
+        self._last_bound, self._gave_cuts = bound, False
 
     def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
         raise NotImplementedError
@@ -74,27 +104,14 @@ class RoundingCuts(_RootFamily):
     name = "mir"
 
     def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
-        rows = subsolver.rows()
+        rows, size = subsolver.rows(), len(point.x)
         system = build_system(subsolver, rows, point.x)
-        return _best(self._cuts(system, rows, point), point.x)
-
-    def _cuts(self, system: System, rows: Inequalities, point: Point) -> Iterator[Floats]:
-        size = len(point.x)
-        transposed = sparse.csc_array(rows.matrix)
-        starts, places = transposed.indptr.astype(np.int64), transposed.indices.astype(np.int64)
-        slack = np.minimum(system.x - system.lower, system.upper - system.x)[size:]
+        slack = system.away[:, size:].min(axis=0)
         loose = np.minimum(point.x - system.lower[:size], system.upper[:size] - point.x) > 1e-6
         hopeful = np.flatnonzero((slack < 0.1) & (abs(rows.matrix) @ loose > 0))
-        for row in hopeful[np.argsort(slack[hopeful], kind="stable")][:MOST_STARTS].tolist():
-            if point.context.deadline.expired():
-                return
-            equation = np.zeros(len(system.x))
-            add_row(system, row, 1.0, equation)
-            for _ in range(MOST_AGGREGATIONS + 1):
-                cuts = list(_rounded(system, equation, size, (1.0, -1.0)))
-                yield from cuts
-                if cuts or not eliminate(system, (starts, places, transposed.data), equation):
-                    break
+        starts = hopeful[np.argsort(slack[hopeful], kind="stable")][:MOST_STARTS]
+        sums = Sums(np.arange(len(starts) + 1), starts, np.ones(len(starts)), np.zeros(0))
+        return _rounded(subsolver, system, sums, MOST_AGGREGATIONS)
 
 
 class GomoryCuts(_RootFamily):
@@ -104,44 +121,48 @@ class GomoryCuts(_RootFamily):
 
     def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
         x, rows = point.x, subsolver.rows()
-        system = build_system(subsolver, rows, x)
         doubt = np.abs(x - np.rint(x)) * subsolver.lifted.integer
         columns = np.argsort(-doubt, kind="stable")[:MOST_CUTS]
-        transposed = rows.matrix.T
-        cuts: list[Floats] = []
-        for weights in subsolver.tableau(columns[doubt[columns] > 0.02]):
-            weights[np.abs(weights) < 1e-11] = 0.0
-            equation = np.r_[transposed @ weights, -weights]
-            cuts += _rounded(system, equation, len(x), (1.0,))
-        return _best(cuts, x)
+        tableau = subsolver.tableau(columns[doubt[columns] > 0.02])
+        weights = np.reshape(tableau, (len(tableau), len(rows.lower)))
+        subsolver.charge(weights.size // 50)
+        place, row = np.nonzero(np.abs(weights) >= 1e-11)
+        starts = np.searchsorted(place, np.arange(len(weights) + 1))
+        sums = Sums(starts, row.copy(), weights[place, row], np.zeros(0))
+        return _rounded(subsolver, build_system(subsolver, rows, x), sums, 0)
 
 
-def _rounded(
-    system: System, equation: Floats, size: int, signs: tuple[float, ...]
-) -> Iterator[Floats]:
-    """Violated and sparse cuts from one equation, each as its coefficients and then its side."""
-    for sign in signs:
-        cut = np.empty(len(equation))
-        side = round_row(system, equation, sign, cut)
-        if side == side and np.count_nonzero(cut[:size]) <= 20 + size // 10:
-            yield np.append(cut[:size], side)
+def _rounded(subsolver: Subsolver, system: System, sums: Sums, aggregations: int) -> Inequalities:
+    """The best of the violated and sparse cuts that come of these sums of rows."""
+    size, columns = len(system.x), len(system.user_start) - 1
+    most = 2 * len(sums.start)
+    entries = most * min(20 + columns // 10, LONGEST_CUT)
+    found = Sums(
+        np.zeros(most + 1, np.int64), np.empty(entries, np.int64), np.empty(entries), np.empty(most)
+    )
+    vectors = tuple(Vector(np.zeros(size), np.zeros(2 * size + 1, np.int64)) for _ in range(3))
+    count, spent = round_sums(
+        system, sums, aggregations, vectors, np.empty((5, size)), found, MOST_EFFORT
+    )
+    subsolver.charge(spent // 30 + len(system.value) // 10)
+    end = found.start[count]
+    parts = (found.value[:end], found.index[:end], found.start[: count + 1])
+    matrix = sparse.csr_array(parts, shape=(count, columns))
+    return _best(matrix, found.side[:count], system.x[:columns])
 
 
-def _best(cuts: Iterable[Floats], x: Floats) -> Inequalities:
+def _best(matrix: sparse.csr_array, upper: Floats, x: Floats) -> Inequalities:
     """The deepest cuts, less those nearly parallel to a deeper one."""
-    parts = [(np.flatnonzero(cut[:-1]), cut) for cut in cuts]
-    starts = np.cumsum([0, *(len(index) for index, _ in parts)])
-    index = np.concatenate([np.zeros(0, np.int64), *(index for index, _ in parts)])
-    value = np.concatenate([np.zeros(0), *(cut[index] for index, cut in parts)])
-    upper = np.array([cut[-1] for _, cut in parts])
-    matrix = sparse.csr_array((value, index, starts), shape=(len(parts), len(x)))
-    norms = np.sqrt(matrix.power(2).sum(axis=1)) + 1e-12
+    row_of = np.repeat(np.arange(len(upper)), np.diff(matrix.indptr))
+    norms = np.sqrt(np.bincount(row_of, matrix.data**2, len(upper))) + 1e-12
     depth = (matrix @ x - upper) / norms
     order = np.argsort(-depth, kind="stable")[: min(3 * MOST_CUTS, (depth > LEAST_DEPTH).sum())]
-    cosines = (matrix[order] @ matrix[order].T).toarray() / np.outer(norms[order], norms[order])
-    kept: list[int] = []
-    for place in range(len(order)):
-        if len(kept) < MOST_CUTS and not (cosines[place, kept] > MOST_PARALLEL).any():
-            kept.append(place)
-    chosen = order[kept]
-    return Inequalities(matrix[chosen], np.full(len(chosen), -np.inf), upper[chosen])
+    deepest, kept = matrix[order], np.ones(len(order), bool)
+    if len(order) > 1:
+        cosines = (deepest @ deepest.T).toarray() / np.outer(norms[order], norms[order])
+        parallel = np.triu(cosines > MOST_PARALLEL, 1)
+        for place in np.flatnonzero(parallel.any(axis=1)).tolist():
+            if kept[place]:
+                kept &= ~parallel[place]
+    chosen = np.flatnonzero(kept)[:MOST_CUTS]
+    return Inequalities(deepest[chosen], np.full(len(chosen), -np.inf), upper[order[chosen]])

@@ -41,171 +41,237 @@ class System(NamedTuple):
     base: Floats
     rate: Floats
     switch: Ints
+    away: Floats
+    """How far each variable is from its bound on each side."""
+    user_start: Ints
+    user_row: Ints
+    user_value: Floats
+    """The same matrix, by columns."""
 
 
-@kernel
-def distance(system: System, side: int, j: int) -> float:
-    """How far variable j is from its tightest bound on this side."""
-    bound = system.base[side, j] + system.rate[side, j] * system.x[system.switch[side, j]]
-    return float(bound - system.x[j] if side else system.x[j] - bound)
+class Vector(NamedTuple):
+    """Over all variables, with a list of the entries that were touched."""
+
+    value: Floats
+    listed: Ints
+    """The length of the list, then the list, then a flag for each variable."""
 
 
-@kernel
+class Sums(NamedTuple):
+    """Sparse rows; row i occupies `start[i]:start[i + 1]`."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+    side: Floats
+
+
+@kernel(_nrt=False)
+def _add(v: Vector, j: int, amount: float) -> None:
+    if not v.listed[1 + len(v.value) + j]:
+        v.listed[0] += 1
+        v.listed[v.listed[0]], v.listed[1 + len(v.value) + j] = j, 1
+    total = v.value[j] + amount
+    v.value[j] = total if abs(total) >= 1e-14 * abs(amount) else 0.0
+
+
+@kernel(_nrt=False)
+def _clear(v: Vector) -> None:
+    for k in range(v.listed[0]):
+        v.value[v.listed[1 + k]], v.listed[1 + len(v.value) + v.listed[1 + k]] = 0.0, 0
+    v.listed[0] = 0
+
+
+@kernel(_nrt=False)
 def _coefficient(a: float, fraction: float) -> float:
     below = np.floor(a)
     return float(below + max(a - below - fraction, 0.0) / (1 - fraction))
 
 
-@kernel
-def _merit(a: Floats, z: Floats, side: float, pull: float, spread: float, divisor: float) -> float:
-    """Violation over norm. `pull` is Σ b·y and `spread` Σ b², over the negative b."""
-    beta = side / divisor
-    fraction = beta - np.floor(beta)
-    if not 0.02 < fraction < 0.98 or abs(beta) > 1e7:
-        return -1.0
-    scale = divisor * (1 - fraction)
-    violation, norm = pull / scale - np.floor(beta), spread / scale**2
-    for k in range(len(a)):
-        weight = _coefficient(a[k] / divisor, fraction)
-        violation += weight * z[k]
-        norm += weight * weight
-    return float(violation / math.sqrt(norm + 1e-12))
+@kernel(_nrt=False)
+def _best_divisor(terms: Floats, count: int, side: float, pull: float, spread: float) -> float:
+    """By violation over norm. `pull` is Σ b·y and `spread` Σ b², over the negative b.
 
-
-@kernel
-def _best_divisor(a: Floats, z: Floats, side: float, pull: float, spread: float) -> float:
-    best, chosen, tried = 1e-5, 0.0, 0
-    for k in range(len(a)):
-        if z[k] > 1e-5 and abs(a[k]) > 1e-7 and tried < 10:
+    The coefficients of a few whole variables are tried, and then halves of the best.
+    """
+    best, chosen, first, tried = 1e-5, 0.0, 0.0, 0
+    for turn in range(count + 3):
+        if turn < count:
+            first = divisor = abs(terms[0, turn])
+            if terms[1, turn] <= 1e-5 or divisor <= 1e-7 or divisor == chosen or tried == 10:
+                continue
             tried += 1
-            merit = _merit(a, z, side, pull, spread, abs(a[k]))
-            if merit > best:
-                best, chosen = merit, abs(a[k])
-    first = chosen
-    for halvings in range(1, 4 if chosen else 0):
-        merit = _merit(a, z, side, pull, spread, first / 2**halvings)
-        if merit > best:
-            best, chosen = merit, first / 2**halvings
+        else:
+            first = divisor = (chosen if turn == count else first) / 2
+        beta = side / divisor
+        fraction = beta - np.floor(beta)
+        if not 0.02 < fraction < 0.98 or abs(beta) > 1e7:
+            continue
+        scale = divisor * (1 - fraction)
+        violation, norm = pull / scale - np.floor(beta), spread / (scale * scale)
+        for k in range(count):
+            weight = _coefficient(terms[0, k] / divisor, fraction)
+            violation += weight * terms[1, k]
+            norm += weight * weight
+        if violation > best * math.sqrt(norm + 1e-12):
+            best, chosen = violation / math.sqrt(norm + 1e-12), divisor
     return chosen
 
 
-@kernel
-def round_row(system: System, equation: Floats, sign: float, cut: Floats) -> float:
-    """Round `sign·equation·variables ≤ 0` into `cut·x ≤` the result, or return NaN."""
-    size = len(equation)
-    row = np.empty(size)
-    largest = 0.0
-    for j in range(size):
-        row[j], cut[j] = sign * equation[j], 0.0
-        largest = max(largest, abs(row[j]))
-    side = pull = spread = offset = 0.0
-    for j in range(size):
-        if row[j] == 0 or system.whole[j]:
+@kernel(_nrt=False)
+def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
+    """Round `row·variables ≤ 0` into `cut·variables ≤` the result, or return NaN."""
+    largest = side = pull = spread = offset = 0.0
+    for k in range(row.listed[0]):
+        largest = max(largest, abs(row.value[row.listed[1 + k]]))
+    for k in range(row.listed[0]):
+        j = row.listed[1 + k]
+        a, below, above = row.value[j], system.away[0, j], system.away[1, j]
+        if a == 0 or system.whole[j]:
             continue
-        below, above = distance(system, 0, j), distance(system, 1, j)
-        end = int(above < below - 1e-9 or (above <= below + 1e-9 and row[j] < 0))
-        if min(below, above) == math.inf:
-            if abs(row[j]) > _NOISE * largest:
+        end = 1 if above < below - 1e-9 or (above <= below + 1e-9 and a < 0) else 0
+        if system.away[end, j] == math.inf:
+            if abs(a) > _NOISE * largest:
                 return math.nan
-            side += abs(row[j]) * _UNBOUNDED_SIZE
+            side += abs(a) * _UNBOUNDED_SIZE
             continue
         base, rate, switch = system.base[end, j], system.rate[end, j], system.switch[end, j]
-        side -= row[j] * base
-        row[switch] += row[j] * rate
-        if (row[j] > 0) == (end == 1) and (rate != 0 or system.lower[j] < system.upper[j]):
-            pull -= abs(row[j]) * min(below, above)
-            spread += row[j] ** 2
-            cut[j] += row[j]
-            cut[switch] -= row[j] * rate
-            offset += row[j] * base
-
-    members, anchors = np.empty(size, np.int64), np.empty(size)
-    a, z, turns = np.empty(size), np.empty(size), np.empty(size)
+        side -= a * base
+        if rate != 0:
+            _add(row, switch, a * rate)
+        if (a > 0) == (end == 1) and (rate != 0 or system.lower[j] < system.upper[j]):
+            pull -= abs(a) * system.away[end, j]
+            spread += a * a
+            offset += a * base
+            _add(cut, j, a)
+            _add(cut, switch, -a * rate)
     count = 0
-    for j in range(size):
-        if row[j] != 0 and system.whole[j]:
+    for k in range(row.listed[0]):
+        j = row.listed[1 + k]
+        if row.value[j] != 0 and system.whole[j]:
             turn = -1.0 if system.upper[j] - system.x[j] < system.x[j] - system.lower[j] else 1.0
             anchor = system.lower[j] if turn > 0 else system.upper[j]
-            if math.isinf(anchor):
+            if abs(anchor) == math.inf:
                 return math.nan
-            side -= row[j] * anchor
+            side -= row.value[j] * anchor
             if system.lower[j] < system.upper[j]:
-                members[count], anchors[count], turns[count] = j, anchor, turn
-                a[count], z[count] = turn * row[j], turn * (system.x[j] - anchor)
+                terms[0, count], terms[1, count] = (
+                    turn * row.value[j],
+                    turn * (system.x[j] - anchor),
+                )
+                terms[2, count], terms[3, count], terms[4, count] = turn, anchor, j
                 count += 1
-    divisor = _best_divisor(a[:count], z[:count], side, pull, spread)
+    divisor = _best_divisor(terms, count, side, pull, spread)
     if divisor == 0:
         return math.nan
     fraction = side / divisor - np.floor(side / divisor)
     scale = divisor * (1 - fraction)
     limit = offset + scale * np.floor(side / divisor)
     for k in range(count):
-        weight = scale * turns[k] * _coefficient(a[k] / divisor, fraction)
-        cut[members[k]] += weight
-        limit += weight * anchors[k]
-    return _in_columns(system, cut, limit)
+        weight = scale * terms[2, k] * _coefficient(terms[0, k] / divisor, fraction)
+        _add(cut, int(terms[4, k]), weight)
+        limit += weight * terms[3, k]
+    return float(limit)
 
 
-@kernel
-def _in_columns(system: System, cut: Floats, limit: float) -> float:
+@kernel(_nrt=False)
+def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -> bool:
     """Write the activities out, scale the cut to a largest coefficient of 1, and drop the tiny."""
-    columns = len(cut) - (len(system.start) - 1)
-    mass = 0.0
-    for i in range(len(system.start) - 1):
-        if cut[columns + i] != 0:
+    columns, mass, largest = len(system.user_start) - 1, 0.0, 0.0
+    for n in range(cut.listed[0]):
+        i, weight = cut.listed[1 + n] - columns, cut.value[cut.listed[1 + n]]
+        if i >= 0 and weight != 0:
+            cut.value[i + columns] = 0.0
             for k in range(system.start[i], system.start[i + 1]):
-                cut[system.column[k]] += cut[columns + i] * system.value[k]
-                mass = max(mass, abs(cut[columns + i] * system.value[k]))
-    largest = 0.0
-    for j in range(columns):
-        largest = max(largest, abs(cut[j]))
+                _add(cut, system.column[k], weight * system.value[k])
+                mass = max(mass, abs(weight * system.value[k]))
+    for n in range(cut.listed[0]):
+        largest = max(largest, abs(cut.value[cut.listed[1 + n]]))
     if largest <= 1e-6 * mass or largest < 1e-9:
-        return math.nan
-    limit /= largest
-    for j in range(columns):
-        cut[j] /= largest
-        if cut[j] != 0 and (abs(cut[j]) < _RANGE or system.lower[j] == system.upper[j]):
-            least = cut[j] * (system.lower[j] if cut[j] > 0 else system.upper[j])
-            if math.isinf(least) and abs(cut[j]) > _NOISE:
-                return math.nan
-            limit -= -abs(cut[j]) * _UNBOUNDED_SIZE if math.isinf(least) else least
-            cut[j] = 0.0
-    return limit + 1e-11 * (1 + abs(limit))
+        return False
+    limit, end = limit / largest, found.start[place]
+    for n in range(cut.listed[0]):
+        j = cut.listed[1 + n]
+        a = cut.value[j] / largest
+        if abs(a) >= _RANGE and system.lower[j] < system.upper[j]:
+            if end - found.start[place] >= len(found.index) // len(found.side):
+                return False
+            found.index[end], found.value[end] = j, a
+            end += 1
+        elif a != 0:
+            least = a * (system.lower[j] if a > 0 else system.upper[j])
+            if least == -math.inf and abs(a) > _NOISE:
+                return False
+            limit -= -abs(a) * _UNBOUNDED_SIZE if least == -math.inf else least
+    found.start[place + 1], found.side[place] = end, limit + 1e-11 * (1 + abs(limit))
+    return True
 
 
-@kernel
-def add_row(system: System, row: int, weight: float, equation: Floats) -> None:
+@kernel(_nrt=False)
+def _eliminate(system: System, equation: Vector) -> tuple[int, float]:
+    """The tightest unused row, and its weight, that cancels the column furthest from its bounds."""
+    columns = len(system.user_start) - 1
+    furthest, chosen, weight = 1e-5, -1, 0.0
+    for n in range(equation.listed[0]):
+        j = equation.listed[1 + n]
+        away, best = min(min(system.away[0, j], system.away[1, j]), 1e9), math.inf
+        if j >= columns or equation.value[j] == 0 or system.whole[j] or away <= furthest:
+            continue
+        for k in range(system.user_start[j], system.user_start[j + 1]):
+            i, a = system.user_row[k], system.user_value[k]
+            slack = min(system.away[0, columns + i], system.away[1, columns + i]) / abs(a)
+            length = system.start[i + 1] - system.start[i]
+            fits = length > 1 and 1e-4 < abs(equation.value[j] / a) < 1e4
+            price = slack + 1e-7 * length
+            if fits and equation.value[columns + i] == 0 and slack < 0.5 * away and price < best:
+                best, furthest, chosen, weight = price, away, i, -equation.value[j] / a
+    return chosen, weight
+
+
+@kernel(_nrt=False)
+def _add_row(system: System, row: int, weight: float, equation: Vector) -> None:
     """Add `weight·(row·x − its activity)`, which is zero, to the equation."""
     for k in range(system.start[row], system.start[row + 1]):
-        j = system.column[k]
-        before = equation[j]
-        equation[j] += weight * system.value[k]
-        if abs(equation[j]) < 1e-14 * abs(before):
-            equation[j] = 0.0
-    equation[len(equation) - (len(system.start) - 1) + row] -= weight
+        _add(equation, system.column[k], weight * system.value[k])
+    _add(equation, len(system.user_start) - 1 + row, -weight)
 
 
-@kernel
-def eliminate(system: System, by_column: tuple[Ints, Ints, Floats], equation: Floats) -> bool:
-    """Cancel the continuous column furthest from its bounds, by the tightest row not yet used."""
-    start, rows, values = by_column
-    columns = len(start) - 1
-    furthest, chosen, weight = 1e-5, -1, 0.0
-    for j in range(columns):
-        if equation[j] == 0 or system.whole[j]:
-            continue
-        away = min(distance(system, 0, j), distance(system, 1, j), 1e9)
-        if away <= furthest:
-            continue
-        best = math.inf
-        for k in range(start[j], start[j + 1]):
-            i = columns + rows[k]
-            slack = min(distance(system, 0, i), distance(system, 1, i)) / (abs(values[k]) + 1e-30)
-            price = slack + 1e-7 * (system.start[rows[k] + 1] - system.start[rows[k]])
-            is_bound = system.start[rows[k] + 1] - system.start[rows[k]] == 1
-            fits = 1e-4 < abs(equation[j]) / (abs(values[k]) + 1e-30) < 1e4
-            if equation[i] == 0 and slack < 0.5 * away and price < best and fits and not is_bound:
-                best, furthest, chosen, weight = price, away, rows[k], -equation[j] / values[k]
-    if chosen >= 0:
-        add_row(system, chosen, weight, equation)
-    return chosen >= 0
+@kernel(_nrt=False)
+def round_sums(
+    system: System,
+    sums: Sums,
+    aggregations: int,
+    vectors: tuple[Vector, Vector, Vector],
+    terms: Floats,
+    found: Sums,
+    effort: int,
+) -> tuple[int, int]:
+    """Round each sum of rows, adding further rows until a cut comes of it or `effort` is spent.
+
+    Sums that may grow are rounded with both signs. Returns the cuts found and the entries visited.
+    """
+    equation, row, cut = vectors
+    count = spent = 0
+    for s in range(len(sums.start) - 1):
+        if count + 2 > len(found.side) or spent > effort:
+            break
+        _clear(equation)
+        for k in range(sums.start[s], sums.start[s + 1]):
+            _add_row(system, sums.index[k], sums.value[k], equation)
+        before = count
+        for _ in range(aggregations + 1):
+            for turn in range(2 if aggregations else 1):
+                _clear(row)
+                _clear(cut)
+                for k in range(equation.listed[0]):
+                    j = equation.listed[1 + k]
+                    _add(row, j, (1 - 2 * turn) * equation.value[j])
+                limit = _round(system, row, cut, terms)
+                if limit == limit and _store(system, cut, limit, found, count):
+                    count += 1
+                spent += 10 + row.listed[0] + cut.listed[0]
+            chosen, weight = _eliminate(system, equation)
+            if count > before or chosen < 0:
+                break
+            _add_row(system, chosen, weight, equation)
+    return count, spent

@@ -36,21 +36,28 @@ def variable_bounds(
 def build_system(subsolver: Subsolver, rows: Inequalities, x: Floats) -> System:
     lifted, matrix = subsolver.lifted, rows.matrix
     base, rate, switch = variable_bounds(lifted, subsolver.implications, x)
-    spoilers = matrix.copy()
-    spoilers.data = 1.0 * ((matrix.data != np.rint(matrix.data)) | ~lifted.integer[matrix.indices])
-    whole = spoilers.sum(axis=1) == 0
+    count, columns = matrix.shape[0], matrix.indices.astype(np.int64)
+    row_of = np.repeat(np.arange(count), np.diff(matrix.indptr))
+    spoils = (matrix.data != np.rint(matrix.data)) | ~lifted.integer[columns]
+    whole = np.bincount(row_of, spoils, count) == 0
     lower = np.where(whole, np.ceil(rows.lower - 1e-6), rows.lower)
     upper = np.where(whole, np.floor(rows.upper + 1e-6), rows.upper)
-    padding = ((0, 0), (0, len(whole)))
+    values, none = np.concatenate((x, matrix @ x)), np.zeros((2, count), np.int64)
+    base, rate, switch = map(np.hstack, ((base, [lower, upper]), (rate, none), (switch, none)))
+    by_column = matrix.tocsc()
     return System(
         start=matrix.indptr.astype(np.int64),
-        column=matrix.indices.astype(np.int64),
+        column=columns,
         value=matrix.data,
-        x=np.r_[x, matrix @ x],
-        lower=np.r_[lifted.lower, lower],
-        upper=np.r_[lifted.upper, upper],
-        whole=np.r_[lifted.integer, whole],
-        base=np.hstack([base, [lower, upper]]),
-        rate=np.pad(rate, padding),
-        switch=np.pad(switch, padding),
+        x=values,
+        lower=np.concatenate((lifted.lower, lower)),
+        upper=np.concatenate((lifted.upper, upper)),
+        whole=np.concatenate((lifted.integer, whole)),
+        base=base,
+        rate=rate,
+        switch=switch,
+        away=(base + rate * values[switch] - values) * [[-1.0], [1.0]],
+        user_start=by_column.indptr.astype(np.int64),
+        user_row=by_column.indices.astype(np.int64),
+        user_value=by_column.data,
     )
