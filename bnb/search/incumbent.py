@@ -60,6 +60,13 @@ class Incumbent:
                 self._run(plugin, "construct", self._context)
         self.polish()
 
+    def wants(self, depth: int) -> bool:
+        """Whether any heuristic is due at a node of this depth."""
+        for plugin in self.proposers:  # noqa: SIM110 (a generator costs more, at every node)
+            if plugin.due(depth):
+                return True
+        return False
+
     def propose(self, point: Point) -> None:
         for plugin in self.proposers:
             open_still = point.bound < self._context.cutoff

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bnb.common import InputError, PluginError
+from bnb.search.budget import Budget
 
 
 @dataclass
@@ -57,6 +58,8 @@ class Plugin:
         self.priority = self._setting(given, "priority", 0)
         self.frequency = self._setting(given, "frequency", 1)
         self.max_depth = self._setting(given, "max_depth", float("inf"))
+        budget = getattr(self.target, "budget", None)
+        self._budget = budget if isinstance(budget, Budget) else None
 
     def _setting(self, given: Scheduled, key: str, default: float) -> float:
         values = (getattr(given, key), getattr(self.target, key, None), default)
@@ -71,6 +74,8 @@ class Plugin:
     def due(self, depth: int) -> bool:
         if depth == 0:
             return True
+        if self._budget is not None and not self._budget.is_open():
+            return False
         return self.frequency > 0 and depth <= self.max_depth and depth % self.frequency == 0
 
     def fault(self, error: Exception) -> PluginError:

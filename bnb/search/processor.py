@@ -75,7 +75,11 @@ class Processor:
             context.nodes += 1
         if outcome.verdict is Verdict.INFEASIBLE:
             return "infeasible", []
-        if outcome.x is not None and self._incumbent.proposers and node.bound < context.cutoff:
+        if (
+            outcome.x is not None
+            and node.bound < context.cutoff
+            and self._incumbent.wants(node.depth)
+        ):
             self._incumbent.propose(self._point(sub, outcome))
         self._incumbent.polish()
         if node.bound >= context.cutoff:

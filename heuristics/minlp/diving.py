@@ -2,76 +2,120 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, Ints, Solution
+from bnb.node import Outcome, Verdict
 from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
-from bnb.search.point import Point
+from bnb.search.budget import Budget
+from bnb.search.point import Context, Point
 
 SHARE = 0.08
-"""Of all LP solves; three times as much while there is no incumbent."""
 ROOT_DIVES = 2
+"""The second only if the first found nothing, or the budget allows."""
+LEAST_WORK = 200_000
+"""A dive may go on for so much work, or for as much as the run had done before it."""
+DEAD_ENDS = 4
+"""A dive gives up after so many; ten times as many while there is no incumbent."""
 RULES = ("cheaper", "up", "guided", "cheaper", "nearest")
 """They take turns. The first solves both sides of a doubtful column; the others round the
 column that is closest to where they want it: up, at the incumbent's value, or just whole."""
 
 
+class _Step(NamedTuple):
+    """A box that has yet to be propagated from its column and solved, unless it has an outcome."""
+
+    lower: Floats
+    upper: Floats
+    column: int
+    outcome: Outcome | None = None
+
+
 class Diving:
-    """Round one column, propagate, solve again; on a dead end try the other side, once a level."""
+    """Round one column, propagate, solve again; at a dead end, go back to the last other side."""
 
     name = "diving"
 
     def __init__(self, subsolver_of: SubsolverOf) -> None:
         self._subsolver_of = subsolver_of
-        self._spent = self._dives = self._successes = 0
+        self.budget = Budget(SHARE)
+        self._dives = 0
 
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
         if len(point.x) < point.variables.size and context.incumbent is not None:
-            return  # the search does not use the LP, so a dive is worth it only in need
-        subsolver = self._subsolver_of(context)
-        clock = subsolver.solves + context.nodes
-        share = SHARE * (3 if context.incumbent is None else 1)
-        share *= min(1.0, (8 + 8 * self._successes) / (1 + self._dives))
-        if point.depth and self._spent > share * clock:
+            self.budget.close()  # the search does not use the LP, so a dive is only for need
             return
-        for _ in range(1 if point.depth else ROOT_DIVES):
-            solves, objective = subsolver.solves, context.objective
-            if point.bound < context.cutoff:
-                yield from self._dive(subsolver, point)
-            self._dives += 1
-            self._successes += context.objective < objective
-            self._spent += subsolver.solves - solves + 1
+        subsolver = self._subsolver_of(context)
+        for turn in range(1 if point.depth else ROOT_DIVES):
+            needed = not point.depth and (not turn or context.incumbent is None)
+            if (self.budget.balance(subsolver) > 0 or needed) and point.bound < context.cutoff:
+                objective = context.objective
+                subsolver.charge(200)
+                yield from self._dive(subsolver, point, RULES[self._dives % len(RULES)])
+                self._dives += 1
+                self.budget.pay(subsolver)
+                self.budget.judge(context.objective < objective)
 
-    def _dive(self, subsolver: Subsolver, point: Point) -> Iterator[Solution]:
-        context, x, bound = point.context, point.x, point.bound
-        box = subsolver.box(point.lower, point.upper)
+    def _dive(self, subsolver: Subsolver, point: Point, rule: str) -> Iterator[Solution]:
+        context, box = point.context, subsolver.box(point.lower, point.upper)
+        if box is None:
+            return
         integers = np.flatnonzero(subsolver.lifted.integer)
-        for _ in range(2 * len(integers) + 10):
+        end = subsolver.work + max(LEAST_WORK, subsolver.work)
+        lives = DEAD_ENDS * (10 if context.incumbent is None else 1)
+        stack = [_Step(*box, -1, Outcome(Verdict.BOUNDED, point.bound, point.x))]
+        for _ in range(3 * len(integers) + 100):
+            if not stack or not lives or subsolver.work > end or context.deadline.expired():
+                return
+            step = stack.pop()
+            outcome = step.outcome or (yield from _solve(subsolver, context, step))
+            if (x := outcome.x) is None or outcome.bound >= context.cutoff:
+                lives -= 1
+                continue
             open_columns = integers[np.abs(x[integers] - np.rint(x[integers])) > INTEGRALITY]
-            if box is None or not len(open_columns) or context.deadline.expired():
+            if not len(open_columns):
                 return
-            rule = RULES[self._dives % len(RULES)]
-            column, up = _choose(rule, point, x, open_columns)
-            steps = []
-            for direction in (up, not up):
-                lower, upper = box[0].copy(), box[1].copy()
-                if direction:
-                    lower[column] = np.ceil(x[column])
-                else:
-                    upper[column] = np.floor(x[column])
-                if subsolver.tighten(lower, upper, np.array([column])):
-                    outcome = subsolver.approximate(lower, upper, context.cutoff)
-                    yield from outcome.solutions
-                    if outcome.x is not None and outcome.bound < context.cutoff:
-                        steps.append((outcome.bound, (lower, upper), outcome.x))
-                        if rule != "cheaper" or outcome.bound <= bound + 1e-6 * abs(bound):
-                            break
-            if not steps:
-                return
-            bound, box, x = min(steps, key=lambda step: step[0])
+            sides = _sides(step, x, *_choose(rule, point, x, open_columns))
+            if rule == "cheaper":
+                sides = yield from _by_bound(subsolver, context, sides, outcome.bound)
+            stack += reversed(sides)
+            del stack[: -10 * DEAD_ENDS]
+
+
+def _sides(step: _Step, x: Floats, column: int, up: bool) -> list[_Step]:
+    below, above = (_Step(step.lower.copy(), step.upper.copy(), column) for _ in range(2))
+    below.upper[column], above.lower[column] = np.floor(x[column]), np.ceil(x[column])
+    return [above, below] if up else [below, above]
+
+
+def _solve(
+    subsolver: Subsolver, context: Context, step: _Step
+) -> Generator[Solution, None, Outcome]:
+    subsolver.charge(50)
+    if not subsolver.tighten(step.lower, step.upper, np.array([step.column])):
+        return Outcome(Verdict.INFEASIBLE)
+    outcome = subsolver.approximate(step.lower, step.upper, context.cutoff)
+    yield from outcome.solutions
+    return outcome
+
+
+def _by_bound(
+    subsolver: Subsolver, context: Context, sides: list[_Step], bound: float
+) -> Generator[Solution, None, list[_Step]]:
+    """The cheaper side first. The second is not solved if the first costs nothing."""
+    first = yield from _solve(subsolver, context, sides[0])
+    sides[0] = sides[0]._replace(outcome=first)
+    if first.x is None:
+        return sides[1:]
+    if first.bound <= bound + 1e-6 * abs(bound):
+        return sides
+    second = yield from _solve(subsolver, context, sides[1])
+    sides[1] = sides[1]._replace(outcome=second)
+    return sides[::-1] if second.x is not None and second.bound < first.bound else sides
 
 
 def _choose(rule: str, point: Point, x: Floats, columns: Ints) -> tuple[int, bool]:

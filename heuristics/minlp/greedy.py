@@ -64,8 +64,7 @@ class Greedy:
             if late or not fix(tighten, lower, upper, column, wish):
                 return
         x = np.clip(0.0, lower, upper)
-        solution = (
-            problem.solution_at(x) if integer.all() else self._subsolver_of(context).complete(x)
-        )
-        if solution is not None:
+        if not integer.all():
+            yield from self._subsolver_of(context).completions(x)
+        elif (solution := problem.solution_at(x)) is not None:
             yield solution

@@ -17,6 +17,8 @@ from heuristics.minlp.greedy import fix
 
 ROUNDS = 30
 FADING = 0.7
+LEAST_WORK = 30_000
+"""It may take so much work, or half of what the run had done before it."""
 
 
 class FeasibilityPump:
@@ -37,10 +39,14 @@ class FeasibilityPump:
         box = subsolver.box(point.lower, point.upper)
         integers, cost = np.flatnonzero(subsolver.lifted.integer), subsolver.lifted.cost
         cost = cost * np.sqrt(len(integers)) / (np.linalg.norm(cost) or 1.0)
+        end = subsolver.work + max(LEAST_WORK, subsolver.work // 2)
         seen: set[bytes] = set()
         x: Floats | None = np.pad(point.x, (0, len(cost) - len(point.x)))
         for turn in range(1, ROUNDS + 1):
             if box is None or x is None or context.incumbent or context.deadline.expired():
+                return
+            subsolver.charge(20 * len(integers))
+            if subsolver.work > end:
                 return
             target, consistent = _rounded(subsolver, box, integers, x)
             if target.tobytes() in seen:

@@ -110,7 +110,10 @@ RECIPE = Recipe(
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
             rules={"reliability": lambda: Reliability(reliable=6, most_probes=8)},
-            policy=CutPolicy(root_rounds=20, node_rounds=2, root_tailing=2e-3, pool_size=1),
+            node_selection="plunging",
+            policy=CutPolicy(
+                root_rounds=20, node_rounds=2, root_tailing=2e-3, aging_interval=8, pool_size=1
+            ),
         ),
         "qp": RelaxationEntry(
             "An active-set method, for a convex quadratic objective over linear rows",
@@ -151,6 +154,21 @@ RECIPE = Recipe(
         "diving": PluginEntry("Round and solve again, in turn", _heuristic("diving", "Diving")),
         "feasibility-pump": PluginEntry(
             "Alternate rounding and projection", _heuristic("pump", "FeasibilityPump")
+        ),
+        "rens": PluginEntry(
+            "Search the roundings of a relaxed point", _heuristic("neighbourhoods", "Rens")
+        ),
+        "rins": PluginEntry(
+            "Search where the incumbent and a relaxed point differ",
+            _heuristic("neighbourhoods", "Rins"),
+        ),
+        "local-branching": PluginEntry(
+            "Search within a few flips of the incumbent",
+            _heuristic("neighbourhoods", "LocalBranching"),
+        ),
+        "mutation": PluginEntry(
+            "Search one connected part of the incumbent anew",
+            _heuristic("neighbourhoods", "Mutation"),
         ),
         "descent": PluginEntry(
             "Dive along the branching of qp",

@@ -1,0 +1,83 @@
+"""A search within a search: the driver on a part of the problem, for a heuristic."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from bnb.algebra.rows import Row
+from bnb.branching import Reliability
+from bnb.common import Floats, Solution
+from bnb.driver import Search
+from bnb.node import Node, Outcome, Subproblem, Verdict
+from bnb.protocols import Domain, Objective
+from bnb.search.plugins import Plugin
+from bnb.search.point import Context
+from bnb.search.pseudocosts import Pseudocosts
+from bnb.search.setup import Setup
+from bnb.selection import Plunging
+
+
+class Subsearch:
+    """It proves nothing and keeps no incumbent: what it meets is handed to the main search.
+
+    To its driver it is at once the problem on a smaller domain, the relaxation and an idle separator.
+    """
+
+    ceiling = float("inf")
+    idle = True
+
+    def __init__(
+        self,
+        context: Context,
+        domain: Domain,
+        solve: Callable[[Subproblem], Outcome],
+        pseudocosts: Pseudocosts,
+    ) -> None:
+        self._main, self._domain, self._solve = context, domain, solve
+        self._met: list[Solution] = []
+        self._search = Search(
+            Setup(
+                context=Context(self, context.deadline, context.seed, context.gap),
+                traits=Objective(determined=False),
+                relaxation_name="subsearch",
+                build_relaxation=lambda _: self,
+                separator=self,  # type: ignore[arg-type]
+                branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule"),
+                selector=Plugin(Plunging(), "node selector"),
+            )
+        )
+        self._search.processor.splitter.pseudocosts = pseudocosts
+        # Below the root, so that the relaxation spends no more on it than on any node.
+        self._search.queue.push_next(Node(self._search.processor.take_id(), -self.ceiling, 1))
+        self.exhausted = False
+        """Whether the part holds nothing more that is better."""
+
+    def solutions(self, going: Callable[[], bool], gain: float = 0.0) -> Iterator[Solution]:
+        """Candidates that beat the incumbent by this share of its value, while `going` says so."""
+        search, main = self._search, self._main
+        while going() and not main.deadline.expired():
+            wanted = main.objective - gain * abs(main.objective)
+            search.context.cutoff = wanted if wanted < main.cutoff else main.cutoff
+            if not search.has_work():
+                self.exhausted = True
+                return
+            search.step()
+            while self._met:
+                yield self._met.pop()
+
+    def solve(self, node: Subproblem) -> Outcome:
+        outcome = self._solve(node)
+        self._met += outcome.solutions
+        outcome.solutions = ()
+        return Outcome(Verdict.FAILED) if outcome.verdict is Verdict.UNBOUNDED else outcome
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._main.problem, name)
+
+    def domain(self) -> Domain:
+        return self._domain
+
+    def solution_at(self, x: Floats) -> None:
+        return None
+
+    def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
+        return ()
