@@ -1,4 +1,4 @@
-"""General models: convex MINLPs, and quadratic programs that are non-convex only in binaries."""
+"""General models: any MINLP of the functions that a `Model` can hold."""
 
 from __future__ import annotations
 
@@ -26,7 +26,19 @@ SPARSE_PRODUCTS = 3
 """With at most so many products a variable, linearising them beats the semidefinite bound."""
 
 
-_outer = part("relaxations.minlp.outer:shared")
+def _outer(context: Context) -> Any:
+    module = "minlp.outer" if context.problem.lifted.is_convex else "spatial.relaxation"
+    return part(f"relaxations.{module}:shared")(context)
+
+
+def _not_convex(model: Any, _constrained: object = None) -> str | None:
+    if model.lifted.is_convex:
+        return None
+    return "it is for convex models, and this one needs the relaxation 'spatial'"
+
+
+def _convex(model: Any, _constrained: object) -> str | None:
+    return "the model is convex, so 'outer' does the same" if model.lifted.is_convex else None
 
 
 def _qp(context: Context) -> Any:
@@ -55,7 +67,7 @@ def _not_binary_quadratic(model: Model) -> str | None:
 
 
 def _not_convex_quadratic(model: Model) -> str | None:
-    return part("relaxations.qp.structure:objection")(model.program)
+    return _not_convex(model) or part("relaxations.qp.structure:objection")(model.program)
 
 
 def _needs_lp(model: Any) -> str | None:
@@ -70,7 +82,7 @@ def _preference(model: Model) -> tuple[str, ...]:
         "sdp": size <= LARGEST_SDP and products > SPARSE_PRODUCTS * size,
         "qp": part("relaxations.qp.structure:is_fastest")(model.program),
     }
-    return (*filter(ahead.get, ahead), "outer", "nlp")
+    return (*filter(ahead.get, ahead), "outer", "nlp", "spatial")
 
 
 def _prepare(model: Model, options: Options) -> Prepared:
@@ -100,7 +112,7 @@ def _heuristic(module: str, name: str) -> Callable[[Model], Any]:
 
 
 RECIPE = Recipe(
-    summary="Your own convex MINLP or binary quadratic program",
+    summary="Your own MINLP, convex or not",
     problem_type=Model,
     relaxations={
         "outer": RelaxationEntry(
@@ -114,6 +126,17 @@ RECIPE = Recipe(
             policy=CutPolicy(
                 root_rounds=20, node_rounds=2, root_tailing=2e-3, aging_interval=8, pool_size=1
             ),
+            unfit=_not_convex,
+        ),
+        "spatial": RelaxationEntry(
+            "Outer approximation with envelopes of non-convex terms, and branching on ranges",
+            _outer,
+            is_lp=True,
+            default_cuts=("perspective", "implied-bound", "mir", "gomory"),
+            branching="reliability",
+            rules={"reliability": lambda: Reliability(reliable=4, most_probes=8)},
+            policy=CutPolicy(root_rounds=10, node_rounds=2, root_tailing=2e-3, pool_size=1),
+            unfit=_convex,
         ),
         "qp": RelaxationEntry(
             "An active-set method, for a convex quadratic objective over linear rows",
@@ -127,6 +150,7 @@ RECIPE = Recipe(
             "Ipopt at every node",
             part("relaxations.minlp.nlp:NonlinearRelaxation"),
             policy=CutPolicy(root_rounds=10, node_rounds=1),
+            unfit=_not_convex,
         ),
         "sdp": RelaxationEntry(
             "The semidefinite bound with triangle inequalities, for binary quadratic programs",
