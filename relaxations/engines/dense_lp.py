@@ -263,7 +263,7 @@ def _solve(
     cutoff: float,
     limit: int,
 ) -> tuple[int, float, float, Floats, Floats, Ints, Floats]:
-    """The ending, the proven bound, the value, point and reduced costs, and rows with multipliers."""
+    """The ending, proven bound, value, point and reduced costs; the tight rows and their duals."""
     size = len(cost)
     for j in range(size):
         store.lower[j], store.upper[j] = box[0][j], box[1][j]
