@@ -46,6 +46,7 @@ class _NeighbourhoodSearch:
         self._subsolver_of = subsolver_of
         self.budget = Budget(self.share)
         self._pseudocosts: Pseudocosts | None = None
+        self._end = 0
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         raise NotImplementedError
@@ -80,12 +81,15 @@ class _NeighbourhoodSearch:
         self._narrow(domain, point, columns, part)
         self._pseudocosts = self._pseudocosts or Pseudocosts(size)
         search = Subsearch(context, domain, subsolver.explore, self._pseudocosts)
-        end, best, first = subsolver.work + allowed, context.objective, context.objective
+        self._end, best, first = subsolver.work + allowed, context.objective, context.objective
         with nullcontext() if part.rows is None else subsolver.restricted(part.rows):
-            for solution in search.solutions(lambda: subsolver.work < end, LEAST_GAIN):
+            for solution in search.solutions(lambda: subsolver.work < self._end, LEAST_GAIN):
                 yield solution
                 if context.objective < best:
-                    end, best = max(end, subsolver.work + allowed // 2), context.objective
+                    self._end, best = (
+                        max(self._end, subsolver.work + allowed // 2),
+                        context.objective,
+                    )
         if best == first:
             self.freedom = min(self.freedom * 1.2, 0.9) if search.exhausted else self.freedom / 1.3
             self.freedom = max(self.freedom, 1 / len(columns))
@@ -165,7 +169,7 @@ class Mutation(_NeighbourhoodSearch):
 
 
 class LocalBranching(_NeighbourhoodSearch):
-    """Allow only a few moves from the bounds that the incumbent is at (Fischetti and Lodi, 2003)."""
+    """Allow only a few flips of the incumbent (Fischetti and Lodi, 2003)."""
 
     name = "local-branching"
     share, freedom = 0.04, 0.1
