@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from bnb.common import InputError
@@ -54,7 +54,7 @@ def visible(cell: str) -> str:
 
 
 def limited(lines: Iterator[Line]) -> Iterator[Line]:
-    """The rows that are not empty."""
+    """The rows that are not empty, of a table whose size is not known beforehand."""
     cells = 0
     for number, row in lines:
         cells += len(row)
@@ -78,22 +78,32 @@ def csv_grids(data: bytes, encoding: str | None) -> list[Grid]:
     delimiters = declared.group(1) if declared else ",;\t|"
     _check_size(text.count("\n"), max(map(text.count, delimiters)))
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
+    tidy = _tidier(text)
     return [
-        Grid(limited(_csv_lines(text, mark)), delimiter=mark, guessed_encoding=guessed)
+        Grid(_csv_lines(text, mark, tidy), delimiter=mark, guessed_encoding=guessed)
         for mark in delimiters
     ]
 
 
-def _csv_lines(text: str, delimiter: str) -> Iterator[Line]:
+def _tidier(text: str) -> Callable[[str], str] | None:
+    """The quickest function that makes each cell of this text `visible`, if any is needed."""
+    if '="' in text or (not text.isascii() and _INVISIBLE.search(text)):
+        return visible
+    bare = text.isascii() and not any(mark in text for mark in '" \t\v\f\x1c\x1d\x1e\x1f')
+    return None if bare else str.strip
+
+
+def _csv_lines(text: str, delimiter: str, tidy: Callable[[str], str] | None) -> Iterator[Line]:
+    """The rows that are not empty."""
     if delimiter in '" ':
         raise InputError(f"row 1: {delimiter!r} cannot separate cells")
     blocks = (block.group() for block in re.finditer(r"(?s).{1,65536}[^\n]*\n?", text))
     pieces = itertools.chain.from_iterable(io.StringIO(block, newline="\n") for block in blocks)
-    tidy = visible if '="' in text or _INVISIBLE.search(text) else str.strip
     reader = csv.reader(pieces, delimiter=delimiter, skipinitialspace=True)
     number = 0
     try:
         for number, row in enumerate(reader, 1):
-            yield number, [*map(tidy, row)]
+            if any(cells := [*map(tidy, row)] if tidy else row):
+                yield number, cells
     except csv.Error as error:
         raise InputError(f"row {number + 1}: {error}; is a quotation mark left open?") from None

@@ -23,7 +23,8 @@ _SHEET_NAMES["distances"] = ("distances", "distance")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale")
 _NOTE = re.compile(r"(sources?|notes?|quelle|stand) ?:", re.IGNORECASE)
 _REMARK_LINE = re.compile(f"\n(#|{_NOTE.pattern})", re.IGNORECASE)
-_BATCH_CELLS = 30_000
+_BATCH_CELLS = 900
+"""Few enough to stay in the processor's cache, and to die before the garbage collector runs."""
 
 Columns = dict[str, list[int]]
 """The columns that may have each role. More than one means a clash."""
@@ -116,7 +117,7 @@ def data_rows(header: Line, lines: Iterator[Line], is_text: bool) -> Rows:
     rows, repeat = Rows(len(names), share=is_text), [names[0].lstrip("# "), *names[1:]]
 
     def add(batch: list[Line]) -> None:
-        firsts = ["", *(cells[0] for _, cells in batch)]
+        firsts = [""] + [cells[0] for _, cells in batch]
         if repeat[0] in firsts or _REMARK_LINE.search("\n".join(firsts)):
             batch = [line for line in batch if line[1] != repeat and not _is_remark(line[1], names)]
         rows.extend(batch)

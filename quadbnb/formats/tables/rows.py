@@ -26,8 +26,9 @@ class Rows:
         if not lines:
             return
         width, first = len(self.columns), len(self)
-        rows = [cells for _, cells in lines]
-        self.numbers.extend([number for number, _ in lines])
+        rows: Sequence[list[str]]
+        numbers, rows = zip(*lines, strict=True)
+        self.numbers.extend(numbers)
         if set(map(len, rows)) != {width}:
             self.uneven |= {k: row for k, row in enumerate(rows, first) if len(row) != width}
             rows = [row[:width] + [""] * (width - len(row)) for row in rows]
