@@ -88,7 +88,8 @@ class InnerContext:
         problem, size = self.problem, len(point.x)
         x = (point.x - problem.origin[:size]) / problem.scale[:size]
         box, bound = self.box(point.lower, point.upper), point.bound / problem.unit
-        return Point(self, x, *box, point.depth, bound, point.warm_start)  # type: ignore[arg-type]
+        shared = (point.warm_start, point.pseudocosts)  # the gains stay in the user's unit
+        return Point(self, x, *box, point.depth, bound, *shared)  # type: ignore[arg-type]
 
     def outcome(self, inner: Outcome, node: Subproblem, box: Subproblem) -> Outcome:
         """The answer to `node`, from the inner answer to `box`."""
