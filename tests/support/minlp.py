@@ -106,3 +106,23 @@ def binary_quadratic(seed, size=9, scale=1.0):
         binary=True,
         maximise=seed % 2,
     )
+
+
+def regression(seed, unit=1.0, big=10.0, residuals=False):
+    """The best 2 of 5 features for observations in this unit. Returns model and optimum."""
+    rng = np.random.default_rng(seed)
+    features = rng.normal(size=(12, 5))
+    observed = unit * (features @ rng.normal(size=5) + rng.normal(size=12) / 3)
+    model = qb.Model()
+    used, beta = model.binary("used", 5), model.continuous("beta", 5, lower=None)
+    model.add(beta <= big * unit * used)
+    model.add(beta >= -big * unit * used)
+    model.add(used.sum() <= 2)
+    errors = observed - features @ beta
+    if residuals:
+        named = model.continuous("residual", 12, lower=None)
+        model.add(named == errors)
+        errors = named
+    model.minimise((errors**2).sum())
+    pairs = map(list, itertools.combinations(range(5), 2))
+    return model, min(np.linalg.lstsq(features[:, pair], observed)[1][0] for pair in pairs)

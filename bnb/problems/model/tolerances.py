@@ -19,7 +19,7 @@ LEEWAY = 1e-6
 FAR_LEEWAY = 1e-9
 """Or by this share of its value, if that is more."""
 DIGITS = 5e-10
-"""A row may be missed by this share of its least integer term: files often hold ten digits."""
+"""A row of integers may be missed by this share of its least term: files often hold ten digits."""
 ROUNDING = 1e-14
 """Or by this share of all its terms."""
 NOISE = 1e-13
@@ -50,10 +50,12 @@ class Tolerances:
 
     @cached_property
     def _least_integer_terms(self) -> Floats:
+        """Of the linear rows of integer variables alone. In any other, it could be a big M."""
         entries = self._magnitudes.tocoo()
-        whole = self._program.integer[entries.col] & (entries.data > 0)
+        terms = np.where(self._program.integer[entries.col], entries.data, 0.0)
         least = np.full(entries.shape[0], np.inf)
-        np.minimum.at(least, entries.row[whole], entries.data[whole])
+        np.minimum.at(least, entries.row[entries.data > 0], terms[entries.data > 0])
+        least[list(self._program.nonlinear_rows)] = 0.0
         return np.where(np.isinf(least), 0.0, least)
 
     def violation(self, x: Floats, share: float = 1.0) -> str | None:

@@ -93,8 +93,8 @@ def test_a_big_m_does_not_loosen_the_row_that_it_switches_on():
     model = qb.Model()
     x, b = model.continuous("x"), model.binary("b")
     model.add(x <= 5 + 1e9 * (1 - b))
-    assert model.program.violation(np.array([5.0, 1.0])) is None
-    assert "violated by 0.01" in model.program.violation(np.array([5.01, 1.0]))
+    assert model.tolerances.violation(np.array([5.0, 1.0])) is None
+    assert "violated by 0.01" in model.tolerances.violation(np.array([5.01, 1.0]))
 
 
 @pytest.mark.parametrize("origin", [0, 4.2e6])

@@ -55,15 +55,17 @@ def test_binary_quadratic_programs_match_enumeration(route, seed, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_no_cut_or_presolved_row_removes_any_solution(seed):
+    from bnb.reformulation.translation import inside
     from relaxations.minlp.outer import shared
 
     model, checked = cases.integer_model(seed), []
 
     class Audit:
         def separate(self, point):
-            outer = shared(point.context)
+            inner, outer = point.problem.inner, shared(inside(point.context))
             matrix, lower, upper = outer.rows()
-            for x in map(point.problem.lifted.extend, cases.solutions(model)[::3]):
+            for values in cases.solutions(model)[::3]:
+                x = inner.lifted.extend(inner.inward({"values": values})["values"])
                 assert (outer.lifted.lower - 1e-7 <= x).all() and (
                     x <= outer.lifted.upper + 1e-7
                 ).all()

@@ -10,6 +10,7 @@ from bench.soundness_models.reference import grid, least_squares
 from bnb.algebra.rows import Row
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict, follow
+from bnb.problems.model.tolerances import Tolerances
 from relaxations.qp import relaxation as module
 from relaxations.qp.certificate import certify
 from relaxations.qp.data import Quadratic
@@ -54,7 +55,7 @@ def test_degenerate_programs_are_solved_from_any_start():
             if outcome.verdict is not Verdict.FAILED:
                 assert outcome.verdict is Verdict.BOUNDED, seed
                 assert optimum - 1e-6 <= outcome.bound <= optimum + 1e-10, seed
-                assert program.violation(outcome.x) is None, seed
+                assert Tolerances(program).violation(outcome.x) is None, seed
     assert failures <= 4
 
 
