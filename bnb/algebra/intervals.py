@@ -13,9 +13,9 @@ from bnb.common import Floats
 
 Interval = tuple[float, float]
 
-_INCREASING_FROM = {
-    "exp": -math.inf, "log": 0.0, "sinh": -math.inf, "tanh": -math.inf, "atan": -math.inf,
-    "asinh": -math.inf, "acosh": 1.0,
+_DOMAINS = {
+    "log": (0.0, math.inf), "acosh": (1.0, math.inf),
+    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
 }  # fmt: skip
 
 
@@ -59,11 +59,26 @@ def _of_atom(atom: Atom, lower: Sequence[float], upper: Sequence[float]) -> Inte
         return float(too_spread(nonzero, atom.operator)), 1.0
     if atom.operator == "abs":
         return _magnitude(low, high)
-    if atom.operator in _INCREASING_FROM:
-        with np.errstate(all="ignore"):
-            ends = UNARY[atom.operator](np.maximum((low, high), _INCREASING_FROM[atom.operator]))
-        return float(ends[0]), float(ends[1])
-    return (-1.0, 1.0) if atom.operator in ("sin", "cos") else (-math.inf, math.inf)
+    return _of_function(atom.operator, low, high)
+
+
+def _of_function(name: str, low: float, high: float) -> Interval:
+    """All but the periodic functions are monotone."""
+    first, last = _DOMAINS.get(name, (-math.inf, math.inf))
+    with np.errstate(all="ignore"):
+        least, most = sorted(UNARY[name]([min(max(u, first), last) for u in (low, high)]).tolist())
+    if name == "tan" and _meets(low, high, math.pi / 2, math.pi):
+        return -math.inf, math.inf
+    if name in ("sin", "cos"):
+        crest = math.pi / 2 if name == "sin" else 0.0
+        least = -1.0 if _meets(low, high, crest + math.pi, 2 * math.pi) else least
+        most = 1.0 if _meets(low, high, crest, 2 * math.pi) else most
+    return least, most
+
+
+def _meets(low: float, high: float, point: float, period: float) -> bool:
+    """Whether the interval holds the point, or another a whole number of periods from it."""
+    return not high - low < period or (point - low) % period <= high - low
 
 
 def _magnitude(low: float, high: float) -> Interval:

@@ -22,6 +22,8 @@ from bnb.reformulation.substitution import power_of_two
 AUXILIARY = "_auxiliary"
 STRICT = 1e-2
 """The share of the tolerance within which a relaxation may stop improving a solution."""
+ENVELOPE_NOISE = 2e-9
+"""How closely an LP meets envelopes. Times the faintest cost, it is noise in a bound."""
 USUAL_SIZES = (2.0**-7, 2.0**16)
 """The objective is scaled again once its terms at an incumbent fall outside this range."""
 
@@ -60,7 +62,11 @@ class ConvexModel(Model):
         return replace(self.outer_traits, integral=False, absolute_tolerance=0.0)
 
     def outer_noise(self, solution: Solution) -> float:
-        return self._noise.noise(self.source.array(solution) - self.presolved.origin)
+        noise = self._noise.noise(self.source.array(solution) - self.presolved.origin)
+        costs = self.lifted.cost
+        if len(self.lifted.terms.out) and costs.any():
+            return max(noise, ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit)
+        return noise
 
     def inward(self, solution: Solution) -> Solution:
         """A solution of the user's model as one of this."""
