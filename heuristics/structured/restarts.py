@@ -37,7 +37,8 @@ class RestartedSearch(ABC):
             self._due = nodes + 20 + min(nodes // 8, 5000)
             # Relaxed points tend to lead to one valley, so every other start is mostly random.
             self._noisy = not self._noisy
-            guide = point.x + (10 if self._noisy else 0.05) * point.context.rng.random(len(point.x))
+            x = point.x[: len(point.lower)]
+            guide = x + (10 if self._noisy else 0.05) * point.context.rng.random(len(x))
             yield from self._steered(guide, min(0.25 + nodes / 1000, 4.0), point.context)
 
     def _steered(self, guide: Floats, effort: float, context: Context) -> Iterator[Solution]:
@@ -46,8 +47,9 @@ class RestartedSearch(ABC):
         for attempt in range(_PENALTY_ROUNDS):
             solution = self.search(guide, penalty, effort / 4 if attempt else effort, context)
             yield solution
-            rows = RowMatrix([row for row in context.constraint_rows() if row.function is None])
-            guide = context.problem.vector(solution)
+            linear = (row for row in context.constraint_rows() if row.function is None)
+            rows = RowMatrix([row for row in linear if row.index.max(initial=0) < len(penalty)])
+            guide = context.problem.vector(solution, len(penalty))
             broken = rows.violations(guide) > FEASIBILITY
             if not broken.any() or context.deadline.expired():
                 return
