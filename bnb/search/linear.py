@@ -99,7 +99,7 @@ class SolvedProgram:
         chosen = np.r_[rows[order[: len(basic)]], resting]
         slacks = sparse.csr_array(sparse.diags_array(sign[chosen]) @ both[chosen])
         factors = splu(sparse.csc_array(slacks[: len(basic)][:, basic].T))
-        return basic, slacks, -(sign * side)[chosen], factors
+        return basic, slacks, np.asarray(-sign * side, dtype=float)[chosen], factors
 
     def tableau(self, column: int, integer: Bools) -> TableauRow | None:
         if self._basis is None or column not in self._basis[0]:
