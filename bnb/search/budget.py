@@ -24,14 +24,14 @@ class Budget:
         """`grant` is there from the start."""
         self.price = 0.0
         """What must have been saved before the plugin is called again."""
-        self._share, self._fading = share, fading
+        self.share, self._fading = share, fading
         self._factor, self._balance, self._seen = 1.0, grant, 0
         self._clock: Clock | None = None
 
     def balance(self, clock: Clock) -> float:
         """What may be spent now. It is negative after an overrun, until that is earned back."""
         work = clock.work
-        self._balance += self._share * self._factor * max(work - self._seen, 0)
+        self._balance += self.share * self._factor * max(work - self._seen, 0)
         self._clock, self._seen = weakref.proxy(clock), work
         return self._balance
 
@@ -43,7 +43,7 @@ class Budget:
             earned = self._clock.work - self._seen
         except ReferenceError:  # the relaxation was built anew
             return True
-        return earned < 0 or self._balance + self._share * self._factor * earned > self.price
+        return earned < 0 or self._balance + self.share * self._factor * earned > self.price
 
     def close(self) -> None:
         self._balance, self._clock = -math.inf, None

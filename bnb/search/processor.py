@@ -101,7 +101,7 @@ class Processor:
         point = Point(
             self._context, outcome.x, sub.lower, sub.upper, sub.depth, sub.bound, outcome.warm_start
         )
-        point.linear = outcome.linear
+        point.linear, point.pseudocosts = outcome.linear, self.splitter.pseudocosts
         return point
 
     def _bound(self, node: Node, sub: Subproblem, sums: tuple[Row, ...]) -> tuple[Outcome, Ints]:

@@ -8,23 +8,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bnb.common import INTEGRALITY, Floats, Ints, Solution
+from bnb.node import Outcome, Subproblem
 from bnb.protocols import Domain
 from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
 from bnb.search.budget import Budget
 from bnb.search.point import Point
 from bnb.search.pseudocosts import Pseudocosts
+from bnb.search.splitting import fractional
 from bnb.subsearch import Subsearch
 
 LEAST_WORK, MOST_WORK = 40_000, 400_000
 NODES = 150
 """One search may take the work of about so many nodes, and half as much again after each success."""
 LEAST_GAIN = 1e-3
+FIRST_FREE = 60
+WAIT = 200_000
+"""A run that ends within about so much work has no need of them."""
+NEED = 5
+"""The factor on the share of RENS while there is no incumbent."""
+RESTART = 12
 
 
 class Neighbourhood(NamedTuple):
@@ -37,19 +46,23 @@ class Neighbourhood(NamedTuple):
 
 class _NeighbourhoodSearch:
     share: float
-    freedom: float
-    """The size of the neighbourhood, as a share of the integer columns."""
+    most_freedom = 0.4
     needs_incumbent = True
     priority = -2
 
     def __init__(self, subsolver_of: SubsolverOf) -> None:
         self._subsolver_of = subsolver_of
-        self.budget = Budget(self.share)
-        self._pseudocosts: Pseudocosts | None = None
+        self.budget = Budget(self.share, fading=0.9)
+        self._free = 0.0
+        """The size of the neighbourhood, in integer columns."""
+        self._learned: Floats | float = 0.0
         self._end = 0
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         raise NotImplementedError
+
+    def _solve(self, subsolver: Subsolver, node: Subproblem) -> Outcome:
+        return subsolver.explore(node)
 
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
@@ -58,7 +71,8 @@ class _NeighbourhoodSearch:
             return
         subsolver = self._subsolver_of(context)
         allowed = min(max(NODES * subsolver.solve_work, LEAST_WORK), MOST_WORK)
-        saved, self.budget.price = self.budget.balance(subsolver), allowed / 3
+        saved = self.budget.balance(subsolver)
+        self.budget.price = max(self.share * WAIT - subsolver.work * self.share / 2, allowed / 8)
         if saved <= self.budget.price:
             return
         if self.needs_incumbent and context.incumbent is None:
@@ -67,7 +81,7 @@ class _NeighbourhoodSearch:
         before = context.objective
         yield from self._search(subsolver, point, allowed)
         self.budget.pay(subsolver)
-        self.budget.judge(context.objective < before)
+        self.budget.judge(context.objective < before or context.incumbent is None)
 
     def _search(self, subsolver: Subsolver, point: Point, allowed: int) -> Iterator[Solution]:
         context, lifted, size = point.context, subsolver.lifted, len(point.lower)
@@ -77,31 +91,33 @@ class _NeighbourhoodSearch:
         subsolver.charge(1000 + 2 * size)
         if not len(columns):
             return
+        self._free = self._free or min(self.most_freedom * len(columns), FIRST_FREE)
         part = self._around(subsolver, point, columns)
-        self._narrow(domain, point, columns, part)
-        self._pseudocosts = self._pseudocosts or Pseudocosts(size)
-        search = Subsearch(context, domain, subsolver.explore, self._pseudocosts)
+        lower[columns[part.places]] = upper[columns[part.places]] = part.values
+        given = np.zeros((2, 2, size))
+        if point.pseudocosts is not None:
+            given = point.pseudocosts.table[:, :, :size] / [[[point.problem.unit]], [[1.0]]]
+        pseudocosts = Pseudocosts(size)
+        pseudocosts.load(given + self._learned)
+        search = Subsearch(context, domain, partial(self._solve, subsolver), pseudocosts)
         self._end, best, first = subsolver.work + allowed, context.objective, context.objective
         with nullcontext() if part.rows is None else subsolver.restricted(part.rows):
             for solution in search.solutions(lambda: subsolver.work < self._end, LEAST_GAIN):
                 yield solution
                 if context.objective < best:
-                    self._end, best = (
-                        max(self._end, subsolver.work + allowed // 2),
-                        context.objective,
-                    )
-        if best == first:
-            self.freedom = min(self.freedom * 1.2, 0.9) if search.exhausted else self.freedom / 1.3
-            self.freedom = max(self.freedom, 1 / len(columns))
-
-    def _narrow(self, domain: Domain, point: Point, columns: Ints, part: Neighbourhood) -> None:
-        fixed = columns[part.places]
-        domain.lower[fixed] = domain.upper[fixed] = part.values
+                    self._end = max(self._end, subsolver.work + allowed // 2)
+                    best = context.objective
+        self._learned = np.maximum(pseudocosts.table - given, 0.0)
+        if search.exhausted:
+            easy = self._end - subsolver.work > 0.8 * allowed
+            self._free = min(self._free * (1.3 if easy else 1.05), 0.9 * len(columns))
+        elif best == first:
+            self._free = max(self._free / 1.25, 2.0)
 
     def _fixing(self, point: Point, urge: Floats, values: Floats) -> Neighbourhood:
         """Free the columns of greatest urge, with ties broken at random, and fix the others."""
         order = np.lexsort((point.context.rng.random(len(urge)), -urge))
-        fixed = order[max(round(self.freedom * len(urge)), 2) :]
+        fixed = order[max(round(self._free), 2) :]
         return Neighbourhood(fixed, values[fixed])
 
 
@@ -120,30 +136,48 @@ def _closeness(subsolver: Subsolver, seeds: Floats) -> Floats:
 
 
 class Rens(_NeighbourhoodSearch):
-    """All roundings of a relaxed point (Berthold, 2014)."""
+    """The roundings of a relaxed point (Berthold, 2014), and of the whole columns near them.
+
+    Until there is an incumbent, it goes on from the point of fewest fractions that it has met.
+    """
 
     name = "rens"
-    share, freedom, needs_incumbent, priority = 0.05, 0.5, False, -1
+    share, most_freedom, needs_incumbent, priority = 0.05, 0.5, False, -1
+    _nearest: Floats | None = None
+    _fractions = _turns = 0
+
+    def propose(self, point: Point) -> Iterator[Solution]:
+        self.budget.share = self.share * (NEED if point.context.incumbent is None else 1)
+        yield from super().propose(point)
+        self.budget.share = self.share * (NEED if point.context.incumbent is None else 1)
+
+    def _solve(self, subsolver: Subsolver, node: Subproblem) -> Outcome:
+        outcome = subsolver.explore(node)
+        if outcome.x is not None and node.cutoff == np.inf:
+            count = len(fractional(outcome.x, subsolver.lifted.integer))
+            if self._nearest is None or count <= self._fractions:
+                self._nearest, self._fractions = outcome.x, count
+        return outcome
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
-        x = point.x[columns]
-        doubt = np.abs(x - np.rint(x))
-        part = self._fixing(point, doubt * (doubt > INTEGRALITY), np.rint(x))
-        whole = doubt[part.places] <= INTEGRALITY
+        self._turns += 1
+        if point.context.incumbent is not None or not self._turns % RESTART:
+            self._nearest = None
+        x = (point.x if self._nearest is None else self._nearest)[columns]
+        doubtful = np.abs(x - np.rint(x)) > INTEGRALITY
+        seeds = np.zeros(len(subsolver.lifted.lower))
+        seeds[columns] = doubtful * point.context.rng.random(len(columns)) ** 4
+        urge = _closeness(subsolver, seeds)[columns] * point.context.rng.uniform(0.5, 1, len(x))
+        part = self._fixing(point, urge + 1e3 * doubtful, np.rint(x))
+        whole = ~doubtful[part.places]
         return Neighbourhood(part.places[whole], part.values[whole])
-
-    def _narrow(self, domain: Domain, point: Point, columns: Ints, part: Neighbourhood) -> None:
-        x = point.x[columns]
-        domain.lower[columns] = np.maximum(domain.lower[columns], np.ceil(x - 1 - INTEGRALITY))
-        domain.upper[columns] = np.minimum(domain.upper[columns], np.floor(x + 1 + INTEGRALITY))
-        super()._narrow(domain, point, columns, part)
 
 
 class Rins(_NeighbourhoodSearch):
     """Fix where the incumbent and a relaxed point agree (Danna, Rothberg and Le Pape, 2005)."""
 
     name = "rins"
-    share, freedom = 0.1, 0.4
+    share = 0.1
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         best = _incumbent(point, columns)
@@ -155,7 +189,7 @@ class Mutation(_NeighbourhoodSearch):
     """Free the columns that the rows tie most closely to a few random ones, and fix the others."""
 
     name = "mutation"
-    share, freedom = 0.1, 0.4
+    share = 0.2
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         rng, lifted = point.context.rng, subsolver.lifted
@@ -172,13 +206,13 @@ class LocalBranching(_NeighbourhoodSearch):
     """Allow only a few flips of the incumbent (Fischetti and Lodi, 2003)."""
 
     name = "local-branching"
-    share, freedom = 0.04, 0.1
+    share, most_freedom = 0.03, 0.1
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         best, lifted = _incumbent(point, columns), subsolver.lifted
         away = np.zeros((1, len(lifted.lower)))
         away[0, columns] = 1.0 * (best <= lifted.lower[columns]) - (best >= lifted.upper[columns])
-        flips = min(max(round(self.freedom * len(columns)), 2), 20)
+        flips = min(max(round(self._free), 2), 20)
         most = np.array([away[0, columns] @ best + flips])
         rows = Inequalities(sparse.csr_array(away), np.array([-np.inf]), most)
         return Neighbourhood(columns[:0], best[:0], rows)

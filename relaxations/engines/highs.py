@@ -118,7 +118,8 @@ class Highs:
 
     def iterations(self) -> int:
         """Of the last run."""
-        return max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+        status, count = self._highs.getInfoValue("simplex_iteration_count")
+        return max(int(count), 0) if status == highspy.HighsStatus.kOk else 0
 
     def answer(self) -> tuple[Floats, Floats] | None:
         """The last point and multipliers, which are positive on a lower side."""
