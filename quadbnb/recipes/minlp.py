@@ -37,12 +37,22 @@ def _not_convex(model: Any, _constrained: object = None) -> str | None:
     return "it is for convex models, and this one needs the relaxation 'spatial'"
 
 
-def _convex(model: Any, _constrained: object) -> str | None:
-    return "the model is convex, so 'outer' does the same" if model.lifted.is_convex else None
+def _convex_program(model: Any) -> Any:
+    """The model's program, or if that is only nearly convex, a convex one below it."""
+    if model.lifted.is_convex:
+        return model.program
+    return part("relaxations.spatial.nearly_convex:convex_stand_in")(model.program)
 
 
 def _qp(context: Context) -> Any:
     build = part("relaxations.qp.relaxation:QuadraticRelaxation")
+    return build(_convex_program(context.problem), lambda: _outer(context))
+
+
+def _exact_qp(context: Context) -> Any:
+    if _convex_program(context.problem) is context.problem.program:
+        return _qp(context)
+    build = part("relaxations.spatial.nearly_convex:NearlyConvexRelaxation")
     return build(context.problem.program, lambda: _outer(context))
 
 
@@ -67,7 +77,7 @@ def _not_binary_quadratic(model: Model) -> str | None:
 
 
 def _not_convex_quadratic(model: Model) -> str | None:
-    return _not_convex(model) or part("relaxations.qp.structure:objection")(model.program)
+    return part("relaxations.qp.structure:objection")(_convex_program(model))
 
 
 def _needs_lp(model: Any) -> str | None:
@@ -80,7 +90,7 @@ def _preference(model: Model) -> tuple[str, ...]:
     products = sparse.triu(model.program.hessian, 1).nnz
     ahead = {
         "sdp": size <= LARGEST_SDP and products > SPARSE_PRODUCTS * size,
-        "qp": part("relaxations.qp.structure:is_fastest")(model.program),
+        "qp": part("relaxations.qp.structure:is_fastest")(_convex_program(model)),
     }
     return (*filter(ahead.get, ahead), "outer", "nlp", "spatial")
 
@@ -136,11 +146,10 @@ RECIPE = Recipe(
             branching="reliability",
             rules={"reliability": lambda: Reliability(reliable=4, most_probes=8)},
             policy=CutPolicy(root_rounds=10, node_rounds=2, root_tailing=2e-3, pool_size=1),
-            unfit=_convex,
         ),
         "qp": RelaxationEntry(
             "An active-set method, for a convex quadratic objective over linear rows",
-            _qp,
+            _exact_qp,
             heuristics=("descent", "tabu"),
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
