@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bnb.common import Floats, Ints, Solution
+from bnb.common import Floats, Solution
 from bnb.limits import Deadline
 from bnb.problems.balanced.pairs import near_pairs
 from bnb.problems.balanced.problem import CAPACITY_TOLERANCE, Balanced
@@ -73,15 +73,18 @@ class LocalSearch:
         first, last = rules.lower[sites:].astype(np.int64), rules.upper[sites:].astype(np.int64)
         region = self._region._replace(first_site=first, last_site=last)
         plan = moves.Plan(
-            site=np.full(users, -1),
+            site=np.clip(draft["assignment"], first, last),
             weight=np.zeros(users),
             load=np.zeros(sites),
             is_open=problem.values(draft, "open") > 0,
             head=np.full(sites, -1),
             following=np.full(users, -1),
             log=np.zeros(8 * users + 4096, np.int64),
+            change=np.full(sites, np.inf),
+            rival=np.full(sites, -1),
+            touched=np.zeros(2 * moves.CHOICES, np.int64),
         )
-        moves.place_all(region, plan, np.clip(draft["assignment"], first, last))
+        moves.perform(region, plan, moves.PLACE, 0, users)
         _settle(region, plan, context.deadline)
         if not plan.is_open[plan.site].all():
             return None
@@ -94,15 +97,19 @@ class LocalSearch:
         return {"open": np.flatnonzero(plan.is_open), "assignment": plan.site}
 
 
-def _slices(count: int, deadline: Deadline) -> Iterator[Ints]:
+def _in_slices(
+    region: moves.Region, plan: moves.Plan, task: int, count: int, deadline: Deadline
+) -> bool:
+    improved = False
     for first in range(0, count, SLICE):
         if not deadline.expired():
-            yield np.arange(first, min(first + SLICE, count))
+            improved |= moves.perform(region, plan, task, first, min(first + SLICE, count))
+    return improved
 
 
 def _settle(region: moves.Region, plan: moves.Plan, deadline: Deadline) -> None:
     for _ in range(MOST_SWEEPS):
-        if not sum(moves.sweep(region, plan, users) for users in _slices(len(plan.site), deadline)):
+        if not _in_slices(region, plan, moves.SWEEP, len(plan.site), deadline):
             return
 
 
@@ -110,10 +117,8 @@ def _swap_sites(
     region: moves.Region, plan: moves.Plan, rules: SiteRules, budget: int, deadline: Deadline
 ) -> bool:
     """Offer each closed site a free place, its rival's, or that of the site least missed."""
-    sites, is_open = len(plan.load), plan.is_open
-    change, rival = np.full(sites, np.inf), np.full(sites, -1)
-    for some in _slices(sites, deadline):
-        moves.estimate_swaps(region, plan, some, change, rival)
+    sites, is_open, change, rival = len(plan.load), plan.is_open, plan.change, plan.rival
+    _in_slices(region, plan, moves.ESTIMATE, sites, deadline)
     order = np.argsort(change, kind="stable")
     closable = rules.lower[:sites] < 0.5
     spare = order[(is_open & closable & np.isfinite(change))[order]].tolist()[::-1]
@@ -135,11 +140,7 @@ def _swap_sites(
             too_small = closing >= 0 and plan.load[closing] > 2 * region.capacity[site]
             if too_small or (after < np.minimum(slack, 0) - 1e-9).any():
                 continue
-            if moves.try_swap(region, plan, site, closing, True) < -1e-9 * region.capacity[site]:
+            if moves.perform(region, plan, moves.SWAP, site, closing):
                 slack, improved = after, True
                 break
-            moves.undo(region, plan)
-            is_open[site] = False
-            if closing >= 0:
-                is_open[closing] = True
     return improved

@@ -18,6 +18,10 @@ CHOICES = 8
 HOPELESS = 0.1
 """A swap that costs more than this share of the new site's load is not polished."""
 _ROOM = 1 + CAPACITY_TOLERANCE / 2
+PLACE, SWEEP, ESTIMATE, SWAP = range(4)
+"""The tasks of `perform`. The first three take a range: PLACE enters those users of a new plan at
+their `site`, SWEEP gives each its best move, and ESTIMATE fills `change` and `rival` for those
+sites. SWAP opens one site and closes another (−1 for none), if that gains."""
 
 
 class Region(NamedTuple):
@@ -48,17 +52,23 @@ class Plan(NamedTuple):
     head: Ints
     following: Ints
     log: Ints
+    change: Floats
+    """From ESTIMATE: what opening or closing each site alone would cost."""
+    rival: Ints
+    """From ESTIMATE: the site that a newly opened one would draw its first user from, or −1."""
+    touched: Ints
+    """Scratch, for the sites that a swap polishes."""
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _change(c: float, load: float, by: float) -> float:
     """The change in a site's cost when its load moves by `by`."""
     excess = max(load + by - c * _ROOM, 0.0) - max(load - c * _ROOM, 0.0)
     return by * ((2.0 * load + by) / c - 2.0) + OVERLOAD * excess
 
 
-@kernel
-def move(region: Region, plan: Plan, i: int, j: int) -> float:
+@kernel(_nrt=False)
+def _move(region: Region, plan: Plan, i: int, j: int) -> float:
     """Send user i to site j, and return the change in cost."""
     a, w = plan.site[i], region.demand[i] * region.preference[i, j]
     change = 0.0
@@ -81,22 +91,7 @@ def move(region: Region, plan: Plan, i: int, j: int) -> float:
     return change
 
 
-@kernel
-def place_all(region: Region, plan: Plan, assignment: Ints) -> None:
-    """Fill an empty plan."""
-    for i in range(len(assignment)):
-        move(region, plan, i, assignment[i])
-
-
-@kernel
-def undo(region: Region, plan: Plan) -> None:
-    """Take back the logged moves."""
-    for entry in range(plan.log[0] - 1, -1, -1):
-        move(region, plan, plan.log[2 * entry + 1], plan.log[2 * entry + 2])
-        plan.log[0] = entry
-
-
-@kernel
+@kernel(_nrt=False)
 def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
     """Make user i's best move, and return the change in cost.
 
@@ -150,27 +145,18 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
             break
     if to < 0:
         return 0.0
-    move(region, plan, i, to)
+    _move(region, plan, i, to)
     if other >= 0:
-        move(region, plan, other, other_to)
+        _move(region, plan, other, other_to)
     return best
 
 
-@kernel
-def sweep(region: Region, plan: Plan, users: Ints) -> int:
-    """Give each of these users its best move. Returns how many moved."""
-    moved = 0
-    for i in users:
-        moved += _relocate(region, plan, i, np.bool_(True)) != 0.0
-    return moved
-
-
-@kernel
-def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bool) -> float:
+@kernel(_nrt=False)
+def _try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bool) -> float:
     """Open one site and close another (−1 for none), and return the change in cost.
 
-    The change is infinite if a user is left behind. Logs the moves for `undo`; the caller resets
-    `is_open`. With `polish`, the users around the sites touched then get a move each.
+    The change is infinite if a user is left behind. It logs the moves, so that they can be undone.
+    With `polish`, the users around the sites touched then get a move each.
     """
     plan.log[0] = 0
     change = 0.0
@@ -191,9 +177,9 @@ def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: boo
             leave = _change(region.capacity[a], plan.load[a], -plan.weight[i])
             allowed = a != opening and region.first_site[i] <= opening <= region.last_site[i]
             if allowed and leave + _change(c, plan.load[opening], w) < 0.0:
-                change += move(region, plan, i, opening)
+                change += _move(region, plan, i, opening)
     if polish and change < HOPELESS * plan.load[opening]:
-        touched, count = np.empty(2 * CHOICES, np.int64), 0
+        touched, count = plan.touched, 0
         for entry in range(plan.log[0]):
             for j in (plan.log[2 * entry + 2], plan.site[plan.log[2 * entry + 1]]):
                 new = count < len(touched)
@@ -209,17 +195,38 @@ def try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: boo
     return change
 
 
-@kernel
-def estimate_swaps(region: Region, plan: Plan, sites: Ints, change: Floats, rival: Ints) -> None:
-    """For each site, the change from opening or closing it alone.
+@kernel(_nrt=False)
+def _swap(region: Region, plan: Plan, opening: int, closing: int, earnest: bool) -> float:
+    """The change from a swap. It is kept only if it is made in `earnest`, polished, and gains."""
+    change = _try_swap(region, plan, opening, closing, earnest)
+    if not earnest and opening >= 0:
+        plan.rival[opening] = plan.log[2] if plan.log[0] > 0 else -1
+    if earnest and change < -1e-9 * region.capacity[opening]:
+        return change
+    for entry in range(plan.log[0] - 1, -1, -1):
+        _move(region, plan, plan.log[2 * entry + 1], plan.log[2 * entry + 2])
+        plan.log[0] = entry
+    if opening >= 0:
+        plan.is_open[opening] = False
+    if closing >= 0:
+        plan.is_open[closing] = True
+    return 0.0 if earnest else change
 
-    `rival[j]` is the site that a newly opened j would draw its first user from, or −1.
-    """
-    for j in sites:
-        was_open = plan.is_open[j]
-        change[j] = try_swap(
-            region, plan, -1 if was_open else j, j if was_open else -1, np.bool_(False)
-        )
-        rival[j] = plan.log[2] if plan.log[0] > 0 and not was_open else -1
-        undo(region, plan)
-        plan.is_open[j] = was_open
+
+@kernel(_nrt=False)
+def perform(region: Region, plan: Plan, task: int, first: int, second: int) -> bool:
+    """Do a task, and say whether it improved the plan. As one kernel, the moves compile once."""
+    if task == SWAP:
+        return _swap(region, plan, first, second, True) < 0.0
+    moved = False
+    for k in range(first, second):
+        if task == PLACE:
+            site, plan.site[k] = plan.site[k], -1
+            _move(region, plan, k, site)
+        elif task == SWEEP:
+            moved |= _relocate(region, plan, k, True) != 0.0
+        else:
+            opening, closing = (-1, k) if plan.is_open[k] else (k, -1)
+            plan.rival[k] = -1
+            plan.change[k] = _swap(region, plan, opening, closing, False)
+    return moved

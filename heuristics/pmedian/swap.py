@@ -11,16 +11,17 @@ from bnb.common import Floats, Ints, Solution
 from bnb.kernels import kernel
 from bnb.problems.pmedian import PMedian
 from bnb.search.point import Context
-from heuristics.binary_quadratic import scaled_rows, shortfall
+from heuristics.binary_quadratic import scaled_rows
 from heuristics.location.limits import rows_on_sites
 
 RESTARTS = 60
 
 
-def site_rows(context: Context) -> tuple[Floats, Floats, Floats]:
-    """The rules and constraints on `open` alone, as `scaled_rows` gives them."""
+def site_rows(context: Context) -> Floats:
+    """The rules and constraints on `open` alone, scaled, as columns that end in their sides."""
     rows = RowMatrix(rows_on_sites(context))
-    return scaled_rows(rows.dense(context.problem.sites), rows.lower, rows.upper)
+    scaled = scaled_rows(rows.dense(context.problem.sites), rows.lower, rows.upper)
+    return np.ascontiguousarray(np.vstack(scaled))
 
 
 def descend(start: Ints, context: Context) -> tuple[tuple[float, float], Ints]:
@@ -28,12 +29,12 @@ def descend(start: Ints, context: Context) -> tuple[tuple[float, float], Ints]:
     problem: PMedian = context.problem
     sites, rows = np.array(start, dtype=np.int64), site_rows(context)
     moves = max(10**7 // problem.service_cost.size, 1)
+    work = np.empty((6, max(problem.customers, *rows.shape)))
     for _ in range(20 * problem.sites // moves + 1):
-        moving = _swap(problem.quadratic, problem.service_cost, *rows, sites, moves)
-        if not moving or context.deadline.expired():
+        violation = _swap(problem.quadratic, problem.service_cost, rows, sites, moves, work)
+        if violation >= 0 or context.deadline.expired():
             break
-    violation = shortfall(rows[0][sites].sum(axis=0), rows[1], rows[2])
-    return (violation, problem.evaluate({"open": sites})), sites
+    return (violation if violation >= 0 else np.inf, problem.evaluate({"open": sites})), sites
 
 
 class SwapSearch:
@@ -67,61 +68,72 @@ class SwapSearch:
                 record, best = descend(sites, context)
 
 
-@kernel
-def _swap(
-    q: Floats, a: Floats, rows: Floats, lower: Floats, upper: Floats, sites: Ints, moves: int
-) -> bool:
-    """Make up to `moves` best swaps in `sites`; False once none improves.
+@kernel(_nrt=False)
+def _swap(q: Floats, a: Floats, limits: Floats, sites: Ints, moves: int, work: Floats) -> float:
+    """Make up to `moves` best swaps in `sites`. Once none improves, returns the rows' violation.
 
+    Until then it returns −1. `limits` has the rows as columns, and their sides as two more lines.
     Each customer's two nearest open sites price all swaps in O(sites x customers), as in
     Whitaker (1983).
     """
-    n, m = a.shape
-    p = len(sites)
-    near, second, owner = np.empty(m), np.empty(m), np.zeros(m, np.int64)
-    pull, loss = np.empty(n), np.empty(p)
-    activity, moved = np.empty(len(lower)), np.empty(len(lower))
-    is_open = np.zeros(n, np.bool_)
+    (n, m), p = a.shape, len(sites)
+    near, second, owner, pull, loss, activity = work[0], work[1], work[2], work[3], work[4], work[5]
     for _ in range(moves):
-        near[:], second[:], pull[:], activity[:], is_open[:] = np.inf, np.inf, 0.0, 0.0, False
         size = 0.0
-        for t in range(p):
-            i = sites[t]
-            is_open[i] = True
-            for k in range(m):
-                if a[i, k] < near[k]:
-                    near[k], second[k], owner[k] = a[i, k], near[k], t
-                elif a[i, k] < second[k]:
-                    second[k] = a[i, k]
-            for j in range(n):
-                pull[j] += 2.0 * q[i, j]
-            for r in range(len(lower)):
-                activity[r] += rows[i, r]
         for k in range(m):
-            size += abs(near[k])
-        for i in sites:
-            size += abs(pull[i])
-        least, best, leaving, entering = shortfall(activity, lower, upper), -1e-12 * size, -1, -1
+            best = following = np.inf
+            for t in range(p):
+                cost = a[sites[t], k]
+                if cost < best:
+                    best, following, owner[k] = cost, best, t
+                elif cost < following:
+                    following = cost
+            near[k], second[k] = best, following
+            size += abs(best)
         for j in range(n):
-            if is_open[j]:
-                continue
-            change = pull[j] + q[j, j]
-            loss[:] = 0.0
-            for k in range(m):
+            pull[j] = _column_sum(q, sites, j)
+        for r in range(limits.shape[1]):
+            activity[r] = _column_sum(limits, sites, r)
+        for t in range(p):
+            size += abs(2 * pull[sites[t]])
+        least, best, leaving, entering = _missed(limits, activity, 0, 0), -1e-12 * size, -1, -1
+        for j in range(n):
+            change, is_open = 2 * pull[j] + q[j, j], False
+            for t in range(p):
+                loss[t] = 0.0
+                is_open |= sites[t] == j
+            for k in range(0 if is_open else m):
                 if a[j, k] < near[k]:
                     change += a[j, k] - near[k]
                 else:
-                    loss[owner[k]] += min(a[j, k], second[k]) - near[k]
-            for t in range(p):
+                    loss[int(owner[k])] += (a[j, k] if a[j, k] < second[k] else second[k]) - near[k]
+            for t in range(0 if is_open else p):
                 i = sites[t]
-                total = change + loss[t] - pull[i] + q[i, i] - 2.0 * q[j, i]
+                total = change + loss[t] - 2 * pull[i] + q[i, i] - 2 * q[j, i]
                 if total < best or least > 0.0:
-                    for r in range(len(lower)):
-                        moved[r] = activity[r] + rows[j, r] - rows[i, r]
-                    missed = shortfall(moved, lower, upper)
+                    missed = _missed(limits, activity, j, i)
                     if missed < least - 1e-12 or (missed <= least and total < best):
                         least, best, leaving, entering = missed, total, t, j
         if leaving < 0:
-            return False
+            return least
         sites[leaving] = entering
-    return True
+    return -1.0
+
+
+@kernel(_nrt=False)
+def _column_sum(matrix: Floats, lines: Ints, column: int) -> float:
+    total = 0.0
+    for line in lines:
+        total += matrix[line, column]
+    return total
+
+
+@kernel(_nrt=False)
+def _missed(limits: Floats, activity: Floats, entering: int, leaving: int) -> float:
+    """By how much the rows are missed in all after a swap, rounding error aside."""
+    total = 0.0
+    for r in range(limits.shape[1]):
+        moved = activity[r] + (limits[entering, r] - limits[leaving, r])
+        for missed in (limits[-2, r] - moved, moved - limits[-1, r]):
+            total += missed if missed > 1e-9 else 0.0
+    return total

@@ -9,14 +9,15 @@ from bnb.common import Bools, Floats, Ints, Solution
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context, Point
 from heuristics.location.limits import rows_on_sites
-from heuristics.ufl.kernels import UNSERVED, add_costs, best_move, greedy_step
+from heuristics.ufl.kernels import UNSERVED, add_costs, best_move, greedy
 
 MOVE_ENTRIES = 10_000_000
 """One move may read about this many costs; the most promising sites are tried first."""
 
 
-def _data(problem: UFL) -> tuple[Floats, Floats, float]:
-    return problem.costs.weights, problem.opening_cost, problem.costs.exponent
+def _data(problem: UFL) -> tuple[Floats, Floats, float | None]:
+    exponent = problem.costs.exponent
+    return problem.costs.weights, problem.opening_cost, None if exponent == 2 else exponent
 
 
 class Greedy:
@@ -27,17 +28,17 @@ class Greedy:
     def construct(self, context: Context) -> Iterator[Solution]:
         problem: UFL = context.problem
         fewest, most = problem.open_range
-        cost, change = np.full(problem.customers, UNSERVED), np.zeros(problem.sites)
         weights, opening, exponent = _data(problem)
-        opening = opening.copy()
+        opening, change = opening.copy(), np.full(problem.sites, -np.inf)
         opening[problem.kept], opening[problem.forbidden] = -(UNSERVED**2), np.inf
-        opening.flags.writeable = problem.opening_cost.flags.writeable  # one compiled version
-        opened: list[int] = []
-        while len(opened) < most and not (opened and context.deadline.expired()):
-            site = greedy_step(weights, opening, exponent, cost, change, len(opened) < fewest)
-            if site < 0:
+        opened = [int((opening + weights.sum(axis=1)).argmin())]
+        cost, change[opened] = weights[opened[0]].copy(), np.inf
+        while len(opened) < most and not context.deadline.expired():
+            chosen = np.empty(min(most - len(opened), MOVE_ENTRIES // weights.size + 1), np.int64)
+            count = greedy(weights, opening, exponent, cost, change, chosen, fewest - len(opened))
+            opened += chosen[:count].tolist()
+            if count < len(chosen):
                 break
-            opened.append(site)
         change[problem.forbidden] = np.inf
         change[problem.kept] = np.inf
         opened += [site for site in problem.kept.tolist() if site not in opened]
@@ -67,29 +68,45 @@ class LocalSearch:
     priority = -1
     frequency = 4
 
+    def __init__(self) -> None:
+        self._due = 0
+
     def improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
         problem: UFL = context.problem
         opened = problem.values(solution, "open") > 0
         sites = np.arange(problem.sites)
         affordable = max(20, MOVE_ENTRIES // (int(opened.sum()) * problem.customers))
         if affordable < problem.sites:
-            sites = np.argsort(add_costs(*_data(problem), opened), kind="stable")[:affordable]
+            total = np.empty(problem.sites)
+            add_costs(*_data(problem), problem.costs.cheapest(sites[opened])[1], total)
+            sites = np.argsort(np.where(opened, np.inf, total), kind="stable")[:affordable]
             sites = np.union1d(sites, solution["open"])
         sites = sites[problem.domain().upper[sites] > 0]
         yield self._descend(opened, sites, context)
 
     def propose(self, point: Point) -> Iterator[Solution]:
+        """Less and less often as the tree grows."""
+        if point.context.nodes < self._due:
+            return
+        self._due = point.context.nodes + point.context.nodes // 100
         opened = np.zeros(point.problem.sites, dtype=bool)
         opened[_rounded(point)] = True
         yield self._descend(opened, np.flatnonzero(point["open"] > 1e-3), point.context)
 
     def _descend(self, opened: Bools, sites: Ints, context: Context) -> Solution:
         problem: UFL = context.problem
-        limits = row_limits(context)
+        limits, data = row_limits(context), _data(problem)
         for _ in range(10 * problem.sites):
-            closed = sites[~opened[sites]]
-            if context.deadline.expired() or not best_move(*_data(problem), opened, closed, limits):
+            if context.deadline.expired():
                 break
+            plan, closed = opened.nonzero()[0], sites[~opened[sites]]
+            work = np.empty((len(plan) + 4, max(problem.customers, len(closed), len(limits))))
+            add, drop = best_move(*data, plan, closed, limits, work)
+            if add < 0 and drop < 0:
+                break
+            for site in (add, drop):
+                if site >= 0:
+                    opened[site] = site == add
         return {"open": np.flatnonzero(opened)}
 
 

@@ -44,11 +44,6 @@ def _not_linear(problem: UFL) -> str | None:
     return None if linear else "it needs service_cost with exponent 1 or less"
 
 
-def _not_curved(problem: UFL) -> str | None:
-    curved = isinstance(problem.costs, PowerCosts) and problem.costs.exponent > 1
-    return None if curved else "it needs service_cost with an exponent above 1"
-
-
 def _linear_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
     if not isinstance(problem.costs, PowerCosts) or problem.costs.exponent not in (1, 2):
         return "it needs service_cost with exponent 2, or 1 or less"
@@ -137,11 +132,6 @@ RECIPE = Recipe(
             "the same moves with a tabu list, for linear costs",
             part("heuristics.location.tabu:for_ufl"),
             unfit=_not_linear,
-        ),
-        "shaking": PluginEntry(
-            "displaces a site and lets the others settle, for exponents above 1",
-            part("heuristics.ufl.shaking:Shaking"),
-            unfit=_not_curved,
         ),
     },
     initial_bound=closed_form_bound,

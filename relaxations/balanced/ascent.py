@@ -36,7 +36,6 @@ class Walk(NamedTuple):
     sum_pair: Floats
 
 
-@kernel
 def evaluate(
     sub: Remainder, multipliers: Floats, tolerance: float, out: Subsets, chosen: Bools
 ) -> float:
@@ -44,8 +43,36 @@ def evaluate(
 
     Leaves each site's set in `out`, v_j − π·A_j in `out.value`, and the open sites in `chosen`.
     """
+    still = Walk(*[multipliers] * len(Walk._fields))
+    return _walk(sub, still, 0, tolerance, out, chosen, multipliers)[0]
+
+
+def take_steps(
+    sub: Remainder, walk: Walk, count: int, tolerance: float, out: Subsets
+) -> tuple[float, bool]:
+    """Take `count` deflected subgradient steps (Camerini, Fratta and Maffioli 1975).
+
+    Returns the sum of G, and whether the inner solution became feasible and complementary. It is
+    then optimal: the steps end there, and the sums hold that point alone.
+    """
+    chosen, slope = np.zeros(len(sub.may_open), bool), np.zeros(len(walk.at))
+    total, solved = _walk(sub, walk, count, tolerance, out, chosen, slope)
+    if solved:
+        walk.sum_at[:], walk.sum_slope[:], walk.sum_open[:] = walk.at, slope, chosen
+        walk.sum_pair[:] = 0.0
+        for j in np.flatnonzero(chosen):
+            walk.sum_pair[out.pair[out.start[j] : out.start[j] + out.size[j]]] = 1.0
+    return total, solved
+
+
+@kernel(_nrt=False)
+def _evaluate(
+    sub: Remainder, multipliers: Floats, tolerance: float, out: Subsets, chosen: Bools
+) -> float:
     users, sites, value, too_low = len(sub.free), len(chosen), out.value, out.too_low
-    charge, total = np.zeros(sites), 0.0
+    charge, total = out.reals[2], 0.0
+    for j in range(sites):
+        charge[j] = 0.0
     for i in range(users):
         total += multipliers[i]
     for k in range(len(sub.rhs)):
@@ -59,7 +86,7 @@ def evaluate(
         best_subsets(sub.pairs, sub.fixed_load, multipliers, tolerance, out)
         for j in range(sites):
             value[j] -= charge[j]
-        threshold = _choose(sub, value, chosen)
+        threshold = _choose(sub, value, chosen, out.reals[3])
         misjudged = False
         for j in range(sites):
             if chosen[j] and too_low[j] > 0.0 and value[j] <= too_low[j] - charge[j]:
@@ -73,11 +100,11 @@ def evaluate(
     return total
 
 
-@kernel(inline="always")
-def _choose(sub: Remainder, value: Floats, chosen: Bools) -> float:
+@kernel(_nrt=False)
+def _choose(sub: Remainder, value: Floats, chosen: Bools, wanting: Floats) -> float:
     """Open the sites that must be, then the most valuable. Returns the value needed to get in."""
     sites = len(chosen)
-    left, count, wanting = sub.budget, 0, np.empty(sites)
+    left, count = sub.budget, 0
     for j in range(sites):
         chosen[j] = sub.must_open[j]
         if chosen[j]:
@@ -97,7 +124,7 @@ def _choose(sub: Remainder, value: Floats, chosen: Bools) -> float:
     return threshold
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _select(a: Floats, n: int, k: int) -> float:
     """The k-th smallest of a[:n], from 0 (Hoare 1961); np.partition is slow to compile."""
     low, high = 0, n - 1
@@ -119,7 +146,7 @@ def _select(a: Floats, n: int, k: int) -> float:
     return a[k]
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope: Floats) -> bool:
     """Fill `slope` with how often each user is taken, less one, and each row's excess. All zero?"""
     users, user = len(sub.free), sub.pairs.user
@@ -140,27 +167,29 @@ def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope:
     return nonzero == 0
 
 
-@kernel
-def take_steps(
-    sub: Remainder, walk: Walk, count: int, tolerance: float, out: Subsets
+@kernel(_nrt=False)
+def _walk(
+    sub: Remainder,
+    walk: Walk,
+    count: int,
+    tolerance: float,
+    out: Subsets,
+    chosen: Bools,
+    slope: Floats,
 ) -> tuple[float, bool]:
-    """Take `count` deflected subgradient steps (Camerini, Fratta and Maffioli 1975).
-
-    Returns the sum of G, and whether the inner solution became feasible and complementary. It is
-    then optimal: the steps end there, and the sums hold that point alone.
-    """
+    """The one way in from Python, so that the rest is compiled once. No steps means G alone."""
     users, sites, pairs, at = len(sub.free), len(sub.may_open), sub.pairs, walk.at
-    chosen, slope, total = np.zeros(sites, np.bool_), np.zeros(len(at)), 0.0
-    for _ in range(count):
-        for accuracy in (tolerance, EXACT):
-            value = evaluate(sub, at, accuracy, out, chosen)
-            solved = _subgradient(sub, at, out, chosen, slope)
-            if not solved:
-                break
-        if solved:
-            total = 0.0
-            for sums in (walk.sum_at, walk.sum_slope, walk.sum_open, walk.sum_pair):
-                sums.fill(0.0)
+    total, accuracy, taken = 0.0, tolerance, 0
+    while taken < count or count == 0:
+        value = _evaluate(sub, at, accuracy, out, chosen)
+        if count == 0:
+            return value, False
+        if _subgradient(sub, at, out, chosen, slope):
+            if accuracy == EXACT:
+                return value, True
+            accuracy = EXACT
+            continue
+        accuracy, taken = tolerance, taken + 1
         total += value
         for j in range(sites):
             if chosen[j]:
@@ -170,9 +199,6 @@ def take_steps(
         for k in range(len(at)):
             walk.sum_at[k] += at[k]
             walk.sum_slope[k] += slope[k]
-        if solved:
-            return total, True
-        for k in range(len(at)):
             move = MOMENTUM * walk.move[k] + (1.0 - MOMENTUM) * walk.step[k] * slope[k]
             move = min(LONGEST_MOVE, max(move, -LONGEST_MOVE))
             walk.move[k] = move

@@ -32,6 +32,9 @@ class Subsets(NamedTuple):
     pair: Ints
     least_ratio: Floats
     too_low: Floats
+    reals: Floats
+    wholes: Ints
+    """Both are scratch: four lines each, with room for all users or all sites."""
 
 
 def empty_subsets(pairs: NearPairs) -> Subsets:
@@ -40,10 +43,12 @@ def empty_subsets(pairs: NearPairs) -> Subsets:
     start = np.zeros(sites + 1, np.int64)
     np.cumsum(np.bincount(pairs.site, minlength=sites), out=start[1:])
     size, pair = np.zeros(sites, np.int64), np.zeros_like(pairs.site)
-    return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites), np.zeros(sites))
+    shape = 4, max(sites, len(pairs.far_gain))
+    scratch = np.empty(shape), np.empty(shape, np.int64)
+    return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites), np.zeros(sites), *scratch)
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _search(
     w: Floats, r: Floats, n: int, site: tuple[float, float, float, float, float], work: Ints
 ) -> tuple[float, int, float]:
@@ -106,7 +111,7 @@ def _search(
                 work[0, t] = _OUT + depth - 1
 
 
-@kernel
+@kernel(_nrt=False)
 def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
     """List at each site the pairs that could matter: those whose gain alone exceeds μ_i."""
     first, site, gain = pairs.start, pairs.site, pairs.gain
@@ -122,7 +127,7 @@ def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
             size[j] += 1
 
 
-@kernel(inline="always")
+@kernel(_nrt=False)
 def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, int]) -> None:
     """Add (weight, ratio, pair) to the first n items, keeping r in falling order."""
     while n > 0 and r[n - 1] < new[1]:
@@ -131,7 +136,7 @@ def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, i
     w[n], r[n], item[n] = new
 
 
-@kernel
+@kernel(_nrt=False)
 def best_subsets(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, tolerance: float, out: Subsets
 ) -> None:
@@ -140,10 +145,8 @@ def best_subsets(
     Each value may be too high by `tolerance` × C_j.
     """
     _gather(pairs, mu, out)
-    value, start, size, pair, least_ratio, too_low = out
-    user, weight, users = pairs.user, pairs.weight, len(pairs.far_gain)
-    w, r = np.empty(users), np.empty(users)
-    item, work = np.empty(users, np.int64), np.empty((3, users), np.int64)
+    value, start, size, pair, least_ratio, too_low, reals, work = out
+    user, weight, w, r, item = pairs.user, pairs.weight, reals[0], reals[1], work[3]
     for j in range(len(value)):
         c, load, base = pairs.capacity[j], fixed_load[j], start[j]
         fixed_gain = load * (2.0 - load / c)
@@ -168,7 +171,6 @@ def best_subsets(
         value[j], size[j] = best + fixed_gain, taken
 
 
-@kernel
 def forced_values(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, asked: Ints, out: Subsets
 ) -> Floats:
@@ -176,11 +178,17 @@ def forced_values(
 
     `asked` is sorted by site. The sets in `out` are overwritten.
     """
+    forced = np.empty(len(asked))
+    _force(pairs, fixed_load, mu, asked, out, forced)
+    return forced
+
+
+@kernel(_nrt=False)
+def _force(
+    pairs: NearPairs, fixed_load: Floats, mu: Floats, asked: Ints, out: Subsets, forced: Floats
+) -> None:
     _gather(pairs, mu, out)
-    users = len(pairs.far_gain)
-    w, r = np.empty(users), np.empty(users)
-    item, work = np.empty(users, np.int64), np.empty((3, users), np.int64)
-    forced, j, n = np.empty(len(asked)), -1, 0
+    w, r, item, work, j, n = out.reals[0], out.reals[1], out.wholes[3], out.wholes, -1, 0
     for k in range(len(asked)):
         e = asked[k]
         if pairs.site[e] != j:
@@ -200,4 +208,3 @@ def forced_values(
         forced[k] = best + load * (2.0 - load / c) - mu[pairs.user[e]]
         if own >= 0:
             w[own] = mass
-    return forced

@@ -5,13 +5,13 @@ It is the method of Chambolle and Pock (2011) on the saddle function
 on the sites that are in use or nearly worth it, and then certifies the mean of its prices.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bnb.common import Floats, Ints
-from bnb.kernels import kernel
-from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, Singles, bound_at
+from relaxations.location.certificate import Costs, Limits, Singles, bound_at, lean, plain
 
 STEPS = 16
 """In one round."""
@@ -25,7 +25,8 @@ ZERO, ONE = np.float32(0), np.float32(1)
 class Iterate(NamedTuple):
     """Views of one flat array; see `views`."""
 
-    box: Floats
+    lower: Floats
+    upper: Floats
     y: Floats
     price: Floats
     pull: Floats
@@ -51,24 +52,25 @@ class Round(NamedTuple):
     ray_slope: Floats
     best: Floats
     """The true prices and then the rows' multipliers at the best bound of `ascend`."""
+    spare: Floats
+    """Three lines, each with room for the sites, the customers or the rows."""
 
 
 def new_round(costs: Costs, rows: int) -> Round:
     sites, width = costs.excess.shape
     by_customer, by_site = np.zeros((5, width), np.float32), np.zeros((4, sites), np.float32)
     exact = np.zeros(rows), np.zeros(len(costs.least)), *np.zeros((2, sites))
-    exact += (np.zeros(len(costs.least) + rows),)
+    exact += np.zeros(len(costs.least) + rows), np.zeros((3, max(sites, width, rows)))
     return Round(*by_customer, np.zeros(sites, np.int64), *by_site, *exact)  # type: ignore[call-arg]
 
 
-@kernel
 def views(flat: Floats, sites: int, customers: int) -> Iterate:
     split = 3 * sites + customers
-    box = flat[: 2 * sites].reshape((2, sites))
-    return Iterate(box, flat[2 * sites : 3 * sites], flat[3 * sites : split], flat[split:])
+    lower, upper = flat[:sites], flat[sites : 2 * sites]
+    return Iterate(lower, upper, flat[2 * sites : 3 * sites], flat[3 * sites : split], flat[split:])
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, int, float]:
     """Load a round. Returns how many sites it has, how many are fixed open, and the fixed cost."""
     cap, count, opened, fixed = work.cap, 0, 0, 0.0
@@ -76,13 +78,13 @@ def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, 
         cap[j] = costs.most_excess[j]
     for i in range(len(at.y)):
         cost = costs.opening[i] - level
-        at.y[i] = min(max(at.y[i], at.box[0, i]), at.box[1, i])
-        if at.box[0, i] > 0:
+        at.y[i] = min(max(at.y[i], at.lower[i]), at.upper[i])
+        if at.lower[i] > 0:
             opened += 1
             fixed += costs.opening[i]
             for j in range(len(cap)):
                 cap[j] = min(cap[j], costs.excess[i, j])
-        elif at.box[1, i] > 0 and (at.y[i] > 0 or work.exact_slope[i] <= NEARLY_WORTH * abs(cost)):
+        elif at.upper[i] > 0 and (at.y[i] > 0 or work.exact_slope[i] <= NEARLY_WORTH * abs(cost)):
             work.site[count], work.y[count], work.opening[count] = i, at.y[i], cost / costs.unit
             count += 1
     for j in range(len(at.price)):
@@ -91,7 +93,7 @@ def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, 
     return count, opened, fixed
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def _size_steps(
     costs: Costs, limits: Limits, at: Iterate, work: Round, count: int, gap: float, care: float
 ) -> None:
@@ -102,7 +104,7 @@ def _size_steps(
         total += price[j]
     gap = max(min(gap, 3 * total) if total > 0 else gap, 1e-25)
     typical = np.float32((0.6 * total + 0.5 * gap) / len(at.price))
-    balance = min(max(3 * np.sqrt(gap / (total + gap)), 0.01), 0.6) / care
+    balance = min(max(3 * math.sqrt(gap / (total + gap)), 0.01), 0.6) / care
     for j in range(len(price)):
         step[j], users[j] = min(price[j] + typical, work.cap[j]), ONE
     for k in range(len(at.pull)):
@@ -129,7 +131,7 @@ def _size_steps(
         work.pull_step[k] *= costs.unit * balance / length
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def _count_shift(
     work: Round, count: int, low: float, high: float, shift: float, none: float
 ) -> float:
@@ -152,7 +154,7 @@ def _count_shift(
     return shift
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def _round(
     costs: Costs, limits: Limits, at: Iterate, work: Round, level: float, aim: tuple[float, ...]
 ) -> float:
@@ -171,11 +173,11 @@ def _round(
     count, opened, fixed = _gather(costs, at, work, level)
     _size_steps(costs, limits, at, work, count, aim[1] / unit, aim[2])
     low, high, none = float(limits.fewest - opened), float(limits.most - opened), level / unit
-    activity, from_fixed = np.empty(len(pull)), np.empty(len(pull))
+    activity, from_fixed = work.spare[0], work.spare[1]
     for k in range(len(pull)):
         from_fixed[k] = 0.0
         for i in range(len(at.y)):
-            from_fixed[k] += rows[k, i] * at.box[0, i]
+            from_fixed[k] += rows[k, i] * at.lower[i]
     shift = weights = saddle = 0.0
     for step in range(STEPS):
         for a in range(count):
@@ -235,7 +237,7 @@ def _round(
     return saddle / weights if weights else saddle
 
 
-@kernel
+@plain
 def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: float) -> float:
     """The bound at far larger multipliers, if the gap is too wide for ones of the present size."""
     price, pull, size = work.mean_price, work.pull_step, 0.0
@@ -247,10 +249,11 @@ def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: floa
         return -np.inf
     for k in range(len(pull)):
         pull[k] = RAY * at.pull[k]
-    return bound_at(costs, limits, at.box, price, pull, work.ray_slope)[0]
+    box = at.lower, at.upper, work.spare[0]
+    return bound_at(costs, limits, box, price, pull, work.ray_slope)[0]
 
 
-@kernel(inline="always")
+@lean
 def _keep(price: Floats, pull: Floats, out: Floats) -> None:
     for j in range(len(price)):
         out[j] = price[j]
@@ -258,7 +261,7 @@ def _keep(price: Floats, pull: Floats, out: Floats) -> None:
         out[len(price) + k] = pull[k]
 
 
-@kernel
+@plain
 def ascend(
     costs: Costs, limits: Limits, at: Iterate, work: Round, slope: Floats, plan: tuple[float, ...]
 ) -> float:
@@ -269,11 +272,12 @@ def ascend(
     """
     goal, least_rounds, most_rounds, care = plan
     best, estimate, level = -np.inf, goal, 0.0
+    box = at.lower, at.upper, work.spare[0]
     for rounds in range(int(most_rounds) + 1):
         if rounds > 0:
             estimate = _round(costs, limits, at, work, level, (goal, goal - best, care))
         price = work.mean_price if rounds > 0 else at.price
-        bound, level = bound_at(costs, limits, at.box, price, at.pull, work.exact_slope)
+        bound, level = bound_at(costs, limits, box, price, at.pull, work.exact_slope)
         found = work.exact_slope
         if bound > best:
             _keep(price, at.pull, work.best)

@@ -16,7 +16,9 @@ from bnb.common import Floats
 from bnb.kernels import kernel
 
 Singles = NDArray[np.float32]
-FINITE_SUMS = {"reassoc", "contract", "nnan", "nsz"}
+plain = kernel(fastmath=False, _nrt=False)
+lean = kernel(fastmath={"reassoc", "contract", "nnan", "nsz"}, _nrt=False)
+"""Kernels of either kind allocate nothing. A lean one may take its sums in any order."""
 EMPTY = 1e300
 """The bound of a box that cannot hold the count of open sites."""
 
@@ -42,7 +44,7 @@ class Limits(NamedTuple):
     most: int
 
 
-@kernel
+@plain
 def _ranked(values: Floats, count: int, rank: int) -> float:
     """The value of this rank among the first `count`, which it reorders (Hoare 1961)."""
     low, high = 0, count - 1
@@ -60,15 +62,20 @@ def _ranked(values: Floats, count: int, rank: int) -> float:
     return values[rank]
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def bound_at(
-    costs: Costs, limits: Limits, box: Floats, price: Floats, pull: Floats, slope: Floats
+    costs: Costs,
+    limits: Limits,
+    box: tuple[Floats, ...],
+    price: Floats,
+    pull: Floats,
+    slope: Floats,
 ) -> tuple[float, float]:
     """The bound at the best μ, less a margin for rounding; and that μ. Fills `slope` with g.
 
-    `box` has the lower bounds and then the upper ones as rows; `pull` is ν.
+    `box` is the lower bounds, the upper ones, and scratch; `pull` is ν.
     """
-    service, sites = costs.service, len(slope)
+    (lower, upper, undecided), service, sites = box, costs.service, len(slope)
     bound = size = 0.0
     for j in range(len(price)):
         bound += price[j]
@@ -78,11 +85,10 @@ def bound_at(
             side = limits.upper[k] if pull[k] > 0 else limits.lower[k]
             bound -= pull[k] * side
             size += abs(pull[k]) * (abs(side) + sites) * 1e3  # a plan may miss a row by 1e-12
-    undecided = np.empty(sites)
     free = opened = wanted = 0
     for i in range(sites):
         slope[i] = 0.0
-        if box[1, i] > 0:
+        if upper[i] > 0:
             surplus = 0.0
             for j in range(len(price)):
                 saving = price[j] - service[i, j]
@@ -90,7 +96,7 @@ def bound_at(
             slope[i] = costs.opening[i] - surplus
             for k in range(len(pull)):
                 slope[i] += pull[k] * limits.rows[k, i]
-            if box[0, i] > 0:
+            if lower[i] > 0:
                 opened += 1
             else:
                 undecided[free] = slope[i]
@@ -104,18 +110,17 @@ def bound_at(
     elif opened + wanted < limits.fewest:
         level, count = _ranked(undecided, free, limits.fewest - opened - 1), limits.fewest
     for i in range(sites):
-        if box[1, i] > 0:
+        if upper[i] > 0:
             slope[i] -= level
-            if slope[i] <= 0 or box[0, i] > 0:
+            if slope[i] <= 0 or lower[i] > 0:
                 bound += slope[i]
                 size += abs(costs.opening[i]) + abs(slope[i]) + 2 * abs(level)
     return bound + level * count - 1e-14 * size, level
 
 
-@kernel
-def rounded_cost(costs: Costs, limits: Limits, y: Floats) -> float:
+@plain
+def rounded_cost(costs: Costs, limits: Limits, y: Floats, nearest: Floats) -> float:
     """A little less than it costs to open the sites above a half; EMPTY if that breaks a limit."""
-    nearest = np.empty(len(costs.least))
     for j in range(len(nearest)):
         nearest[j] = EMPTY
     total = size = count = 0.0

@@ -1,21 +1,19 @@
 """Depth-first search below one node, compiled: its nodes take tens of microseconds."""
 
-import numpy as np
-
 from bnb.common import Floats
-from bnb.kernels import kernel
 from relaxations.location.ascent import Iterate, Round, ascend, views
-from relaxations.location.certificate import FINITE_SUMS, Costs, Limits, rounded_cost
+from relaxations.location.certificate import Costs, Limits, lean, plain, rounded_cost
 
 NEARLY_WHOLE = 0.1
+_views = plain(views)
 
 
-@kernel(fastmath=FINITE_SUMS)
+@lean
 def branching_site(costs: Costs, at: Iterate) -> int:
     """The free site that is most open, weighted by the prices of its customers; −1 if none."""
     best, record = -1, -1.0
     for i in range(len(at.y)):
-        if at.box[0, i] < at.box[1, i]:
+        if at.lower[i] < at.upper[i]:
             score = 0.0
             if at.y[i] > 0:
                 for j in range(len(at.price)):
@@ -31,7 +29,7 @@ def branching_site(costs: Costs, at: Iterate) -> int:
     return best
 
 
-@kernel
+@plain
 def explore(
     costs: Costs,
     limits: Limits,
@@ -47,9 +45,9 @@ def explore(
     stopped because the last one's y rounds to a plan below the goal. All else is above the goal.
     """
     sites, customers = costs.service.shape
-    slope, top, solved = np.empty(sites), 0, True
+    slope, top, solved = work.spare[2, :sites], 0, True
     while top >= 0 and nodes > 0 and top + 1 < len(stack):
-        at = views(stack[top], sites, customers)
+        at = _views(stack[top], sites, customers)
         if not solved:
             nodes -= 1
             bound = ascend(costs, limits, at, work, slope, (goal, 1.0, 8.0, 1.0))
@@ -58,11 +56,11 @@ def explore(
                 continue
             bounds[top], doubt = max(bounds[top], bound), 0.0
             for i in range(sites):
-                if at.box[0, i] < at.box[1, i] and bound + abs(slope[i]) >= goal:
-                    at.box[0, i] = at.box[1, i] = 0.0 if slope[i] > 0 else 1.0
-                at.y[i] = min(max(at.y[i], at.box[0, i]), at.box[1, i])
+                if at.lower[i] < at.upper[i] and bound + abs(slope[i]) >= goal:
+                    at.lower[i] = at.upper[i] = 0.0 if slope[i] > 0 else 1.0
+                at.y[i] = min(max(at.y[i], at.lower[i]), at.upper[i])
                 doubt = max(doubt, min(at.y[i], 1 - at.y[i]))
-            if doubt < NEARLY_WHOLE and rounded_cost(costs, limits, at.y) < goal:
+            if doubt < NEARLY_WHOLE and rounded_cost(costs, limits, at.y, work.mean_price) < goal:
                 return top + 1, True
         solved = False
         site = branching_site(costs, at)
@@ -71,6 +69,6 @@ def explore(
             continue
         for place in range(stack.shape[1]):
             stack[top + 1, place] = stack[top, place]
-        at.box[1, site], stack[top + 1, site], bounds[top + 1] = 0.0, 1.0, bounds[top]
+        at.upper[site], stack[top + 1, site], bounds[top + 1] = 0.0, 1.0, bounds[top]
         top += 1
     return top + 1, False

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.kernels import kernel
 from relaxations.engines.sdp.inequalities import Indices
 
@@ -53,11 +53,14 @@ class ServiceCost:
         else:
             mass, total = lifted[1:, :1].copy(), np.ones(1)
             step = np.full(1, penalty / customers)
-        _move_levels(self._sorted, self._order, mass, total, step, self._ceiling, self._levels)
+        rest, used = np.empty(len(total)), mass.any(axis=1)
+        costs, point = (self._sorted, self._order, self._ceiling), (mass, total, used)
+        _move_levels(costs, point, step, self._levels, rest)
         self._assemble()
 
     def _assemble(self) -> None:
-        saving = _savings(self._sorted, self._order, self._levels)
+        saving = np.zeros((self._sorted.shape[1], self._levels.shape[1]))
+        _add_savings(self._sorted, self._order, self._levels, saving)
         self.matrix[:] = self._quadratic
         if self._row_wise:
             saving.flat[:: len(saving) + 1] -= self._levels.sum(axis=0)
@@ -67,21 +70,20 @@ class ServiceCost:
             self.matrix.flat[len(self.matrix) + 1 :: len(self.matrix) + 1] -= saving[:, 0]
 
 
-@kernel(fastmath={"nnan", "nsz", "contract", "reassoc"})
+@kernel(fastmath={"nnan", "nsz", "contract", "reassoc"}, _nrt=False)
 def _move_levels(
-    a: Floats, order: Indices, z: Floats, total: Floats, s: Floats, ceiling: Floats, level: Floats
+    costs: tuple[Floats, Indices, Floats],
+    point: tuple[Floats, Floats, Bools],
+    s: Floats,
+    level: Floats,
+    rest: Floats,
 ) -> None:
     """The proximal step: solve `l + s_i sum(z_ji : a_jk < l) = level_ki + s_i total_i` for `l`.
 
     With the sites in order of cost, `l` is the largest over t of the smaller of `a_t` and the
     right side less `s_i` times the mass before t.
     """
-    width = len(total)
-    rest = np.empty(width)
-    used = np.zeros(len(z), np.bool_)
-    for j in range(len(z)):
-        for i in range(width):
-            used[j] |= z[j, i] > 0.0
+    (a, order, ceiling), (z, total, used), width = costs, point, len(rest)
     for k in range(len(a)):
         new = level[k]
         for i in range(width):
@@ -101,11 +103,10 @@ def _move_levels(
             new[i] = min(max(new[i], rest[i]), ceiling[k, i])
 
 
-@kernel(fastmath={"nnan", "nsz"})
-def _savings(a: Floats, order: Indices, level: Floats) -> Floats:
+@kernel(fastmath={"nnan", "nsz"}, _nrt=False)
+def _add_savings(a: Floats, order: Indices, level: Floats, saving: Floats) -> None:
     """`saving[j, i] = sum_k (level_ki - a_jk)+`."""
     width = level.shape[1]
-    saving = np.zeros((a.shape[1], width))
     for k in range(len(a)):
         highest = -np.inf
         for i in range(width):
@@ -116,4 +117,3 @@ def _savings(a: Floats, order: Indices, level: Floats) -> Floats:
                 break
             for i in range(width):
                 saving[j, i] += max(level[k, i] - cost, 0.0)
-    return saving

@@ -1,13 +1,15 @@
 """A small dense convex quadratic program over a box."""
 
-import numpy as np
+import math
 
-from bnb.common import Floats, Ints
-from bnb.kernels import kernel
-from relaxations.ufl.prices import SUMS
+from bnb.common import Floats
+from relaxations.ufl.prices import lean
+
+SLOPE, LOW, HIGH, STEP, _FREE, _DIRECTION, _START, LINES = range(8)
+"""The lines of the array that holds a program, and how many they are."""
 
 
-@kernel(fastmath=SUMS)
+@lean
 def dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for k in range(count):
@@ -15,75 +17,66 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@kernel
-def _newton_direction(hessian: Floats, slope: Floats, free: Ints) -> Floats:
-    """Solve on the free coordinates by Cholesky, with pivots kept positive."""
-    size = len(free)
-    factor, step = np.empty((size, size)), np.empty(size)
-    for a in range(size):
+@lean
+def _newton_direction(hessian: Floats, qp: Floats, count: int, factor: Floats) -> None:
+    """Solve on the free coordinates by Cholesky, with pivots kept positive.
+
+    The right side is factored as one more line, which is the forward substitution.
+    """
+    for a in range(count + 1):
+        line = hessian[int(qp[_FREE, a])] if a < count else qp[SLOPE]
+        for b in range(a + (a < count)):
+            entry = line[int(qp[_FREE, b])]
+            rest = entry - dot(factor[a], factor[b], b)
+            factor[a, b] = rest / factor[b, b] if b < a else math.sqrt(max(rest, 1e-13 * entry))
+    for a in range(count - 1, -1, -1):
+        qp[_DIRECTION, a] = step = -factor[count, a] / factor[a, a]
         for b in range(a):
-            rest = hessian[free[a], free[b]] - dot(factor[a], factor[b], b)
-            factor[a, b] = rest / factor[b, b]
-        diagonal = hessian[free[a], free[a]]
-        factor[a, a] = np.sqrt(max(diagonal - dot(factor[a], factor[a], a), 1e-13 * diagonal))
-        step[a] = (-slope[free[a]] - dot(factor[a], step, a)) / factor[a, a]
-    for a in range(size - 1, -1, -1):
-        step[a] /= factor[a, a]
-        for b in range(a):
-            step[b] -= factor[a, b] * step[a]
-    return step
+            factor[count, b] += factor[a, b] * step
 
 
-@kernel
-def _move(hessian: Floats, slope: Floats, d: Floats, k: int, target: float) -> float:
-    """Set one coordinate, and return the change in the objective."""
-    change = target - d[k]
-    if change == 0:
-        return 0.0
-    gain = change * (slope[k] + change * hessian[k, k] / 2)
-    d[k] = target
-    for other in range(len(d)):
-        slope[other] += change * hessian[k, other]
+@lean
+def _move(hessian: Floats, qp: Floats, size: int, k: int, target: float) -> float:
+    """Set one coordinate as near the target as the box allows. Returns the objective's change."""
+    target = min(max(target, qp[LOW, k]), qp[HIGH, k])
+    change, qp[STEP, k] = target - qp[STEP, k], target
+    gain = change * (qp[SLOPE, k] + change * hessian[k, k] / 2)
+    for other in range(size if change != 0 else 0):
+        qp[SLOPE, other] += change * hessian[k, other]
     return gain
 
 
-@kernel
-def solve_box_qp(hessian: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
-    """``min g·d + dᵀHd / 2`` over ``low <= d <= high``, a box that holds zero.
+@lean
+def solve_box_qp(hessian: Floats, qp: Floats, size: int, factor: Floats) -> None:
+    """``min SLOPE·d + dᵀHd / 2`` over ``LOW <= d <= HIGH``, with d in STEP, which starts at zero.
 
     Coordinate sweeps find the active bounds, and projected Newton steps settle the rest
-    (after Moré and Toraldo 1991).
+    (after Moré and Toraldo 1991). `factor` is scratch, and SLOPE follows d.
     """
-    size = len(gradient)
-    d, slope, total = np.zeros(size), gradient.copy(), 0.0
+    total = 0.0
     for round_ in range(40):
         gain = 0.0
-        for _ in range(3):
-            for k in range(size):
-                target = min(max(d[k] - slope[k] / hessian[k, k], low[k]), high[k])
-                gain += _move(hessian, slope, d, k, target)
+        for turn in range(3 * size):
+            k = turn % size
+            gain += _move(hessian, qp, size, k, qp[STEP, k] - qp[SLOPE, k] / hessian[k, k])
         total += gain
         if round_ and gain >= 1e-9 * total:
             break
-        free = np.empty(size, np.int64)
         count = 0
         for k in range(size):
-            free[count] = k
-            count += low[k] < d[k] < high[k]
-        step = _newton_direction(hessian, slope, free[:count])
-        reach = 1.0
+            qp[_FREE, count], qp[_START, count] = k, qp[STEP, k]
+            count += qp[LOW, k] < qp[STEP, k] < qp[HIGH, k]
+        _newton_direction(hessian, qp, count, factor)
+        reach, length, gain = 1.0, 1.0, 0.0
         for a in range(count):
-            if step[a] != 0:
-                side = high[free[a]] if step[a] > 0 else low[free[a]]
-                reach = min(reach, (side - d[free[a]]) / step[a])
-        start, length, gain = d.copy(), 1.0, 0.0
+            if qp[_DIRECTION, a] != 0:
+                side = qp[HIGH if qp[_DIRECTION, a] > 0 else LOW, int(qp[_FREE, a])]
+                reach = min(reach, (side - qp[_START, a]) / qp[_DIRECTION, a])
         while True:
             for a in range(count):
-                k = free[a]
-                target = min(max(start[k] + length * step[a], low[k]), high[k])
-                gain += _move(hessian, slope, d, k, target)
+                target = qp[_START, a] + length * qp[_DIRECTION, a]
+                gain += _move(hessian, qp, size, int(qp[_FREE, a]), target)
             if length <= reach or gain < 0:
                 break
             length = length / 3 if length > max(3 * reach, 1e-4) else reach
         total += gain
-    return d

@@ -8,22 +8,26 @@ prices λ and row multipliers ν give, at every iterate, the safe bound
 Steps are taken on a working set: the fractional sites and those whose g calls most for a change.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bnb.common import Floats, Ints
-from bnb.kernels import kernel
-from relaxations.ufl.box_qp import dot, solve_box_qp
-from relaxations.ufl.prices import service_value, surplus, weighted_shares
+from relaxations.ufl.box_qp import HIGH, LINES, LOW, SLOPE, STEP, dot, solve_box_qp
+from relaxations.ufl.prices import PRICE, RHO, ROOT, lean, surplus, update_prices, weighted_shares
 
 BOUND, STIFFNESS, PENALTY, DAMPING, RESIDUAL, UNIT, LOOSENESS = range(7)
+BLOCK = 480
+"""The Hessian is summed over so many customers at a time, whose factors stay in the cache."""
+DONE, UNFINISHED, CRAMPED = range(3)
 
 
 class Model(NamedTuple):
     service_cost: Floats
     opening_cost: Floats
-    exponent: float
+    exponent: float | None
+    """None for 2."""
     rows: Floats
     """Dense, and of unit length."""
     row_lower: Floats
@@ -40,180 +44,237 @@ class State(NamedTuple):
     """Indexed by BOUND and the names beside it."""
     best: Floats
     """The prices and then the rows' multipliers at the best bound."""
+    pull: Floats
+    """Scratch, for the rows' multipliers at the present y."""
 
 
-@kernel
-def _value(
-    model: Model, state: State, y: Floats, rho: Floats, price: Floats, give: Floats, pull: Floats
-) -> float:
+class Work(NamedTuple):
+    """Scratch arrays, for working sets of up to ``len(hessian) − 4`` sites."""
+
+    prices: Floats
+    """With the lines that `prices` names."""
+    box: Floats
+    """With the lines that `box_qp` names, and then two more."""
+    sites: Ints
+    hessian: Floats
+    factors: Floats
+
+
+def new_work(sites: int, customers: int, room: int) -> Work:
+    return Work(
+        np.empty((6, max(sites, customers))),
+        np.empty((LINES + 2, sites)),
+        np.empty(sites, np.int64),
+        np.empty((room + 4, room + 4)),
+        np.zeros((room + 4, max(room, min(customers, BLOCK)))),
+    )
+
+
+@lean
+def _value(model: Model, state: State, prices: Floats, pull: Floats) -> float:
     """The augmented Lagrangian at y. Updates the prices, and the rows' multipliers `pull`."""
-    value = service_value(model.service_cost, model.exponent, y, state.centre, rho, price, give)
-    penalty = state.scalars[PENALTY]
+    q, y, centre, price = model.service_cost, state.y, state.centre, prices[PRICE]
+    update_prices(q, model.exponent, y, centre, prices)
+    value, penalty = 0.0, state.scalars[PENALTY]
+    for j in range(len(centre)):
+        move = price[j] - centre[j]
+        value += price[j] - move * move / (2 * prices[RHO, j])
+    for i in range(len(y)):
+        if y[i] > 0:
+            value += y[i] * (model.opening_cost[i] - surplus(q[i], price, model.exponent))
     for k in range(len(pull)):
-        shifted = dot(model.rows[k], y, len(y)) + state.multipliers[k] / penalty
+        old = state.multipliers[k]
+        shifted = dot(model.rows[k], y, len(y)) + old / penalty
         pull[k] = penalty * (shifted - min(max(shifted, model.row_lower[k]), model.row_upper[k]))
-        value += (pull[k] - state.multipliers[k]) * (pull[k] + state.multipliers[k]) / (2 * penalty)
-    return value + dot(model.opening_cost, y, len(y))
+        value += (pull[k] - old) * (pull[k] + old) / (2 * penalty)
+    return value
 
 
-@kernel
+@lean
 def _bound(
     model: Model, lower: Floats, upper: Floats, price: Floats, pull: Floats, slope: Floats
 ) -> float:
     """The safe bound, less a margin for rounding. Fills `slope` with g."""
     bound = size = 0.0
-    for value in price:
-        bound += value
-        size += abs(value)
-    for i in range(len(slope)):
-        slope[i] = 0.0
+    for j in range(model.service_cost.shape[1]):
+        bound += price[j]
+        size += abs(price[j])
     for k in range(len(pull)):
         if pull[k] != 0:
-            for i in range(len(slope)):
-                slope[i] += pull[k] * model.rows[k, i]
             term = pull[k] * (model.row_upper[k] if pull[k] > 0 else model.row_lower[k])
             bound -= term
             size += abs(term) + abs(pull[k])
     for i in range(len(slope)):
-        if upper[i] == 0:
-            slope[i] = 0.0
-        else:
+        rate = 0.0
+        if upper[i] > 0:
+            for k in range(len(pull)):
+                rate += pull[k] * model.rows[k, i]
             gain = surplus(model.service_cost[i], price, model.exponent)
-            slope[i] += model.opening_cost[i] - gain
-            if slope[i] < 0 or lower[i] > 0:
-                bound += slope[i]
+            rate += model.opening_cost[i] - gain
+            if rate < 0 or lower[i] > 0:
+                bound += rate
                 size += gain + model.opening_cost[i]
+        slope[i] = rate
     return bound - 1e-14 * size
 
 
-@kernel
-def _working_set(y: Floats, slope: Floats, lower: Floats, upper: Floats) -> Ints:
-    chosen, urge = np.empty(len(y), np.int64), np.zeros(len(y))
-    count = used = 0
+@lean
+def _working_set(y: Floats, slope: Floats, lower: Floats, upper: Floats, chosen: Ints) -> int:
+    """Fill in the sites, and return how many they are. Those that enter are kept in order of g."""
+    count, room = 0, 20
     for i in range(len(y)):
-        used += y[i] > 0
-        if lower[i] == upper[i]:
-            continue
-        if y[i] == 0:
-            urge[i] = -slope[i]
-        elif y[i] < 1 or slope[i] > 0:
+        room += y[i] > 0
+        if lower[i] < upper[i] and y[i] > 0 and (y[i] < 1 or slope[i] > 0):
             chosen[count] = i
             count += 1
-    for _ in range(20 + used):
-        best = 0
-        for i in range(len(y)):
-            best = i if urge[i] > urge[best] else best
-        if urge[best] <= 0:
-            break
-        chosen[count], urge[best] = best, 0.0
-        count += 1
-    return chosen[:count]
+    first = count
+    for i in range(len(y)):
+        if lower[i] < upper[i] and y[i] == 0 and slope[i] < 0:
+            place = count
+            while place > first and slope[chosen[place - 1]] > slope[i]:
+                chosen[place] = chosen[place - 1]
+                place -= 1
+            chosen[place] = i
+            count += count < first + room
+    return count
 
 
-@kernel
-def _hessian(
-    model: Model, state: State, sites: Ints, price: Floats, give: Floats, pull: Floats
-) -> Floats:
-    """``Σ_j give_j u_j u_jᵀ``, plus the active rows' penalty and some damping."""
-    customers = len(price)
-    factors, root = np.zeros((len(sites), customers + len(pull))), np.sqrt(give)
-    for a, i in enumerate(sites):
-        weighted_shares(model.service_cost[i], price, model.exponent, root, factors[a])
+@lean
+def _add_products(f: Floats, size: int, width: int, h: Floats) -> None:
+    """Add ``f fᵀ`` to h on and above the diagonal, four lines at a time."""
+    for b in range(0, size, 4):
+        for a in range(b, size):
+            first = second = third = fourth = 0.0
+            for j in range(width):
+                first += f[a, j] * f[b, j]
+                second += f[a, j] * f[b + 1, j]
+                third += f[a, j] * f[b + 2, j]
+                fourth += f[a, j] * f[b + 3, j]
+            h[b, a] += first
+            h[b + 1, a] += second
+            h[b + 2, a] += third
+            h[b + 3, a] += fourth
+
+
+@lean
+def _hessian(model: Model, scalars: Floats, work: Work, size: int, pull: Floats) -> None:
+    """``Σ_j root_j² u_j u_jᵀ``, plus the active rows' penalty and some damping."""
+    q, sites, hessian, rows = model.service_cost, work.sites, work.hessian, model.rows
+    for a in range(size + 3):
+        for b in range(size):
+            hessian[a, b] = 0.0
+    for start in range(0, q.shape[1], BLOCK):
+        price, root, width = work.prices[PRICE, start:], work.prices[ROOT, start:], 0
+        for a in range(size):
+            costs = q[sites[a], start : start + BLOCK]
+            weighted_shares(costs, price, model.exponent, root, work.factors[a])
+            width = len(costs)
+        _add_products(work.factors, size, width, hessian)
+    for a in range(size):
         for k in range(len(pull)):
-            if pull[k] != 0 or model.row_lower[k] == model.row_upper[k]:
-                factors[a, customers + k] = np.sqrt(state.scalars[PENALTY]) * model.rows[k, i]
-    hessian = np.dot(factors, factors.T)
+            if rows[k, sites[a]] != 0 and (
+                pull[k] != 0 or model.row_lower[k] == model.row_upper[k]
+            ):
+                for b in range(a, size):
+                    hessian[a, b] += scalars[PENALTY] * rows[k, sites[a]] * rows[k, sites[b]]
+        hessian[a, a] += 1e-12 * hessian[a, a] + scalars[DAMPING] * scalars[UNIT]
+        for b in range(a):
+            hessian[a, b] = hessian[b, a]
+
+
+@lean
+def shares_at(
+    q: Floats, r: float | None, y: Floats, centre: Floats, sites: Ints, work: Floats, out: Floats
+) -> None:
+    """Fill `out` so that ``out outᵀ`` is the service cost's Hessian on these sites, at y."""
+    update_prices(q, r, y, centre, work)
     for a in range(len(sites)):
-        hessian[a, a] += 1e-12 * hessian[a, a] + state.scalars[DAMPING] * state.scalars[UNIT]
-    return hessian
+        weighted_shares(q[sites[a]], work[PRICE], r, work[ROOT], out[a])
 
 
-@kernel
-def curvature(model: Model, y: Floats, prices: Floats, sites: Ints) -> Floats:
+def curvature(model: Model, y: Floats, prices: Floats, sites: Ints, work: Work) -> Floats:
     """The service cost's Hessian on these sites, at y and near these prices."""
-    customers, typical = len(prices), 1e-300
-    price, rho, root = prices.copy(), np.empty(customers), np.empty(customers)
-    for j in range(customers):
-        typical += prices[j] / customers
-    for j in range(customers):
-        rho[j] = 1e3 * (prices[j] + typical)
-    service_value(model.service_cost, model.exponent, y, prices, rho, price, root)
-    factors, root = np.empty((len(sites), customers)), np.sqrt(root)
-    for a, i in enumerate(sites):
-        weighted_shares(model.service_cost[i], price, model.exponent, root, factors[a])
-    return np.dot(factors, factors.T)
+    customers = len(prices)
+    work.prices[PRICE, :customers] = prices
+    work.prices[RHO, :customers] = 1e3 * (prices + prices.sum() / customers + 1e-300)
+    factors = np.empty((len(sites), customers))
+    shares_at(model.service_cost, model.exponent, y, prices, sites, work.prices, factors)
+    return factors @ factors.T
 
 
-@kernel
-def _recentre(state: State, price: Floats, pull: Floats, residual: float) -> None:
-    """Move the multipliers, and stiffen the penalties if they are slow to settle."""
-    scalars = state.scalars
-    if residual > 0.2 * scalars[RESIDUAL]:
-        scalars[STIFFNESS] = min(scalars[STIFFNESS] * 3, 1e6)
-        scalars[PENALTY] = min(scalars[PENALTY] * 5, 1e9 * scalars[UNIT])
-    scalars[RESIDUAL] = residual
-    for j in range(len(price)):
-        state.centre[j] = max(price[j], 0.0)
-    for k in range(len(pull)):
-        state.multipliers[k] = pull[k]
-
-
-@kernel
+@lean
 def minimise(
-    model: Model, state: State, lower: Floats, upper: Floats, goal: float, tol: float, steps: int
-) -> bool:
-    """Take up to `steps` iterations. True once the bound reaches `goal` or is within `tol`."""
-    y, scalars, customers = state.y, state.scalars, len(state.centre)
-    price, give, rho = state.centre.copy(), np.empty(customers), np.empty(customers)
-    pull, slope, trial = np.empty(len(state.multipliers)), np.empty(len(y)), y.copy()
-    value, stale = 0.0, True
-    for _ in range(steps):
-        if stale:
-            for j in range(customers):
-                rho[j] = scalars[STIFFNESS] * (state.centre[j] + scalars[UNIT] / customers)
-            value, stale = _value(model, state, y, rho, price, give, pull), False
-        bound = _bound(model, lower, upper, price, pull, slope)
-        inner = residual = 0.0
-        for i in range(len(y)):
-            inner += slope[i] * (y[i] - (lower[i] if slope[i] > 0 else upper[i]))
-            if bound > scalars[BOUND]:
-                state.reduced_cost[i] = slope[i]
-        for j in range(len(state.best) if bound > scalars[BOUND] else 0):
-            state.best[j] = price[j] if j < customers else pull[j - customers]
-        scalars[BOUND] = max(scalars[BOUND], bound)
-        for j in range(customers):
-            residual += abs(price[j] - state.centre[j]) / rho[j] * max(price[j], state.centre[j])
-        for k in range(len(pull)):
-            miss = abs(pull[k] - state.multipliers[k]) / scalars[PENALTY]
-            residual += miss * (abs(pull[k]) + scalars[UNIT])
-        enough = tol * max(abs(value), 1e-3 * scalars[UNIT])
-        if scalars[LOOSENESS] > 0:
-            enough = max(enough, scalars[LOOSENESS] * min(goal - value, 0.01 * abs(value)))
-        if scalars[BOUND] >= goal or inner + residual <= enough:
-            _recentre(state, price, pull, 0.0)
-            return True
-        if inner <= max(residual, enough / 2):
-            _recentre(state, price, pull, residual)
-            stale = True
-            continue
-        sites = _working_set(y, slope, lower, upper)
-        size = len(sites)
-        gradient, low, high = np.empty(size), np.empty(size), np.empty(size)
-        for a, i in enumerate(sites):
-            gradient[a], low[a], high[a] = slope[i], -y[i], 1 - y[i]
-        step = solve_box_qp(_hessian(model, state, sites, price, give, pull), gradient, low, high)
-        descent, length, before = dot(gradient, step, size), 1.0, value
+    model: Model, state: State, work: Work, box: tuple[Floats, Floats], plan: tuple[float, ...]
+) -> int:
+    """Take some iterations. `plan` is (goal, tolerance, how many).
+
+    It is DONE once the bound reaches the goal or is within the tolerance, and CRAMPED where it
+    needs a `work` with more room.
+    """
+    (lower, upper), (goal, tolerance, left) = box, plan
+    y, centre, multipliers, scalars = state.y, state.centre, state.multipliers, state.scalars
+    price, rho, sites, qp = work.prices[PRICE], work.prices[RHO], work.sites, work.box
+    slope, start, pull, customers = qp[LINES], qp[LINES + 1], state.pull, len(centre)
+    size, value, descent = 0, 0.0, 0.0
+    while True:
+        for j in range(0 if size else customers):
+            price[j] = centre[j]
+            rho[j] = scalars[STIFFNESS] * (centre[j] + scalars[UNIT] / customers)
+        length, before = 1.0, value
         while True:
-            for a, i in enumerate(sites):
-                trial[i] = min(max(y[i] + length * step[a], 0.0), 1.0)
-                trial[i] = 1.0 if trial[i] > 1 - 1e-15 else trial[i]
-            value = _value(model, state, trial, rho, price, give, pull)
-            if value <= before + 1e-2 * length * descent + 1e-13 * abs(before) or length < 1e-12:
+            for a in range(size):
+                moved = max(start[a] + length * qp[STEP, a], 0.0)
+                y[sites[a]] = 1.0 if moved > 1 - 1e-15 else moved
+            value = _value(model, state, work.prices, pull)
+            wanted = before + 1e-2 * length * descent + 1e-13 * abs(before)
+            if size == 0 or value <= wanted or length < 1e-12:
                 break
             fitted = -descent * length / (2 * (value - before - descent * length))
             length *= min(fitted, 0.5) if fitted > 0.1 else 0.1
-        for i in sites:
-            y[i] = trial[i]
-        damping = scalars[DAMPING] / 5 if length == 1 else scalars[DAMPING] * 2 / length**0.5
-        scalars[DAMPING] = min(max(damping, 1e-10), 1e4)
-    return False
+        if size:
+            damping = scalars[DAMPING] * (0.2 if length == 1 else 2 / math.sqrt(length))
+            scalars[DAMPING] = min(max(damping, 1e-10), 1e4)
+        if left <= 0:
+            return UNFINISHED
+        left -= 1
+        bound = _bound(model, lower, upper, price, pull, slope)
+        better, inner, residual = bound > scalars[BOUND], 0.0, 0.0
+        scalars[BOUND] = bound if better else scalars[BOUND]
+        for i in range(len(y)):
+            inner += slope[i] * (y[i] - (lower[i] if slope[i] > 0 else upper[i]))
+            if better:
+                state.reduced_cost[i] = slope[i]
+        for j in range(customers):
+            residual += abs(price[j] - centre[j]) / rho[j] * max(price[j], centre[j])
+            if better:
+                state.best[j] = price[j]
+        for k in range(len(pull)):
+            miss = abs(pull[k] - multipliers[k]) / scalars[PENALTY]
+            residual += miss * (abs(pull[k]) + scalars[UNIT])
+            if better:
+                state.best[customers + k] = pull[k]
+        enough = tolerance * max(abs(value), 1e-3 * scalars[UNIT])
+        enough = max(enough, scalars[LOOSENESS] * min(goal - value, 0.01 * abs(value)))
+        done, size = scalars[BOUND] >= goal or inner + residual <= enough, 0
+        if done or inner <= max(residual, enough / 2):
+            for j in range(customers):
+                centre[j] = max(price[j], 0.0)
+            for k in range(len(pull)):
+                multipliers[k] = pull[k]
+            if done:
+                return DONE
+            if residual > 0.2 * scalars[RESIDUAL]:  # the multipliers are slow to settle
+                scalars[STIFFNESS] = min(scalars[STIFFNESS] * 3, 1e6)
+                scalars[PENALTY] = min(scalars[PENALTY] * 5, 1e9 * scalars[UNIT])
+            scalars[RESIDUAL] = residual
+            continue
+        size, descent = _working_set(y, slope, lower, upper, sites), 0.0
+        if size + 4 > len(work.hessian):
+            return CRAMPED
+        _hessian(model, scalars, work, size, pull)
+        for a in range(size):
+            start[a], qp[SLOPE, a], qp[STEP, a] = y[sites[a]], slope[sites[a]], 0.0
+            qp[LOW, a], qp[HIGH, a] = -start[a], 1 - start[a]
+        solve_box_qp(work.hessian, qp, size, work.factors)
+        for a in range(size):
+            descent += slope[sites[a]] * qp[STEP, a]

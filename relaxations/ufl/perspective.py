@@ -12,7 +12,7 @@ from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context
 from bnb.search.sums import BRANCHING, UNLIMITED
-from relaxations.ufl.newton import BOUND, Model, State, minimise
+from relaxations.ufl.newton import BOUND, CRAMPED, DONE, Model, State, minimise, new_work
 from relaxations.ufl.regions import split_region
 
 MOST_STEPS = 400
@@ -23,6 +23,8 @@ LOOSENESS = 0.1
 """Below the root, a node is solved to within this share of its distance from the cutoff."""
 FEWEST_FOR_REGIONS = 10
 """With fewer fractional sites than this, the driver's rule picks one of them."""
+FIRST_ROOM = 250
+"""For the sites of a Newton step. It doubles when they are more."""
 SLICE_ENTRIES = 30_000_000
 """The kernel returns to poll the deadline after reading about this many costs."""
 
@@ -58,6 +60,7 @@ class Perspective:
         self._tolerance = min(max(context.gap * 1e-3, 1e-11), 1e-7)
         entries = problem.costs.weights.size * (1 if problem.costs.exponent in (1, 2) else 30)
         self._slice = max(4, SLICE_ENTRIES // entries)
+        self._work = new_work(problem.sites, problem.customers, min(problem.sites, FIRST_ROOM))
 
     def _hold(self, rows: tuple[Row, ...]) -> None:
         if rows is self._rows:
@@ -72,9 +75,8 @@ class Perspective:
             dense /= length[:, None]
             lower, upper = matrix.lower / length, matrix.upper / length
         costs, self._length = problem.costs, length
-        self._model = Model(
-            costs.weights, problem.opening_cost, costs.exponent, dense, lower, upper
-        )
+        exponent = None if costs.exponent == 2 else costs.exponent
+        self._model = Model(costs.weights, problem.opening_cost, exponent, dense, lower, upper)
 
     def _start(self, node: Subproblem) -> State:
         problem, warm = self._problem, node.warm_start
@@ -107,7 +109,9 @@ class Perspective:
         looseness = LOOSENESS if node.depth and smooth else 0.0
         scalars = np.array([-np.inf, stiffness, penalty * unit, damping, np.inf, unit, looseness])
         best = np.empty(len(prices) + len(multipliers))
-        return State(y, prices, multipliers, np.zeros(problem.sites), scalars, best)
+        return State(
+            y, prices, multipliers, np.zeros(problem.sites), scalars, best, multipliers.copy()
+        )
 
     def solve(self, node: Subproblem) -> Outcome:
         if node.upper.sum() < self._fewest or node.lower.sum() > self._most:
@@ -115,13 +119,16 @@ class Perspective:
         self._hold(node.rows)
         state = self._start(node)
         ceiling = self._ceiling() if len(self._model.rows) else np.inf
-        goal, done = min(node.cutoff, ceiling), False
+        goal, answer, box = min(node.cutoff, ceiling), None, (node.lower, node.upper)
         left = PROBING_STEPS if node.probing else MOST_STEPS
-        while left and not done:
+        while left and answer != DONE:
             steps = min(left, self._slice)
-            done = minimise(
-                self._model, state, node.lower, node.upper, goal, self._tolerance, steps
-            )
+            plan = (float(goal), self._tolerance, float(steps))
+            answer = minimise(self._model, state, self._work, box, plan)
+            if answer == CRAMPED:
+                sites, customers = self._model.service_cost.shape
+                self._work = new_work(sites, customers, min(2 * len(self._work.hessian), sites))
+                steps = 0
             left = 0 if node.deadline.expired() else left - steps
         bound = state.scalars.item(BOUND)
         if not abs(bound) < np.inf:
@@ -139,13 +146,14 @@ class Perspective:
         at: Iterate = outcome.warm_start
         y = np.minimum(np.maximum(at.y, node.lower), node.upper)
         doubtful = np.count_nonzero((y > 1e-3) & (y < 1 - 1e-3))
-        if doubtful < FEWEST_FOR_REGIONS or self._model.exponent < SMOOTH:
+        if doubtful < FEWEST_FOR_REGIONS or self._problem.costs.exponent < SMOOTH:
             return None
         assert outcome.reduced_cost is not None
         self._hold(at.rows)
         gap = min(node.cutoff - outcome.bound, abs(outcome.bound))
         point = (y, at.prices, at.multipliers)
-        if (split := split_region(self._model, node, point, outcome.reduced_cost, gap)) is None:
+        split = split_region(self._model, self._work, node, point, outcome.reduced_cost, gap)
+        if split is None:
             return None
         sites, down, up = split
         target = sites.item() if len(sites) == 1 else Sum(sites)

@@ -12,8 +12,8 @@ import numpy as np
 
 from bnb.common import Floats
 from bnb.kernels import kernel
-from relaxations.ufl.prices import SUMS
 
+SUMS = {"reassoc", "contract"}
 MOST_EVENTS = 60
 MOST_FLIPS = 40
 TRIED, REFINEMENTS = 5, 3

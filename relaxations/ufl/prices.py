@@ -5,17 +5,27 @@ A customer's cost at fractional y is ``max_λ λ − Σ_i y_i h(λ, q_i)``, wher
 ``(λ − centre)² / 2ρ`` off the maximand makes it smooth in y; the best λ, the *price*, then solves
 
     Σ_i y_i u(λ, q_i) + (λ − centre) / ρ = 1.
+
+An exponent of None stands for 2. The code for the other exponents is then not compiled.
 """
+
+import math
 
 import numpy as np
 
-from bnb.common import Floats, Ints
+from bnb.common import Floats
 from bnb.kernels import kernel
 
-SUMS = {"reassoc", "contract"}
+lean = kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+"""For kernels that allocate nothing, and whose sums may be taken in any order."""
+PRICE, RHO, ROOT, SPARE, MASS, COSTS = range(6)
+"""The lines of a work array, each with room for all customers or all sites.
+
+ROOT is the square root of ``−∂λ/∂(Σ y u)``. The last three are scratch.
+"""
 
 
-@kernel(inline="always")
+@lean
 def share(price: float, q: float, r: float) -> float:
     """The maximiser u."""
     if price >= r * q:
@@ -25,60 +35,55 @@ def share(price: float, q: float, r: float) -> float:
     return (price / (r * q)) ** (1 / (r - 1))
 
 
-@kernel(fastmath=SUMS)
-def surplus(q: Floats, price: Floats, r: float) -> float:
+@lean
+def surplus(q: Floats, price: Floats, r: float | None) -> float:
     """``Σ_j h(λ_j, q_j)`` for one site."""
     total = 0.0
-    if r == 2:
-        for j in range(len(q)):
+    for j in range(len(q)):
+        if r is None:
             u = 1.0 if price[j] >= 2 * q[j] else price[j] / (2 * q[j])
             total += u * (price[j] - q[j] * u)
-    elif r == 1:
-        for j in range(len(q)):
+        elif r == 1:
             total += max(price[j] - q[j], 0.0)
-    else:
-        for j in range(len(q)):
+        else:
             u = share(price[j], q[j], r)
             total += price[j] - q[j] if u == 1 else price[j] * u * (1 - 1 / r)
     return total
 
 
-@kernel
-def weighted_shares(q: Floats, price: Floats, r: float, weight: Floats, out: Floats) -> None:
-    if r == 2:
-        for j in range(len(q)):
+@lean
+def weighted_shares(q: Floats, price: Floats, r: float | None, weight: Floats, out: Floats) -> None:
+    for j in range(len(q)):
+        if r is None:
             out[j] = weight[j] * (1.0 if price[j] >= 2 * q[j] else price[j] / (2 * q[j]))
-    else:
-        for j in range(len(q)):
+        else:
             out[j] = weight[j] * share(price[j], q[j], r)
 
 
-@kernel
-def _quadratic_prices(
-    q: Floats, y: Floats, used: Ints, centre: Floats, rho: Floats, price: Floats, give: Floats
-) -> None:
+@lean
+def _quadratic_prices(q: Floats, y: Floats, centre: Floats, work: Floats) -> None:
     """The equation is concave and piecewise linear, so Newton's method ends after a few passes."""
-    n = len(price)
-    rest, slope = np.empty(n), np.empty(n)
-    for _ in range(len(used) + 3):
-        for j in range(n):
+    price, rho, rest, slope = work[PRICE], work[RHO], work[SPARE], work[ROOT]
+    for _ in range(len(y) + 3):
+        for j in range(len(centre)):
             rest[j], slope[j] = 1 + centre[j] / rho[j], 1 / rho[j]
-        for i in used:
-            row, mass = q[i], y[i]
-            for j in range(n):
-                full = price[j] >= 2 * row[j]
+        for i in range(len(y)):
+            mass = y[i]
+            for j in range(len(centre) if mass > 0 else 0):
+                full = price[j] >= 2 * q[i, j]
                 rest[j] -= mass if full else 0.0
-                slope[j] += 0.0 if full else mass / (2 * row[j])
+                slope[j] += 0.0 if full else mass / (2 * q[i, j])
         moved = 0
-        for j in range(n):
-            new = max(rest[j], 0.0) / slope[j]
+        for j in range(len(centre)):
+            give = 1 / slope[j] if rest[j] >= 0 else 0.0
+            new = rest[j] * give
             moved += abs(new - price[j]) > 1e-13 * new
-            price[j], give[j] = new, (1 / slope[j] if rest[j] >= 0 else 0.0)
+            price[j], slope[j] = new, math.sqrt(give)
         if moved == 0:
             return
 
 
-@kernel
+@lean
 def _linear_price(
     q: Floats, mass: Floats, centre: float, rho: float, price: float
 ) -> tuple[float, float]:
@@ -107,7 +112,7 @@ def _linear_price(
     return price, 0.0
 
 
-@kernel
+@lean
 def _power_price(
     q: Floats, mass: Floats, r: float, centre: float, rho: float, price: float
 ) -> tuple[float, float]:
@@ -131,26 +136,28 @@ def _power_price(
     return price, 1 / slope
 
 
-@kernel
-def service_value(
-    q: Floats, r: float, y: Floats, centre: Floats, rho: Floats, price: Floats, give: Floats
-) -> float:
-    """The smoothed cost of all customers. Updates the prices, and ``give = −∂λ/∂(Σ y u)``."""
-    used = np.flatnonzero(y > 0)
-    if r == 2:
-        _quadratic_prices(q, y, used, centre, rho, price, give)
+@lean
+def _other_prices(q: Floats, r: float, y: Floats, centre: Floats, work: Floats) -> None:
+    used, count = work[SPARE], 0
+    for i in range(len(y)):
+        if y[i] > 0:
+            used[count], work[MASS, count] = i, y[i]
+            count += 1
+    costs, mass = work[COSTS, :count], work[MASS, :count]
+    for j in range(len(centre)):
+        for k in range(count):
+            costs[k] = q[int(used[k]), j]
+        if r == 1:
+            price, give = _linear_price(costs, mass, centre[j], work[RHO, j], work[PRICE, j])
+        else:
+            price, give = _power_price(costs, mass, r, centre[j], work[RHO, j], work[PRICE, j])
+        work[PRICE, j], work[ROOT, j] = price, math.sqrt(give)
+
+
+@lean
+def update_prices(q: Floats, r: float | None, y: Floats, centre: Floats, work: Floats) -> None:
+    """Solve for the lines PRICE and ROOT of `work`, from the prices that are there."""
+    if r is None:
+        _quadratic_prices(q, y, centre, work)
     else:
-        costs, mass = np.empty(len(used)), np.empty(len(used))
-        for j in range(len(price)):
-            for k, i in enumerate(used):
-                costs[k], mass[k] = q[i, j], y[i]
-            if r == 1:
-                price[j], give[j] = _linear_price(costs, mass, centre[j], rho[j], price[j])
-            else:
-                price[j], give[j] = _power_price(costs, mass, r, centre[j], rho[j], price[j])
-    value = 0.0
-    for j in range(len(price)):
-        value += price[j] - (price[j] - centre[j]) ** 2 / (2 * rho[j])
-    for i in used:
-        value -= y[i] * surplus(q[i], price, r)
-    return value
+        _other_prices(q, r, y, centre, work)

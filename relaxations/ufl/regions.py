@@ -6,7 +6,7 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.node import Subproblem
-from relaxations.ufl.newton import Model, curvature
+from relaxations.ufl.newton import Model, Work, curvature
 from relaxations.ufl.pivoting import Tableau, best_region, sweep
 
 MOST_SITES = 400
@@ -23,7 +23,12 @@ class Half(NamedTuple):
 
 
 def split_region(
-    model: Model, node: Subproblem, at: tuple[Floats, Floats, Floats], slope: Floats, gap: float
+    model: Model,
+    work: Work,
+    node: Subproblem,
+    at: tuple[Floats, Floats, Floats],
+    slope: Floats,
+    gap: float,
 ) -> tuple[Ints, Half, Half] | None:
     """A region's sites, and the children with its count rounded down and up.
 
@@ -37,7 +42,7 @@ def split_region(
         return None
     if len(sites) > room:
         sites = np.sort(sites[np.argsort(np.where(y > 0, -np.inf, slope)[sites])[:room]])
-    hessian = curvature(model, y, prices, sites)
+    hessian = curvature(model, y, prices, sites, work)
     count, size, unit = len(sites), len(sites) + len(multipliers), hessian.trace() / len(sites)
     if not unit > 0:
         return None

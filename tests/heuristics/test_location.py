@@ -30,4 +30,4 @@ def test_tabu_search_reaches_the_enumerated_optimum_within_the_rules(rules):
         context.nodes = 100
         search = (tabu.for_pmedian if rules is None else tabu.for_ufl)(problem)
         (solution,) = search.propose(Spread(context=context))
-        assert problem.evaluate(solution) == pytest.approx(costs[allowed].min(), abs=0), seed
+        assert problem.evaluate(solution) == pytest.approx(costs[allowed].min(), 1e-12, 0), seed

@@ -19,9 +19,11 @@ def sparse_costs(seed, sites=12):
 
 def even_ufl(seed, sites=14, **extra):
     """Scattered points with one opening cost, so that close sites stand in for one another."""
-    drawn = qb.generate("ufl", sites=sites, customers=30, seed=seed)
+    drawn = qb.generate("ufl", sites=sites, customers=2 * sites, seed=seed)
     scale = SCALES[seed % 3]
-    return qb.UFL(np.full(sites, 30.0 * scale), (drawn.service_cost + 4) * scale, **extra)
+    return qb.UFL(
+        np.full(sites, (20 + 0.4 * sites) * scale), (drawn.service_cost + 1) * scale, **extra
+    )
 
 
 def all_plans(problem):
@@ -32,9 +34,9 @@ def all_plans(problem):
         if exponent == 1:
             more = np.minimum(served, costs)
         else:
-            more = (served ** (1 / (1 - exponent)) + costs ** (1 / (1 - exponent))) ** (
-                1 - exponent
-            )
+            power = 1 / (1 - exponent)
+            with np.errstate(divide="ignore"):
+                more = (served**power + costs**power) ** (1 / power)
         plans = np.column_stack((np.tile(plans, (2, 1)), np.repeat([0.0, 1.0], len(plans))))
         served = np.vstack((served, more))
     (fewest, most), counts = problem.open_range, plans.sum(axis=1)

@@ -33,7 +33,7 @@ def test_regions_lead_to_the_enumerated_optimum(exponent, monkeypatch):
 
 
 def test_the_default_search_needs_fewer_nodes_resumes_and_shows_its_sums(tmp_path):
-    problem, path = even_ufl(0, 45), tmp_path / "run.npz"
+    problem, path = even_ufl(0, 50), tmp_path / "run.npz"
     whole = qb.solve(problem, gap=0, record=True)
     on_sites = qb.solve(problem, gap=0, branching="pseudocost")
     assert whole.objective == pytest.approx(on_sites.objective) and whole.nodes < on_sites.nodes / 2
