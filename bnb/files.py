@@ -40,8 +40,11 @@ def _target(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` only once it is whole. Raises InputError."""
+def replacing(path: str | os.PathLike[str], durable: bool = True) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once it is whole. Raises InputError.
+
+    If `durable`, it reaches the disk first, so that it survives a loss of power too.
+    """
     target = _target(path)
     draft = _sibling(target)
     try:
@@ -53,7 +56,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             with open(draft, "xb") as file:
                 yield file
                 file.flush()
-                os.fsync(file.fileno())
+                if durable:
+                    os.fsync(file.fileno())
             if target.is_file():
                 draft.chmod(target.stat().st_mode)
             draft.replace(target)

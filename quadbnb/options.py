@@ -92,8 +92,8 @@ class Options(Keywords):
                 raise InputError(f"{name} is {value!r:.40}, not {'a path' if is_path else 'text'}")
         if self.checkpoint_every is not None and self.checkpoint is None:
             raise InputError("checkpoint_every needs a checkpoint file")
-        files = [os.path.realpath(path) for path in (self.proof, self.checkpoint) if path]
-        if len(set(files)) < len(files):
+        files = (self.proof, self.checkpoint)
+        if None not in files and len({os.path.realpath(str(path)) for path in files}) == 1:
             raise InputError(f"{self.proof}: cannot be both the proof and the checkpoint")
         for name, value in checked.items():
             object.__setattr__(self, name, value)

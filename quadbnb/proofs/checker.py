@@ -30,6 +30,8 @@ INSTANCE_KEYS = """format_version problem opening_cost service_cost interaction_
     capacity demand preference budget min_open max_open keep forbid today max_distance distances
     distance_unit geographic site_coordinates customer_coordinates site_names customer_names
     site_labels customer_labels"""
+NO_ROWS = {f"row_{key}": np.zeros(0) for key in ("site", "value", "lower", "upper")}
+NO_ROWS["row_start"] = np.zeros(1)
 
 
 class Rejected(Exception):
@@ -355,6 +357,7 @@ class Checker:
 
     def read_rows(self, proof: Data) -> None:
         """Row 0 counts the open sites, and row -1 their capacity. The proof's own follow."""
+        proof = proof if "row_start" in proof else NO_ROWS
         low = numbers(proof, "row_lower", -1, least=-INF, inf=True)
         high = numbers(proof, "row_upper", len(low), least=-INF, inf=True)
         self.row_value = numbers(proof, "row_value", -1)
@@ -509,7 +512,9 @@ class Checker:
         scale[scale <= 1e-6 * e_size[:, :1]] = INF
         sphere = on_sphere(curved, e / scale, e_size / scale, p + 1, share) + flat
         sphere[1, 1:] += (1 - share) * extra
-        return sphere[1, 0], sphere[:, 1 + np.searchsorted(free, part.free)]
+        decided = np.append(True, (part.opened == part.allowed)[free])
+        at = np.append(1, part.opened[free])[decided], np.flatnonzero(decided)
+        return sphere[at].max(), sphere[:, 1 + np.searchsorted(free, part.free)]
 
     def bound(self, part: Part, certificate: int) -> tuple[float, Array]:
         rest = self.numbers[self.start[certificate] : self.start[certificate + 1]]

@@ -43,7 +43,7 @@ def first_prices(problem: Any) -> Priced:
 
 
 def size_of_terms(problem: Any, solution: Solution | None) -> float:
-    """Of a plan's cost, where they can cancel: beside a cost near zero, rounding is of this size."""
+    """Those of a plan's cost, if they can cancel. Rounding follows them, and not the cost."""
     if problem.kind != "pmedian":
         return float(problem.capacity.sum()) if problem.kind == "balanced" else 0.0
     sites = np.arange(problem.sites) if solution is None else np.asarray(solution["open"])

@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ MOST_BYTES = 10**9
 """Recording ends here, a little below what the checker opens."""
 MOST_KEPT = 64
 """So many semidefinite certificates of one solve are held before the useless ones are dropped."""
+WORTH_SYNCING = 1.0
+"""Seconds. The proof of a shorter run is not worth a wait for the disk."""
 SLACK, NOISE = 1e-9, 1e-10
 """The claim is lowered by these shares of itself and of its terms, for the checker's rounding."""
 
@@ -103,6 +106,13 @@ class Recorder:
 
     initial_bound = staticmethod(prices.first_bound)
 
+    @cached_property
+    def _ceiling(self) -> float:
+        """The semidefinite solver fixes by this too, where the cutoff is higher."""
+        from relaxations.pmedian.semidefinite import MedianObjective
+
+        return MedianObjective(self._search.context.problem).ceiling
+
     def _watch(self, context: Context) -> Relaxation:
         self._watched = _Watched(self._build(context), context.problem)
         return self._watched
@@ -169,7 +179,9 @@ class Recorder:
             for priced in solve.shown:
                 self._priced(place, priced)
             return
-        for lifted in semidefinite.needed(solve.shown, solve.node.cutoff, branched):
+        for lifted in semidefinite.needed(
+            solve.shown, min(solve.node.cutoff, self._ceiling), branched
+        ):
             self._write(place, LIFTED, *semidefinite.unpacked(lifted, solve.rows))
             if place == 0:
                 self._terms = float(np.abs(lifted.curved).sum())
@@ -211,7 +223,8 @@ class Recorder:
         claim = float(np.ceil(claim)) + 0.0 if whole else claim
         claim = claim if problem.kind == "pmedian" else max(claim, 0.0)
         head = {"problem": problem.kind, "bound": claim, "whole": whole}
-        self._file.finish(head | ({} if solution is None else self._plan(solution)))
+        plan = {} if solution is None else self._plan(solution)
+        self._file.finish(head | plan, durable=search.context.deadline.elapsed() > WORTH_SYNCING)
 
     def _plan(self, solution: Solution) -> dict[str, Any]:
         plan = {"open": np.sort(np.asarray(solution["open"], np.int64))}

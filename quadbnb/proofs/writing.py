@@ -1,12 +1,13 @@
 """The proof's file. Its parts stream to nameless files, and are joined once the run has ended."""
 
+import io
 import os
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -30,29 +31,22 @@ _STREAMED: dict[str, tuple[str, *tuple[int, ...]]] = {
 
 class ProofFile:
     def __init__(self, path: FilePath, sites: int, stack: ExitStack) -> None:
-        self._path, self._sites = path, sites
-        folder = os.path.dirname(os.path.realpath(path))
-        writable = folder if os.access(folder, os.W_OK) else None
-        self._parts = {
-            name: stack.enter_context(tempfile.SpooledTemporaryFile(IN_MEMORY, dir=writable))  # noqa: SIM115
-            for name in _STREAMED
-        }
+        self._path = path
+        folder = os.path.dirname(os.path.abspath(path))
+        beside = folder if os.access(folder, os.W_OK) else None
+        spool = partial(tempfile.SpooledTemporaryFile, IN_MEMORY, dir=beside)
+        self._parts = {name: stack.enter_context(spool()) for name in _STREAMED}
         self._rows: list[Row] = []
         self._numbers_of_rows: dict[Any, int] = {Sum(np.arange(sites)): 0}
         self._splits = 0
         self.size = 0
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _append(self, name: str, values: Any) -> None:
         try:
-            yield
+            self.size += self._parts[name].write(np.asarray(values, _STREAMED[name][0]).tobytes())
         except OSError as error:
             cause = error.strerror or error
             raise InputError(f"{self._path}: cannot be written: {cause}") from error
-
-    def _append(self, name: str, values: Any) -> None:
-        with self._writing():
-            self.size += self._parts[name].write(np.asarray(values, _STREAMED[name][0]).tobytes())
 
     def number_of(self, row: Row | Sum) -> int:
         """A user's constraint is stored with its sides. The tree gives other rows theirs."""
@@ -79,12 +73,21 @@ class ProofFile:
         self._append("numbers", numbers)
         self._append("certificates", (node, kind, len(numbers)))
 
-    def finish(self, arrays: dict[str, Any]) -> None:
-        rows = RowMatrix(self._rows)
+    def finish(self, arrays: dict[str, Any], durable: bool) -> None:
         arrays = {"format_version": FORMAT_VERSION, **arrays}
-        arrays |= {"row_start": rows.start, "row_site": rows.index, "row_value": rows.value}
-        arrays |= {"row_lower": rows.lower, "row_upper": rows.upper}
-        with replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+        if self._rows:
+            rows = RowMatrix(self._rows)
+            arrays |= {"row_start": rows.start, "row_site": rows.index, "row_value": rows.value}
+            arrays |= {"row_lower": rows.lower, "row_upper": rows.upper}
+        with replacing(self._path, durable) as file:
+            if self.size > IN_MEMORY:
+                self._pack(arrays, file)
+            else:  # zipfile seeks twice a member, which would take longer than a small solve
+                self._pack(arrays, memory := io.BytesIO())
+                file.write(memory.getbuffer())
+
+    def _pack(self, arrays: dict[str, Any], file: BinaryIO) -> None:
+        with zipfile.ZipFile(file, "w") as archive:
             for name, value in arrays.items():
                 array = np.asarray(value)
                 archive.writestr(
