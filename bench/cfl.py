@@ -73,7 +73,7 @@ def linear() -> None:
 
     done = table(("instance", "nodes", "seconds", "HiGHS, s", "SCIP, s", "ratio, at least"), rows())
     ratio = geometric_mean(row[-1] for row in done)
-    target(f"at least {ratio:.0f} times faster than the better of HiGHS and SCIP", ratio >= 10)
+    target(f"at least {ratio:.0f} times faster than the better peer (target: 10)", ratio >= 10)
 
 
 def squared() -> None:
@@ -92,7 +92,7 @@ def squared() -> None:
     peers = ("SCIP, perspective, s", "SCIP, plain, s", "ratio, at least")
     done = table(("instance", "nodes", "seconds", *peers), rows())
     ratio = min(row[-1] for row in done)
-    target(f"at least {ratio:.0f} times faster than SCIP on each, with exponent 2", ratio >= 100)
+    target(f"at least {ratio:.0f} times faster than SCIP on each (target: 100)", ratio >= 100)
 
 
 def scale() -> None:
