@@ -83,7 +83,7 @@ def certify(
     if len(pull):
         value += pull @ model.rows
         constant -= pull @ model.sides
-        size = pull @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1))
+        size = float(pull @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1)))
     constant -= 1e-13 * (size + abs(constant))
     box, sides = np.array((lower, upper, lower, lower)), np.full((2, len(value)), -np.inf)
     least = cover_sides(model.cover, value, box, goal - constant + 1e-12 * abs(goal), sides)

@@ -60,7 +60,7 @@ def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[f
             profit = work[0, k]
             work[0, kept], work[1, kept] = profit, work[1, k]
             kept += np.uint64(sign * (profit - pivot) > 0)
-        count = np.int64(kept)
+        count = np.int64(kept)  # type: ignore[assignment]
         if count == 0:
             break
         pivot = work[0, count // 2]
