@@ -82,7 +82,7 @@ def certify(
     constant, size = float(price.sum()), 0.0
     if len(pull):
         value += pull @ model.rows
-        constant -= pull @ model.sides
+        constant -= float(pull @ model.sides)
         size = float(pull @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1)))
     constant -= 1e-13 * (size + abs(constant))
     box, sides = np.array((lower, upper, lower, lower)), np.full((2, len(value)), -np.inf)
