@@ -111,6 +111,8 @@ def _options(table: Any, base: Path) -> dict[str, Any]:
     for name in given:
         if name in ("checkpoint", "checkpoint_every", "resume"):
             raise InputError(f"{name}: one checkpoint cannot serve many runs; each run is saved")
+        if name == "proof":
+            raise InputError("proof: one file cannot serve many runs; use `solve --proof` for each")
         if name in _KEYS:
             raise InputError(f"{name!r} belongs at the top of the plan, above every [table]")
         if name in ("set", "sweep", "problem"):
