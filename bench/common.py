@@ -22,7 +22,18 @@ DATA = Path(os.environ.get("QUADBNB_DATA", ROOT.parent / "shared" / "data"))
 RELEASED = "2a80b01"
 
 
+class MissingData(Exception):
+    pass
+
+
+def need(*names: str) -> None:
+    """Raise MissingData unless these files or folders of the public instances are there."""
+    if missing := [name for name in names if not (DATA / name).exists()]:
+        raise MissingData(f"{', '.join(missing)} not found in {DATA}; set QUADBNB_DATA")
+
+
 def reference(folder: str) -> list[dict[str, str]]:
+    need(f"{folder}/reference.csv")
     with open(DATA / folder / "reference.csv", newline="") as file:
         return list(csv.DictReader(file))
 
@@ -119,4 +130,7 @@ def main(sections: dict[str, Callable[[], None]]) -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in chosen:
         print(f"\n## {name}\n", flush=True)
-        sections[name]()
+        try:
+            sections[name]()
+        except MissingData as error:
+            print(f"Not run: {error}", flush=True)

@@ -1,9 +1,8 @@
 """Quadratic facility location: reference optima, root bounds, peers, scale and start-up."""
 
 import statistics
-import subprocess
-import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import common
@@ -127,16 +126,18 @@ def scale() -> None:
 
 
 def startup() -> None:
-    def seconds(*arguments: str) -> float:
-        command = [sys.executable, "-m", "quadbnb", *arguments]
-        runs = [
-            timed(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in "12345"
-        ]
-        return statistics.median(run[1] for run in runs)
-
-    whole, helping = seconds("solve", str(DATA / "ufl/squfl030-100.json")), seconds("--help")
-    table(("command", "seconds"), [("`solve squfl030-100.json`", whole), ("`--help`", helping)])
+    commands = {"solve": ("solve", DATA / "ufl/squfl030-100.json", "--quiet"), "help": ("--help",)}
+    trees = (common.ROOT, common.released_copy())
+    runs = {(name, tree): [] for name in commands for tree in trees}
+    for _ in range(10):  # in turn, so that a slow moment hits both; the first may compile
+        for (name, tree), seconds in runs.items():
+            run = partial(common.python_in, tree, "-m", "quadbnb", *commands[name])
+            seconds.append(timed(run)[1])
+    whole, before, helping, _ = medians = [statistics.median(own[1:]) for own in runs.values()]
+    rows = [("`solve squfl030-100.json`", *medians[:2]), ("`--help`", *medians[2:])]
+    table(("command", "seconds", "the released main's"), rows)
     target("the whole command in 2 s, and `--help` in 0.3 s", whole <= 2 and helping <= 0.3)
+    target(f"no slower than the released main ({whole / before:.2f})", whole <= 1.02 * before)
 
 
 if __name__ == "__main__":

@@ -34,6 +34,7 @@ if typing.TYPE_CHECKING:
     from heuristics.balanced.greedy import BalancedGreedy
     from quadbnb.bridges import CvxpySolver, PyomoSolver
     from quadbnb.checking import check
+    from quadbnb.compiling import compile as compile
     from quadbnb.experiments.outcome import Experiment, read_experiment
     from quadbnb.experiments.running import experiment
     from quadbnb.formats.cases import write_solution
@@ -70,6 +71,7 @@ _HOMES = {
     "relaxations.plugin": ("Bound",),
     "quadbnb.bridges": ("CvxpySolver", "PyomoSolver"),
     "quadbnb.checking": ("check",),
+    "quadbnb.compiling": ("compile",),
     "quadbnb.experiments.outcome": ("Experiment", "read_experiment"),
     "quadbnb.experiments.running": ("experiment",),
     "quadbnb.formats.cases": ("write_solution",),
@@ -84,6 +86,7 @@ _HOMES = {
     "relaxations.levelling.history": ("LevellingHistory", "levelling"),
 }
 
+# Not `compile`, which `import *` would put in the place of the built-in function.
 __all__ = [
     "Balanced",
     "BalancedGreedy",
@@ -146,4 +149,4 @@ def __getattr__(name: str) -> typing.Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "compile", "__version__"]

@@ -21,6 +21,7 @@ COMMANDS = {
     "generate": ("generate", "write a seeded random instance"),
     "experiment": ("experiment", "run instances against configurations, and tabulate"),
     "sensitivity": ("sensitivity", "bound the optimum as right-hand sides change"),
+    "compile": ("compiling", "compile the kernels ahead of their first use"),
     "list": ("listing", "show problems, relaxations, cuts, heuristics, rules and plugins"),
 }
 
@@ -33,8 +34,7 @@ class Parser(argparse.ArgumentParser):
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="quadbnb",
-        description="Proven optima for quadratic facility location, its 0-1 relatives, "
-        "and convex MINLP.",
+        description="Proven optima for quadratic facility location, its 0-1 relatives, and MINLP.",
     )
     parser.add_argument("-v", "--version", action="version", version=f"quadbnb {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -56,7 +56,10 @@ def _complain(message: object) -> None:
 def _run(argv: list[str]) -> int:
     arguments = None if "-AMPL" in argv else _parse(argv)
     from bnb.common import InputError, PluginError
+    from bnb.limits import compile_quietly
 
+    if getattr(arguments, "quiet", False):
+        compile_quietly()
     try:
         if arguments is None:
             from quadbnb import ampl

@@ -15,8 +15,9 @@ METHODS = {
     "Context": "rng",
     "Experiment": "plot table",
     "Expression": "T reshape shape sum",
-    "Model": "add binary continuous from_matrices integer maximise minimise value variables",
-    "Point": "bounds problem value variables",
+    "Model": "add binary continuous from_matrices integer maximise maximize minimise minimize "
+    "set_bounds set_rhs value variables",
+    "Point": "bounds duals problem reduced_costs rows tableau value variables",
     "QMST": "from_networkx tree",
     "Result": "from_dict save to_dict to_json",
     "Sensitivity": "plot points save to_dict to_json",
@@ -41,7 +42,7 @@ def signature(thing):
 
 
 def surface(capsys):
-    for name in qb.__all__:
+    for name in (*qb.__all__, "compile"):
         thing = getattr(qb, name)
         is_error = inspect.isclass(thing) and issubclass(thing, Exception)
         if name == "Status":
