@@ -131,7 +131,8 @@ def _objective_variable(program: Program, row: int, eligible: Bools) -> Definiti
 
 def _never_negative(program: Program, formula: Formula) -> bool:
     return (
-        interval(formula, program.lower, program.upper)[0] >= 0 or squares_of(formula) is not None
+        interval(formula, program.lower.tolist(), program.upper.tolist())[0] >= 0
+        or squares_of(formula) is not None
     )
 
 

@@ -60,7 +60,7 @@ def presolve(program: Program) -> Presolved:
         values = np.where(fixed, program.lower, 0.0)
         shares = np.where(program.integer, ROUNDING, FIXED_LEEWAY)
         slack += abs(program.matrix) @ np.abs(values * shares)
-        program = Substitution(values, 1.0 * ~fixed).program(program)
+        program = Substitution(values, np.where(fixed, 0.0, 1.0)).program(program)
         origin, gone = origin + values, gone | fixed
     bounds = program.lower + origin, program.upper + origin
     return Presolved(program, *bounds, origin, gone, find_residuals(program))
@@ -80,7 +80,7 @@ def eliminate(presolved: Presolved) -> Presolved:
 def _removable(program: Program, fixed: Bools) -> Bools:
     """All but those that would leave a term undefined, as y = 0 does in `x²/y`."""
     if fixed.any():
-        substitution = Substitution(np.where(fixed, program.lower, 0.0), 1.0 * ~fixed)
+        substitution = Substitution(np.where(fixed, program.lower, 0.0), np.where(fixed, 0.0, 1.0))
         for body in (program.nonlinear_objective, *program.nonlinear_rows.values()):
             for term in map(of_atom, body.atoms):
                 columns = list(term.columns)

@@ -84,7 +84,7 @@ def _take_incumbent(search: Search, header: Header) -> bool:
     source = header["found_by"] or "start"
     if header["format_version"] == 1 and problem.kind == "minlp":
         # It may lack the variables that the objective alone defines, or lean on a tolerance.
-        settled = problem.solution_at(problem.array(solution))  # type: ignore[attr-defined]
+        settled = problem.solution_at(problem.array(solution))
         return search.incumbent.consider(settled, source)
     search.incumbent.adopt(solution, source)
     return True
@@ -99,7 +99,7 @@ def _unsafe_pruning(search: Search, header: Header, arrays: Arrays) -> str | Non
 
     if arrays["bounds"][0] < context.cutoff:
         return "it was pruned to a wider gap than is asked for now"
-    inner: Any = context.problem.inner  # type: ignore[attr-defined]
+    inner: Any = context.problem.inner
     lower, upper = implied_bounds(inner.program)
     endless = np.isinf(upper - lower)
     endless[[definition.column for definition in inner.lifted.definitions]] = False

@@ -1,0 +1,36 @@
+"""Small models as users and other programs write them: each must be right within 10 s."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import common
+
+import quadbnb as qb
+
+GROUPS = ("numerics", "dialect", "forbidden-pairs")
+
+
+def is_right(result: qb.Result, known: dict[str, str]) -> bool:
+    if result.status != known["status"] or not known["optimum"]:
+        return result.status == known["status"]
+    optimum = float(known["optimum"])
+    return abs(result.objective - optimum) <= 1e-4 * abs(optimum)
+
+
+def group(name: str) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for known in common.reference("as-written"):
+            if known["group"] == name:
+                problem = qb.read(common.DATA / "as-written" / known["file"])
+                result = qb.solve(problem, time_limit=10)
+                ending = [result.options["relaxation"], result.status.value, result.nodes]
+                yield [known["file"], *ending, result.seconds, is_right(result, known)]
+
+    table = common.table(["file", "relaxation", "status", "nodes", "s", "right"], rows())
+    slowest = max(row[-2] for row in table)
+    common.target(f"all {len(table)} right, in {slowest:.2g} s at most", all(r[-1] for r in table))
+
+
+if __name__ == "__main__":
+    common.main({name: partial(group, name) for name in GROUPS})
