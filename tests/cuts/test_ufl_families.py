@@ -3,8 +3,8 @@ import pytest
 
 import quadbnb as qb
 from cuts.ufl import customer_cost
-from tests.relaxations.ufl.test_bounds import SCALES, instance
 from tests.support import RandomBranching, random_ufl, ufl_optimum
+from tests.support.ufl import SCALES, instance
 
 FAMILIES = ["vub", "customer-cost-single", "customer-cost", "arc-flow", "benders"]
 

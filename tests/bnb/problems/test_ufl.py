@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 
 import quadbnb as qb
-from tests.relaxations.ufl.test_bounds import CUBIC, with_matrices
 from tests.support import random_ufl
+from tests.support.ufl import CUBIC, with_matrices
 
 
 def test_values_by_hand():

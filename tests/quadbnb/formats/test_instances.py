@@ -9,6 +9,7 @@ import pytest
 import quadbnb as qb
 from bnb.files import replacing
 from quadbnb.sensitivities.ranges import question_of
+from tests.support.files import mutations
 
 OPENING, SERVICE = [7.0, 8.5], [[1.0, 2.0, 3.0], [4.0, 5.5, 6.0]]
 DATA = {"format_version": 1, "problem": "ufl", "opening_cost": OPENING, "service_cost": SERVICE}
@@ -86,27 +87,6 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, message):
     name, content = BAD[message]
     with pytest.raises(qb.InputError, match=f"{name}: .*{message}"):
         read(tmp_path, name, content())
-
-
-def mutations(content, count, seed=0):
-    rng = np.random.default_rng(seed)
-    words = [
-        b"",
-        b"-",
-        b"1e999",
-        b"nan",
-        b"[",
-        b"]",
-        b'"',
-        b"null",
-        b"9" * 30,
-        b"\xff",
-        b"{}",
-        b"0",
-    ]
-    for _ in range(count):
-        at = rng.integers(len(content))
-        yield content[:at] + words[rng.integers(len(words))] + content[at + rng.integers(6) :]
 
 
 LIBRARY = {

@@ -12,8 +12,9 @@ import pytest
 import quadbnb as qb
 from bnb.node import Node, follow
 from bnb.parallel.packing import pack_nodes, unpack_nodes
-from tests.quadbnb.formats.test_instances import mutations
 from tests.support import hard_ufl
+from tests.support.files import mutations
+from tests.support.longrun import RUNS
 
 HARD = hard_ufl()
 SLOW_RULE = """
@@ -49,26 +50,6 @@ def test_packed_nodes_keep_their_bounds_and_decisions():
         return node.id, node.bound, node.depth, str((lower, upper, decisions))
 
     assert list(map(meaning, unpack_nodes(arrays))) == list(map(meaning, nodes))
-
-
-def maximised_model():
-    rng, model = np.random.default_rng(0), qb.Model()
-    x = model.integer("x", 12, 0, 3)
-    model.add(rng.integers(20, 60, (3, 12)) @ x <= 333)
-    model.maximise(rng.integers(40, 60, 12) @ x - x @ x)
-    return model
-
-
-RUNS = {
-    "ufl": (hard_ufl, {}),
-    "ufl-benders": (lambda: hard_ufl(14, 30), {"relaxation": "benders"}),
-    "ufl-depth": (hard_ufl, {"node_selection": "depth-first"}),
-    "balanced": (lambda: qb.generate("balanced", sites=8, customers=20), {}),
-    "pmedian": (lambda: qb.generate("pmedian", sites=14, p=4), {"relaxation": "rlt"}),
-    "qap": (lambda: qb.generate("qap", size=8), {}),
-    "qmst": (lambda: qb.generate("qmst", vertices=8), {}),
-    "minlp": (maximised_model, {}),
-}
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -13,8 +13,8 @@ from bnb.reformulation.prepared import Prepared
 from quadbnb.assembly import Assembly
 from quadbnb.longrun import pools, run
 from quadbnb.options import Options
-from tests.quadbnb.longrun.test_checkpoints import RUNS
 from tests.support import hard_ufl
+from tests.support.longrun import RUNS
 
 HARD = hard_ufl(36, 90)
 KILL_ONCE = "os.path.exists({0!r}) or (open({0!r}, 'w'), os.kill(os.getpid(), signal.SIGKILL))"
