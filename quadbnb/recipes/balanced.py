@@ -5,6 +5,7 @@ from typing import Any
 from bnb.common import Solution
 from bnb.problems.balanced import Balanced
 from bnb.protocols import Heuristic
+from bnb.regions import Regions
 from heuristics.balanced.greedy import BalancedGreedy
 from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
 from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
@@ -45,6 +46,7 @@ RECIPE = Recipe(
             lambda context: _lagrangian(context.problem),
             blocks=("open", "assignment"),
             branching="native",
+            rules={"regions": lambda: Regions(lambda problem: problem.preference.T)},
         ),
         "nlp": RelaxationEntry(
             "the continuous model through Ipopt, for small cases",

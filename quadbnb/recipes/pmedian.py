@@ -28,7 +28,7 @@ RECIPE = Recipe(
     relaxations={
         "sdp": RelaxationEntry(
             "Pereira and Cunha's SDP with row-wise Benders cuts and triangle inequalities, by ADMM",
-            of_problem("relaxations.pmedian.semidefinite:strong_sdp"),
+            of_problem("relaxations.pmedian.semidefinite:StrongSdp"),
             blocks=("open",),
             branching="native",
             rules=_RULES,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.node import Changes, Child, Outcome, Subproblem
 from bnb.problems.pmedian import PMedian
 from relaxations.engines.sdp.program import lift_quadratic
 from relaxations.engines.sdp.relaxation import SdpRelaxation
@@ -40,9 +41,30 @@ def cardinality(problem: PMedian) -> Rows:
     return Rows.from_ranges(np.ones((1, problem.sites)), count, count)
 
 
-def strong_sdp(problem: PMedian) -> SdpRelaxation:
+class StrongSdp(SdpRelaxation):
     """Pereira and Cunha's (8) with row-wise Benders cuts and triangle inequalities."""
-    return SdpRelaxation(MedianObjective(problem), cardinality(problem), Strength())
+
+    def __init__(self, problem: PMedian) -> None:
+        super().__init__(MedianObjective(problem), cardinality(problem), Strength())
+        self._interaction = problem.quadratic - np.diag(problem.quadratic.diagonal())
+
+    def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
+        """On the site that explains most of the interaction cost in the covariance `Z - xx'`."""
+        state = outcome.warm_start
+        if state is None or not self._interaction.any():
+            return super().branch(node, outcome)
+        free, lifted = state.free, state.iterate.primal.astype(np.float64)
+        x = np.clip(lifted[0, 1:], 0.0, 1.0)
+        covariance = lifted[1:, 1:] - np.outer(x, x)
+        cost = (covariance @ self._interaction[np.ix_(free, free)] * covariance).sum(axis=1)
+        score = np.where((node.lower < node.upper)[free], np.abs(cost), -1.0)
+        best = int((score / np.maximum(x * (1 - x), 0.02)).argmax())
+        if score[best] < 0:
+            return None
+        return [
+            Child(Changes(int(free[best]), value, value), float(state.conditional[value, best]))
+            for value in ((1, 0) if x[best] >= 0.5 else (0, 1))
+        ]
 
 
 def weak_sdp(problem: PMedian) -> SdpRelaxation:

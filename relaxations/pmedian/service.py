@@ -16,7 +16,7 @@ from bnb.common import Bools, Floats
 from bnb.kernels import kernel
 from relaxations.engines.sdp.inequalities import Indices
 
-STEP = 4.0
+STEP = 7.0
 """The row-wise levels' step, in units of the penalty times p / (customers x sites)."""
 
 

@@ -6,14 +6,14 @@ import pytest
 import quadbnb as qb
 from bnb.algebra.rows import rows_of
 from relaxations.pmedian.closed_form import closed_form_bound
-from relaxations.pmedian.semidefinite import strong_sdp, weak_sdp
+from relaxations.pmedian.semidefinite import StrongSdp, weak_sdp
 from relaxations.pmedian.subgradient import SubgradientRelaxation, bounds_by_p
 from relaxations.pmedian.subgradient_kernel import _cheapest
 from tests.support import data_file
 from tests.support.pmedian import all_points, check_dive, random_pmedian
 
 
-@pytest.mark.parametrize("build", [strong_sdp, weak_sdp, SubgradientRelaxation])
+@pytest.mark.parametrize("build", [StrongSdp, weak_sdp, SubgradientRelaxation])
 @pytest.mark.parametrize("seed", range(36))
 def test_bounds_and_fixings_hold_under_random_branching(build, seed):
     problem, rng = random_pmedian(seed), np.random.default_rng(seed)
