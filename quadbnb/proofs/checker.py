@@ -52,7 +52,7 @@ def load(path: Any, keys: str, most_bytes: float = INF) -> Data:
     try:
         with zipfile.ZipFile(path) as archive:
             size, packed = sum(m.file_size for m in archive.infolist()), os.path.getsize(path)
-            bomb = most_bytes < INF and size > 2**26 + 100 * packed
+            bomb = most_bytes < INF and size > 2**26 + 20 * packed
             require(size <= most_bytes and not bomb, f"{path} is too large: {size:,} bytes")
             for member in archive.infolist():
                 key = member.filename.removesuffix(".npy")
@@ -261,35 +261,33 @@ def by_cover(value: Array, size: Array, need: float) -> tuple[float, Array]:
     return given[:, 0].min(), given
 
 
-def best_users(weight: Array, price: Array, load: float, capacity: float, room: float) -> float:
-    """The least `W²/capacity − 2W − Σ price` over sets of users that keep the load W in `room`."""
-    rate = 2 + price / weight
-    loads, costs = np.array([load]), np.array([load * (load / capacity - 2)])
-    best = costs[0]
-    for j in np.argsort(-rate):
-        more = np.maximum(rate[j] * capacity / 2 - loads, 0)  # the best load to add at this rate
-        hopeful = costs - more * (more / capacity) < best
-        loads, costs = loads[hopeful], costs[hopeful]
+def best_users(w: Array, price: Array, load: float, c: float, room: float, states: int) -> float:
+    """A bound on `W²/c − 2W − Σ price` over the sets of users that keep the load W within `room`.
+
+    The heaviest users are decided first, and a state is bounded as if the others could be split.
+    The result is exact to 1e-11·c unless more than so many `states` are hopeful at once.
+    """
+    order = np.argsort(-price / w)
+    w, gain = np.append(w[order], 0), np.append((2 * w + price)[order], 0)
+    rate = np.append(gain[:-1] / w[:-1], 0)
+    worthwhile = np.minimum(rate * c / 2, room)  # up to this load, more of the user pays
+    loads, costs, best = np.array([load]), np.array([load * (load / c - 2)]), INF
+    for j in np.argsort(-w, kind="stable"):
+        added, gained = np.append(0, w[:-1].cumsum()), np.append(0, gain[:-1].cumsum())
+        k = np.searchsorted(added[1:] - worthwhile[:-1], -loads, "right")  # so many fit whole
+        greedy = costs + added[k] * ((2 * loads + added[k]) / c) - gained[k]
+        piece = np.clip(worthwhile[k] - loads - added[k], 0, w[k])
+        saved = piece * (rate[k] - (2 * (loads + added[k]) + piece) / c)
+        bounds = greedy - np.where(piece > 0, saved, 0)
+        best = min(best, greedy.min(), np.sort(bounds)[states:].min(initial=INF))
+        loads, costs = (part[bounds < best - 1e-11 * c] for part in (loads, costs))
         if not len(loads):
             break
-        fit = loads + weight[j] <= room
-        added = (costs + weight[j] * ((2 * loads + weight[j]) / capacity - 2) - price[j])[fit]
-        loads, costs = frontier(np.append(loads, loads[fit] + weight[j]), np.append(costs, added))
-        best = min(best, costs[-1])
-    return float(best)
-
-
-def split_users(weight: Array, price: Array, load: float, capacity: float, room: float) -> float:
-    """A quick bound on `best_users`, from a price θ on the load, as if users could be split."""
-    order = np.argsort(-price / weight)
-    loads = load + weight[order].cumsum()
-    rates = np.minimum(
-        2 + (price / weight)[order], np.where(loads > room, INF, 2 * loads / capacity)
-    )
-    theta = min(np.fmax.reduce(rates, initial=2 * load / capacity), LARGEST)
-    most, rest = min(theta * capacity / 2, room), np.minimum((theta - 2) * weight - price, 0).sum()
-    error = (len(weight) + 9) * EPS * (theta + 2) * (2 * room + weight.sum())
-    return float(most * (most / capacity - theta) + (theta - 2) * load + rest - error)
+        fit = loads + w[j] <= room
+        taken = (costs + w[j] * ((2 * loads + w[j]) / c) - gain[j])[fit]
+        loads, costs = frontier(np.append(loads, loads[fit] + w[j]), np.append(costs, taken))
+        w[j] = gain[j] = 0
+    return float(best - 1e-11 * c)
 
 
 def on_sphere(p: Array, e: Array, e_size: Array, ones: float, share: float) -> Array:
@@ -433,13 +431,14 @@ class Checker:
         capacity, unsettled = self.instance.capacity, (part.lower < part.upper)[self.sites :]
         (pairs, load), price = self.choices(part), price * unsettled
         pulls = np.append(pulls[0] + capacity.sum() * (1 - self.share), pulls[1:])
-        for method in (split_users, best_users):
+        for states in (0, MOST_STATES // 3):  # the quick bound may be enough
             value = -8 * self.share * capacity
             for i, users in zip(np.flatnonzero(part.allowed), pairs & unsettled, strict=True):
                 w, paid = self.cost[i, users], price[users]
                 worth = w * (2 - w / capacity[i]) + paid > 0
-                value[i] += method(w[worth], paid[worth], load[i], capacity[i], self.room[i])
-                value[i] -= 2 * self.share * abs(paid[worth]).sum()
+                w, paid = w[worth], paid[worth]
+                value[i] += best_users(w, paid, load[i], capacity[i], self.room[i], states)
+                value[i] -= 2 * self.share * abs(paid).sum()
             if (found := self.choose(part, price, value, pulls))[0] >= self.goal:
                 break
         return found
@@ -557,6 +556,8 @@ class Checker:
             return False
         q = self.cost[part.allowed > 0]  # at last, the prices that hold if all these sites open
         price = q.min(axis=0) if self.instance.exponent == 1 else 2 / (1 / q).sum(axis=0)
+        if self.instance.kind == "balanced":  # these serve once every user is settled
+            price = np.full_like(price, -2 * self.room.max())
         bound = self.priced(part, price, np.zeros(self.sites), np.zeros(1 + self.sites))[0]
         require(bound >= self.goal, f"node {node} is not shown to reach the bound {self.claim!r}")
         return True
