@@ -19,9 +19,10 @@ class _Walk(NamedTuple):
     best: Ints
     until: Ints  # until[i, p]: the move after which item i may go back to location p
     costs: Floats  # of `current` and `best`, relative to the start
+    work: Floats
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath={"contract"}, _nrt=False)
 def _walk(A: Floats, B: Floats, G: Floats, walk: _Walk, first: int, tenures: Ints) -> None:
     """One move for each pair of tenures. A and B have zero diagonals.
 
@@ -29,9 +30,9 @@ def _walk(A: Floats, B: Floats, G: Floats, walk: _Walk, first: int, tenures: Int
     exchanging items r and s, in locations a and b, changes the total by
     `G[r,b] + G[s,a] − G[r,a] − G[s,b] + (A[r,s] + A[s,r]) (B[a,b] + B[b,a])`.
     """
-    p, best, until, costs = walk
+    p, best, until, costs, work = walk
     n = len(p)
-    towards, away = np.empty(n), np.empty(n)
+    towards, away = work[0], work[1]
     for move in range(first, first + len(tenures)):
         stale, record = move - 5 * n * n, costs[1] - costs[0]
         least, urgent, u, v = np.inf, False, -1, -1
@@ -41,7 +42,7 @@ def _walk(A: Floats, B: Floats, G: Floats, walk: _Walk, first: int, tenures: Int
                 b = p[s]
                 change = G[r, b] + G[s, a] - G[r, a] - G[s, b]
                 change += (A[r, s] + A[s, r]) * (B[a, b] + B[b, a])
-                freed = min(until[r, b], until[s, a])
+                freed = until[r, b] if until[r, b] < until[s, a] else until[s, a]
                 if change < record or freed < stale:
                     if change < least or not urgent:
                         least, urgent, u, v = change, True, r, s
@@ -93,7 +94,7 @@ class Tabu(RestartedSearch):
         flow, distance, size = self.flow, self.distance, len(self.flow)
         start = _round(guide.reshape(size, size))
         until = -context.rng.permutation(size * size).reshape(size, size) - 1
-        walk = _Walk(start, start.copy(), until, np.zeros(2))
+        walk = _Walk(start, start.copy(), until, np.zeros(2), np.empty((2, size)))
         moves, step = int(effort * min(size**3, _MOST / size**2)) + size, _SLICE // size**2 + 1
         for first in range(0, moves, step):
             if context.deadline.expired():

@@ -53,13 +53,12 @@ class _Walk(NamedTuple):
     costs: Floats  # of `used` and `best`, relative to the start
 
 
-@kernel
-def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints) -> None:
+@kernel(_nrt=False)
+def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints, degree: Ints) -> None:
     """Root the tree by peeling leaves: each vertex's edge to its parent, and when it came off."""
     n = len(upward)
-    degree = np.zeros(n, np.int64)
     for vertex in range(n):
-        upward[vertex], order[vertex] = 0, n
+        upward[vertex], order[vertex], degree[vertex] = 0, n, 0
     for e in range(len(ends)):
         if used[e]:
             for side in range(2):
@@ -77,17 +76,19 @@ def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints) -> None:
             upward[vertex] ^= e
 
 
-@kernel
-def _walk(ends: Ints, n: int, P: Floats, g: Floats, walk: _Walk, first: int, tenures: Ints) -> None:
+@kernel(_nrt=False)
+def _walk(
+    ends: Ints, work: Ints, P: Floats, g: Floats, walk: _Walk, first: int, tenures: Ints
+) -> None:
     """One move for each pair of tenures.
 
     `g[e]` is edge e's cost with the present tree, so bringing in e for an edge f on the cycle that
     it closes changes the total by `g[e] − g[f] − P[e, f]`.
     """
     used, best, until, costs = walk
-    upward, order = np.empty(n, np.int64), np.empty(n, np.int64)
+    upward, order, degree = work[0], work[1], work[2]
     for move in range(first, first + len(tenures)):
-        _hang(ends, used, upward, order)
+        _hang(ends, used, upward, order, degree)
         least, record, entering, leaving = np.inf, costs[1] - costs[0], -1, -1
         for e in range(len(ends)):
             a, b = ends[e, 0], ends[e, 1]
@@ -97,7 +98,7 @@ def _walk(ends: Ints, n: int, P: Floats, g: Floats, walk: _Walk, first: int, ten
                 f = upward[a]
                 a = ends[f, 0] + ends[f, 1] - a
                 change = g[e] - g[f] - P[e, f]
-                if change < least and (change < record or max(until[e], until[f]) < move):
+                if change < least and (change < record or until[e] < move > until[f]):
                     least, entering, leaving = change, e, f
         if entering < 0:
             continue
@@ -130,11 +131,11 @@ class Exchange(RestartedSearch):
         per_move = int(size * problem.vertices**0.5)  # cycles have about √n edges
         moves = int(effort * min(2 * size * problem.count, _MOST / per_move)) + problem.count
         longest = [problem.count // 2 + 2, min(problem.count, (size - problem.count) // 2) + 3]
-        step = _SLICE // per_move + 1
+        step, work = _SLICE // per_move + 1, np.empty((3, problem.vertices), np.int64)
         for first in range(0, moves, step):
             if context.deadline.expired():
                 break
             cost = problem.single_cost + penalty + self.pair @ used
             tenures = context.rng.integers(1, longest, (min(step, moves - first), 2))
-            _walk(problem.edges, problem.vertices, self.pair, cost, walk, first, tenures)
+            _walk(problem.edges, work, self.pair, cost, walk, first, tenures)
         return {"edges": np.flatnonzero(walk.best).tolist()}

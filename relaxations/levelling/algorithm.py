@@ -14,7 +14,7 @@ import numpy as np
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
-from relaxations.levelling.split import Split, Splitting, allowance, bounded, no_split
+from relaxations.levelling.split import NO_SPLIT, Split, Splitting, allowance, bounded
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 200, 6
 _LEVEL = 1e-8  # the root goes on until its bound is this close to the limit, relatively
@@ -99,7 +99,7 @@ class LevellingRelaxation(Splitting):
         x = everyone.copy()
         x[problem.taken] = x[problem.columns[last.chosen]] = 1.0
         everyone[problem.columns] = last.u
-        split = no_split()
+        split = NO_SPLIT
         if problem.count and last.bound - slack < node.cutoff:
             split = problem.split(last.f, problem.constant - slack, node.cutoff, node.deadline)
         return bounded(last.bound - slack, x, everyone if self.level else None, split)

@@ -1,14 +1,16 @@
-"""What the two smoothed RLT ascents share: their schedule, and the loop that slices them."""
+"""What the two smoothed RLT ascents share: their schedule, and the loop that follows it."""
 
-from abc import abstractmethod
-from typing import Any, NamedTuple
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bnb.common import Floats
-from bnb.node import Outcome, Subproblem
-from relaxations.levelling.split import Split, Splitting, bounded, no_split
+from bnb.limits import Deadline
+from bnb.node import Outcome, Subproblem, Verdict
+from relaxations.levelling.split import NO_SPLIT, Split, Splitting, bounded
 
 COLDEST = 1e-25
 """The least temperature, on data scaled to at most one."""
@@ -31,67 +33,62 @@ class Schedule(NamedTuple):
     """What cooling may yet gain, in units of T·K²."""
     warm_up: int = 0
     """Do not give up within so many sweeps."""
-
-
-class Progress(NamedTuple):
-    """What a compiled slice returns. `x` and `warm_start` are empty where nobody needs them."""
-
-    bound: float
-    x: Floats
-    warm_start: Any
-    split: Split
-    finished: bool
+    lead: float = 0.0
+    """If not zero, a warm start is swept before its first check, from this temperature."""
 
 
 class Multipliers(NamedTuple):
-    """Where an ascent ended. `free` lists what was free then, which indexes `values`."""
+    """Where an ascent ended. `free` says what was free then, which indexes `values`."""
 
     values: np.ndarray
     free: np.ndarray
-    temperature: float
 
 
-COLD = Multipliers(np.zeros(0, np.float32), np.zeros(0, np.int64), 0.0)
+Heat = tuple[float, float, float, float]
+"""The temperature, the least that it falls to, its factor after each sweep, and the momentum."""
 
 
-class Course(NamedTuple):
-    """How far an ascent has come: its best and last bounds, and the best value that it knows."""
-
-    best: float
-    last: float
-    known: float
-    temperature: float
-    sweeps: int
+class OutOfTime(Exception):
+    """The deadline came in the middle of a pass."""
 
 
-@register_jitable
-def settled(bound: float, x: Floats) -> Progress:
-    """The answer for a node that needs no children and no warm start."""
-    nothing = Multipliers(np.zeros(0, np.float32), np.zeros(0, np.int64), 0.0)
-    return Progress(bound, x, nothing, no_split(), True)
+class Ascent(ABC):
+    """One node's multipliers. A pass over them goes through `rows`, in slices if it is long."""
 
+    ones: int
+    """K: how many of the free elements a solution has."""
+    rows: int
+    terms: int
+    """The number of pair terms in a pass."""
+    linear: bool
+    """Whether the first bound is exact already."""
+    deadline: Deadline
 
-@register_jitable
-def review(
-    course: Course, plan: Schedule, bound: float, value: float, ones: int, resume: bool
-) -> tuple[Course, bool]:
-    """Take in a check's bound and solution value. True if more sweeps would be in vain."""
-    best, known, T = max(course.best, bound), min(course.known, value), course.temperature
-    hope = max(bound - course.last, 0.0) * plan.patience + plan.heat * T * ones * ones
-    hopeless = plan.patience > 0 and hope < known - bound and course.sweeps > plan.warm_up
-    done = hopeless or value - best <= 1e-12 * abs(value)
-    if course.sweeps == 0 and not resume:
-        T = plan.start * (known - best) / ones**2 if ones else T
-    return Course(best, bound, known, T, course.sweeps), done
+    def slices(self) -> Iterable[tuple[int, int]]:
+        return ((0, self.rows),) if self.terms <= _SLICE else self._watched_slices()
 
+    def _watched_slices(self) -> Iterator[tuple[int, int]]:
+        step = max(1, self.rows * _SLICE // self.terms)
+        for first in range(0, self.rows, step):
+            if self.deadline.expired():
+                raise OutOfTime
+            yield first, min(first + step, self.rows)
 
-@register_jitable
-def cool(course: Course, plan: Schedule, ones: int) -> tuple[Course, float, float]:
-    """The course after one more sweep, and that sweep's temperature and momentum."""
-    best, last, known, T, sweeps = course
-    T = max(T, COLDEST)
-    cooler = max(T * plan.cooling, min(T, plan.floor * (known - best) / ones**2))
-    return Course(best, last, known, cooler, sweeps + 1), T, plan.momentum if sweeps > 1 else 0.0
+    @abstractmethod
+    def check(self) -> tuple[float, float, float]:
+        """The multipliers' bound, what rounding may have added to it, and its solution's value."""
+
+    @abstractmethod
+    def sweep(self, first: int, last: int, done: int, count: int, heat: Heat) -> None:
+        """`count` sweeps after `done` others, or with a slice of the rows that part of one."""
+
+    @abstractmethod
+    def point(self, whole: bool) -> Floats:
+        """The smoothed x, or with `whole` the solution of the last check."""
+
+    @abstractmethod
+    def split(self, bound: float, best: float, cutoff: float) -> tuple[Multipliers, Split]:
+        """The warm start and children, given the last and best bounds and the unscaled cutoff."""
 
 
 def power_of_two_above(size: float) -> float:
@@ -100,36 +97,69 @@ def power_of_two_above(size: float) -> float:
 
 
 class CoolingRelaxation(Splitting):
-    """Runs a compiled ascent in slices, each from the multipliers of the last."""
+    """Alternates sweeps, at a temperature that follows the gap, with checks of their bound."""
 
     root: Schedule
     """Runs close to the limit: the root's bound is reported, and all others start from it."""
     inner: Schedule
     """Runs only while the node may yet be pruned."""
-    terms: int
-    """The number of pair terms in a sweep at the root."""
+    unit: float
+    """The ascent's costs are in this unit."""
 
     @abstractmethod
-    def ascend(self, node: Subproblem, warm: Multipliers, plan: Schedule, resume: bool) -> Progress:
-        """At most `plan.sweeps` sweeps. With `resume`, go on at the warm start's temperature."""
+    def begin(self, node: Subproblem, warm: Multipliers | None) -> Ascent | Outcome:
+        """The node's ascent, or its outcome if nothing is free."""
 
     def solve(self, node: Subproblem) -> Outcome:
         plan = self.root if node.depth == 0 and not node.probing else self.inner
-        warm = COLD if node.warm_start is None or node.retry else node.warm_start
-        most = max(1, _SLICE // self.terms)
-        if most >= plan.sweeps:
-            progress = self.ascend(node, warm, plan, False)
-            bound = progress.bound
-        else:
-            every = min(most, plan.check_every)
-            short = plan._replace(sweeps=most, check_every=every, warm_up=min(every, plan.warm_up))
-            bound = -np.inf
-            for done in range(0, plan.sweeps, most):
-                progress = self.ascend(node, warm, short, done > 0)
-                warm = progress.warm_start
-                bound = max(bound, progress.bound) if len(progress.x) else progress.bound
-                if progress.finished or node.deadline.expired():
+        ascent = self.begin(node, None if node.retry else node.warm_start)
+        if isinstance(ascent, Outcome):
+            return ascent
+        unit, scale, cutoff = self.unit, ascent.ones**2, node.cutoff
+        best, last, known, T, sweeps = -math.inf, -math.inf, cutoff / unit, 0.0, 0
+        try:
+            if plan.lead and node.warm_start is not None and 0 < cutoff - node.bound < math.inf:
+                gap = (cutoff - node.bound) / unit / scale
+                T, floor = plan.lead * gap + COLDEST, plan.floor * gap + COLDEST
+                sweeps = _sweep(ascent, plan, 0, T, floor)
+                T = max(T * plan.cooling**sweeps, floor)
+            while True:
+                bound, slack, value = ascent.check()
+                if not -math.inf < bound < math.inf:
+                    return Outcome(Verdict.INFEASIBLE if bound == math.inf else Verdict.FAILED)
+                bound -= slack
+                best, known = bound if bound > best else best, value if value < known else known
+                if best * unit >= cutoff:
+                    return Outcome(Verdict.BOUNDED, best * unit)
+                if plan.patience and sweeps > plan.warm_up:
+                    hope = max(bound - last, 0.0) * plan.patience + plan.heat * T * scale
+                    if hope < known - bound:
+                        break
+                tight = value - best <= 1e-12 * abs(value) or known - best <= 2 * slack
+                if tight or ascent.linear or sweeps >= plan.sweeps:
                     break
-        x = progress.x if len(progress.x) == len(node.lower) else None
-        warm = progress.warm_start
-        return bounded(bound, x, warm if len(warm.free) else None, progress.split)
+                if node.deadline.expired():
+                    break
+                gap, last = (known - best) / scale, bound
+                T = T if sweeps else plan.start * gap + COLDEST
+                floor = T if plan.floor * gap > T else plan.floor * gap + COLDEST
+                count = _sweep(ascent, plan, sweeps, T, floor)
+                T, sweeps = max(T * plan.cooling**count, floor), sweeps + count
+            x = ascent.point(sweeps == 0 or value * unit < cutoff)
+            return bounded(best * unit, x, *ascent.split(bound, best, cutoff))
+        except OutOfTime:
+            return bounded(best * unit, None, None, NO_SPLIT)
+
+
+def _sweep(ascent: Ascent, plan: Schedule, done: int, T: float, floor: float) -> int:
+    """Run the sweeps up to the next check, and count them."""
+    count = plan.check_every
+    if count * ascent.terms <= _SLICE:
+        ascent.sweep(0, ascent.rows, done, count, (T, floor, plan.cooling, plan.momentum))
+        return count
+    count = min(count, max(4, 4 * _SLICE // ascent.terms))
+    for number in range(count):
+        heat = max(T * plan.cooling**number, floor), floor, plan.cooling, plan.momentum
+        for first, last in ascent.slices():
+            ascent.sweep(first, last, done + number, 1, heat)
+    return count

@@ -3,18 +3,26 @@
 The assignment and tree bounds work on rows of ten to thirty numbers, too short for the loop
 vectoriser to pay. These operations name LLVM's portable vector type directly, and LLVM maps it to
 the registers of whatever processor it runs on. `+`, `-`, `*` and `/` work lane by lane, and a plain
-number on either side stands for itself in every lane. Nothing here can be called from Python.
+number on either side stands for itself in every lane. They cannot be called from Python.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 16
 _ALIGNMENT = 64
@@ -105,39 +113,40 @@ def widen(_: Any, lanes: Any) -> Any:
     return Lanes(types.float64)(lanes), emit
 
 
-def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
-        lanes = left if isinstance(left, Lanes) else right
+def _lanewise(function: Any, combine: Callable[[Any, Any, Any], Any]) -> None:
+    """Give a function of two arguments its meaning where either is lanes."""
 
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            first = _spread(context, builder, arguments[0], left, lanes)
-            return combine(builder, first, _spread(context, builder, arguments[1], right, lanes))
+    @type_callable(function)
+    def _(_context: Any) -> Any:
+        return lambda left, right: next((k for k in (left, right) if isinstance(k, Lanes)), None)
 
-        return lanes(left, right), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = (
+            _spread(context, builder, value, kind, signature.return_type)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        )
+        return combine(builder, left, right)
 
-    return operation
-
-
-def _define(symbol: Any, instruction: str) -> None:
-    operation = _lanewise(
-        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
-    )
-
-    @overload(symbol)
-    def _(left: Any, right: Any) -> Any:
-        def apply(left: Any, right: Any) -> Any:
-            return operation(left, right)
-
-        return apply if isinstance(left, Lanes) or isinstance(right, Lanes) else None
+    for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+        lower_builtin(function, *kinds)(emit)
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
-lesser = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-greater = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+def lesser(left: Any, right: Any) -> Any:
+    """The minimum in each lane."""
+    raise TypeError("lanes exist only inside kernels")
+
+
+def greater(left: Any, right: Any) -> Any:
+    """The maximum in each lane."""
+    raise TypeError("lanes exist only inside kernels")
+
+
+_lanewise(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
+_lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=["contract"]))
+_lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=["contract"]))
+_lanewise(lesser, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_lanewise(greater, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
@@ -190,15 +199,37 @@ def rough_log2(_: Any, lanes: Any) -> Any:
     return lanes(lanes), emit
 
 
-@register_jitable
 def padded(count: int) -> int:
     """`count`, rounded up to whole sets of lanes."""
     return (count + WIDTH - 1) // WIDTH * WIDTH
 
 
-@register_jitable
-def aligned_zeros(size: int, dtype: Any) -> np.ndarray:
-    """A flat array of zeros that starts on a cache line, so that no load straddles two."""
-    block = np.zeros(size + WIDTH, dtype)
-    start = (-np.int64(block.ctypes.data)) % _ALIGNMENT // block.itemsize
-    return block[start : start + size]
+class Workspace:
+    """Arrays that one node after another uses. `layout` gives their shapes and types by size.
+
+    Each starts on a cache line, so that no load straddles two.
+    """
+
+    def __init__(self, layout: Callable[..., Sequence[tuple[tuple[int, ...], Any]]]) -> None:
+        self._layout = layout
+        self._memory = np.zeros(0, np.uint8)
+        self._known: dict[tuple[int, ...], tuple[np.ndarray, list[np.ndarray]]] = {}
+
+    def zeros(self, *sizes: int) -> list[np.ndarray]:
+        """They take the place of the last call's."""
+        if sizes in self._known:
+            used, arrays = self._known[sizes]
+            used.fill(0)
+            return arrays
+        places, end = [], 0
+        for shape, dtype in self._layout(*sizes):
+            places.append((shape, dtype, end))
+            end += -(-math.prod(shape) * np.dtype(dtype).itemsize // _ALIGNMENT) * _ALIGNMENT
+        if end > len(self._memory):
+            block = np.zeros(end + _ALIGNMENT, np.uint8)
+            self._memory, self._known = block[-block.ctypes.data % _ALIGNMENT :], {}
+        else:
+            self._memory[:end] = 0
+        arrays = [np.ndarray(shape, dtype, self._memory, at) for shape, dtype, at in places]
+        self._known[sizes] = self._memory[:end], arrays
+        return arrays

@@ -1,11 +1,11 @@
 """How the assignment, tree and oracle bounds hand their fixings and children to the driver."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bnb.common import Floats, Ints
 from bnb.kernels import kernel
@@ -17,26 +17,21 @@ class Split(NamedTuple):
 
     fixed: Ints
     fixed_to: Floats
-    columns: Ints
-    values: Floats
-    bounds: Floats
+    children: list[tuple[int, float, float]]
+    """A column, its value, and the bound with that."""
     discarded: float
 
 
-@kernel
-def no_split() -> Split:
-    """For a node with nothing below the cutoff, or with no more than the point returned."""
-    whole, real = np.zeros(0, np.int64), np.zeros(0)
-    return Split(whole, real, whole, real, real, np.inf)
+_WHOLE, _REAL = np.zeros(0, np.int64), np.zeros(0)
+NO_SPLIT = Split(_WHOLE, _REAL, [], math.inf)
+"""For a node with nothing below the cutoff, or with no more than the point returned."""
 
 
-@register_jitable
 def allowance(terms: int, size: float) -> float:
     """What rounding can add to sums of `terms` numbers, nested twice, of this total size."""
     return (terms + 8) * 2.0**-51 * size
 
 
-@kernel
 def split_in_two(
     columns: Ints, inside: Floats, outside: Floats, priority: Floats, cutoff: float
 ) -> Split:
@@ -45,33 +40,41 @@ def split_in_two(
     If an element is fixed into the solution, the only child is this node again, now smaller.
     """
     fixed, fixed_to = np.empty(len(columns), np.int64), np.empty(len(columns))
-    count, pick, forced = 0, -1, -1
-    discarded = np.inf
+    count, pick, discarded = _settle(columns, inside, outside, priority, cutoff, fixed, fixed_to)
+    column, within, without = columns.item(pick), inside.item(pick), outside.item(pick)
+    if min(within, without) >= cutoff:
+        return NO_SPLIT._replace(discarded=min(within, without))
+    children = [(column, 1.0, within), (column, 0.0, without)]
+    if max(within, without) >= cutoff:
+        del children[1 if within < cutoff else 0]
+    return Split(fixed[:count].copy(), fixed_to[:count].copy(), children, discarded)
+
+
+@kernel(_nrt=False)
+def _settle(
+    columns: Ints,
+    inside: Floats,
+    outside: Floats,
+    priority: Floats,
+    cutoff: float,
+    fixed: Ints,
+    fixed_to: Floats,
+) -> tuple[int, int, float]:
+    """How many elements are fixed, the one to go on with, and the least bound of what is lost."""
+    count, pick, forced, discarded = 0, -1, -1, np.inf
     for e in range(len(columns)):
-        if min(inside[e], outside[e]) >= cutoff:
-            empty = no_split()
-            bound = min(inside[e], outside[e])
-            return Split(
-                empty.fixed, empty.fixed_to, empty.columns, empty.values, empty.bounds, bound
-            )
-        if max(inside[e], outside[e]) >= cutoff:
-            discarded = min(discarded, max(inside[e], outside[e]))
+        if inside[e] >= cutoff or outside[e] >= cutoff:
+            if inside[e] >= cutoff and outside[e] >= cutoff:
+                return 0, e, discarded
+            lost = inside[e] if inside[e] >= cutoff else outside[e]
+            discarded = lost if lost < discarded else discarded
             fixed[count], fixed_to[count] = columns[e], outside[e] >= cutoff
             count += 1
             if outside[e] >= cutoff and (forced < 0 or inside[e] > inside[forced]):
                 forced = e
         elif pick < 0 or priority[e] > priority[pick]:
             pick = e
-    children = 2
-    if forced >= 0 or pick < 0:
-        pick, children = max(forced, 0), 1
-    values, bounds = np.empty(children), np.empty(children)
-    values[0] = children == 2 or inside[pick] < cutoff
-    bounds[0] = inside[pick] if values[0] else outside[pick]
-    if children == 2:
-        values[1], bounds[1] = 0.0, outside[pick]
-    picks = np.full(children, columns[pick])
-    return Split(fixed[:count].copy(), fixed_to[:count].copy(), picks, values, bounds, discarded)
+    return count, forced if forced >= 0 else pick if pick >= 0 else 0, discarded
 
 
 @dataclass(slots=True, eq=False)
@@ -99,11 +102,8 @@ class Splitting:
     def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
         if not isinstance(outcome, SplitOutcome) or (split := outcome.split) is None:
             return None
-        children = zip(
-            split.columns.tolist(), split.values.tolist(), split.bounds.tolist(), strict=True
-        )
         return [
             Child(Changes(column, value, value), bound)
-            for column, value, bound in children
+            for column, value, bound in split.children
             if node.lower[column] <= value <= node.upper[column]
         ]

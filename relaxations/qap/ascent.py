@@ -11,14 +11,12 @@ satisfies its equation: matrix scaling, with momentum. A sweep takes no k⁴ mem
 branches. It runs in single precision and proves nothing: `certificate.py` does that.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numba.extending import register_jitable
 
+from bnb.kernels import kernel
+from relaxations.levelling.cooling import Heat
 from relaxations.levelling.lanes import (
     WIDTH,
-    aligned_zeros,
     greater,
     lean,
     lesser,
@@ -29,50 +27,20 @@ from relaxations.levelling.lanes import (
     store,
     total_of,
 )
-from relaxations.qap.reduction import Reduced
 
 _STEP = 0.55
 _FAR = 1e18  # a cost that rules a pair out, on data scaled to at most one
 _FLOOR, _CEILING = -90.0, 30.0  # exponents are kept where sums of powers fit a float32
 
 
-class Ascent(NamedTuple):
-    """The multipliers of one node, and their working space. The last axis is padded to lanes."""
-
-    dual: np.ndarray  # a and b
-    velocity: np.ndarray
-    sums: np.ndarray  # the left sides of their equations
-    crossed: np.ndarray  # crossed[i, p, q] = b[i, q, p]
-    tables: np.ndarray  # k × k each, named below
-    x: np.ndarray
-    price: np.ndarray  # multipliers of "each location is used once"
-
-
-DISTANCE, REVERSE, LINEAR, ALLOWED, OFF_DIAGONAL, LOG_X = range(6)
-
-
-@register_jitable
-def begin(qap: Reduced) -> Ascent:
-    """Zero multipliers."""
-    k, width = qap.linear.shape
-    block = aligned_zeros((7 * k + 8) * k * width, np.float32).reshape(7 * k + 8, k, width)
-    tables = block[7 * k : 7 * k + 6]
-    for s in range(k):
-        for t in range(k):
-            tables[DISTANCE, s, t] = qap.distance[s, t]
-            tables[REVERSE, s, t] = qap.reverse[s, t]
-            tables[OFF_DIAGONAL, s, t] = s != t
-            if qap.linear[s, t] < np.inf:
-                tables[LINEAR, s, t] = qap.linear[s, t]
-                tables[ALLOWED, s, t] = 1.0
-    stacks = block[: 6 * k].reshape(3, 2, k, k, width)
-    crossed, x, price = block[6 * k : 7 * k], block[7 * k + 6], block[7 * k + 7, 0]
-    return Ascent(stacks[0], stacks[1], stacks[2], crossed, tables, x, price)
+# The k × k tables, whose last axis is padded to lanes as in all the arrays here. PRICE has one row:
+# the multipliers of "each location is used once".
+DISTANCE, REVERSE, LINEAR, ALLOWED, OFF_DIAGONAL, LOG_X, X, PRICE = range(8)
 
 
 @lean
 def cross(dual: np.ndarray, crossed: np.ndarray) -> None:
-    """Refresh the transposed multipliers, which also rule out two items in one location."""
+    """`crossed[i, p, q] = b[i, q, p]`, which also rules out two items in one location."""
     k = len(crossed)
     for j in range(k):
         for p in range(k):
@@ -82,12 +50,20 @@ def cross(dual: np.ndarray, crossed: np.ndarray) -> None:
 
 
 @lean
-def _add_up(flow: np.ndarray, state: Ascent, T: float) -> None:
-    """The sums of y over p and over i."""
-    dual, _, sums, crossed, tables, x, _ = state
-    k, width = x.shape
+def _add_up(
+    flow: np.ndarray,
+    dual: np.ndarray,
+    sums: np.ndarray,
+    crossed: np.ndarray,
+    tables: np.ndarray,
+    first: int,
+    last: int,
+    T: float,
+) -> None:
+    """The sums of y over p and over i, for a range of j."""
+    _, k, width = tables.shape
     coldness = splat(np.float32(1 / T))
-    for j in range(k):
+    for j in range(first, last):
         for q in range(0, width, WIDTH):
             for p in range(k):
                 store(sums, (1, j, p, q), 0.0)
@@ -109,15 +85,15 @@ def _add_up(flow: np.ndarray, state: Ascent, T: float) -> None:
 
 
 @lean
-def _balance(state: Ascent, rate: float) -> None:
+def _balance(tables: np.ndarray, rate: float) -> None:
     """Scale `2^LOG_X` towards a doubly stochastic x, and keep the columns' factors as prices."""
-    tables, x, price = state.tables, state.x, state.price
-    k, width = x.shape
+    _, k, width = tables.shape
     for _ in range(2):
         for j in range(k):
             largest = tables[LOG_X, j, 0]
             for q in range(k):
-                largest = max(largest, tables[LOG_X, j, q])
+                if tables[LOG_X, j, q] > largest:
+                    largest = tables[LOG_X, j, q]
             mass = splat(np.float32(0.0))
             for q in range(0, width, WIDTH):
                 mass = mass + rough_exp2(greater(load(tables, (LOG_X, j, q)) - largest, _FLOOR))
@@ -128,29 +104,34 @@ def _balance(state: Ascent, rate: float) -> None:
             mass = splat(np.float32(0.0))
             for j in range(k):
                 share = rough_exp2(greater(load(tables, (LOG_X, j, q)), _FLOOR))
-                store(x, (j, q), share)
+                store(tables, (X, j, q), share)
                 mass = mass + share
             shift = rough_log2(mass)
-            store(price, (q,), load(price, (q,)) - rate * shift)
+            store(tables, (PRICE, 0, q), load(tables, (PRICE, 0, q)) - rate * shift)
             for j in range(k):
                 store(tables, (LOG_X, j, q), load(tables, (LOG_X, j, q)) - shift)
 
 
 @lean
-def sweep(flow: np.ndarray, state: Ascent, T: float, momentum: float) -> None:
+def _move(
+    dual: np.ndarray,
+    velocity: np.ndarray,
+    sums: np.ndarray,
+    tables: np.ndarray,
+    T: float,
+    momentum: float,
+) -> None:
     """Move each multiplier by `step · T · log(x / its sum of y)`, plus momentum.
 
     x is chosen along with the move, so that afterwards no pair has a reduced linear cost.
     """
-    dual, velocity, sums, crossed, tables, x, price = state
-    k, width = x.shape
+    _, k, width = tables.shape
     stride = _STEP * T
     rate = 2 * (k - 1) * stride
-    _add_up(flow, state, T)
     for j in range(k):
         for q in range(0, width, WIDTH):
             allowed = load(tables, (ALLOWED, j, q))
-            cost = load(tables, (LINEAR, j, q)) - load(price, (q,))
+            cost = load(tables, (LINEAR, j, q)) - load(tables, (PRICE, 0, q))
             for t in range(k):
                 for side in range(2):
                     live = load(tables, (OFF_DIAGONAL, t, q)) if side else splat(np.float32(t != j))
@@ -161,7 +142,7 @@ def sweep(flow: np.ndarray, state: Ascent, T: float, momentum: float) -> None:
                     store(velocity, (side, j, t, q), move)
                     cost = cost + (load(dual, (side, j, t, q)) + move)
             store(tables, (LOG_X, j, q), (allowed - 1.0) * _FAR - cost * (1 / rate))
-    _balance(state, rate)
+    _balance(tables, rate)
     for j in range(k):
         for q in range(0, width, WIDTH):
             lift = (
@@ -175,4 +156,26 @@ def sweep(flow: np.ndarray, state: Ascent, T: float, momentum: float) -> None:
                     move = load(velocity, (side, j, t, q)) + live * lift
                     store(velocity, (side, j, t, q), move)
                     store(dual, (side, j, t, q), load(dual, (side, j, t, q)) + move)
-    cross(dual, crossed)
+
+
+@kernel(_nrt=False)
+def sweep(
+    flow: np.ndarray,
+    stacks: np.ndarray,
+    crossed: np.ndarray,
+    tables: np.ndarray,
+    first: int,
+    last: int,
+    done: int,
+    count: int,
+    heat: Heat,
+) -> None:
+    """`stacks` holds a and b, their velocities, and the left sides of their equations."""
+    dual, velocity, sums = stacks[0], stacks[1], stacks[2]
+    T, floor, cooling, momentum = heat
+    for number in range(done, done + count):
+        _add_up(flow, dual, sums, crossed, tables, first, last, T)
+        if last == len(flow):
+            _move(dual, velocity, sums, tables, T, momentum if number > 1 else 0.0)
+            cross(dual, crossed)
+        T = T * cooling if T * cooling > floor else floor

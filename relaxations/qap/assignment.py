@@ -1,23 +1,40 @@
 """The linear assignment problem, with duals, callable from compiled code."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 
 
-@kernel
-def assign(cost: np.ndarray, k: int, column_of: np.ndarray, u: np.ndarray, v: np.ndarray) -> float:
-    """Least sum of `cost[i, column_of[i]]` over the leading k × k block; inf if none is finite.
+class Assignment(NamedTuple):
+    """A least assignment, with duals such that `u[i] + v[p] <= cost[i, p]`."""
 
-    Shortest augmenting paths (Jonker and Volgenant 1987). Entries may be +inf. The duals satisfy
-    `u[i] + v[p] <= cost[i, p]`, and the value returned is their sum.
+    total: float
+    """The sum of the duals; +inf if no assignment is finite."""
+    column_of: Ints
+    u: Floats
+    v: Floats
+
+
+def least_assignment(cost: Floats) -> Assignment:
+    """Entries may be +inf."""
+    whole, real = np.zeros((4, len(cost)), np.int64), np.zeros((3, len(cost)))
+    return Assignment(assign(cost, whole, real), whole[0], real[0], real[1])
+
+
+@kernel(_nrt=False)
+def assign(cost: np.ndarray, whole: np.ndarray, real: np.ndarray) -> float:
+    """Shortest augmenting paths (Jonker and Volgenant 1987), on the leading square of `cost`.
+
+    `whole` has four rows and `real` three. They begin with the arrays of an `Assignment`.
     """
-    row_of = np.full(k, -1, np.int64)
-    previous = np.empty(k, np.int64)
-    columns = np.empty(k, np.int64)
-    distance = np.empty(k)
+    k = len(cost)
+    column_of, row_of, previous, columns = whole[0], whole[1], whole[2], whole[3]
+    u, v, distance = real[0], real[1], real[2]
     for p in range(k):
-        v[p] = 0.0
+        v[p], row_of[p] = 0.0, -1
     for start in range(k):
         for p in range(k):
             columns[p] = p
@@ -57,7 +74,8 @@ def assign(cost: np.ndarray, k: int, column_of: np.ndarray, u: np.ndarray, v: np
     for i in range(k):
         least = np.inf
         for p in range(k):
-            least = min(least, cost[i, p] - v[p])
+            if cost[i, p] - v[p] < least:
+                least = cost[i, p] - v[p]
         u[i] = least
         total += least + v[i]
     return total

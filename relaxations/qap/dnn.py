@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.levelling.cooling import Multipliers
 from relaxations.levelling.propagation import under_constraints
-from relaxations.levelling.split import Split, SplitOutcome, Splitting, bounded, no_split
+from relaxations.levelling.split import NO_SPLIT, Split, SplitOutcome, Splitting, bounded
 from relaxations.qap.branching import split_by_line
 from relaxations.qap.lifted import Effort, Lifted, Resumption
 from relaxations.qap.reduction import Reduced, restrict
@@ -59,11 +60,11 @@ class AssignmentDNN(Splitting):
             return first
         split = first.split
         assert split is not None
-        if len(split.columns) < (3 if self.selective else 1) or node.deadline.expired():
+        if len(split.children) < (3 if self.selective else 1) or node.deadline.expired():
             return first
         upper = node.upper.copy()
         upper[split.fixed] = 0.0
-        qap = restrict(self.rlt.data, node.lower, upper, self.rlt.scales[1])
+        qap = restrict(self.rlt.data, node.lower, upper, self.rlt.constant)
         if qap is None or len(qap.items) < 3:
             return first
         pairs = int(np.count_nonzero(qap.linear < np.inf))
@@ -87,8 +88,8 @@ class AssignmentDNN(Splitting):
             return pairs >= _FEWEST_PAIRS and node.depth == 0
         assert first.split is not None
         k, gap = len(qap.items), node.cutoff - first.bound
-        deviation = _spread(qap.flow[:, :k]) * _spread(qap.distance[:, :k]) / k * self.rlt.scales[0]
-        gain = max(float(first.split.bounds.mean()) - first.bound, 1e-3 * gap)
+        deviation = _spread(qap.flow) * _spread(qap.distance) / k * self.rlt.unit
+        gain = max(fmean(bound for *_, bound in first.split.children) - first.bound, 1e-3 * gap)
         worth = 0.7 * gap / deviation + 1.2 * math.log(gap / gain) if deviation else 0.0
         if isinstance(node.warm_start, WarmStart):
             return worth > _WORTH_WARM
@@ -112,8 +113,7 @@ class AssignmentDNN(Splitting):
     def _strengthen(
         self, node: Subproblem, first: Outcome, split: Split, qap: Reduced, warm: Resumption | None
     ) -> Outcome:
-        unit, _, negative_mass = self.rlt.scales
-        lifted = Lifted(qap, negative_mass)
+        unit, lifted = self.rlt.unit, Lifted(qap, self.rlt.negative_mass)
         root = self.selective_root if self.selective else self.root
         effort = root if node.depth == 0 and not node.probing else self.inner
         method, proof = lifted.ascend(warm, effort, node.cutoff / unit, node.deadline)
@@ -121,7 +121,7 @@ class AssignmentDNN(Splitting):
             return first
         bound = max(first.bound, min(proof.bound * unit, split.discarded))
         if bound >= node.cutoff:
-            return bounded(bound, None, None, no_split())
+            return bounded(bound, None, None, NO_SPLIT)
         bounds = np.maximum(lifted.child_bounds(proof) * unit, bound)
         own = split_by_line(qap, bounds, node.cutoff, self.rlt.symmetric)
         fixed = np.concatenate((split.fixed, own.fixed))
@@ -129,7 +129,9 @@ class AssignmentDNN(Splitting):
         own = own._replace(fixed=fixed, fixed_to=np.zeros(len(fixed)), discarded=discarded)
         resumption = lifted.resumption(method)
         share = resumption.iterate.primal.diagonal()[1:].clip(0.0, 1.0)
-        outcome = bounded(bound, lifted.point(share), WarmStart(first.warm_start, resumption), own)
+        outcome = bounded(
+            bound, qap.point(lifted.table(share, 0.0)), WarmStart(first.warm_start, resumption), own
+        )
         outcome.solutions = [
             {"assignment": lifted.locations(column_of).tolist()}
             for column_of in (proof.column_of, lifted.nearest(share))

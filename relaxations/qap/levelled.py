@@ -10,20 +10,26 @@ from bnb.limits import Deadline
 from bnb.problems.qap import QAP
 from relaxations.levelling.algorithm import rounds
 from relaxations.levelling.split import Split, allowance
-from relaxations.qap.assignment import assign
+from relaxations.qap.assignment import assign, least_assignment
 from relaxations.qap.branching import split_by_line
-from relaxations.qap.reduction import Reduced, propagate, reduce
+from relaxations.qap.reduction import Reduced, restrict
 
 _SLICE = 20_000_000  # steps of the assignment algorithm between looks at the clock
 
 
 @kernel
-def _add_rows(qap: Reduced, u: np.ndarray, f: np.ndarray, start: int, stop: int) -> None:
+def _add_rows(
+    flow: Floats,
+    distance: Floats,
+    linear: Floats,
+    u: np.ndarray,
+    f: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
     """Add `min Σ_j flow[i,j] distance[p,π(j)] + u[j,π(j)]` to `f[i, p]`, for a range of pairs."""
     k = len(u)
-    flow, distance, linear = qap.flow, qap.distance, qap.linear
-    cost, column_of = np.empty((k, k)), np.zeros(k, np.int64)
-    left, right = np.empty(k), np.empty(k)
+    cost, whole, real = np.empty((k - 1, k - 1)), np.zeros((4, k), np.int64), np.empty((3, k))
     for pair in range(start, stop):
         i, p = pair // k, pair % k
         if f[i, p] == np.inf:
@@ -35,7 +41,7 @@ def _add_rows(qap: Reduced, u: np.ndarray, f: np.ndarray, start: int, stop: int)
                 cost[s, t] = flow[i, j] * distance[p, q] + u[j, q]
                 if linear[j, q] == np.inf:
                     cost[s, t] = np.inf
-        f[i, p] += assign(cost, k - 1, column_of, left, right)
+        f[i, p] += assign(cost, whole, real)
 
 
 class AssignmentRestriction:
@@ -44,7 +50,7 @@ class AssignmentRestriction:
     def __init__(self, qap: Reduced, symmetric: bool) -> None:
         self.qap, self.symmetric = qap, symmetric
         size, self.count = len(qap.location_of), len(qap.items)
-        self.columns = (qap.items[:, None] * size + qap.locations).ravel()
+        self.columns = qap.columns().ravel()
         placed = np.flatnonzero(qap.location_of >= 0)
         self.taken = placed * size + qap.location_of[placed]
         self.constant = qap.constant
@@ -54,41 +60,33 @@ class AssignmentRestriction:
         cls, problem: QAP, lower: Floats, upper: Floats, symmetric: bool = False
     ) -> AssignmentRestriction | None:
         """None if the fixings clash."""
-        allowed = np.empty(problem.flow.shape, dtype=bool)
-        location_of = np.empty(problem.size, np.int64)
-        if not propagate(lower, upper, allowed, location_of):
-            return None
-        data = problem.flow, problem.distance, problem.placing_cost
-        return cls(reduce(*data, allowed, location_of, 0.0), symmetric)
+        data = np.array((problem.flow, problem.distance, problem.placing_cost))
+        qap = restrict(data, lower, upper)
+        return None if qap is None else cls(qap, symmetric)
 
     def row_values(self, u: Floats, deadline: Deadline) -> Floats | None:
         k, qap = self.count, self.qap
         u = u.reshape(k, k)
-        f = qap.linear[:, :k] - (k - 1) * u
+        f = qap.linear - (k - 1) * u
         if not u.any():
             # Gilmore (1962), Lawler (1963): the largest flows take the smallest distances.
             others = ~np.eye(k, dtype=bool)
-            flows = np.sort(qap.flow[:, :k][others].reshape(k, k - 1))
-            distances = np.sort(qap.distance[:, :k][others].reshape(k, k - 1))
+            flows = np.sort(qap.flow[others].reshape(k, k - 1))
+            distances = np.sort(qap.distance[others].reshape(k, k - 1))
             return (f + flows[:, ::-1] @ distances.T).ravel()
         step = max(1, _SLICE // k**3)
         for start in range(0, k * k, step):
             if deadline.expired():
                 return None
-            _add_rows(qap, u, f, start, min(start + step, k * k))
+            _add_rows(qap.flow, qap.distance, qap.linear, u, f, start, min(start + step, k * k))
         return f.ravel()
 
-    def _assign(self, f: Floats) -> tuple[float, Ints, Floats, Floats]:
-        k = self.count
-        column_of, left, right = np.zeros(k, np.int64), np.zeros(k), np.zeros(k)
-        return assign(f.reshape(k, k), k, column_of, left, right), column_of, left, right
-
     def cheapest(self, f: Floats) -> tuple[float, Ints]:
-        total, column_of, _, _ = self._assign(f)
+        total, column_of, _, _ = least_assignment(f.reshape(self.count, self.count))
         return total, np.arange(self.count) * self.count + column_of
 
     def split(self, f: Floats, offset: float, cutoff: float, deadline: Deadline) -> Split:
-        total, _, left, right = self._assign(f)
+        total, _, left, right = least_assignment(f.reshape(self.count, self.count))
         reduced_cost = f.reshape(self.count, self.count) - left[:, None] - right
         return split_by_line(self.qap, offset + total + reduced_cost, cutoff, self.symmetric)
 

@@ -9,7 +9,7 @@ from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from relaxations.engines.sdp.factored import FactoredAdmm, Iterate
 from relaxations.levelling.split import allowance
-from relaxations.qap.assignment import assign
+from relaxations.qap.assignment import least_assignment
 from relaxations.qap.reduction import Reduced
 
 
@@ -47,7 +47,7 @@ class Lifted:
         self.qap, self.negative_mass = qap, negative_mass
         self.count = k = len(qap.items)
         n = len(qap.location_of)
-        self.item, self.location = item, location = np.nonzero(qap.linear[:, :k] < np.inf)
+        self.item, self.location = item, location = np.nonzero(qap.linear < np.inf)
         self.columns = qap.items[item] * n + qap.locations[location]
         self.lines = np.concatenate((qap.items, n + qap.locations))
         self._ends = np.searchsorted(item, np.arange(k + 1))
@@ -124,7 +124,7 @@ class Lifted:
         k, item, location = self.count, self.item, self.location
         centring = np.eye(k) - 1 / k
         flow, distance = (
-            np.linalg.eigh(centring @ (matrix[:, :k] + matrix[:, :k].T) @ centring / 2)
+            np.linalg.eigh(centring @ (matrix + matrix.T) @ centring / 2)
             for matrix in (self.qap.flow, self.qap.distance)
         )
         products = np.outer(flow.eigenvalues, distance.eigenvalues)
@@ -150,9 +150,8 @@ class Lifted:
         own = least.sum(axis=0) + matrix[0, 1:] + matrix[1:, 0]
         if not (error < np.inf and own.min() > -np.inf):
             raise FloatingPointError("the multipliers have overflowed")
-        cost = self.table(own)
-        column_of, left, right = np.zeros(k, np.int64), np.zeros(k), np.zeros(k)
-        bound = self.qap.constant + matrix[0, 0] + assign(cost, k, column_of, left, right)
+        total, column_of, left, right = least_assignment(self.table(own))
+        bound = self.qap.constant + matrix[0, 0] + total
         size = abs(bound) + 2 * self.negative_mass + np.abs(left).sum() + np.abs(right).sum()
         # A bound on one child takes in up to twice as many entries as this one.
         bound -= 4 * (k + 1) ** 2 * error + allowance(len(self.qap.location_of) ** 2, size)
@@ -160,7 +159,7 @@ class Lifted:
         return Proof(bound, column_of, pairs, least, reduced_cost)
 
     def child_bounds(self, proof: Proof) -> Floats:
-        """For each pair, a bound on the assignments that use it, as in `certificate.py`."""
+        """For each pair, a bound on the assignments that use it, as in `rlt1.py`."""
         bound, _, pairs, least, reduced_cost = proof
         least = least.clip(max=1e300)  # where it is infinite, so is the reduced cost
         terms = pairs + pairs.T - least.T[:, self.item] + reduced_cost[:, None]
@@ -170,34 +169,24 @@ class Lifted:
         ends = self._ends.tolist()
         return np.array([terms[a:b].min(axis=0) for a, b in pairwise(ends)])
 
-    def table(self, values: Floats) -> Floats:
-        """One value for each allowed pair, by item and location, with +inf elsewhere."""
-        table = np.full((self.count, self.count), np.inf)
+    def table(self, values: Floats, elsewhere: float = np.inf) -> Floats:
+        """One value for each allowed pair, by item and location."""
+        table = np.full((self.count, self.count), elsewhere)
         table[self.item, self.location] = values
         return table
 
     def value(self, column_of: Ints) -> float:
         """What an assignment of the free items costs in all."""
         qap, k = self.qap, self.count
-        pairs = qap.flow[:, :k] * qap.distance[column_of][:, column_of]
+        pairs = qap.flow * qap.distance[column_of][:, column_of]
         return qap.constant + float(pairs.sum() + qap.linear[np.arange(k), column_of].sum())
 
     def nearest(self, share: Floats) -> Ints:
         """The assignment of the free items that has most of a relaxed one."""
-        k = self.count
-        column_of = np.zeros(k, np.int64)
-        assign(self.table(-np.nan_to_num(share)), k, column_of, np.zeros(k), np.zeros(k))
-        return column_of
+        return least_assignment(self.table(-share)).column_of
 
     def locations(self, column_of: Ints) -> Ints:
         """Of all items, given an assignment of the free ones."""
         location_of = self.qap.location_of.copy()
         location_of[self.qap.items] = self.qap.locations[column_of]
         return location_of
-
-    def point(self, share: Floats) -> Floats:
-        """The problem's relaxed point, given that of the allowed pairs."""
-        location_of = self.qap.location_of
-        x = (location_of[:, None] == np.arange(len(location_of))).astype(float).ravel()
-        x[self.columns] = share
-        return x

@@ -1,29 +1,49 @@
 """The smaller QAP that is left at a node, once its assigned items are taken out."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bnb.common import Floats, Ints
 from bnb.kernels import kernel
-from relaxations.levelling.lanes import aligned_zeros, lean, padded
+from relaxations.levelling.lanes import lean
 
 
 class Reduced(NamedTuple):
     """`constant + Σ linear[i, π(i)] + Σ flow[i, j] distance[π(i), π(j)]` over the free items.
 
-    `linear` is +inf where a pair is forbidden. Rows are padded to whole lanes, and `reverse` is
-    the transpose of `distance`. `location_of` holds -1 for a free item.
+    `linear` is +inf where a pair is forbidden. `location_of` holds -1 for a free item.
     """
 
-    items: np.ndarray
-    locations: np.ndarray
-    location_of: np.ndarray
-    flow: np.ndarray
-    distance: np.ndarray
-    reverse: np.ndarray
-    linear: np.ndarray
+    items: Ints
+    locations: Ints
+    location_of: Ints
+    flow: Floats
+    distance: Floats
+    linear: Floats
     constant: float
+
+    def columns(self) -> Ints:
+        """The problem's column for each pair of a free item and location."""
+        return self.items[:, None] * len(self.location_of) + self.locations
+
+    def point(self, share: np.ndarray) -> Floats:
+        """The problem's relaxed point, given that of the free items."""
+        x = (self.location_of[:, None] == np.arange(len(self.location_of))).astype(float).ravel()
+        x[self.columns()] = share
+        return x
+
+
+def restrict(data: Floats, lower: Floats, upper: Floats, constant: float = 0.0) -> Reduced | None:
+    """What these bounds leave of a stack of flow, distance and linear cost. None if they clash."""
+    n = data.shape[1]
+    allowed, order = np.empty((n, n), np.bool_), np.empty((3, n), np.int64)
+    k = _propagate(lower, upper, allowed, order)
+    if k < 0:
+        return None
+    left = np.empty((3, k, k))
+    constant += _reduce(data, allowed, order, left)
+    return Reduced(order[1, :k], order[2, :k], order[0], left[0], left[1], left[2], constant)
 
 
 @lean
@@ -35,22 +55,23 @@ def _place(allowed: np.ndarray, location_of: np.ndarray, i: int, p: int) -> None
     location_of[i] = p
 
 
-@kernel
-def propagate(
-    lower: np.ndarray, upper: np.ndarray, allowed: np.ndarray, location_of: np.ndarray
-) -> bool:
-    """Place the required pairs, and any that is alone in its row or column. False on a clash."""
-    n = len(allowed)
+@kernel(_nrt=False)
+def _propagate(lower: np.ndarray, upper: np.ndarray, allowed: np.ndarray, order: np.ndarray) -> int:
+    """Place the required pairs, and any that is alone in its row or column.
+
+    `order` receives each item's location, then the items and the locations with the free ones
+    first. Returns how many are free, or -1 on a clash.
+    """
+    n, location_of = len(allowed), order[0]
     for i in range(n):
+        location_of[i], order[2, i] = -1, 0
         for p in range(n):
             allowed[i, p] = upper[i * n + p] > 0.5
-    for i in range(n):
-        location_of[i] = -1
-        for p in range(n):
-            if lower[i * n + p] > 0.5:
-                if not allowed[i, p]:
-                    return False
-                _place(allowed, location_of, i, p)
+    for pair in range(n * n):
+        if lower[pair] > 0.5:
+            if not allowed[pair // n, pair % n]:
+                return -1
+            _place(allowed, location_of, pair // n, pair % n)
     changed = True
     while changed:
         changed = False
@@ -64,76 +85,48 @@ def propagate(
                     in_column += 1
                     item = t
             if in_row == 0 or in_column == 0:
-                return False
+                return -1
             if in_row == 1 and location_of[s] < 0:
                 _place(allowed, location_of, s, location)
                 changed = True
             elif in_column == 1 and location_of[item] < 0:
                 _place(allowed, location_of, item, s)
                 changed = True
-    return True
-
-
-@kernel
-def reduce(
-    flow: np.ndarray,
-    distance: np.ndarray,
-    linear: np.ndarray,
-    allowed: np.ndarray,
-    location_of: np.ndarray,
-    constant: float,
-) -> Reduced:
-    """Fold the diagonals, and each free item's dealings with the placed ones, into linear costs."""
-    n = len(flow)
-    taken = np.zeros(n, np.bool_)
-    placed = np.empty(n, np.int64)
-    k = n
+    free = 0
     for i in range(n):
-        if location_of[i] >= 0:
-            taken[location_of[i]] = True
-            placed[n - k] = i
-            k -= 1
-    items, locations = np.empty(k, np.int64), np.empty(k, np.int64)
-    rows = columns = 0
-    for t in range(n):
-        if location_of[t] < 0:
-            items[rows] = t
-            rows += 1
-        if not taken[t]:
-            locations[columns] = t
-            columns += 1
-    for s in range(n - k):
-        i = placed[s]
-        constant += linear[i, location_of[i]]
-        for t in range(n - k):
-            constant += flow[i, placed[t]] * distance[location_of[i], location_of[placed[t]]]
-    width = padded(k)
-    block = aligned_zeros(4 * k * width, np.float64).reshape(4, k, width)
-    for s in range(k):
-        i = items[s]
-        for t in range(k):
-            p = locations[t]
-            if s != t:
-                block[0, s, t] = flow[i, items[t]]
-                block[1, s, t] = block[2, t, s] = distance[locations[s], p]
-            cost = np.inf
-            if allowed[i, p]:
-                cost = linear[i, p] + flow[i, i] * distance[p, p]
-                for r in range(n - k):
-                    j, q = placed[r], location_of[placed[r]]
-                    cost += flow[i, j] * distance[p, q] + flow[j, i] * distance[q, p]
-            block[3, s, t] = cost
-        for t in range(k, width):
-            block[3, s, t] = np.inf
-    return Reduced(items, locations, location_of, block[0], block[1], block[2], block[3], constant)
+        if location_of[i] < 0:
+            order[1, free] = i
+            free += 1
+        else:
+            order[1, n - 1 - i + free], order[2, location_of[i]] = i, 1
+    free = 0
+    for p in range(n):
+        if order[2, p] == 0:
+            order[2, free] = p
+            free += 1
+    return free
 
 
-def restrict(
-    data: Sequence[np.ndarray] | np.ndarray, lower: np.ndarray, upper: np.ndarray, constant: float
-) -> Reduced | None:
-    """What these bounds leave of flow, distance and linear cost. None if they clash."""
-    flow, distance, linear = data
-    allowed, location_of = np.empty(flow.shape, np.bool_), np.empty(len(flow), np.int64)
-    if not propagate(lower, upper, allowed, location_of):
-        return None
-    return reduce(flow, distance, linear, allowed, location_of, constant)
+@kernel(_nrt=False)
+def _reduce(data: np.ndarray, allowed: np.ndarray, order: np.ndarray, left: np.ndarray) -> float:
+    """Fold the diagonals, and each free item's dealings with the placed ones, into linear costs.
+
+    Returns the placed items' own total.
+    """
+    n, k, constant = len(allowed), left.shape[1], 0.0
+    for s in range(n):
+        i = order[1, s]
+        for t in range(k if s < k else 1):
+            p = order[2, t] if s < k else order[0, i]
+            out, back = data[2, i, p], data[0, i, i] * data[1, p, p]
+            for r in range(k, n):
+                j = order[1, r]
+                out += data[0, i, j] * data[1, p, order[0, j]]
+                back += data[0, j, i] * data[1, order[0, j], p]
+            if s >= k:
+                constant += out
+                continue
+            left[0, s, t] = data[0, i, order[1, t]] * (s != t)
+            left[1, s, t] = data[1, order[2, s], p] * (s != t)
+            left[2, s, t] = out + back if allowed[i, p] else np.inf
+    return constant

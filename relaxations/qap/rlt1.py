@@ -1,152 +1,168 @@
 """The level-1 RLT bound of one node, from its warm start to its children."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from bnb.common import Floats
 from bnb.kernels import kernel
-from bnb.node import Subproblem
+from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.qap import QAP
 from relaxations.levelling.cooling import (
+    Ascent,
     CoolingRelaxation,
-    Course,
+    Heat,
     Multipliers,
-    Progress,
     Schedule,
-    cool,
     power_of_two_above,
-    review,
-    settled,
 )
-from relaxations.levelling.lanes import lean
-from relaxations.levelling.split import allowance
-from relaxations.qap.ascent import Ascent, begin, cross, sweep
+from relaxations.levelling.lanes import Workspace, padded
+from relaxations.levelling.split import NO_SPLIT, Split, allowance, bounded
+from relaxations.qap.ascent import (
+    ALLOWED,
+    DISTANCE,
+    LINEAR,
+    OFF_DIAGONAL,
+    PRICE,
+    REVERSE,
+    X,
+    cross,
+    sweep,
+)
 from relaxations.qap.branching import split_by_line
-from relaxations.qap.certificate import Certificate, blank, certify, child_bounds
-from relaxations.qap.reduction import Reduced, propagate, reduce
+from relaxations.qap.certificate import COST, certify
+from relaxations.qap.reduction import Reduced, restrict
+
+_COLD = Multipliers(np.zeros((0, 0, 0), np.float32), np.zeros((0, 0), np.int64))
 
 
-@register_jitable
-def _save(qap: Reduced, state: Ascent, temperature: float) -> Multipliers:
-    """The multipliers without their padding, and then the prices."""
-    k, dual = len(qap.items), state.dual
-    values, free = np.empty(2 * k**3 + k, np.float32), np.empty(2 * k, np.int64)
-    cube = values[: 2 * k**3].reshape(2, k, k, k)
-    for j in range(k):
-        free[j], free[k + j] = qap.items[j], qap.locations[j]
-        values[2 * k**3 + j] = state.price[j]
-        for side in range(2):
-            for t in range(k):
-                for q in range(k):
-                    cube[side, j, t, q] = dual[side, j, t, q]
-    return Multipliers(values, free, temperature)
+def _layout(k: int) -> list[tuple[tuple[int, ...], Any]]:
+    cube, table = (k, k, padded(k)), (k, padded(k))
+    single = [(shape, np.float32) for shape in ((3, 2, *cube), cube, (PRICE + 1, *table))]
+    double = [(shape, np.float64) for shape in ((COST + 2, *table), cube, cube, (3, k))]
+    return [*single, *double, ((4, k), np.int64)]
 
 
-@register_jitable
-def _restore(warm: Multipliers, qap: Reduced, state: Ascent) -> None:
-    """Take over the multipliers of the items and locations that are still free."""
-    k, before, dual = len(qap.items), len(warm.free) // 2, state.dual
-    row, column = np.zeros(k, np.int64), np.zeros(k, np.int64)
+@kernel(_nrt=False)
+def _fill(
+    flow: Floats,
+    distance: Floats,
+    linear: Floats,
+    tables: np.ndarray,
+    exact: Floats,
+    offset: Floats,
+) -> bool:
+    """The node's data in both precisions, and the forbidden pairs. True if no pair has a cost."""
+    k, flows, distances = len(flow), False, False
     for s in range(k):
-        for t in range(before):
-            if warm.free[t] == qap.items[s]:
-                row[s] = t
-            if warm.free[before + t] == qap.locations[s]:
-                column[s] = t
-    cube = warm.values[: 2 * before**3].reshape(2, before, before, before)
-    for j in range(k):
-        state.price[j] = warm.values[2 * before**3 + column[j]]
         for t in range(k):
-            for q in range(k):
-                dual[0, j, t, q] = cube[0, row[j], row[t], column[q]]
-                dual[1, j, t, q] = cube[1, row[j], column[t], column[q]]
-        for t in range(k):
-            dual[0, j, j, t] = dual[1, j, t, t] = 0.0
-
-
-@lean
-def _is_linear(qap: Reduced) -> bool:
-    flows = distances = False
-    for s in range(len(qap.items)):
-        for t in range(len(qap.items)):
-            flows |= qap.flow[s, t] != 0
-            distances |= qap.distance[s, t] != 0
+            flows, distances = flows | (flow[s, t] != 0), distances | (distance[s, t] != 0)
+            tables[DISTANCE, s, t] = exact[DISTANCE, s, t] = distance[s, t]
+            tables[REVERSE, s, t] = exact[REVERSE, s, t] = distance[t, s]
+            tables[OFF_DIAGONAL, s, t] = s != t
+            exact[LINEAR, s, t] = linear[s, t]
+            if linear[s, t] < np.inf:
+                tables[LINEAR, s, t], tables[ALLOWED, s, t] = linear[s, t], 1.0
+            else:
+                for j in range(k):
+                    offset[j, s, t] = np.inf
     return not (flows and distances)
 
 
-@lean
-def _cost(qap: Reduced, column_of: np.ndarray) -> float:
-    total = qap.constant
-    for i in range(len(column_of)):
-        total += qap.linear[i, column_of[i]]
-        for j in range(len(column_of)):
-            total += qap.flow[i, j] * qap.distance[column_of[i], column_of[j]]
-    return total
+@kernel(_nrt=False)
+def _restore(
+    values: np.ndarray,
+    place: np.ndarray,
+    items: np.ndarray,
+    locations: np.ndarray,
+    stacks: np.ndarray,
+    crossed: np.ndarray,
+    tables: np.ndarray,
+) -> None:
+    """Take over the multipliers of the items and locations that are still free.
+
+    `values` stacks a, b and the prices, and `place` has each item's and location's index there.
+    """
+    k, before, dual = len(items), values.shape[1], stacks[0]
+    for j in range(k if before else 0):
+        row = place[0, items[j]]
+        tables[PRICE, 0, j] = values[2 * before, 0, place[1, locations[j]]]
+        for t in range(k):
+            item, location = place[0, items[t]], place[1, locations[t]]
+            for q in range(k):
+                column = place[1, locations[q]]
+                dual[0, j, t, q] = values[row, item, column] if t != j else 0.0
+                dual[1, j, t, q] = values[before + row, location, column] if t != q else 0.0
+    cross(dual, crossed)
 
 
-@register_jitable
-def _point(qap: Reduced, state: Ascent, proof: Certificate, whole: bool) -> np.ndarray:
-    """The smoothed x, or with `whole` the assignment that gave the bound."""
-    n = len(qap.location_of)
-    x = np.zeros(n * n)
-    for i in range(n):
-        if qap.location_of[i] >= 0:
-            x[i * n + qap.location_of[i]] = 1.0
-    for i in range(len(qap.items)):
-        for p in range(len(qap.items)):
-            share = 1.0 * (p == proof.column_of[i]) if whole else min(state.x[i, p], 1.0)
-            x[qap.items[i] * n + qap.locations[p]] = share if share > 1e-9 else 0.0
-    return x
+class _AssignmentAscent(Ascent):
+    def __init__(
+        self, owner: "AssignmentRLT", qap: Reduced, node: Subproblem, warm: Multipliers
+    ) -> None:
+        self.owner, self.qap, self.deadline = owner, qap, node.deadline
+        self.ones = self.rows = k = len(qap.items)
+        self.terms = k**4
+        stacks, crossed, tables, exact, offset, least, real, whole = owner.space.zeros(k)
+        self.stacks, self.crossed, self.tables = stacks, crossed, tables
+        self.arrays = qap.flow, stacks[0], crossed, exact, offset, least, whole, real
+        self.linear = _fill(qap.flow, qap.distance, qap.linear, tables, exact, offset)
+        _restore(
+            *(_COLD if self.linear else warm), qap.items, qap.locations, stacks, crossed, tables
+        )
 
+    def sweep(self, first: int, last: int, done: int, count: int, heat: Heat) -> None:
+        sweep(self.qap.flow, self.stacks, self.crossed, self.tables, first, last, done, count, heat)
 
-@kernel
-def _bound_node(
-    data: np.ndarray,
-    scales: tuple[float, float, float],
-    box: tuple[np.ndarray, np.ndarray, float],
-    warm: Multipliers,
-    plan: Schedule,
-    resume: bool,
-    symmetric: bool,
-) -> Progress:
-    """`data` stacks flow, distance and linear cost, scaled so that costs are in `scales[0]`s."""
-    (unit, constant, negative_mass), (lower, upper, cutoff) = scales, box
-    n = data.shape[1]
-    allowed, location_of = np.empty((n, n), np.bool_), np.empty(n, np.int64)
-    if not propagate(lower, upper, allowed, location_of):
-        return settled(np.inf, np.zeros(0))
-    qap = reduce(data[0], data[1], data[2], allowed, location_of, constant)
-    k, linear = len(qap.items), _is_linear(qap)
-    state, proof = begin(qap), blank(qap)
-    if len(warm.free) and not linear:
-        _restore(warm, qap, state)
-    cross(state.dual, state.crossed)
-    course = Course(-np.inf, -np.inf, cutoff / unit, warm.temperature, 0)
-    while True:
-        bound, size = certify(qap, state, proof)
-        if not abs(bound) < np.inf:
-            return settled(bound, np.zeros(0))
-        bound -= allowance(n * n, abs(bound) + size + 2 * negative_mass)
-        best, value = max(course.best, bound), _cost(qap, proof.column_of)
-        if best * unit >= cutoff:
-            return settled(best * unit, np.zeros(0))
-        course, done = review(course, plan, bound, value, k, resume)
-        if done or linear or course.sweeps >= plan.sweeps:
-            break
-        for _ in range(plan.check_every):
-            course, T, momentum = cool(course, plan, k)
-            sweep(qap.flow, state, T, momentum)
-    x = _point(qap, state, proof, course.sweeps == 0 or value * unit < cutoff)
-    if k == 0:
-        return settled(best * unit, x)
-    bounds = child_bounds(qap, state, proof, bound)
-    for i in range(k):
-        for p in range(k):
-            bounds[i, p] = max(best, bounds[i, p]) * unit
-    split = split_by_line(qap, bounds, cutoff, symmetric)
-    return Progress(best * unit, x, _save(qap, state, course.temperature), split, done or linear)
+    def _certify(self, assigning: bool) -> tuple[float, float, float]:
+        sizes = 0.0
+        for first, last in self.slices():
+            total, size, value = certify(*self.arrays, first, last, assigning)
+            sizes += size
+        return total, sizes, value
+
+    def check(self) -> tuple[float, float, float]:
+        total, size, value = self._certify(True)
+        if not size < math.inf:
+            return -math.inf, 0.0, math.inf
+        bound = self.qap.constant + total
+        slack = allowance(self.owner.pairs, size + abs(bound) + 2 * self.owner.negative_mass)
+        return bound, slack, self.qap.constant + value
+
+    def point(self, whole: bool) -> Floats:
+        if whole:
+            return self.qap.point(self.arrays[-2][0, :, None] == np.arange(self.ones))
+        x = np.minimum(self.tables[X, :, : self.ones], 1.0)
+        return self.qap.point(x * (x > 1e-9))
+
+    def _child_bounds(self, bound: float) -> Floats:
+        """For each pair jq, a bound on the assignments that use it. This uses up the last check.
+
+        Write `G` for the reduced costs of F. Once jq is chosen, it can be charged the whole of its
+        pairs, and the other items' reduced costs too:
+
+            bound + G[jq] + Σ_i ( min_p (R[ip, jq] + G[ip] − ½ m[i,j,p]) − ½ m[j,i,q] ).
+        """
+        k, (_, _, _, exact, offset, least, _, real) = self.ones, self.arrays
+        reduced = exact[COST] - real[0, :, None]
+        reduced[:, :k] -= real[1]
+        np.minimum(least, 1e300, out=least)
+        least *= -0.5
+        np.add(least.transpose(1, 0, 2), reduced, out=offset)
+        reduced += least.sum(axis=1)
+        self._certify(False)
+        return (reduced + least.sum(axis=1))[:, :k] + bound
+
+    def split(self, bound: float, best: float, cutoff: float) -> tuple[Multipliers, Split]:
+        qap, k = self.qap, self.ones
+        bounds = np.maximum(self._child_bounds(bound), best) * self.owner.unit
+        values = np.zeros((2 * k + 1, k, k), np.float32)
+        values[:-1] = self.stacks[0].reshape(2 * k, k, -1)[:, :, :k]
+        values[-1, 0] = self.tables[PRICE, 0, :k]
+        place = np.zeros((2, len(qap.location_of)), np.int64)
+        place[0, qap.items] = place[1, qap.locations] = np.arange(k)
+        return Multipliers(values, place), split_by_line(qap, bounds, cutoff, self.owner.symmetric)
 
 
 def _without_common_part(matrix: Floats) -> tuple[Floats, float]:
@@ -160,7 +176,7 @@ class AssignmentRLT(CoolingRelaxation):
     """`rlt1`. With `symmetric` off, as under a user's constraints, no child stands for another."""
 
     root = Schedule(400, 20, 3.0, 0.01, 0.98, 0.8, 0.0)
-    inner = Schedule(60, 4, 3.0, 1.2, 0.87, 0.72, 4.0, 0.3, 4)
+    inner = Schedule(60, 4, 3.0, 1.2, 0.87, 0.72, 4.0, 0.3, 4, 4.2)
 
     def __init__(self, problem: QAP, symmetric: bool) -> None:
         flow, distance = problem.flow, problem.distance
@@ -174,11 +190,16 @@ class AssignmentRLT(CoolingRelaxation):
             linear, constant = linear - least, constant + math.fsum(least.flat)
         length = power_of_two_above(np.abs(distance).max())
         unit = power_of_two_above(max(np.abs(flow).max() * length, np.abs(linear).max()))
-        self.data = np.stack((flow * length / unit, distance / length, linear / unit))
-        self.scales = unit, constant / unit, problem.negative_mass / unit
-        self.symmetric = symmetric
-        self.terms = problem.size**4
+        self.data = np.array((flow * length / unit, distance / length, linear / unit))
+        self.unit, self.constant = unit, float(constant / unit)
+        self.negative_mass = problem.negative_mass / unit
+        self.symmetric, self.pairs, self.space = symmetric, problem.size**2, Workspace(_layout)
 
-    def ascend(self, node: Subproblem, warm: Multipliers, plan: Schedule, resume: bool) -> Progress:
-        box = node.lower, node.upper, float(node.cutoff)
-        return _bound_node(self.data, self.scales, box, warm, plan, resume, self.symmetric)
+    def begin(self, node: Subproblem, warm: Multipliers | None) -> Ascent | Outcome:
+        qap = restrict(self.data, node.lower, node.upper, self.constant)
+        if qap is None:
+            return Outcome(Verdict.INFEASIBLE)
+        if len(qap.items):
+            return _AssignmentAscent(self, qap, node, warm or _COLD)
+        slack = allowance(len(node.lower), abs(qap.constant) + 2 * self.negative_mass)
+        return bounded((qap.constant - slack) * self.unit, qap.point(qap.linear), None, NO_SPLIT)

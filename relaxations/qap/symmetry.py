@@ -1,40 +1,43 @@
 """Items, or locations, that a node's problem cannot tell apart."""
 
 import numpy as np
-from numba.extending import register_jitable
 
+from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 
 _COMPARISONS = 2_000_000  # a search that runs out of these just finds fewer symmetries
 
 
-@register_jitable
-def _colours(matrix: np.ndarray, linear: np.ndarray, by_column: bool) -> np.ndarray:
-    """The first index whose linear costs, and extremes in `matrix`, are the same as each one's."""
-    k = len(matrix)
-    colour, low, high = np.arange(k), np.zeros(k), np.zeros(k)
+@kernel(_nrt=False)
+def _colour(matrix: Floats, linear: Floats, colour: Ints, largest: Floats) -> bool:
+    """The first index whose linear costs, and largest entry in `matrix`, are each one's.
+
+    False if no two are alike.
+    """
+    k, alike = len(matrix), False
     for s in range(k):
+        colour[s], largest[s] = s, 0.0
         for t in range(k):
-            low[s], high[s] = min(low[s], matrix[s, t]), max(high[s], matrix[s, t])
+            largest[s] = abs(matrix[s, t]) if abs(matrix[s, t]) > largest[s] else largest[s]
         for r in range(s):
-            same = colour[r] == r and low[r] == low[s] and high[r] == high[s]
             t = 0
-            while same and t < k:
-                same = linear[t, r] == linear[t, s] if by_column else linear[r, t] == linear[s, t]
+            while t < k and linear[r, t] == linear[s, t]:
                 t += 1
-            if same:
-                colour[s] = r
+            if t == k and largest[r] == largest[s]:
+                colour[s], alike = r, True
                 break
-    return colour
+    return alike
 
 
-@register_jitable
+@kernel(_nrt=False)
 def _extend(
-    matrix: np.ndarray, colour: np.ndarray, image: np.ndarray, source: int, budget: int
+    matrix: np.ndarray, colour: np.ndarray, work: np.ndarray, source: int, budget: int
 ) -> tuple[bool, int]:
-    """Complete `image[source]` to an automorphism by backtracking, trying fixed points first."""
-    k = len(matrix)
-    tried, used = np.zeros(k, np.int64), np.zeros(k, np.bool_)
+    """Complete `image[source]` to an automorphism by backtracking, trying fixed points first.
+
+    The rows of `work` are the image, and two of zeros.
+    """
+    k, image, tried, used = len(matrix), work[0], work[1], work[2]
     used[image[source]] = True
     depth = 1
     while 0 < depth < k and budget > 0:
@@ -59,28 +62,27 @@ def _extend(
     return depth == k, budget
 
 
-@kernel
-def orbits(matrix: np.ndarray, linear: np.ndarray, by_column: bool) -> np.ndarray:
+def orbits(matrix: Floats, linear: Floats) -> Ints:
     """The least index in each one's orbit.
 
-    The group is that of the permutations which keep `matrix`, and the rows (or columns) of
-    `linear`. Forbidden pairs are +inf there, so it keeps the node's fixings too.
+    The group is that of the permutations which keep `matrix`, and the rows of `linear`.
+    Forbidden pairs are +inf there, so it keeps the node's fixings too.
     """
-    k = len(matrix)
-    colour = _colours(matrix, linear, by_column)
-    orbit, image = np.arange(k), np.empty(k, np.int64)
-    budget = _COMPARISONS
-    for s in range(k):
-        for t in range(s + 1, k):
-            if colour[s] != colour[t] or orbit[s] != s or orbit[t] != t or budget <= 0:
+    colour = np.empty(len(matrix), np.int64)
+    if not _colour(matrix, linear, colour, np.empty(len(matrix))):
+        return colour
+    k, budget, colours = len(matrix), _COMPARISONS, colour.tolist()
+    orbit = list(range(k))
+    for t in range(k):
+        for s in range(colours[t], t):
+            if colours[s] != colours[t] or orbit[s] != s or orbit[t] != t or budget <= 0:
                 continue
-            image[s] = t
-            share = min(budget, 8 * k**3)
-            found, left = _extend(matrix, colour, image, s, share)
+            work, share = np.zeros((3, k), np.int64), min(budget, 8 * k**3)
+            work[0, s] = t
+            found, left = _extend(matrix, colour, work, s, share)
             budget -= share - left
-            for r in range(k if found else 0):
-                low, high = min(orbit[r], orbit[image[r]]), max(orbit[r], orbit[image[r]])
-                for other in range(k):
-                    if orbit[other] == high:
-                        orbit[other] = low
-    return orbit
+            for r, image in enumerate(work[0].tolist() if found else ()):
+                if orbit[r] != orbit[image]:
+                    low, high = sorted((orbit[r], orbit[image]))
+                    orbit = [low if other == high else other for other in orbit]
+    return np.array(orbit)

@@ -7,14 +7,12 @@ least tree under F is a bound, and the best division gives the RLT's (Pereira, G
 `y[f | e]`, and a sweep moves cost towards `x[e] y[f | e] = x[f] y[e | f]`.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numba.extending import register_jitable
 
-from relaxations.levelling.lanes import WIDTH, aligned_zeros, lean, padded, store
+from bnb.kernels import kernel
+from relaxations.levelling.cooling import Heat
+from relaxations.levelling.lanes import WIDTH, store
 from relaxations.qmst.elimination import entry_costs, least_trees, tree_shares
-from relaxations.qmst.reduction import Contracted
 
 LONGEST_MOVE = 16.0
 """In temperatures: the most that one sweep adds to a share's velocity."""
@@ -22,102 +20,84 @@ LONGEST_MOVE = 16.0
 _STEP = 0.55
 _MASTER_HEAT = 0.6  # the tree of edges is averaged at this times (K − 1) T
 
-
-class Ascent(NamedTuple):
-    """One node's division of the pair costs, and working space. Rows are padded to lanes."""
-
-    share: np.ndarray  # +inf for an edge itself, and for those parallel to it
-    velocity: np.ndarray
-    work: np.ndarray
-    master: np.ndarray  # F, and then log2 x, in every lane
-    mesh: np.ndarray
-    least: np.ndarray  # F without the linear cost
-    soft: np.ndarray  # the same at the temperature
-    total: np.ndarray  # the least tree under F: exact, and at the temperature
+# `squares` has three matrices with a row for each edge, padded to lanes. A share is +inf for an
+# edge itself, and for those parallel to it.
+SHARE, VELOCITY, WORK = range(3)
+# `lines` has such rows: F without the linear cost, exact and at the temperature; the least tree
+# under F at the temperature; and the bounds with and without each edge.
+LEAST, SOFT, TOTAL, INSIDE, OUTSIDE = range(5)
 
 
-@register_jitable
-def begin(graph: Contracted, pair: np.ndarray) -> Ascent:
-    """Equal shares of the symmetric matrix `pair`, which holds half of each pair's cost."""
-    edges, ends, n = graph.edges, graph.ends, graph.vertices
-    m, width = len(edges), padded(len(edges))
-    block = aligned_zeros((3 * m + 2) * width, np.float64).reshape(3 * m + 2, width)
-    narrow = aligned_zeros((2 * m + 2 * n * n + 2) * WIDTH, np.float64)
-    for f in range(m):
-        for e in range(m):
-            parallel = (ends[e, 0] == ends[f, 0]) & (ends[e, 1] == ends[f, 1])
-            block[f, e] = np.inf if parallel else pair[edges[f], edges[e]]
-    return Ascent(
-        block[:m],
-        block[m : 2 * m],
-        block[2 * m : 3 * m],
-        narrow[: 2 * m * WIDTH].reshape(2, m, WIDTH),
-        narrow[2 * m * WIDTH : -2 * WIDTH].reshape(2, n, n, WIDTH),
-        block[3 * m],
-        block[3 * m + 1],
-        narrow[-2 * WIDTH :].reshape(2, WIDTH),
-    )
+@kernel(_nrt=False)
+def sweep(
+    ends: np.ndarray,
+    linear: np.ndarray,
+    squares: np.ndarray,
+    lines: np.ndarray,
+    master: np.ndarray,
+    mesh: np.ndarray,
+    first: int,
+    last: int,
+    done: int,
+    count: int,
+    heat: Heat,
+) -> None:
+    """Move each pair's division. `master` receives F, and then log2 x, in every lane.
 
-
-@lean
-def sweep(graph: Contracted, state: Ascent, T: float, momentum: float) -> None:
-    """Move each pair's division once. `soft` and `total[1]` must hold estimates."""
-    share, velocity, log_y, master, mesh, _, soft, total = state
-    ends, linear, m = graph.ends, graph.linear, len(graph.ends)
-    for c in range(0, m, WIDTH):
-        tree_shares(ends, share, c, np.bool_(True), T, mesh, soft, log_y)
-    for e in range(m):
-        store(master, (0, e, 0), linear[e] + soft[e])
-    outer = _MASTER_HEAT * T * max(graph.vertices - 2, 1)
-    tree_shares(ends, master[0], np.int64(0), np.bool_(False), outer, mesh, total[1], master[1])
-    for f in range(m):
-        for e in range(f):
-            if share[f, e] < np.inf:
-                excess = log_y[f, e] + master[1, e, 0] - log_y[e, f] - master[1, f, 0]
-                push = min(max(_STEP * excess, -LONGEST_MOVE), LONGEST_MOVE)
-                move = momentum * velocity[f, e] + T * push
-                velocity[f, e] = move
-                share[f, e] += move
-                share[e, f] -= move
-
-
-@lean
-def certify(graph: Contracted, state: Ascent) -> float:
-    """The bound that the shares prove, before any allowance for rounding."""
-    ends, m = graph.ends, len(graph.ends)
-    for c in range(0, m, WIDTH):
-        least_trees(ends, state.share, c, np.bool_(True), state.mesh, state.least)
-    for e in range(m):
-        store(state.master, (0, e, 0), graph.linear[e] + state.least[e])
-    least_trees(ends, state.master[0], np.int64(0), np.bool_(False), state.mesh, state.total[0])
-    return graph.constant + state.total[0, 0]
-
-
-@register_jitable
-def child_bounds(graph: Contracted, state: Ascent) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds on the trees with each edge and without it. This uses up the velocities.
-
-    In a tree with e, each other edge f costs `share[f, e]`, plus `F[f]`, plus what having e adds
-    to f's own least tree. The least tree under those costs bounds them all.
+    `first` and `last` count sets of lanes. The lines SOFT and TOTAL must hold estimates.
     """
-    share, entry, cost, _, mesh, least, _, _ = state
-    ends, linear, m = graph.ends, graph.linear, len(graph.ends)
-    inside, outside = np.empty(len(least)), np.empty(len(least))
-    for c in range(0, m, WIDTH):
-        least_trees(ends, share, c, np.bool_(True), mesh, least)
-        entry_costs(ends, share, c, mesh, entry)
-    for f in range(m):
-        for c in range(0, m, WIDTH):
-            store(cost, (f, c), linear[f] + least[f])
-        cost[f, f] = np.inf
-    for c in range(0, m, WIDTH):
-        least_trees(ends, cost, c, np.bool_(False), mesh, outside)
-    for f in range(m):
+    share, velocity, log_y, m = squares[SHARE], squares[VELOCITY], squares[WORK], len(ends)
+    T, floor, cooling, momentum = heat
+    for number in range(done, done + count):
+        for c in range(first, last):
+            tree_shares(ends, share, c * WIDTH, True, T, mesh, lines[SOFT], log_y)
+        if last * WIDTH < m:
+            return
         for e in range(m):
-            cost[f, e] += share[f, e] + entry[e, f]
-    for c in range(0, m, WIDTH):
-        least_trees(ends, cost, c, np.bool_(True), mesh, inside)
-    for e in range(m):
-        inside[e] += graph.constant + linear[e]
-        outside[e] += graph.constant
-    return inside[:m], outside[:m]
+            store(master, (0, e, 0), linear[e] + lines[SOFT, e])
+        outer = _MASTER_HEAT * T * (mesh.shape[1] - 2)
+        tree_shares(ends, master[0], 0, False, outer, mesh, lines[TOTAL], master[1])
+        kept = momentum if number > 1 else 0.0
+        for f in range(m):
+            for e in range(f):
+                if share[f, e] < np.inf:
+                    push = _STEP * (log_y[f, e] + master[1, e, 0] - log_y[e, f] - master[1, f, 0])
+                    push = push if push > -LONGEST_MOVE else -LONGEST_MOVE
+                    push = push if push < LONGEST_MOVE else LONGEST_MOVE
+                    velocity[f, e] = move = kept * velocity[f, e] + T * push
+                    share[f, e] += move
+                    share[e, f] -= move
+        T = T * cooling if T * cooling > floor else floor
+
+
+@kernel(_nrt=False)
+def exact_costs(
+    ends: np.ndarray,
+    linear: np.ndarray,
+    squares: np.ndarray,
+    lines: np.ndarray,
+    mesh: np.ndarray,
+    first: int,
+    last: int,
+    children: bool,
+) -> None:
+    """The line LEAST, for a range of sets of lanes; with `children` also INSIDE and OUTSIDE.
+
+    Those need the whole range, and use up the velocities. In a tree with e, each other edge f costs
+    `share[f, e]`, plus `F[f]`, plus what having e adds to f's own least tree. The least tree under
+    those costs bounds them all.
+    """
+    share, entry, cost, m = squares[SHARE], squares[VELOCITY], squares[WORK], len(ends)
+    for c in range(first * WIDTH, last * WIDTH, WIDTH):
+        least_trees(ends, share, c, True, mesh, lines[LEAST])
+        if children:
+            entry_costs(ends, share, c, mesh, entry)
+    for c in range(0, m if children else 0, WIDTH):
+        for f in range(m):
+            store(cost, (f, c), linear[f] + lines[LEAST, f])
+            cost[f, f] = np.inf
+        least_trees(ends, cost, c, False, mesh, lines[OUTSIDE])
+        for e in range(c, c + WIDTH if c + WIDTH < m else m):
+            for f in range(m):
+                cost[f, e] += share[f, e] + entry[e, f]
+        least_trees(ends, cost, c, True, mesh, lines[INSIDE])

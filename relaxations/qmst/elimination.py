@@ -23,7 +23,8 @@ from relaxations.levelling.lanes import (
 )
 
 _RANGE = 200.0  # weights stay within 2^±this, so that no product of three leaves a float64
-_ABSENT, _FORCED = 2.0**-250, 2.0**250
+_LOG_FORCED = 250.0
+_ABSENT, _FORCED = 2.0**-_LOG_FORCED, 2.0**_LOG_FORCED
 
 
 @kernel(_nrt=False)
@@ -43,7 +44,7 @@ def least_trees(
     total = splat(0.0)
     if forced:  # as cheap as any edge, so some least tree has it
         store(out, (c,), lowest)
-        for e in range(c, min(c + WIDTH, m)):
+        for e in range(c, c + WIDTH if c + WIDTH < m else m):
             mesh[0, ends[e, 0], ends[e, 1], e - c] = out[e]
         total = total - lowest
     for v in range(n - 1, 0, -1):
@@ -94,7 +95,7 @@ def tree_shares(
     times the effective resistance between its ends.
     """
     n, m = mesh.shape[1], len(ends)
-    typical = load(value, (c,)) * (1 / max(n - 1 - forced, 1))
+    typical = load(value, (c,)) * (1 / (n - 1 - forced if n > 2 else 1))
     for a in range(n):
         for b in range(a):
             store(mesh, (0, a, b, 0), _ABSENT)
@@ -105,9 +106,9 @@ def tree_shares(
         store(mesh, (0, a, b, 0), load(mesh, (0, a, b, 0)) + rough_exp2(greater(power, -_RANGE)))
     total = splat(0.0)
     if forced:
-        for e in range(c, min(c + WIDTH, m)):
+        for e in range(c, c + WIDTH if c + WIDTH < m else m):
             mesh[0, ends[e, 0], ends[e, 1], e - c] = _FORCED
-        total = total - np.log2(_FORCED)
+        total = total - _LOG_FORCED
     for v in range(n - 1, 0, -1):
         degree = splat(0.0)
         for a in range(v):

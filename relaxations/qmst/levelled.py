@@ -10,7 +10,7 @@ from bnb.limits import Deadline
 from bnb.problems.qmst import QMST
 from relaxations.levelling.algorithm import smallest_pairs_bound
 from relaxations.levelling.split import Split, split_in_two
-from relaxations.qmst.reduction import Contracted, contract, find
+from relaxations.qmst.reduction import Contracted, cheapest_tree, contract, find
 
 _SLICE = 500_000  # edges sorted between looks at the clock
 
@@ -90,8 +90,9 @@ class TreeRestriction:
         return f
 
     def cheapest(self, f: Floats) -> tuple[float, Ints]:
-        tree = np.zeros(self.count, np.int64)
-        return kruskal(self.graph, f, f.argsort(kind="stable"), -1, -1, tree), tree
+        graph, work = self.graph, np.zeros((2, self.count + 1), np.int64)
+        data = graph.ends, graph.edges, graph.linear, self.pair_cost
+        return cheapest_tree(*data, f.copy(), work)[0], work[0, :-1]
 
     def split(self, f: Floats, offset: float, cutoff: float, deadline: Deadline) -> Split:
         inside, outside = _with_and_without(self.graph, f, f.argsort(kind="stable"))

@@ -1,139 +1,133 @@
 """The level-1 RLT bound of one node of a tree problem, from its warm start to its children."""
 
-import numpy as np
-from numba.extending import register_jitable
+import math
+from typing import Any
 
+import numpy as np
+
+from bnb.common import Floats
 from bnb.kernels import kernel
-from bnb.node import Subproblem
+from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.qmst import QMST
 from relaxations.levelling.cooling import (
+    Ascent,
     CoolingRelaxation,
-    Course,
+    Heat,
     Multipliers,
-    Progress,
     Schedule,
-    cool,
     power_of_two_above,
-    review,
-    settled,
 )
-from relaxations.levelling.split import allowance, split_in_two
-from relaxations.qmst.ascent import LONGEST_MOVE, Ascent, begin, certify, child_bounds, sweep
-from relaxations.qmst.reduction import Contracted, contract, find
+from relaxations.levelling.lanes import WIDTH, Workspace, padded
+from relaxations.levelling.split import NO_SPLIT, Split, allowance, bounded, split_in_two
+from relaxations.qmst.ascent import (
+    INSIDE,
+    LEAST,
+    LONGEST_MOVE,
+    OUTSIDE,
+    SHARE,
+    SOFT,
+    TOTAL,
+    exact_costs,
+    sweep,
+)
+from relaxations.qmst.reduction import Contracted, cheapest_tree, contract
 
 
-@register_jitable
-def _save(graph: Contracted, state: Ascent, temperature: float) -> Multipliers:
-    """How far each pair is from equal shares, as a packed triangle."""
-    m, share = len(graph.edges), state.share
-    values = np.zeros(m * (m - 1) // 2, np.float32)
-    for f in range(m):
+def _layout(m: int, n: int) -> list[tuple[tuple[int, ...], Any]]:
+    shapes = (3, m, padded(m)), (OUTSIDE + 1, padded(m)), (2, m, WIDTH), (2, n, n, WIDTH)
+    return [*((shape, np.float64) for shape in shapes), ((2, n), np.int64)]
+
+
+@kernel(_nrt=False)
+def _divide(
+    ends: np.ndarray,
+    edges: np.ndarray,
+    pair: Floats,
+    values: np.ndarray,
+    place: np.ndarray,
+    squares: Floats,
+    saving: bool,
+) -> float:
+    """Set the shares to `pair`, moved by a packed triangle of `values`; or save them as one.
+
+    `place` has each edge's index in the triangle, or -1. Returns the longest move.
+    """
+    moved = 0.0
+    for f in range(len(edges)):
+        row = place[edges[f]]
+        squares[SHARE, f, f] = np.inf
         for e in range(f):
-            if share[f, e] < np.inf:
-                values[f * (f - 1) // 2 + e] = 0.5 * (share[f, e] - share[e, f])
-    return Multipliers(values, graph.edges, temperature)
+            column = place[edges[e]]
+            at = row * (row - 1) // 2 + column
+            if ends[e, 0] == ends[f, 0] and ends[e, 1] == ends[f, 1]:
+                squares[SHARE, f, e] = squares[SHARE, e, f] = np.inf
+            elif saving:
+                values[at] = 0.5 * (squares[SHARE, f, e] - squares[SHARE, e, f])
+            else:
+                half, move = pair[edges[f], edges[e]], values[at] if 0 <= column < row else 0.0
+                squares[SHARE, f, e], squares[SHARE, e, f] = half + move, half - move
+                moved = abs(move) if abs(move) > moved else moved
+    return moved
 
 
-@register_jitable
-def _restore(warm: Multipliers, graph: Contracted, state: Ascent) -> None:
-    """Take over the shares of the edges that are still free, if all of them were before."""
-    m, share, values = len(graph.edges), state.share, warm.values
-    before, at = np.empty(m, np.int64), 0
-    for f in range(m):
-        while at < len(warm.free) and warm.free[at] != graph.edges[f]:
-            at += 1
-        if at == len(warm.free):
-            return
-        before[f] = at
-    for f in range(m):
-        row = before[f] * (before[f] - 1) // 2
-        for e in range(f):
-            share[f, e] += values[row + before[e]]
-            share[e, f] -= values[row + before[e]]
+class _TreeAscent(Ascent):
+    def __init__(
+        self, owner: "TreeRLT", graph: Contracted, node: Subproblem, warm: Multipliers
+    ) -> None:
+        self.owner, self.graph, self.lower, self.deadline = owner, graph, node.lower, node.deadline
+        m, n = len(graph.edges), graph.vertices
+        self.ones, self.rows, self.terms = n - 1, padded(m) // WIDTH, m * (8 * m + n**3)
+        self.linear = n == 2
+        self.squares, self.lines, self.master, self.mesh, self.work = owner.space.zeros(m, n)
+        self.data = graph.ends, graph.linear, self.squares, self.lines
+        self.least, self.sweeps, self.total, self.slack = self.lines[LEAST, :m], 0, 0.0, 0.0
+        self.moved = _divide(graph.ends, graph.edges, owner.pair, *warm, self.squares, False)
+        """No share has been further than this from an equal one."""
 
+    def sweep(self, first: int, last: int, done: int, count: int, heat: Heat) -> None:
+        if done == first == 0:
+            self.lines[SOFT], self.lines[TOTAL] = self.lines[LEAST], self.total
+        sweep(*self.data, self.master, self.mesh, first, last, done, count, heat)
+        self.sweeps = done + count
+        self.moved += count * LONGEST_MOVE * heat[0] / (1 - heat[3])
 
-@register_jitable
-def _cheapest_tree(graph: Contracted, state: Ascent, pair: np.ndarray, tree: np.ndarray) -> float:
-    """The tree that gave the bound, and its true cost."""
-    ends, m = graph.ends, len(graph.ends)
-    cost, parent = state.master[0, :, 0].copy(), np.arange(graph.vertices)
-    total, size = graph.constant, 0
-    while size < len(tree):
-        e, least = 0, np.inf
-        for f in range(m):
-            if cost[f] < least:
-                e, least = f, cost[f]
-        cost[e] = np.inf
-        a, b = find(parent, ends[e, 0]), find(parent, ends[e, 1])
-        if a != b:
-            parent[a] = b
-            total += graph.linear[e]
-            for t in range(size):
-                total += 2 * pair[graph.edges[e], tree[t]]
-            tree[size] = graph.edges[e]
-            size += 1
-    return total
+    def check(self) -> tuple[float, float, float]:
+        graph, owner = self.graph, self.owner
+        for first, last in self.slices():
+            exact_costs(*self.data, self.mesh, first, last, False)
+        self.total, value = cheapest_tree(
+            graph.ends, graph.edges, graph.linear, owner.pair, graph.linear + self.least, self.work
+        )
+        if not abs(bound := graph.constant + self.total) < math.inf:
+            return -math.inf, 0.0, math.inf
+        size = abs(bound) + 2 * owner.negative_mass + 2 * self.ones**2 * self.moved
+        self.slack = allowance(owner.vertices**2 + self.sweeps, size)
+        return bound, self.slack, graph.constant + value
 
+    def point(self, whole: bool) -> Floats:
+        x = self.lower.copy()
+        if whole:
+            x[self.graph.edges[self.work[0, :-1]]] = 1.0
+        else:
+            share = np.exp2(np.minimum(self.master[1, :, 0], 0.0))
+            x[self.graph.edges] = share * (share > 1e-9)
+        return x
 
-@kernel
-def _bound_node(
-    data: tuple[np.ndarray, int, np.ndarray, np.ndarray],
-    scales: tuple[float, float],
-    box: tuple[np.ndarray, np.ndarray, float],
-    warm: Multipliers,
-    plan: Schedule,
-    resume: bool,
-) -> Progress:
-    """`data` holds the edges, the vertex count, and linear and pair costs in `scales[0]`s."""
-    (ends, n, linear, pair), (unit, negative_mass), (lower, upper, cutoff) = data, scales, box
-    graph = contract(ends, n, linear, pair, lower, upper)
-    m, K = len(graph.edges), graph.vertices - 1
-    if K <= 0:
-        bound = graph.constant - allowance(n * n, abs(graph.constant) + 2 * negative_mass)
-        return settled(bound * unit if K == 0 else np.inf, lower.copy())
-    state, tree = begin(graph, pair), np.empty(K, np.int64)
-    _restore(warm, graph, state)
-    moved = 0.0  # no share has been further than this from an equal one
-    for shift in warm.values:
-        moved = max(moved, abs(shift))
-    course = Course(-np.inf, -np.inf, cutoff / unit, warm.temperature, 0)
-    while True:
-        bound, sweeps = certify(graph, state), course.sweeps
-        if not abs(bound) < np.inf:
-            return settled(-np.inf, np.zeros(0))
-        slack = allowance(n * n + sweeps, abs(bound) + 2 * negative_mass + 2 * K * K * moved)
-        best = max(course.best, bound - slack)
-        if best * unit >= cutoff:
-            return settled(best * unit, np.zeros(0))
-        value = _cheapest_tree(graph, state, pair, tree)
-        course, done = review(course, plan, bound - slack, value, K, resume)
-        done = done or course.known - best <= 2 * slack or K == 1
-        if done or sweeps >= plan.sweeps:
-            break
-        if sweeps == 0:
-            for e in range(m):
-                state.soft[e] = state.least[e]
-            for lane in range(state.total.shape[1]):
-                state.total[1, lane] = state.total[0, lane]
-        for _ in range(plan.check_every):
-            course, T, momentum = cool(course, plan, K)
-            sweep(graph, state, T, momentum)
-            moved += LONGEST_MOVE * T / (1 - plan.momentum)
-    x, priority = lower.copy(), np.empty(m)
-    for e in range(m):
-        priority[e] = 2.0 ** min(state.master[1, e, 0], 0.0) if sweeps else -state.master[0, e, 0]
-    if sweeps == 0 or value * unit < cutoff:
-        for e in tree:
-            x[e] = 1.0
-    else:
-        for e in range(m):
-            x[graph.edges[e]] = priority[e] if priority[e] > 1e-9 else 0.0
-    inside, outside = child_bounds(graph, state)
-    for e in range(m):
-        inside[e] = max(best, inside[e] - slack) * unit
-        outside[e] = max(best, outside[e] - slack) * unit
-    split = split_in_two(graph.edges, inside, outside, priority, cutoff)
-    return Progress(best * unit, x, _save(graph, state, course.temperature), split, done)
+    def split(self, bound: float, best: float, cutoff: float) -> tuple[Multipliers, Split]:
+        graph, m = self.graph, len(self.graph.edges)
+        values, place = np.zeros(m * (m - 1) // 2, np.float32), self.owner.cold.free.copy()
+        place[graph.edges] = np.arange(m)
+        _divide(graph.ends, graph.edges, self.owner.pair, values, place, self.squares, True)
+        exact_costs(*self.data, self.mesh, 0, self.rows, True)
+        bounds = self.lines[INSIDE:, :m] + (graph.constant - self.slack)
+        bounds[0] += graph.linear
+        bounds = np.maximum(bounds, best) * self.owner.unit
+        if self.sweeps:
+            priority = np.minimum(self.master[1, :, 0], 0.0)
+        else:
+            priority = -(graph.linear + self.least)
+        split = split_in_two(graph.edges, bounds[0], bounds[1], priority, cutoff)
+        return Multipliers(values, place), split
 
 
 class TreeRLT(CoolingRelaxation):
@@ -145,10 +139,17 @@ class TreeRLT(CoolingRelaxation):
     def __init__(self, problem: QMST, symmetric: bool = False) -> None:
         linear, pair = problem.single_cost, (problem.pair_cost + problem.pair_cost.T) / 2
         unit = power_of_two_above(max(np.abs(linear).max(initial=0), np.abs(pair).max(initial=0)))
-        self.data = problem.edges, problem.vertices, linear / unit, pair / unit
-        self.scales = unit, problem.negative_mass / unit
-        self.terms = 1 + len(linear) * (8 * len(linear) + problem.vertices**3)
+        self.ends, self.vertices, self.unit = problem.edges, problem.vertices, unit
+        self.linear, self.pair = linear / unit, np.ascontiguousarray(pair / unit)
+        self.negative_mass = problem.negative_mass / unit
+        self.cold = Multipliers(np.zeros(0, np.float32), np.full(len(linear), -1))
+        self.space = Workspace(_layout)
 
-    def ascend(self, node: Subproblem, warm: Multipliers, plan: Schedule, resume: bool) -> Progress:
-        box = node.lower, node.upper, float(node.cutoff)
-        return _bound_node(self.data, self.scales, box, warm, plan, resume)
+    def begin(self, node: Subproblem, warm: Multipliers | None) -> Ascent | Outcome:
+        graph = contract(self.ends, self.vertices, self.linear, self.pair, node.lower, node.upper)
+        if graph.vertices == 0:
+            return Outcome(Verdict.INFEASIBLE)
+        if graph.vertices > 1:
+            return _TreeAscent(self, graph, node, warm or self.cold)
+        slack = allowance(self.vertices**2, abs(graph.constant) + 2 * self.negative_mass)
+        return bounded((graph.constant - slack) * self.unit, node.lower.copy(), None, NO_SPLIT)

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import quadbnb as qb
 from bnb.limits import Deadline
 from bnb.node import Subproblem
 from bnb.problems.qap import QAP
@@ -24,9 +25,35 @@ def test_nothing_below_the_cutoff_is_lost_under_random_fixings(kind, name):
 
 @pytest.mark.parametrize("kind", ["qap", "qmst"])
 def test_an_ascent_cut_into_slices_is_still_valid(kind, monkeypatch):
-    monkeypatch.setattr(cooling, "_SLICE", 4000)
+    monkeypatch.setattr(cooling, "_SLICE", 100)
     for seed in range(9):
         dive(kind, "rlt1", seed)
+
+
+class Countdown(Deadline):
+    """Expires after so many looks at it."""
+
+    def __init__(self, looks):
+        super().__init__()
+        self.looks = looks
+
+    def expired(self):
+        self.looks -= 1
+        return self.looks < 0
+
+
+@pytest.mark.parametrize(("kind", "name"), [("qap", "rlt1"), ("qap", "dnn"), ("qmst", "rlt1")])
+def test_a_deadline_in_the_middle_of_a_pass_stops_it_at_once_with_a_true_bound(
+    kind, name, monkeypatch
+):
+    monkeypatch.setattr(cooling, "_SLICE", 1000)
+    problem = qap.generate(size=8) if kind == "qap" else qmst.generate(vertices=8, density=1)
+    optimum, relaxation, bounds = qb.solve(problem, gap=0).objective, build(problem, name), []
+    for looks in (0, 3, 9, 20, 100, 500):
+        deadline = Countdown(looks)
+        bounds.append(relaxation.solve(Subproblem(*problem.domain()[:2], deadline)).bound)
+        assert -4 <= deadline.looks < 0 or bounds[-1] > 0.999 * optimum
+    assert -np.inf == bounds[0] < bounds[3] < bounds[5] <= optimum
 
 
 @pytest.mark.parametrize(
@@ -71,7 +98,7 @@ def wide_qmst(rng):
 @pytest.mark.parametrize("make", [wide_qap, wide_qmst])
 def test_rows_wider_than_the_lanes(make):
     problem, solutions = make(np.random.default_rng(0))
-    points = np.array([problem.vector(solution) for solution in solutions])
+    points = np.array([problem.vector(solution, 1) for solution in solutions])
     values = np.array([problem.evaluate(solution) for solution in solutions])
     for name, cutoff, depth in itertools.product(
         ("rlt1", "levelling"), (np.inf, values.min() + 0.5, np.quantile(values, 0.02)), (0, 1)

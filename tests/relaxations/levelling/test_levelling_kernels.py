@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from relaxations.qap.assignment import assign
+from relaxations.qap.assignment import least_assignment
 from relaxations.qap.symmetry import orbits
 from relaxations.qmst.elimination import least_trees, tree_shares
 
@@ -17,8 +17,7 @@ def test_assignment_agrees_with_scipy_and_its_duals_are_feasible():
     for _ in range(200):
         k = int(rng.integers(1, 9))
         cost = np.where(rng.random((k, k)) < 0.4, np.inf, rng.integers(-5, 5, (k, k)))
-        column_of, u, v = np.zeros(k, np.int64), np.zeros(k), np.zeros(k)
-        total = assign(cost, k, column_of, u, v)
+        total, column_of, u, v = least_assignment(cost)
         assert total == cost[linear_sum_assignment(np.minimum(cost, 1e6))].sum()
         if total < np.inf:
             assert cost[range(k), column_of].sum() == total
@@ -38,8 +37,7 @@ def test_orbits_are_those_of_all_automorphisms():
             if (matrix[p][:, p] == matrix).all() and (linear[p] == linear).all()
         ]
         expected = np.min(group, axis=0).tolist()
-        assert orbits(matrix, linear, False).tolist() == expected
-        assert orbits(matrix, linear.T.copy(), True).tolist() == expected
+        assert orbits(matrix, linear).tolist() == expected
 
 
 def test_elimination_finds_a_least_tree_in_every_lane():

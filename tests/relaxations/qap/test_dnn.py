@@ -40,10 +40,10 @@ def test_the_bound_of_a_node_and_of_each_pair_holds_after_any_number_of_steps(ef
     for seed in range(27):
         problem, points, values = case("qap", seed)
         rlt, rng = AssignmentRLT(problem, False), np.random.default_rng(seed)
-        (unit, constant, negative_mass), (lower, upper, _) = rlt.scales, problem.domain()
+        unit, (lower, upper, _) = rlt.unit, problem.domain()
         noise, warm = 1e-14 * np.abs(values).max(), None
-        while (left := restrict(rlt.data, lower, upper, constant)) and len(left.items) > 2:
-            lifted = Lifted(left, negative_mass)
+        while (left := restrict(rlt.data, lower, upper, rlt.constant)) and len(left.items) > 2:
+            lifted = Lifted(left, rlt.negative_mass)
             method, proof = lifted.ascend(warm, effort, np.inf, Deadline())
             assert proof.bound * unit <= least(points, values, lower, upper) + noise
             if proof.bound == np.inf:
