@@ -1,26 +1,33 @@
-"""General models against SCIP and Bonmin: one thread, 60 s each, gap 1e-4.
+"""General models against SCIP, Bonmin and the last release: one thread, 60 s each, gap 1e-4.
 
 QUADBNB_BENCH_LIMIT sets the seconds, QUADBNB_BENCH_ONLY keeps the files that match a regular
-expression, and QUADBNB_BENCH_JOBS runs so many instances side by side.
+expression, and QUADBNB_BENCH_JOBS makes so many runs side by side.
 """
 
+import dataclasses
 import functools
+import json
 import multiprocessing
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import common
+import minlp_runs
+import numpy as np
+from minlp_runs import GAP
+from scipy import sparse
 
 import quadbnb as qb
+from bnb.reformulation.substitution import Substitution
 
 LIMIT = float(os.environ.get("QUADBNB_BENCH_LIMIT", 60))
 JOBS = int(os.environ.get("QUADBNB_BENCH_JOBS", 1))
-GAP = 1e-4
+EARLY = min(10.0, LIMIT)
 PUBLISHED = 2e-6
 """The relative accuracy of the reference values."""
 
@@ -32,6 +39,21 @@ class Run(NamedTuple):
     bound: float | None = None
     nodes: int | None = None
     remark: str = ""
+    incumbents: Sequence[tuple[float, float | None]] = ()
+    """Times, and the best value by then."""
+    megabytes: float = 0.0
+
+    def held_at(self, seconds: float) -> float | None:
+        return next((value for at, value in reversed(self.incumbents) if at <= seconds), None)
+
+    def primal_integral(self, best: float) -> float:
+        """The primal gap over the first seconds; it is 1 without a solution (Berthold, 2013)."""
+        area, since, gap = 0.0, 0.0, 1.0
+        for at, value in self.incumbents:
+            if at <= EARLY and value is not None:
+                area, since = area + gap * (at - since), at
+                gap = min(abs(value - best) / max(abs(value), abs(best)), 1.0)
+        return area + gap * (EARLY - since)
 
     def is_wrong(self, optimum: float, sign: float) -> bool:
         """A bound past the optimum, a solution better than it, or a false claim to be done."""
@@ -51,24 +73,10 @@ class Run(NamedTuple):
         return self.finished and near
 
 
-def warm_up() -> None:
-    """Load the libraries and compiled kernels, as the peers' imports are not timed either."""
-    for name in ("minlp/batch.nl", "minlp/squfl010-025.nl", "mbqp/kcluster40_025_10_1.lp"):
-        qb.solve(qb.read(common.DATA / name))
-
-
-def run_quadbnb(path: Path, **options: Any) -> Run:
-    model = qb.read(path)
-    options |= {"time_limit": LIMIT, "gap": GAP}
-    try:
-        result = qb.solve(model, **options)
-    except qb.InputError as error:
-        if "--assume-convex" not in str(error):
-            return Run(remark="refused")
-        result = qb.solve(model, assume_convex=True, **options)
-    remark = "assumed convex" if result.assumed_convex else result.options["relaxation"]
-    finished = result.status in ("optimal", "infeasible", "unbounded")
-    return Run(finished, result.seconds, result.objective, result.bound, result.nodes, remark)
+def run_tree(tree: Path, paths: list[Path], limit: float = LIMIT) -> list[Run]:
+    """The runs of the quadbnb in this tree, all in one new process."""
+    output = common.python_in(tree, minlp_runs.__file__, limit, *paths)
+    return [Run(**json.loads(line)) for line in output.splitlines()]
 
 
 def run_scip(path: Path) -> Run:
@@ -83,9 +91,16 @@ def run_scip(path: Path) -> Run:
             write_lp(qb.read(path), path := Path(folder, "model.lp"))
         scip.readProblem(str(path))
     scip.setParams({"limits/time": LIMIT, "limits/gap": GAP, "lp/threads": 1})
+    incumbents: list[tuple[float, float]] = []
+
+    def record(model: Any, _event: Any) -> None:
+        incumbents.append((model.getSolvingTime(), model.getSolObjVal(model.getBestSol())))
+
+    scip.attachEventHandlerCallback(record, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
     _, seconds = common.timed(scip.optimize)
     objective = scip.getObjVal() if scip.getNSols() else None
-    return Run(scip.getStatus() in ("optimal", "gaplimit"), seconds, objective)
+    finished = scip.getStatus() in ("optimal", "gaplimit")
+    return Run(finished, seconds, objective, None, scip.getNTotalNodes(), "", incumbents)
 
 
 def run_bonmin(path: Path) -> Run:
@@ -123,8 +138,6 @@ def _report_to(pipe: Any, solver: Callable[[Path], Run], path: Path) -> None:
     with open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), 1)
         os.dup2(nowhere.fileno(), 2)
-    if solver is run_quadbnb:
-        warm_up()
     pipe.send(solver(path))
 
 
@@ -147,28 +160,37 @@ def apart(solver: Callable[[Path], Run], path: Path) -> Run:
 def instances(folder: str) -> list[tuple[Path, float]]:
     pattern = os.environ.get("QUADBNB_BENCH_ONLY", "")
     rows = (row for row in common.reference(folder) if re.search(pattern, row["file"]))
-    return [(common.DATA / folder / row["file"], float(row["optimum"])) for row in rows]
+    return [
+        (common.DATA / folder / row["file"], float(row.get("optimum") or row["best_known"]))
+        for row in rows
+    ]
 
 
-def compare(folder: str, peers: dict[str, Callable[[Path], Run]]) -> dict[str, dict[str, Run]]:
+def check_answers(cases: list[tuple[Path, float]], runs: Sequence[Run]) -> None:
+    wrong = [
+        path.name
+        for (path, optimum), run in zip(cases, runs, strict=True)
+        if run.is_wrong(optimum, qb.read(path).program.sign)
+    ]
+    common.target(f"no wrong answer (wrong: {', '.join(wrong) or 'none'})", not wrong)
+
+
+def compare(
+    folder: str, peers: dict[str, Callable[[Path], Run]], released: bool = False
+) -> dict[str, dict[str, Run]]:
     """Print the tables, and return each solver's runs by file. `finished` there means proven."""
-    warm_up()
-    solvers = {"quadbnb": run_quadbnb, **peers}
+    cases = instances(folder)
+    paths = [path for path, _ in cases]
+    trees = {"quadbnb": common.ROOT} | ({"released": common.released_copy()} if released else {})
+    own = [run_tree(tree, paths) for tree in trees.values()]
+    solvers = [*trees, *peers]
     runs: dict[str, dict[str, Run]] = {name: {} for name in solvers}
-    wrong = []
-
-    def measure(path: Path) -> list[Run]:
-        ours = run_quadbnb(path) if JOBS == 1 else apart(run_quadbnb, path)
-        return [ours, *(apart(peer, path) for peer in peers.values())]
 
     def rows(pool: ThreadPoolExecutor) -> Iterator[list[Any]]:
-        cases = instances(folder)
-        measured = pool.map(measure, [path for path, _ in cases])
-        for (path, optimum), results in zip(cases, measured, strict=True):
+        measured = pool.map(lambda path: [apart(peer, path) for peer in peers.values()], paths)
+        for (path, optimum), theirs, *results in zip(cases, measured, *own, strict=True):
             ours, cells = results[0], []
-            if ours.is_wrong(optimum, qb.read(path).program.sign):
-                wrong.append(path.name)
-            for name, run in zip(solvers, results, strict=True):
+            for name, run in zip(solvers, results + theirs, strict=True):
                 proven = run.proves(optimum)
                 runs[name][path.name] = run._replace(finished=proven)
                 fault = "wrong" if run.finished else run.remark if run.objective is None else ""
@@ -181,18 +203,14 @@ def compare(folder: str, peers: dict[str, Callable[[Path], Run]]) -> dict[str, d
         common.table(header, rows(pool))
     common.table(
         ["solver", "proven", "of", "shifted geometric mean s (shift 1 s, unproven at the limit)"],
-        (
-            [
-                name,
-                proven_count(own),
-                len(own),
-                common.geometric_mean(map(charged, own.values()), 1),
-            ]
-            for name, own in runs.items()
-        ),
+        ([name, proven_count(its), len(its), mean_time(its)] for name, its in runs.items()),
     )
-    common.target(f"no wrong answer (wrong: {', '.join(wrong) or 'none'})", not wrong)
+    check_answers(cases, own[0])
     return runs
+
+
+def mean_time(runs: dict[str, Run]) -> float:
+    return common.geometric_mean(map(charged, runs.values()), 1)
 
 
 def proven_count(runs: dict[str, Run]) -> int:
@@ -204,13 +222,113 @@ def charged(run: Run) -> float:
 
 
 def convex() -> None:
-    runs = compare("minlp", {"SCIP": run_scip, "Bonmin B-BB": run_bonmin})
+    runs = compare("minlp", {"SCIP": run_scip}, released=True)
+    ours, count = runs["quadbnb"], len(runs["quadbnb"])
+    share = mean_time(ours) / mean_time(runs["released"])
+    behind = [name for name in ours if charged(runs["SCIP"][name]) < charged(ours[name])]
+    clearly = sum(charged(ours[name]) - charged(runs["SCIP"][name]) > 0.1 for name in behind)
+    common.target(f"all proven ({proven_count(ours)} of {count})", proven_count(ours) == count)
+    common.target(f"half the release's mean time ({share:.2f} of it)", share <= 0.5)
+    common.target(
+        f"SCIP faster on at most 8 ({len(behind)}; by more than 0.1 s on {clearly})",
+        len(behind) <= 8,
+    )
+
+
+def bonmin() -> None:
+    runs = compare("minlp", {"Bonmin B-BB": run_bonmin})
     ours, theirs = proven_count(runs["quadbnb"]), proven_count(runs["Bonmin B-BB"])
-    count = len(runs["quadbnb"])
-    assumed = sum(run.remark in ("assumed convex", "refused") for run in runs["quadbnb"].values())
     common.target(f"more proven than Bonmin's B-BB ({ours} against {theirs})", ours > theirs)
-    common.target(f"at least 85% proven ({ours} of {count})", ours >= 0.85 * count)
-    common.target(f"at most 10% need --assume-convex ({assumed} of {count})", assumed <= count / 10)
+
+
+def harder() -> None:
+    """One run of each solver gives both its early solutions and its proofs."""
+    cases = instances("minlp-harder")
+    solvers = (lambda path: run_tree(common.ROOT, [path])[0], functools.partial(apart, run_scip))
+    with ThreadPoolExecutor(JOBS) as pool:
+        tasks = [[pool.submit(solver, path) for solver in solvers] for path, _ in cases]
+
+        def cells(run: Run, best: float) -> list[Any]:
+            early = run.held_at(EARLY)
+            excess = None if early is None else f"{abs(early / best - 1):.1%}"
+            time = common.capped(run.seconds, run.proves(best))
+            return [excess, run.primal_integral(best), time, run.nodes]
+
+        titles = (f"off at {EARLY:g} s", "primal integral", "s", "nodes")
+        common.table(
+            ["instance", *(f"{name} {title}" for name in ("quadbnb", "SCIP") for title in titles)],
+            (
+                [path.stem, *(cell for task in pair for cell in cells(task.result(), best))]
+                for (path, best), pair in zip(cases, tasks, strict=True)
+            ),
+        )
+    both = [[(pair[side].result(), best) for (_, best), pair in zip(cases, tasks, strict=True)]
+            for side in range(2)]  # fmt: skip
+    ours = [run for run, _ in both[0]]
+    held = [(early, best) for run, best in both[0] if (early := run.held_at(EARLY)) is not None]
+    near = sum(abs(early / best - 1) <= 0.05 for early, best in held)
+    area = [sum(run.primal_integral(best) for run, best in runs) / len(runs) for runs in both]
+    proven = [sum(run.proves(best) for run, best in runs) for runs in both]
+    memory, overrun = max(run.megabytes for run in ours), max(run.seconds for run in ours) - LIMIT
+    check_answers(cases, ours)
+    common.target(f"a solution on all at {EARLY:g} s ({len(held)})", len(held) == len(cases))
+    common.target(f"ten within 5% at {EARLY:g} s ({near})", near >= 10)
+    common.target(
+        f"a lower mean primal integral than SCIP's ({area[0]:.2f} against {area[1]:.2f})",
+        area[0] < area[1],
+    )
+    common.target(
+        f"more proven in {LIMIT:g} s than SCIP ({proven[0]} against {proven[1]})",
+        proven[0] > proven[1],
+    )
+    common.target(f"peak memory under 1 GB ({memory:.0f} MB)", memory < 1024)
+    common.target(f"no limit overrun by more than 1 s ({max(overrun, 0):.2f} s)", overrun <= 1)
+
+
+def nodes() -> None:
+    paths = [common.DATA / "minlp-harder/fo7.nl", common.DATA / "minlp/flay04m.nl"]
+    ours, released = (
+        [(run.nodes or 0) / run.seconds for run in run_tree(tree, paths, EARLY)]
+        for tree in (common.ROOT, common.released_copy())
+    )
+    rows = list(zip((path.stem for path in paths), ours, released, strict=True))
+    common.table([f"nodes a second, in {EARLY:g} s at most", "quadbnb", "released"], rows)
+    for name, new, old in rows:
+        common.target(f"{name}: three times the release's ({new / old:.1f})", new >= 3 * old)
+
+
+def in_other_units(model: qb.Model, rng: np.random.Generator) -> qb.Model:
+    """Each row and each continuous variable is multiplied by a factor from 1e-4 to 1e4."""
+    program = model.program
+    columns, rows = (10 ** rng.uniform(-4, 4, len(a)) for a in (program.names, program.row_names))
+    columns[program.integer] = 1.0
+    program = Substitution(np.zeros(len(columns)), columns).program(program)
+    return qb.Model.from_program(
+        dataclasses.replace(
+            program,
+            matrix=sparse.csr_array(sparse.diags_array(rows) @ program.matrix),
+            row_lower=rows * program.row_lower,
+            row_upper=rows * program.row_upper,
+            nonlinear_rows={i: body * rows[i] for i, body in program.nonlinear_rows.items()},
+        )
+    )
+
+
+def units() -> None:
+    minlp_runs.warm_up()
+    cases, runs = instances("minlp"), []
+
+    def rows() -> Iterator[list[Any]]:
+        for path, optimum in cases:
+            model = in_other_units(qb.read(path), np.random.default_rng(list(path.stem.encode())))
+            runs.append(run := Run(**minlp_runs.run(model, LIMIT)))
+            time = common.capped(run.seconds, run.proves(optimum))
+            yield [path.stem, run.remark, run.nodes, time]
+
+    common.table(["instance, in random units", "route", "nodes", "s"], rows())
+    check_answers(cases, runs)
+    proven = sum(run.proves(optimum) for run, (_, optimum) in zip(runs, cases, strict=True))
+    common.target(f"all proven ({proven} of {len(cases)})", proven == len(cases))
 
 
 def binary() -> None:
@@ -222,12 +340,7 @@ def binary() -> None:
     common.target(
         f"k-cluster faster than SCIP ({faster} of {len(clusters)})", faster == len(clusters)
     )
-    try:
-        refusal = f"none: {qb.solve(qb.read(common.DATA / 'mbqp/QPLIB_0031.qplib'), node_limit=1)}"
-    except qb.InputError as error:
-        refusal = str(error)
-    common.target(f"QPLIB_0031 is refused ({refusal})", "is non-convex" in refusal)
 
 
 if __name__ == "__main__":
-    common.main({"convex": convex, "binary": binary})
+    common.main({part.__name__: part for part in (convex, harder, nodes, units, binary, bonmin)})
