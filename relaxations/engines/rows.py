@@ -61,36 +61,23 @@ class Rows(NamedTuple):
         return Inequalities(matrix, self.lower, self.upper)
 
     def select(self, chosen: Bools) -> Rows:
-        return Rows(*_select(*self, chosen))
+        """`chosen` may cover only the first rows."""
+        rows = chosen.nonzero()[0]
+        first = self.start[rows]
+        lengths = self.start[rows + 1] - first
+        start = np.zeros(len(rows) + 1, np.int64)
+        lengths.cumsum(out=start[1:])
+        entries = (first - start[:-1]).repeat(lengths) + np.arange(start[-1])
+        return Rows(
+            start, self.column[entries], self.value[entries], self.lower[rows], self.upper[rows]
+        )
 
     def joined(self, more: Rows) -> Rows:
         start = np.concatenate((self.start, self.start[-1] + more.start[1:]))
         return Rows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
 
 
-@kernel
-def _select(
-    start: Ints, index: Ints, value: Floats, lower: Floats, upper: Floats, chosen: Bools
-) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-    rows = entries = 0
-    for i in range(len(chosen)):
-        rows += chosen[i]
-        entries += chosen[i] * (start[i + 1] - start[i])
-    new_start, new_index = np.zeros(rows + 1, np.int64), np.empty(entries, np.int64)
-    new_value, new_lower, new_upper = np.empty(entries), np.empty(rows), np.empty(rows)
-    rows = entries = 0
-    for i in range(len(chosen)):
-        if chosen[i]:
-            for k in range(start[i], start[i + 1]):
-                new_index[entries], new_value[entries] = index[k], value[k]
-                entries += 1
-            new_lower[rows], new_upper[rows] = lower[i], upper[i]
-            rows += 1
-            new_start[rows] = entries
-    return new_start, new_index, new_value, new_lower, new_upper
-
-
-@kernel
+@kernel(_nrt=False)
 def rescale(rows: Rows) -> None:
     """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
     for i in range(len(rows.lower)):
@@ -99,7 +86,7 @@ def rescale(rows: Rows) -> None:
             if rows.value[k] != 0:
                 least, most = min(least, abs(rows.value[k])), max(most, abs(rows.value[k]))
         size = most if most < 1 else max(least, math.sqrt(most) / 32, most / 1e6, 1.0)
-        scale = 2.0 ** -round(math.log2(size)) if most > 0 else 1.0
+        scale = 2.0 ** -np.rint(math.log2(size)) if most > 0 else 1.0
         for k in range(rows.start[i], rows.start[i + 1]):
             rows.value[k] *= scale
         rows.lower[i] = min(rows.lower[i] * scale, 1e19)
@@ -125,9 +112,9 @@ def dual_bound(
     """
     share, unit, faintest, reach = trust
     lower, upper = box
-    size = np.abs(slope)
-    pulled = np.empty(len(x), np.bool_)
+    size, pulled = np.empty(len(x)), np.empty(len(x), np.bool_)
     for j in range(len(x)):
+        size[j] = abs(slope[j])
         pulled[j] = size[j] > 0 and size[j] >= faintest
     bound = margin = 0.0
     for i in range(len(dual)):

@@ -23,12 +23,11 @@ from relaxations.engines.dense_lp import DenseBasis, DenseProgram
 from relaxations.engines.highs import NO_LIMIT
 from relaxations.engines.rows import Rows
 from relaxations.minlp.probing import presolve
-from relaxations.minlp.tangents import find_switches, find_uses, separate
+from relaxations.minlp.tangents import Tangents, find_switches
 
-LARGEST_DENSE = 1000
-"""Up to so many columns the LP is solved on a dense inverse."""
-FEW_INTEGERS, DENSE_AFTER = 20, 30_000
-"""A model with so few may be solved within so much work, and stays with HiGHS until then."""
+LARGEST_DENSE, DENSE_AFTER = 1000, 60_000
+"""Up to so many columns, and after so much work, the LP is solved on a dense inverse."""
+FEW_INTEGERS = 20
 LARGEST_IMPLIED = 1e5
 """Over a longer way, rounding alone would spoil a bound."""
 
@@ -57,22 +56,27 @@ class Approximation:
         self.lp: ChangingProgram | DenseProgram = ChangingProgram(
             lifted.cost, rows, deadline, own.min(initial=math.inf)
         )
-        self.is_small = np.count_nonzero(lifted.integer) <= FEW_INTEGERS
-        wait = DENSE_AFTER if self.is_small else 0
         fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
-        self._dense_from = wait if fits else math.inf
+        self._dense_from = DENSE_AFTER if fits else math.inf
+        self._many_integers = np.count_nonzero(lifted.integer) > FEW_INTEGERS
         self._asked: tuple[Row, ...] = ()
         self._held: dict[Row, int] = {}
         self._local: list[int] = []
         loose = (lifted.upper - lifted.lower > LARGEST_IMPLIED).any()
         self._confined = sys.float_info.max if loose else -math.inf
         self._kept = (np.zeros(0),) * 4
-        self._uses = find_uses(lifted)
+        self._finder = Tangents(lifted, self._switches)
         self._inside = interior_point(lifted.lower, lifted.upper)
         if self._feasible:
             self.touch(self._inside)
             for end in (lifted.lower, lifted.upper):
                 self.touch(np.where(np.abs(end) < 1e4, end, self._inside))
+
+    @property
+    def prefers_tangents(self) -> bool:
+        """To Ipopt, at whole points. A short run on a small model can afford its exact digits."""
+        small = not self._many_integers and isinstance(self.lp, ChangingProgram)
+        return self.lifted.is_convex and not small
 
     def choose_engine(self) -> None:
         """Leave HiGHS once the run is long enough to repay compiling our own simplex method."""
@@ -156,8 +160,7 @@ class Approximation:
         return None if self._local else self.lp.basis()
 
     def _tangents(self, x: Floats, absolute: float, relative: float) -> Rows:
-        pieces = self.lifted.pieces
-        return Rows(*separate(pieces, self._switches, self._uses, x, absolute, relative))
+        return self._finder.at(x, absolute, relative)
 
     def cut_off(self, x: Floats, absolute: float, relative: float) -> bool:
         """Add tangents to the pieces that `x` misses by more than this. False if there are none."""

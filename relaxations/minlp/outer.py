@@ -18,7 +18,7 @@ from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
 from relaxations.engines.changing_lp import Basis
-from relaxations.engines.dense_lp import DenseBasis, DenseProgram
+from relaxations.engines.dense_lp import DenseBasis
 from relaxations.minlp.approximation import Approximation, interior_point
 from relaxations.minlp.rays import has_falling_ray
 
@@ -32,7 +32,7 @@ WHOLE_ROUNDS = 300
 ROUNDS_BEFORE_IPOPT = 2
 """A whole point that a few tangents remove is not worth a nonlinear solve."""
 CHEAP_ROUNDS = 25
-"""On the dense engine, so many rounds cost less than checking their points or calling Ipopt."""
+"""So many rounds cost less than checking their points or calling Ipopt."""
 NODE_WORK = 100
 PROBE_ITERATIONS = 50
 IDLE_SOLVES = 15
@@ -131,7 +131,7 @@ class OuterApproximation(Approximation):
                     continue
                 break
             whole_rounds += 1
-            cheap = isinstance(self.lp, DenseProgram) and whole_rounds <= CHEAP_ROUNDS
+            cheap = self.prefers_tangents and whole_rounds <= CHEAP_ROUNDS
             if cheap and self.cut_off(x, 2e-9, 1e-10):
                 continue
             enough = min(enough, self._keep(self._problem.solution_at(x), solutions))
@@ -181,8 +181,7 @@ class OuterApproximation(Approximation):
         return self.box(np.where(integer, values, -np.inf), np.where(integer, values, np.inf))
 
     def completions(self, x: Floats) -> Sequence[Solution]:
-        self.choose_engine()
-        if isinstance(self.lp, DenseProgram) and (box := self._fixed_box(x)) is not None:
+        if self.prefers_tangents and (box := self._fixed_box(x)) is not None:
             return self.approximate(*box, self._context.cutoff).solutions
         return [] if (solution := self.complete(x)) is None else [solution]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -97,19 +98,19 @@ def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Float
     return np.c_[pairs, lows.T, highs.T][(lows <= highs).all(axis=0)]
 
 
-@kernel
+@kernel(_nrt=False)
 def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
     """Where one value of the binary leaves a row slack for certain, take the slack away.
 
     The new coefficient is not the old one plus the slack: a big M would round the rest away.
     """
-    rows: Ints = net.users[net.user_start[column] : net.user_start[column + 1]]
-    for row in rows:
+    for place in range(net.user_start[column], net.user_start[column + 1]):
+        row = net.users[place]
         if row >= len(net.row_lower):
             continue
-        if np.isfinite(net.row_lower[row]) == np.isfinite(net.row_upper[row]):
+        if math.isfinite(net.row_lower[row]) == math.isfinite(net.row_upper[row]):
             continue
-        sign = 1.0 if np.isfinite(net.row_upper[row]) else -1.0
+        sign = 1.0 if math.isfinite(net.row_upper[row]) else -1.0
         sides = net.row_upper if sign > 0 else net.row_lower
         for setting in range(2):
             rest = size = 0.0

@@ -81,7 +81,7 @@ def find_switches(lifted: Lifted, implications: Implications | None) -> Switches
     return Switches._make([np.array(start), *columns[:2].astype(np.int64), *columns[2:]])
 
 
-@kernel
+@kernel(_nrt=False)
 def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, float]:
     """The nearest ratio with a slope within `limit`, and g and c there."""
     low, high = gentle_range(p.kind[k], p.power[k], limit / p.weight[k])
@@ -90,7 +90,7 @@ def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, 
     return r, g, p.weight[k] * height(p.kind[k], p.power[k], r) - r * g
 
 
-@kernel
+@kernel(_nrt=False)
 def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, float, float]:
     """The tangent at u/s, or a gentler one that cuts nearly as deep, since steep rows harm LPs."""
     ratio = u / max(s, 1e-14)
@@ -103,7 +103,7 @@ def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, fl
         limit *= 30
 
 
-@kernel
+@kernel(_nrt=False)
 def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, float]) -> float:
     """The least slack of the tangent while switch i is off."""
     r, g, c = line
@@ -114,7 +114,7 @@ def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, floa
     return gap if 1e-9 < gap < 1e9 else 0.0
 
 
-@kernel
+@kernel(_nrt=False)
 def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, float, float, int]:
     """The deepest cut of piece k: its depth, g, c, and the gap and number of its switch."""
     w = x[p.out[k]]
@@ -135,26 +135,57 @@ def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, flo
     return depth, g, c, gap, switch
 
 
-@kernel
-def separate(
-    p: Pieces, on: Switches, uses: Uses, x: Floats, absolute: float, relative: float
-) -> tuple[Ints, Ints, Floats, Floats, Floats]:
-    """The `Rows` for the needed pieces that x misses by more than `absolute + relative·|w|`.
+class Tangents:
+    """Finds tangents, in space that it keeps for the purpose."""
 
-    With a negative `absolute`, all pieces count as needed.
-    """
+    def __init__(self, lifted: Lifted, switches: Switches) -> None:
+        count = len(lifted.pieces.kind)
+        self._fixed = (lifted.pieces, switches, find_uses(lifted))
+        self._table = np.empty((6, count))
+        self._rows = Rows(
+            np.zeros(count + 1, np.int64), np.empty(4 * count, np.int64), np.empty(4 * count),
+            np.empty(count), np.empty(count),
+        )  # fmt: skip
+
+    def at(self, x: Floats, absolute: float, relative: float) -> Rows:
+        """For the needed pieces that x misses by more than `absolute + relative·|w|`.
+
+        With a negative `absolute`, all pieces count as needed. The next call overwrites the rows.
+        """
+        start, column, value, lower, upper = rows = self._rows
+        count, end = _separate(*self._fixed, x, absolute, relative, self._table, rows)
+        return Rows(start[: count + 1], column[:end], value[:end], lower[:count], upper[:count])
+
+
+@kernel(_nrt=False)
+def _separate(
+    p: Pieces,
+    on: Switches,
+    uses: Uses,
+    x: Floats,
+    absolute: float,
+    relative: float,
+    table: Floats,
+    found: Rows,
+) -> tuple[int, int]:
+    """How many rows it wrote, and how many entries."""
     count = len(p.kind)
-    table, switches = np.empty((4, count)), np.empty(count, np.int64)
     for k in range(count):
-        table[0, k], table[1, k], table[2, k], table[3, k], switches[k] = _best(p, k, on, x)
-    needed = _needed(uses, x, table[0])
-    start = np.zeros(count + 1, np.int64)
-    index, value, upper = np.empty(4 * count, np.int64), np.empty(4 * count), np.empty(count)
+        table[0, k], table[1, k], table[2, k], table[3, k], table[4, k] = _best(p, k, on, x)
+        table[5, k] = 1.0 if uses.essential[k] else 0.0
+    _mark_needed(uses, x, table)
+    start, index, value, lower, upper = found
     rows = 0
     for k in range(count):
-        depth, g, c, gap, switch = table[0, k], table[1, k], table[2, k], table[3, k], switches[k]
+        depth, g, c, gap, switch = (
+            table[0, k],
+            table[1, k],
+            table[2, k],
+            table[3, k],
+            int(table[4, k]),
+        )
         deep = absolute + relative * abs(x[p.out[k]]) < depth < math.inf
-        if not deep or not (needed[k] or absolute < 0):
+        if not deep or not (table[5, k] > 0 or absolute < 0):
             continue
         side = -(g * p.arg_shift[k] + c * p.scale_shift[k])
         end = _append(index, value, start[rows], start[rows], p.out[k], -1.0)
@@ -164,14 +195,13 @@ def separate(
             weight = gap if on.off[switch] else -gap
             end = _append(index, value, start[rows], end, on.binary[switch], weight)
             side += min(weight, 0.0)
-        upper[rows] = side
+        lower[rows], upper[rows] = -math.inf, side
         rows += 1
         start[rows] = end
-    end = start[rows]
-    return start[: rows + 1], index[:end], value[:end], np.full(rows, -np.inf), upper[:rows]
+    return rows, start[rows]
 
 
-@kernel
+@kernel(_nrt=False)
 def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weight: float) -> int:
     """Add a term to the row that occupies begin:end, and return the row's new end."""
     for place in range(begin, end):
@@ -182,18 +212,17 @@ def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weigh
     return end + (weight != 0)
 
 
-@kernel
-def _needed(uses: Uses, x: Floats, depth: Floats) -> Bools:
+@kernel(_nrt=False)
+def _mark_needed(uses: Uses, x: Floats, table: Floats) -> None:
     """The pieces whose `out` cannot simply rise by its depth, because some row would break."""
-    needed, rows = uses.essential.copy(), uses.rows
+    rows = uses.rows
     for i in range(len(rows.lower)):
         activity = 0.0
         for place in range(rows.start[i], rows.start[i + 1]):
             j = rows.column[place]
-            rise = max(depth[uses.piece_of[j]], 0.0) if uses.piece_of[j] >= 0 else 0.0
+            rise = max(table[0, uses.piece_of[j]], 0.0) if uses.piece_of[j] >= 0 else 0.0
             activity += rows.value[place] * (x[j] + rise)
         if not rows.lower[i] < activity < rows.upper[i]:
             for place in range(rows.start[i], rows.start[i + 1]):
                 if uses.piece_of[rows.column[place]] >= 0:
-                    needed[uses.piece_of[rows.column[place]]] = True
-    return needed
+                    table[5, uses.piece_of[rows.column[place]]] = 1.0
