@@ -17,7 +17,7 @@ class Clock(Protocol):
 class Budget:
     """A share of all work, which grows with recent success and shrinks with each failure."""
 
-    LEAST, MOST = 0.08, 3.0
+    LEAST, MOST = 0.08, 2.0
     """The range of the factor on the share."""
 
     def __init__(self, share: float, grant: float = 0.0, fading: float = 0.85) -> None:

@@ -26,14 +26,17 @@ from bnb.subsearch import Subsearch
 
 LEAST_WORK, MOST_WORK = 40_000, 400_000
 NODES = 150
-"""One search may take the work of about so many nodes, and half as much again after each success."""
+"""One search may take the work of about so many nodes, and half as much after each success."""
 LEAST_GAIN = 1e-3
 FIRST_FREE = 60
 WAIT = 200_000
 """A run that ends within about so much work has no need of them."""
+DEPOSIT = 1 / 8
+"""The part of a search's work that must have been saved beforehand."""
 NEED = 5
 """The factor on the share of RENS while there is no incumbent."""
 RESTART = 12
+WIDE_GAP = 0.25
 
 
 class Neighbourhood(NamedTuple):
@@ -72,16 +75,31 @@ class _NeighbourhoodSearch:
         subsolver = self._subsolver_of(context)
         allowed = min(max(NODES * subsolver.solve_work, LEAST_WORK), MOST_WORK)
         saved = self.budget.balance(subsolver)
-        self.budget.price = max(self.share * WAIT - subsolver.work * self.share / 2, allowed / 8)
+        self.budget.share = self.share * self._need(point)
+        self.budget.price = max(
+            self.share * WAIT - subsolver.work * self.share / 2, allowed * DEPOSIT
+        )
         if saved <= self.budget.price:
             return
         if self.needs_incumbent and context.incumbent is None:
             self.budget.price = saved + 1000
             return
-        before = context.objective
+        before, begin = context.objective, subsolver.work
         yield from self._search(subsolver, point, allowed)
         self.budget.pay(subsolver)
-        self.budget.judge(context.objective < before or context.incumbent is None)
+        gained = context.objective + LEAST_GAIN * abs(context.objective) < before
+        for _ in range(1 if gained else 1 + (subsolver.work - begin) // (2 * LEAST_WORK)):
+            self.budget.judge(gained or context.incumbent is None)
+        self.budget.share = self.share * self._need(point)
+
+    def _need(self, point: Point) -> float:
+        """A factor on the share: there is little to gain where the gap is narrow."""
+        objective = point.context.objective
+        if objective == np.inf:
+            return 1.0 if self.needs_incumbent else NEED
+        return float(
+            np.clip((objective - point.bound) / (WIDE_GAP * abs(objective) + 1e-9), 0.2, 1)
+        )
 
     def _search(self, subsolver: Subsolver, point: Point, allowed: int) -> Iterator[Solution]:
         context, lifted, size = point.context, subsolver.lifted, len(point.lower)
@@ -145,11 +163,6 @@ class Rens(_NeighbourhoodSearch):
     share, most_freedom, needs_incumbent, priority = 0.05, 0.5, False, -1
     _nearest: Floats | None = None
     _fractions = _turns = 0
-
-    def propose(self, point: Point) -> Iterator[Solution]:
-        self.budget.share = self.share * (NEED if point.context.incumbent is None else 1)
-        yield from super().propose(point)
-        self.budget.share = self.share * (NEED if point.context.incumbent is None else 1)
 
     def _solve(self, subsolver: Subsolver, node: Subproblem) -> Outcome:
         outcome = subsolver.explore(node)
