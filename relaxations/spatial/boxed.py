@@ -123,8 +123,11 @@ class BoxedApproximation(OuterApproximation):
         self._move_to(lower, upper)
         return super().nearest(cost, lower, upper)
 
+    _has_falling_ray = False
+    """Rays are sought from single solutions instead, since terms and choices may block them."""
+
     def _after_unbounded_lp(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
-        """Far tangents to convex pieces may yet bound it; so may those to terms."""
+        """Far tangents may yet bound it. If not, the answer is any point, with no bound."""
         near = np.clip(0.0, lower, upper)
         for reach in (1.0, -1.0, 30.0, -30.0, 1e3, -1e3):
             far = np.clip(near + reach, lower, upper)
@@ -133,7 +136,7 @@ class BoxedApproximation(OuterApproximation):
         outcome = self.solve_lp(lower, upper, cutoff)
         if not self.lp.unbounded:
             return outcome
-        if not self.is_linear or self._has_falling_ray:
+        if not self.is_linear:
             return super()._after_unbounded_lp(lower, upper, cutoff)
         self.lp.set_cost(np.zeros(len(lower)))
         outcome = self.lp.solve(lower, upper)

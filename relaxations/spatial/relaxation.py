@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import weakref
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,7 +22,8 @@ from relaxations.minlp.outer import IDLE_SOLVES, PROBE_ITERATIONS, as_seen_from
 from relaxations.spatial.boxed import NO_IDS, BoxedApproximation
 from relaxations.spatial.branching import Chooser, Lesson
 from relaxations.spatial.envelopes import Box
-from relaxations.spatial.splits import Splits
+from relaxations.spatial.rays import falls_within
+from relaxations.spatial.splits import FARTHEST, Splits
 
 if TYPE_CHECKING:
     from relaxations.spatial.local import LocalSolver
@@ -123,9 +125,26 @@ class SpatialRelaxation(BoxedApproximation):
                 self._identity, basis, kept, self._by_cost(box, outcome), outcome.x
             )
             self._search_near(outcome)
-            if outcome.bound == -math.inf and not self._has_falling_ray:
+            if outcome.bound == -math.inf:
+                if self._is_unbounded(outcome.solutions):
+                    return Outcome(Verdict.UNBOUNDED)
                 outcome.x = None  # it is just any point: the cause of the lack is to be split
+            elif outcome.x is not None and not self._exploring:
+                self._splits.watch(box, outcome.x, self._context.incumbent is None)
         return as_seen_from(node, box, self.limited(outcome))
+
+    def _is_unbounded(self, found: Sequence[Solution]) -> bool:
+        """Whether the objective falls without end from one of these, or from the incumbent."""
+        lifted, context = self.lifted, self._context
+        for solution in () if context.constrained else filter(None, (*found, context.incumbent)):
+            x = lifted.extend(self._problem.array(solution))
+            box = self._problem.lifted.lower.copy(), self._problem.lifted.upper.copy()
+            held = lifted.integer & np.isfinite(box[1] - box[0])
+            box[0][held] = box[1][held] = x[held]
+            self._splits.settle_sets(box, x)  # a ray ends up past any gap
+            if falls_within(self._problem.lifted, box, context.deadline):
+                return True
+        return False
 
     def _box_of(self, node: Subproblem, start: Start | None) -> Box | None:
         """The node's bounds on all columns, tightened; None if it holds nothing that matters."""
@@ -220,7 +239,8 @@ class SpatialRelaxation(BoxedApproximation):
         lower, upper = lifted.lower.copy(), lifted.upper.copy()
         start = np.r_[x, lifted.extend(x)[len(x) :]] if len(x) < len(lower) else x
         lower[lifted.integer] = upper[lifted.integer] = np.rint(start[lifted.integer])
-        self._splits.settle_choices((lower, upper), start)
+        self._splits.settle_sets((lower, upper), start)
+        self._splits.settle_gaps((lower, upper), start)
         lower, upper = np.maximum(lower, lifted.lower), np.minimum(upper, lifted.upper)
         self._local_cost += 2
         if not self.tighten(lower, upper, np.arange(len(lower))):
@@ -231,12 +251,17 @@ class SpatialRelaxation(BoxedApproximation):
         if outcome.x is not None and self.is_linear and not self._splits.misses.any(outcome.x):
             return self._problem.solution_at(outcome.x)  # type: ignore[no-any-return]
         self._local_cost += LOCAL_COST
+        self.charge(15_000 + 50 * len(start))
         task = Subproblem(lower, upper, context.deadline, rows=context.constraint_rows())
         point = self.continuous.point(lower, upper, task, start)
-        if not np.isfinite(point).all():
+        # Far enough out, a variable's tolerance would cover any error in a product.
+        far = np.abs(point) > FARTHEST * (1 + np.abs(np.clip(0.0, lower, upper)))
+        size = len(self._problem.program.names)
+        if (far & np.isinf(upper - lower))[:size].any() or not np.isfinite(point).all():
             return None
         self.touch(point)
-        return self._problem.solution_at(point)  # type: ignore[no-any-return]
+        solution: Solution | None = self._problem.solution_at(point)
+        return solution if solution and self._problem.is_accurate(solution) else None
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         if (start := self._own(outcome.warm_start)) is None:

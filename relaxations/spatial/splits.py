@@ -24,8 +24,8 @@ WIDEST = 1e7
 PULL = 0.4
 """A split lies this share of the way from the LP's point to the middle of the range."""
 FARTHEST = 1e6
-MOST_ENDLESS = 1000
-"""An endless range is split so many units out at most, and a run makes so many such splits."""
+MOST_ENDLESS = 2000
+"""An endless range is split so many units out at most, and a run meets so many at most."""
 MOST_CANDIDATES = 12
 
 
@@ -50,7 +50,7 @@ class Splits:
         terms = lifted.terms
         poles = terms.power < 0
         self._poles = dict(zip(terms.first[poles].tolist(), poles.nonzero()[0], strict=True))
-        self._endless_splits = 0
+        self._endless_nodes = 0
 
     def at(self, box: Box, x: Floats, hopeful: bool) -> list[Split]:
         """The most urgent first. While `hopeful` of an incumbent, it is slower to give up."""
@@ -76,14 +76,18 @@ class Splits:
         splits = splits or list(self._of_gaps(box, x))
         return [max(splits, key=lambda split: split.reach)] if splits else []
 
-    def settle_choices(self, box: Box, x: Floats) -> None:
-        """Make every choice in the box as x leans, in place."""
+    def settle_sets(self, box: Box, x: Floats) -> None:
+        """Clear all but the largest neighbours of x in each set, in place."""
         (lower, upper), choices = box, self._lifted.choices
         for k, width in enumerate(choices.width.tolist()):
             members = choices.member[choices.start[k] : choices.start[k + 1]]
             first = int(np.convolve(np.abs(x[members]), np.ones(width), "valid").argmax())
             others = np.r_[members[:first], members[first + width :]]
             _, lower[others], upper[others] = _cleared(box, others)
+
+    def settle_gaps(self, box: Box, x: Floats) -> None:
+        """Keep each gapped column on the side that is nearer to x, in place."""
+        (lower, upper), choices = box, self._lifted.choices
         for j, low, high in zip(choices.gapped.tolist(), *choices[-2:], strict=True):
             if self._lifted.integer[j]:
                 low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
@@ -110,23 +114,37 @@ class Splits:
                 low, high = np.floor(low + 1e-9), np.ceil(high - 1e-9)
             yield Split(j, depths[k], 1.0, halves(box, j, low, high, x[j]))
 
-    def _of_terms(
-        self, box: Box, x: Floats, misses: Floats, narrowest: float, hopeful: bool
-    ) -> list[Split]:
+    def watch(self, box: Box, x: Floats, hopeful: bool) -> None:
+        """Count a node whose terms are missed on an endless range, and refuse after many."""
+        terms, width = self._lifted.terms, box[1] - box[0]
+        if np.isinf(width[terms.first] + width[terms.second]).any():
+            blame = self._blame(width, self.misses.of_terms(x))
+            if endless := [j for j in blame if width[j] == math.inf]:
+                self._direction(box, x, endless, hopeful)
+
+    def _blame(self, width: Floats, misses: Floats) -> dict[int, float]:
+        """The columns that might be split, each with the misses of its terms."""
         terms, integer = self._lifted.terms, self._lifted.integer
-        width = box[1] - box[0]
         blame: dict[int, float] = {}
         for k in misses.nonzero()[0].tolist():
             columns = {terms.first.item(k), terms.second.item(k)}
             if terms.kind[k] == PRODUCT and any(width[j] > WIDEST for j in columns):
                 # Once this factor is fixed, the other needs no bound.
-                columns = {j for j in columns if integer[j] and 0 < width[j] < 1e3} or columns
+                few = {j for j in columns if width[j] < (1e3 if integer[j] else NARROWEST)}
+                columns = few or columns
             for column in columns:
                 wide = width[column] > WIDEST
                 for j in self._behind.get(column, (column,)) if wide else (column,):
                     blame[j] = blame.get(j, 0.0) + misses.item(k)
+        return blame
+
+    def _of_terms(
+        self, box: Box, x: Floats, misses: Floats, narrowest: float, hopeful: bool
+    ) -> list[Split]:
+        integer, width = self._lifted.integer, box[1] - box[0]
+        blame = self._blame(width, misses)
         if endless := [j for j in blame if width[j] == math.inf]:
-            return [self._of_endless(box, x, endless, hopeful)]
+            return [self._of_endless(box, x, *self._direction(box, x, endless, hopeful))]
         first = self._lifted.upper - self._lifted.lower
         splits = []
         for j, miss in blame.items():
@@ -147,22 +165,30 @@ class Splits:
         below = min(max(float(math.floor(at)), low), high - 1)
         return halves(box, j, below, below + 1, value)
 
-    def _of_endless(self, box: Box, x: Floats, columns: list[int], hopeful: bool) -> Split:
-        """Cut off a finite part. The rest is refused if it will not go away."""
+    def _direction(
+        self, box: Box, x: Floats, columns: list[int], hopeful: bool
+    ) -> tuple[int, bool]:
+        """The endless range that starts farthest out, and whether it is endless upwards.
+
+        The model is refused when such ranges will not go away.
+        """
         near = np.clip(0.0, *box)
         j = max(columns, key=lambda column: abs(near[column]))
-        rising = box[1][j] == math.inf and (box[0][j] > -math.inf or x[j] <= 0)
-        self._endless_splits += 1
+        rising = bool(box[1][j] == math.inf and (box[0][j] > -math.inf or x[j] <= 0))
+        self._endless_nodes += 1
         unit = max(1.0, abs(np.clip(0.0, self._lifted.lower[j], self._lifted.upper[j])))
-        if abs(near[j]) > FARTHEST * unit or self._endless_splits > MOST_ENDLESS * (
-            1 + 9 * hopeful
-        ):
-            name, side = self._names[j], "upper" if rising else "lower"
+        if abs(near[j]) > FARTHEST * unit or self._endless_nodes > MOST_ENDLESS * (1 + hopeful):
+            name, bound = self._names[j], "an upper" if rising else "a lower"
             raise InputError(
-                f"{name} is in a non-convex term, and neither the rows nor a solution bound it "
-                f"from {'above' if rising else 'below'}: give {name} "
-                f"{'an' if rising else 'a'} {side} bound"
+                f"{name} is in a term that is non-convex, or not provably convex, and neither the "
+                f"rows nor a solution bound it: give {name} {bound} bound (or, if you know that "
+                "the model is convex, pass --assume-convex)"
             )
+        return j, rising
+
+    def _of_endless(self, box: Box, x: Floats, j: int, rising: bool) -> Split:
+        """Cut off a finite part."""
+        near = np.clip(0.0, *box)
         step = 10 * max(1.0, abs(near[j]), min(abs(x[j]), 1e3))
         at = float(np.rint(near[j] + (step if rising else -step)))
         return Split(j, 1.0, 1.0, halves(box, j, at, at + self._lifted.integer[j], near[j]))

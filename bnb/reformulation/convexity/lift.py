@@ -52,8 +52,6 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
     implied = multiplied_equations(space)
     space.rows += implied
     terms, choices = Terms.from_table(space.terms), Choices.of(space.sets, space.gaps)
-    unwatched.update(np.r_[terms.out, terms.first, terms.second].tolist())
-    unwatched.update(np.r_[choices.member, choices.gapped].tolist())
 
     size = len(space.lower)
     linear = np.setdiff1d(np.arange(len(program.row_names)), list(program.nonlinear_rows))

@@ -69,14 +69,15 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
 def _term(space: Workspace, atom: Atom, weight: float) -> Formula:
     if not space.spatial:
         return _convex_term(space, atom, weight)
+    nested = space.nested
     for spatial, rule in ((False, _convex_term), (True, _atom)):
-        mark, space.spatial = space.mark(), spatial
+        mark, space.spatial, space.nested = space.mark(), spatial, True
         try:
             return rule(space, atom, weight)
         except (UndecidedError, NonconvexError):
             space.undo(mark)
         finally:
-            space.spatial = True
+            space.spatial, space.nested = True, nested
     return at_least(space, of_atom(atom, weight))
 
 

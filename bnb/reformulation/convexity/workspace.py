@@ -43,6 +43,8 @@ class Workspace:
         self.assumed: list[Assumed] = []
         self.spatial = False
         """Whether what is not convex may be lifted to exact terms."""
+        self.nested = False
+        """Whether the part in hand is the argument of a convex function."""
         self.terms: list[list[float]] = []
         self.sets: list[tuple[int, list[int]]] = []
         self.gaps: list[tuple[int, float, float]] = []

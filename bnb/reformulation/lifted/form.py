@@ -87,7 +87,7 @@ class Lifted:
     assumptions: tuple[str, ...]
     """The rows (or "the objective") whose convexity was assumed, not proven."""
     unwatched: tuple[int, ...]
-    """Columns that more restricts than rows and pieces: a domain, a term or a choice."""
+    """Columns of functions that are in no row here, yet must stay within their domains."""
     terms: Terms
     choices: Choices
     nonconvex: tuple[str, ...]

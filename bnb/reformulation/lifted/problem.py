@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bnb.algebra.formula import ORDERED_SETS
 from bnb.common import Floats, Solution
 from bnb.gap import cutoff_for
 from bnb.problems.model.model import Model
@@ -83,7 +84,22 @@ class ConvexModel(Model):
     def is_accurate(self, solution: Solution) -> bool:
         """Whether it is feasible with room to spare, so that it gains nothing from tolerances."""
         x = self.source.array(self.outward(solution))
-        return self.source.tolerances.violation(x, STRICT) is None
+        if self.source.tolerances.violation(x, STRICT) is not None:
+            return False
+        return not len(self.lifted.terms.out) or self._meets_rows(self.array(solution))
+
+    def _meets_rows(self, x: Floats) -> bool:
+        """Beside a huge y, the leeway of x would let `x·y = 1` pass at `x = 0`."""
+        program = self.program
+        linear, sizes = program.matrix @ x, abs(program.matrix) @ np.abs(x)
+        for row, body in program.nonlinear_rows.items():
+            atoms = (pair for pair in body.atoms.items() if pair[0].operator not in ORDERED_SETS)
+            with np.errstate(all="ignore"):
+                terms = [weight * atom.evaluate(x) for atom, weight in atoms]
+            value, room = linear[row] + sum(terms), 1e-5 * (1 + sizes[row] + sum(map(abs, terms)))
+            if not program.row_lower[row] - room <= value <= program.row_upper[row] + room:
+                return False
+        return True
 
     def enough(self, solution: Solution, gap: float) -> float:
         """The bound that would prove a solution optimal; infinite if it is only just feasible."""

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
 
     There `u = slope·x[first] + shift`, `second` repeats `first`, and f is chosen by `kind` and
     `power`. The weight is positive, and the bounds of `first` keep u within the domain of f. A
-    `lenient` term may take any large value at a pole, where another factor can be zero.
+    `lenient` term may take any large value at a pole, where the model may still be defined.
     """
 
     kind: Ints

@@ -8,7 +8,7 @@ from bnb.common import Bools, Floats
 from bnb.kernels import kernel
 from bnb.reformulation.lifted.narrowing import narrow
 from bnb.reformulation.lifted.shapes import argument_range, jet, next_turn, value_beside
-from bnb.reformulation.lifted.terms import LOG, PRODUCT, SIN, Choices, Terms
+from bnb.reformulation.lifted.terms import EVEN_POWER, LOG, PRODUCT, SIN, Choices, Terms
 
 PAD = 1e-10
 """A term's range is widened by this share before its arguments are narrowed, which can magnify
@@ -16,6 +16,8 @@ the rounding in all that led to it."""
 ROUNDING = 1e-14
 NONZERO = 1e-7
 """A bound must be this far from zero to show that its column is not zero."""
+LARGE = 1e3
+"""A lenient term is at least so large at its pole."""
 LONGEST_WAVE = 1e6
 """Of a sine, only the range is used beyond this argument."""
 
@@ -100,7 +102,9 @@ def _of_curve(terms: Terms, k: int, whole: bool, low: float, high: float) -> tup
         return -1.0, 1.0
     if power < 0 or kind == LOG:
         if low == high == 0:
-            return (-math.inf, math.inf) if terms.lenient[k] else (math.inf, -math.inf)
+            if not terms.lenient[k]:
+                return math.inf, -math.inf
+            return LARGE if kind == EVEN_POWER else -math.inf, -LARGE if kind == LOG else math.inf
         if whole and not terms.lenient[k]:
             low, high = low if low else step, high if high else -step
     least, most = math.inf, -math.inf
@@ -122,7 +126,7 @@ def _preimage(
     kind, power, slope, shift = terms.kind[k], terms.power[k], terms.slope[k], terms.shift[k]
     low, high = argument_range(slope, shift, low, high)
     endless_wave = kind == SIN and max(-low, high) > LONGEST_WAVE
-    if endless_wave or (terms.lenient[k] and low <= 0 <= high):
+    if endless_wave or (terms.lenient[k] and low == high == 0):
         return -math.inf, math.inf
     left = _first_within(kind, power, least, most, low, high, 1.0)
     right = _first_within(kind, power, least, most, high, low, -1.0)

@@ -28,7 +28,7 @@ SIDES = Terms._fields.index("sides")
 
 def at_least(space: Workspace, formula: Formula) -> Formula:
     """The formula, for a place where it must not be underestimated."""
-    return _Lifter(space).formula(formula, UNDER)
+    return _Lifter(space, space.nested).formula(formula, UNDER)
 
 
 def exactly(space: Workspace, formula: Formula) -> Formula:
@@ -40,7 +40,10 @@ def _times_sign(sides: int, factor: float) -> int:
 
 
 class _Lifter:
-    """A `lenient` one serves factors that may be undefined where their product counts as zero."""
+    """A `lenient` one serves parts whose pole may leave the whole defined.
+
+    So it is with `x·log(x)`, and with `x^y`, which is `exp(y·log(x))`, where x is zero.
+    """
 
     def __init__(self, space: Workspace, lenient: bool = False) -> None:
         self._space, self._lenient = space, lenient
@@ -50,19 +53,22 @@ class _Lifter:
         parts = (self._atom(atom, _times_sign(sides, weight)) * weight for atom, weight in atoms)
         return total([Formula(formula.constant, formula.linear), *parts])
 
+    def _inner(self, formula: Formula) -> Formula:
+        return _Lifter(self._space, True).formula(formula)
+
     def _atom(self, atom: Atom, sides: int) -> Formula:
         name, argument = atom.operator, atom.args[0]
         if name == "product":
             return self._product(list(zip(atom.args, atom.powers, strict=True)), sides)
         if name == "max":
-            return reduce(self._larger, map(self.formula, atom.args))
+            return reduce(self._larger, map(self._inner, atom.args))
         if name == "cos":
             return self.formula(apply("sin", argument + math.pi / 2), sides)
         if name == "acos":
             return self.formula(-apply("asin", argument) + math.pi / 2, sides)
         if name == "tan":
             return self.formula(apply("sin", argument) / apply("cos", argument), sides)
-        inner = self._space.single(self.formula(argument))
+        inner = self._space.single(self._inner(argument))
         least, most = _DOMAINS.get(name, (None, None))
         if least is not None:
             self._space.keep_nonnegative(inner - least)
@@ -108,7 +114,7 @@ class _Lifter:
     def _power(self, base: Formula, power: float, sides: int) -> Formula:
         if power == 1:
             return self.formula(base, sides)
-        inner = self._space.single(self.formula(base))
+        inner = self._space.single(self._inner(base) if power < 0 else self.formula(base))
         if not power.is_integer():
             self._space.keep_nonnegative(inner)
         kind = kinds.ODD_POWER if power % 2 == 1 else kinds.EVEN_POWER
@@ -140,7 +146,7 @@ class _Lifter:
         (kind, power), ((column, slope),) = shape, inner.linear.items()
         if shape == (kinds.EVEN_POWER, 2.0) and self._space.is_binary(column):
             return Formula(inner.constant**2, {column: slope * (slope + 2 * inner.constant)})
-        lenient = self._lenient and (power < 0 or kind == kinds.LOG)
+        lenient = self._lenient and (power < 0 or kind == kinds.LOG) and self._may_vanish(inner)
         key = (kind, column, column, lenient, power, slope, inner.constant)
         return self._term(key, meaning, sides)
 
@@ -155,7 +161,7 @@ class _Lifter:
             space.lower[out] -= 1e-14 * abs(space.lower[out])
             space.upper[out] += 1e-14 * abs(space.upper[out])
             kind, first, second, lenient, power, slope, shift = key
-            if lenient:
+            if lenient and not math.isfinite(high - low):
                 space.lower[out], space.upper[out] = -math.inf, math.inf
             space.term_of[key] = len(space.terms)
             space.terms.append([kind, out, first, second, 0, lenient, power, weight, slope, shift])

@@ -35,6 +35,11 @@ CONVEX = {
     "hull of powers": lambda x, y, s: (P(x * P(y, -1), 1.5) + P(1 + x * P(y, -1), -1)) * y,
     "entropy": lambda x, y, s: x * fn.log(x) + y * fn.log(y * P(x, -1)),
     "log-sum-exp": lambda x, y, s: fn.log(1 + fn.exp(s) + 2 * fn.exp(x - y)),
+    "tanh": lambda x, y, s: -np.tanh(x + fn.sqrt(y)) + 2 * np.tanh(s - 2) + x,
+    "logistic": lambda x, y, s: x / 9 - fn.exp(x) / (1 + fn.exp(x)) - 3 / (2 + fn.exp(-y)) + y / 4,
+    "hull of a norm": lambda x, y, s: fn.norm([x / y - 2, s / y + 1, 0.5]) * y - y,
+    "hull of a 3-norm": lambda x, y, s: P(P(abs(s / y - 1), 3) + P(x / y, 3), 1 / 3) * y - y,
+    "hull of a kink": lambda x, y, s: abs(s / y - 1) * y + x,
     "kinks": lambda x, y, s: fn.absolute(s - x) + fn.maximum(s**2, y) - fn.minimum(x, fn.log(y)),
 }
 NONCONVEX = {
@@ -51,6 +56,8 @@ NONCONVEX = {
     "root of an indefinite form": lambda x, y, s: fn.sqrt(x**2 + 4 * x * y + y**2),
     "indefinite form over linear": lambda x, y, s: (x**2 + 4 * x * s + s**2) * P(y, -1),
     "perspective of a cube": lambda x, y, s: P(s * P(y, -1) - 1, 3) * y,
+    "tanh across zero": lambda x, y, s: -np.tanh(s),
+    "logistic on its convex side": lambda x, y, s: -1 / (1 + fn.exp(x)),
     "concave kink": lambda x, y, s: -fn.absolute(s),
 }
 
@@ -78,18 +85,27 @@ def test_convex_forms_are_proven_and_keep_their_minimum(name):
 
 
 @pytest.mark.parametrize("name", NONCONVEX)
-def test_nonconvex_rows_are_refused_by_name_even_if_assumed_convex(name):
-    with pytest.raises(qb.InputError, match="row curve is non-convex"):
-        lift(model_with(NONCONVEX[name]).program, assume_convex=True)
+def test_nonconvex_rows_are_named_and_solved_even_if_assumed_convex(name):
+    model = model_with(NONCONVEX[name])
+    lifted = lift(model.program, assume_convex=True)
+    assert (lifted.nonconvex, lifted.assumptions) == (("row curve",), ())
+    result = qb.solve(model, heuristics="none")
+    assert result.status == "optimal"
+    assert result.notes[0].endswith("non-convex: row curve")
+    grid = np.meshgrid(*[np.linspace(0.5, 3, 26)] * 2, np.linspace(-2, 2, 40))
+    least = model.program.row_formula(0).evaluate([*grid, 0.0]).min()
+    assert result.bound <= least + 1e-9 * (1 + abs(least))
+    assert result.objective == pytest.approx(least, abs=0.03, rel=1e-4)
 
 
 @pytest.mark.parametrize("relaxation", ["outer", "nlp"])
-def test_an_undecided_row_needs_the_assumption_which_the_result_records(relaxation):
+def test_an_undecided_row_is_branched_on_unless_assumed_which_the_result_records(relaxation):
     pytest.importorskip("casadi")
     sine = Nonlinear(apply("sin", variable(1)))
     model = model_with(lambda x, y, s: x * fn.exp(x) - sine + s**2)
-    with pytest.raises(qb.InputError, match="cannot prove that row curve.*--assume-convex"):
-        qb.solve(model)
+    proven = qb.solve(model, gap=0)
+    assert proven.objective == pytest.approx(0.5 * math.exp(0.5) - 1, abs=1e-5)
+    assert (proven.options["relaxation"], proven.assumed_convex) == ("spatial", False)
     result = qb.solve(model, assume_convex=True, gap=0, relaxation=relaxation)
     assert result.objective == pytest.approx(0.5 * math.exp(0.5) - 1, abs=1e-5)
     assert result.notes == ("convexity was assumed, not proven, for row curve",)
@@ -113,15 +129,18 @@ def test_an_equality_that_defines_the_objective_variable_is_accepted(options):
     assert result.solution["values"]["t"] == pytest.approx(0.16 + math.exp(-2), abs=1e-12)
 
 
-def test_other_nonlinear_equalities_are_refused():
-    with pytest.raises(qb.InputError, match="row definition is non-convex"):
-        qb.solve(defined(sense="maximise"))
-    with pytest.raises(qb.InputError, match="defines t, whose bound 1 may bind"):
-        qb.solve(defined(lower=1))
+def test_other_nonlinear_equalities_are_kept_as_equalities():
+    values = (np.arange(6) - 2.4) ** 2 + np.exp(-np.arange(6))
     model = defined()
     model.add(model.variables["t"] + model.variables["z"] >= 3)
-    with pytest.raises(qb.InputError, match="row definition, a nonlinear equality, is non-convex"):
-        qb.solve(model)
+    for other, best in (
+        (defined(sense="maximise"), values.max()),
+        (defined(lower=1), values[values >= 1].min()),
+        (model, values[values + np.arange(6) >= 3].min()),
+    ):
+        result = qb.solve(other)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+        assert "row definition" in result.notes[0]
 
 
 def test_cones_are_convex_sets_only_on_one_side_of_the_apex():
@@ -134,8 +153,8 @@ def test_cones_are_convex_sets_only_on_one_side_of_the_apex():
         return model
 
     assert qb.solve(cone(0), gap=0).objective == pytest.approx(4, rel=1e-5)
-    with pytest.raises(qb.InputError, match="row cone is non-convex"):
-        qb.solve(cone(-5))
+    assert lift(cone(0).program).is_convex
+    assert qb.solve(cone(-5)).objective == pytest.approx(-15, rel=1e-4)
 
 
 CONES = {
@@ -198,17 +217,16 @@ def test_entropies_and_perspectives_are_zero_where_they_are_switched_off(term, l
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-5))
 
 
-def test_a_quadratic_that_is_nonconvex_in_general_integers_is_refused():
+def test_a_quadratic_that_is_nonconvex_in_general_integers_is_solved():
     model = qb.Model()
     z = model.integer("z", 2, 0, 3)
-    model.minimise(z[0] * z[1])
-    with pytest.raises(qb.InputError, match=r"objective is non-convex.*z\[0\], z\[1\]"):
-        qb.solve(model)
+    model.minimise(z[0] * z[1] - 2 * z[0] - z[1])
+    assert qb.solve(model).solution["values"] == {"z[0]": 3, "z[1]": 0}
 
 
-def test_the_nonconvex_library_instance_is_refused():
-    with pytest.raises(qb.InputError, match="the objective is non-convex"):
-        qb.solve(qb.read(data_file("mbqp/QPLIB_0031.qplib")), assume_convex=True)
+def test_the_nonconvex_library_instance_is_not_assumed_convex():
+    lifted = lift(qb.read(data_file("mbqp/QPLIB_0031.qplib")).program, assume_convex=True)
+    assert (lifted.nonconvex, lifted.assumptions) == (("the objective",), ())
 
 
 @pytest.mark.parametrize("heuristics", [None, "none"])
