@@ -31,27 +31,30 @@ def prepare(model: Model, wishes: Wishes) -> Prepared:
         reduced = eliminate(plain)
         if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        return _as_lifted(model, plain if wishes.watched else reduced, reduced, wishes)
+        return _as_lifted(model, plain, reduced, wishes)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
 
-def _as_lifted(model: Model, presolved: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
+def _as_lifted(model: Model, plain: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
     from bnb.reformulation.lifted.problem import ConvexModel
     from bnb.reformulation.nonconvex.indicators import with_big_m
     from bnb.reformulation.reformulated import ReformulatedModel
 
-    units = model.tolerances.units
+    presolved, units = plain if wishes.watched else reduced, model.tolerances.units
     scaled = scale(presolved.program, units)
     scaled = scaled._replace(program=with_big_m(scaled.program))
     lifted = lift(scaled.program, wishes.assume_convex)
     inner = ConvexModel(model, presolved, scaled, lifted, Tolerances(reduced.program, units))
     inner.named_cuts = frozenset(wishes.cuts or ())
     inner.perspective = wishes.cuts is None or "perspective" in wishes.cuts
+    nonconvex = lifted.nonconvex
+    if "the objective" in nonconvex:  # which may have taken in the rows that define it
+        nonconvex += tuple(f"row {plain.program.row_names[d.row]}" for d in presolved.definitions)
     findings = {
         "convexity was assumed, not proven, for": lifted.assumptions,
-        "spatial branching, which can be slow, solves what is non-convex:": lifted.nonconvex,
+        "non-convex or not proven convex, which can be slow:": nonconvex,
     }
     notes = tuple(f"{text} {_listed(rows)}" for text, rows in findings.items() if rows)
     assumed = bool(lifted.assumptions)

@@ -91,7 +91,7 @@ def test_nonconvex_rows_are_named_and_solved_even_if_assumed_convex(name):
     assert (lifted.nonconvex, lifted.assumptions) == (("row curve",), ())
     result = qb.solve(model, heuristics="none")
     assert result.status == "optimal"
-    assert result.notes[0].endswith("non-convex: row curve")
+    assert result.notes[0].startswith("non-convex") and result.notes[0].endswith("row curve")
     grid = np.meshgrid(*[np.linspace(0.5, 3, 26)] * 2, np.linspace(-2, 2, 40))
     least = model.program.row_formula(0).evaluate([*grid, 0.0]).min()
     assert result.bound <= least + 1e-9 * (1 + abs(least))

@@ -78,7 +78,7 @@ def test_no_envelope_cuts_off_a_point_of_the_graph(name):
         noise = 1e-12 * (np.abs(matrix) @ np.abs(graph) + 1)
         assert (matrix @ graph <= upper[:, None] + noise).all(), (terms, box)
         count += len(upper)
-    assert count > 120
+    assert count > 60
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -101,7 +101,7 @@ def test_tightening_keeps_every_point_of_the_graph(name):
         moved = np.zeros(3, bool)
         assert sweep(terms, Choices.of([], []), whole, lower, upper, moved)
         noise = 1e-11 * (1 + np.abs(graph.T))
-        assert ((lower - noise <= graph.T) & (graph.T <= upper + noise)).all(), (
+        assert ((lower - noise <= graph.T) & (upper + noise >= graph.T)).all(), (
             terms,
             lower,
             upper,

@@ -70,8 +70,9 @@ def test_a_product_does_not_pass_for_met_beside_a_huge_factor():
     model, x, y = plane()
     model.add(x * y == 1)
     model.minimise(x)
-    with pytest.raises(qb.InputError, match="give y an upper bound"):
-        qb.solve(model)
+    result = qb.solve(model)
+    assert result.status == "unproven"
+    assert model.value(x * y, result.solution) == pytest.approx(1, 1e-4)
 
 
 def test_bounds_may_come_from_an_incumbent_or_from_a_binary():
