@@ -1,5 +1,6 @@
 """Recording and checking proofs: their cost in time, memory and disk."""
 
+import json
 import os
 import subprocess
 import sys
@@ -17,6 +18,15 @@ MEASURED = """import runpy, sys
 status = runpy.run_path(sys.argv[1])["main"](sys.argv[2:])
 print(open("/proc/self/status").read().partition("VmHWM:")[2].split()[0])
 sys.exit(status)"""
+UNRECORDED = """import json, sys, time, quadbnb as qb
+for path, settings in json.loads(sys.argv[1]):
+    problem, times = qb.read(path, **settings), []
+    qb.solve(problem)
+    while len(times) < 30 and sum(times) < 1:
+        start = time.perf_counter()
+        qb.solve(problem)
+        times.append(time.perf_counter() - start)
+    print(min(times))"""
 REPEATS, REPEAT_SECONDS = 7, 1.0
 """A solve is repeated so often, or for so long, and its least time counts."""
 
@@ -53,13 +63,13 @@ def least_time(solve):
 
 def checked(instance, proof):
     """The stand-alone checker in a process of its own: accepted, seconds and megabytes."""
-    start = time.perf_counter()
+    start = time.monotonic()
     command = [sys.executable, "-I", "-c", MEASURED, CHECKER, instance, proof]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         print(done.stdout, done.stderr, file=sys.stderr)
-        return False, time.perf_counter() - start, 0.0
-    return True, time.perf_counter() - start, int(done.stdout.split()[-1]) / 2**10
+        return False, time.monotonic() - start, 0.0
+    return True, time.monotonic() - start, int(done.stdout.split()[-1]) / 2**10
 
 
 def measured(name, path, settings, folder):
@@ -91,5 +101,20 @@ def references():
     target(f"each file is under 200 MB ({max(size):.1f} at most)", max(size) < 200)
 
 
+def unrecorded():
+    """Runs without a proof against the last release, which had no hooks for one."""
+    chosen = ("squfl0", "capa, ", "111EuclS", "all of Bavaria")
+    cases = [case for case in instances() if case[0].startswith(chosen)]
+    listed = json.dumps([(str(path), settings) for _, path, settings in cases])
+    before, now = (
+        [*map(float, common.python_in(tree, "-c", UNRECORDED, listed).split())]
+        for tree in (common.released_copy(), ROOT)
+    )
+    lines = ((case[0], a, b, b / a) for case, a, b in zip(cases, before, now, strict=True))
+    rows = table(("case", "last release, s", "now, s", "ratio"), lines)
+    mean = geometric_mean(row[-1] for row in rows)
+    target(f"no slowdown without a proof ({mean:.2f} in geometric mean)", mean <= 1)
+
+
 if __name__ == "__main__":
-    common.main({"references": references})
+    common.main({"references": references, "unrecorded": unrecorded})

@@ -205,7 +205,7 @@ class Instance:
         return math.fsum(terms + share * abs(terms))
 
 
-# Bounds. Each gives the bound on a part of the tree, and those with a site closed and open.
+# Bounds. Most come with `given`: the bound with each free site closed (row 0) and open (row 1).
 
 
 class Part:
@@ -348,7 +348,7 @@ class Checker:
         self.room = instance.capacity * (1 + 1.0005e-9)
         self.usable = cost <= self.room[:, None] if instance.kind == "balanced" else cost < INF
         reach = self.usable @ instance.demand * (1 + share) * (instance.kind == "cfl")
-        self.held = np.minimum(instance.capacity, reach)
+        self.held = np.minimum(instance.capacity, reach)  # zero, except for `cfl`
         self.need = instance.demand.sum() * (1 - 2 * share)
         if instance.kind == "cfl":
             self.ranges[-1] = (self.need, INF)
@@ -362,11 +362,10 @@ class Checker:
         site = numbers(proof, "row_site", len(self.row_value))
         self.row_site = whole(site, "row_site", 0, self.sites - 1)
         self.row_start = whole(numbers(proof, "row_start", len(low) + 1), "row_start", 0, len(site))
-        self.assumed = np.flatnonzero((low > -INF) | (high < INF)) + 1
+        self.assumed = (np.flatnonzero((low > -INF) | (high < INF)) + 1).tolist()
         require(len(self.assumed) * self.sites <= MOST_ENTRIES / 10, "too many constraints")
-        self.ranges = {0: self.instance.count} | {
-            k: (low[k - 1], high[k - 1]) for k in self.assumed
-        }
+        self.ranges: dict[int, Any] = {k: (low[k - 1], high[k - 1]) for k in self.assumed}
+        self.ranges[0] = self.instance.count
 
     def read_tree(self, proof: Data) -> None:
         """Split s makes the nodes 2s + 1 and 2s + 2, so the tree can have no gap and no cycle."""
@@ -488,9 +487,8 @@ class Checker:
         single, curved = self.opening + pulls[1:], (curved + curved.T) / 2
         form = -curved - share * abs(curved)
         form[0, 0] += pulls[0] + (single + partner @ opened)[opened].sum()
-        form[0, 1:] += (single + 2 * partner @ opened)[free] + (level - share * abs(level)).sum(
-            0
-        ) / p
+        levels = (level - share * abs(level)).sum(axis=0)
+        form[0, 1:] += (single + 2 * partner @ opened)[free] + levels / p
         form[1:, 1:] += partner[free][:, free] - (1 + share) * saving / p
         # Any function of three variables, less its maximum, may be added.
         at, terms = whole(triples[:, :3], "a certificate's triples", 1, size - 1), triples[:, 3:]
@@ -500,6 +498,7 @@ class Checker:
         added = np.zeros_like(form)
         np.add.at(added, (at[:, i], at[:, j]), terms - wider * abs(terms))
         form += added
+        # That is the cost less `curved`. Bound it term by term, and `curved` on the sphere.
         pairs, own = np.triu(form + form.T, 1)[1:, 1:], (form.diagonal() + form[0] + form[:, 0])[1:]
         flat = form[0, 0] + np.minimum(own, 0).sum() + np.minimum(pairs, 0).sum(axis=1).sum()
         partners = np.maximum(own, 0) + np.maximum(pairs + pairs.T, 0) + np.diag([INF] * len(own))
@@ -512,10 +511,11 @@ class Checker:
         sphere = on_sphere(curved, e / scale, e_size / scale, p + 1, share) + flat
         sphere[1, 1:] += (1 - share) * extra
         decided = np.append(True, (part.opened == part.allowed)[free])
-        at = np.append(1, part.opened[free])[decided], np.flatnonzero(decided)
-        return sphere[at].max(), sphere[:, 1 + np.searchsorted(free, part.free)]
+        bounds = sphere[np.append(1, part.opened[free]), np.arange(size)]
+        return bounds[decided].max(), sphere[:, 1 + np.searchsorted(free, part.free)]
 
     def bound(self, part: Part, certificate: int) -> tuple[float, Array]:
+        """Read a certificate, which starts with its multipliers of rows, and apply it."""
         rest = self.numbers[self.start[certificate] : self.start[certificate + 1]]
 
         def take(*shape: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats, Ints, Solution
+from bnb.common import Bools, Floats, Ints, Solution
 from bnb.evidence import Priced
 from bnb.problems.balanced.pairs import room_of
 from bnb.problems.location.obstacles import customers_apart
@@ -88,7 +88,9 @@ def refutations(problem: Any) -> Iterator[Priced]:
     if problem.usable is not None:
         apart = customers_apart(problem, problem.usable.T & allowed)
         if len(apart) > problem.open_range[1] - len(problem.kept):
-            yield Priced(_prohibitive(problem) * np.bincount(apart, minlength=problem.customers))
+            prices = np.zeros(problem.customers)
+            prices[apart] = _prohibitive(problem)
+            yield Priced(prices)
     if problem.kind == "cfl" and problem.usable is not None:
         yield from settled(problem, np.flatnonzero(allowed))
     if problem.kind == "balanced":
@@ -97,7 +99,7 @@ def refutations(problem: Any) -> Iterator[Priced]:
             yield Priced(_prohibitive(problem) / excess * least)
 
 
-def _least_loads(problem: Any, allowed: Any) -> Floats:
+def _least_loads(problem: Any, allowed: Bools) -> Floats:
     room = np.where(allowed, room_of(problem), -1.0)
     blocks = (weight for _, weight in problem.weight_blocks())
     return np.concatenate([w.min(axis=1, where=w <= room, initial=np.inf) for w in blocks])

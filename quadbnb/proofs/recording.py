@@ -65,7 +65,8 @@ class _Watched:
             shown[:] = semidefinite.needed(shown, node.cutoff, slice(None))
 
     def solve(self, node: Subproblem) -> Outcome:
-        self._shown = shown = []
+        shown: list[Any] = []
+        self._shown = shown
         self.solves.append(_Solve(node, node.rows, shown))
         outcome: Outcome = self._relaxation.solve(node)
         self._shown = self.trials

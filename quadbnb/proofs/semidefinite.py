@@ -47,7 +47,7 @@ def unpacked(lifted: Lifted, rows: Sequence[Row]) -> tuple[list[tuple[Row, float
     pulls = []
     for k in np.flatnonzero(used & ~universal) if rows else ():
         direction = np.bincount(pool.row[owner == k], pool.value[owner == k], size)[1:]
-        source, factor = _source(direction, lifted, rows)
+        source, factor = _source(direction.astype(float), lifted, rows)
         pulls.append((source, factor * pool.multiplier[k]))
     state = lifted.lower.copy()
     state[lifted.free] = 2
