@@ -2,7 +2,7 @@
 
 from bnb.problems.qap import QAP
 from quadbnb.recipes.recipe import Recipe, RelaxationEntry, of_problem, part
-from quadbnb.recipes.structured import LEVELLING, combinatorial, search_heuristics, with_rlt
+from quadbnb.recipes.structured import LEVELLING, search_heuristics, with_rlt
 
 _SMALLEST_MIXED = 16  # below that, rlt1 ends before dnn has bounded the root
 _LARGEST_RLT = 200  # its working space takes about 60 n³ bytes
@@ -19,14 +19,7 @@ RECIPE = Recipe(
     summary="quadratic assignment",
     problem_type=QAP,
     relaxations={
-        "mixed": combinatorial(
-            "dnn at the nodes where it pays, and rlt1 at the others",
-            part("relaxations.qap.dnn:where_it_pays"),
-        ),
-        "dnn": combinatorial(
-            "the doubly nonnegative semidefinite bound", part("relaxations.qap.dnn:everywhere")
-        ),
-        **with_rlt("relaxations.qap.rlt1:AssignmentRLT"),
+        **with_rlt("relaxations.qap.rlt1:AssignmentRLT", "relaxations.qap.dnn:AssignmentDNN"),
         "linear": RelaxationEntry(
             "the level-1 RLT as a linear program, which holds cuts",
             of_problem("relaxations.qap.linear:LinearRLT"),

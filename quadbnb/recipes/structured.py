@@ -1,5 +1,6 @@
 """The recipe for a user's structure, and the levelling entries that its named members share."""
 
+from collections.abc import Callable
 from typing import Any
 
 from bnb.problems.structured import StructuredProblem
@@ -33,15 +34,21 @@ LEVELLING = {
 }
 
 
-def with_rlt(ascent: str) -> dict[str, RelaxationEntry]:
-    """The relaxations of a problem that has a compiled ascent, a `CoolingRelaxation`."""
+def with_rlt(ascent: str, mixing: str) -> dict[str, RelaxationEntry]:
+    """The relaxations of a problem that has a `CoolingRelaxation` and a `Mixing` of its own."""
 
-    def build(context: Context) -> Relaxation:
-        from relaxations.levelling.propagation import under_constraints
+    def entry(summary: str, build: Callable[[Context], Relaxation]) -> RelaxationEntry:
+        guard = part("relaxations.levelling.propagation:under_constraints")
+        return combinatorial(summary, lambda context: guard(build(context), context))
 
-        return under_constraints(part(ascent)(context.problem, not context.constrained), context)
-
-    return {"rlt1": combinatorial("dual ascent on the level-1 RLT", build), **LEVELLING}
+    return {
+        "mixed": entry("dnn where it pays, and rlt1 elsewhere", lambda c: part(mixing)(c, True)),
+        "dnn": entry("the doubly nonnegative bound", lambda c: part(mixing)(c, False)),
+        "rlt1": entry(
+            "dual ascent on the level-1 RLT", lambda c: part(ascent)(c.problem, not c.constrained)
+        ),
+        **LEVELLING,
+    }
 
 
 def search_heuristics(greedy: tuple[str, str], **others: tuple[str, str]) -> dict[str, PluginEntry]:

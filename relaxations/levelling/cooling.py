@@ -110,11 +110,14 @@ class CoolingRelaxation(Splitting):
     def begin(self, node: Subproblem, warm: Multipliers | None) -> Ascent | Outcome:
         """The node's ascent, or its outcome if nothing is free."""
 
+    def plan(self, node: Subproblem) -> Schedule:
+        return self.root if node.depth == 0 and not node.probing else self.inner
+
     def solve(self, node: Subproblem) -> Outcome:
-        plan = self.root if node.depth == 0 and not node.probing else self.inner
         ascent = self.begin(node, None if node.retry else node.warm_start)
-        if isinstance(ascent, Outcome):
-            return ascent
+        return ascent if isinstance(ascent, Outcome) else self.follow(ascent, node, self.plan(node))
+
+    def follow(self, ascent: Ascent, node: Subproblem, plan: Schedule) -> Outcome:
         unit, scale, cutoff = self.unit, ascent.ones**2, node.cutoff
         best, last, known, T, sweeps = -math.inf, -math.inf, cutoff / unit, 0.0, 0
         try:

@@ -81,7 +81,7 @@ def _settle(
 class SplitOutcome(Outcome):
     """An outcome that already knows its children."""
 
-    split: Split | None = None
+    split: Split = NO_SPLIT
 
 
 def bounded(bound: float, x: Floats | None, warm_start: object, split: Split) -> Outcome:
@@ -100,10 +100,10 @@ class Splitting:
     """The `branch` method of a relaxation whose outcomes come from `bounded`."""
 
     def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
-        if not isinstance(outcome, SplitOutcome) or (split := outcome.split) is None:
+        if not isinstance(outcome, SplitOutcome):
             return None
         return [
             Child(Changes(column, value, value), bound)
-            for column, value, bound in split.children
+            for column, value, bound in outcome.split.children
             if node.lower[column] <= value <= node.upper[column]
         ]

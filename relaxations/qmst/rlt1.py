@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.qmst import QMST
@@ -70,14 +70,18 @@ def _divide(
     return moved
 
 
-class _TreeAscent(Ascent):
+class TreeAscent(Ascent):
+    """`columns` names the free edges in the split. `priority` says which to branch on."""
+
+    priority: Floats | None = None
+
     def __init__(
         self, owner: "TreeRLT", graph: Contracted, node: Subproblem, warm: Multipliers
     ) -> None:
         self.owner, self.graph, self.lower, self.deadline = owner, graph, node.lower, node.deadline
         m, n = len(graph.edges), graph.vertices
         self.ones, self.rows, self.terms = n - 1, padded(m) // WIDTH, m * (8 * m + n**3)
-        self.linear = n == 2
+        self.linear, self.columns = n == 2, graph.edges
         self.squares, self.lines, self.master, self.mesh, self.work = owner.space.zeros(m, n)
         self.data = graph.ends, graph.linear, self.squares, self.lines
         self.least, self.sweeps, self.total, self.slack = self.lines[LEAST, :m], 0, 0.0, 0.0
@@ -104,13 +108,17 @@ class _TreeAscent(Ascent):
         self.slack = allowance(owner.vertices**2 + self.sweeps, size)
         return bound, self.slack, graph.constant + value
 
+    def tree(self) -> Ints:
+        """The free edges that gave the last check's bound."""
+        return self.work[0, :-1].copy()
+
     def point(self, whole: bool) -> Floats:
         x = self.lower.copy()
         if whole:
-            x[self.graph.edges[self.work[0, :-1]]] = 1.0
+            x[self.columns[self.tree()]] = 1.0
         else:
             share = np.exp2(np.minimum(self.master[1, :, 0], 0.0))
-            x[self.graph.edges] = share * (share > 1e-9)
+            x[self.columns] = share * (share > 1e-9)
         return x
 
     def split(self, bound: float, best: float, cutoff: float) -> tuple[Multipliers, Split]:
@@ -122,11 +130,13 @@ class _TreeAscent(Ascent):
         bounds = self.lines[INSIDE:, :m] + (graph.constant - self.slack)
         bounds[0] += graph.linear
         bounds = np.maximum(bounds, best) * self.owner.unit
-        if self.sweeps:
+        if self.priority is not None:
+            priority = self.priority
+        elif self.sweeps:
             priority = np.minimum(self.master[1, :, 0], 0.0)
         else:
             priority = -(graph.linear + self.least)
-        split = split_in_two(graph.edges, bounds[0], bounds[1], priority, cutoff)
+        split = split_in_two(self.columns, bounds[0], bounds[1], priority, cutoff)
         return Multipliers(values, place), split
 
 
@@ -150,6 +160,6 @@ class TreeRLT(CoolingRelaxation):
         if graph.vertices == 0:
             return Outcome(Verdict.INFEASIBLE)
         if graph.vertices > 1:
-            return _TreeAscent(self, graph, node, warm or self.cold)
+            return TreeAscent(self, graph, node, warm or self.cold)
         slack = allowance(self.vertices**2, abs(graph.constant) + 2 * self.negative_mass)
         return bounded((graph.constant - slack) * self.unit, node.lower.copy(), None, NO_SPLIT)

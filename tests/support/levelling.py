@@ -19,7 +19,7 @@ RELAXATIONS = [
     for kind in ("qap", "qmst", "structured")
     for name in ("rlt1", "levelling", "gilmore-lawler")
     if (kind, name) != ("structured", "rlt1")
-] + [("qap", "dnn")]
+] + [("qap", "dnn"), ("qmst", "dnn")]
 
 
 class OnePerGroup:

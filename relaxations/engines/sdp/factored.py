@@ -68,7 +68,8 @@ class FactoredAdmm:
         multipliers = (start.multipliers * down) @ (vectors * roots)
         multipliers -= (factor + 0.5 * basis @ outside) @ outside.T
         values, vectors = np.linalg.eigh(factor.T @ factor)
-        self._penalty = penalty = max(float(_PENALTY * values.sum() / (x @ weight**2)), 1e-25)
+        least = 1e-5 * np.abs(multipliers).max() + 1e-25  # below it, Y drowns in their rounding
+        self._penalty = penalty = float(max(_PENALTY * values.sum() / (x @ weight**2), least))
         self._rank = min(int((values > _NEGLIGIBLE * penalty).sum()) + _SPARE, most_columns)
         factor = factor @ vectors[:, ::-1][:, : self._rank] / penalty**0.5
         self._columns = _columns(factor, self._rank, basis, x * weight)

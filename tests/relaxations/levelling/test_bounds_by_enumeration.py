@@ -42,7 +42,9 @@ class Countdown(Deadline):
         return self.looks < 0
 
 
-@pytest.mark.parametrize(("kind", "name"), [("qap", "rlt1"), ("qap", "dnn"), ("qmst", "rlt1")])
+@pytest.mark.parametrize(
+    ("kind", "name"), list(itertools.product(("qap", "qmst"), ("rlt1", "dnn")))
+)
 def test_a_deadline_in_the_middle_of_a_pass_stops_it_at_once_with_a_true_bound(
     kind, name, monkeypatch
 ):

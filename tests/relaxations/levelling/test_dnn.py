@@ -9,29 +9,35 @@ import quadbnb as qb
 from bnb.limits import Deadline
 from bnb.memory import resident_megabytes
 from bnb.node import Subproblem
-from quadbnb.generators import qap
+from quadbnb.generators import qap, qmst
 from relaxations.engines.sdp.factored import FactoredAdmm
 from relaxations.levelling.cooling import Schedule
-from relaxations.qap import dnn
-from relaxations.qap.lifted import Effort, Lifted
+from relaxations.levelling.lifting import Effort
+from relaxations.levelling.mixing import Mixing
+from relaxations.qap.dnn import AssignmentDNN
+from relaxations.qap.lifted import Lifted
 from relaxations.qap.reduction import restrict
 from relaxations.qap.rlt1 import AssignmentRLT
+from relaxations.qmst.dnn import TreeDNN
+from relaxations.qmst.rlt1 import TreeRLT
 from tests.support import RandomBranching, data_file
 from tests.support.levelling import build, case, dive, least
 
 EFFORTS = [Effort(1, 1e9, 1), Effort(6, 1e9, 3), Effort(60, 1e9, 20)]
+KINDS = pytest.mark.parametrize("kind", ["qap", "qmst"])
 
 
 @pytest.fixture
 def weak_rlt(monkeypatch):
     """On problems this small, `rlt1` would leave `dnn` nothing to do."""
-    for name in ("root", "inner"):
-        monkeypatch.setattr(AssignmentRLT, name, Schedule(0, 1, 3.0, 1.0, 0.9, 0.0, 0.0))
+    for owner, name in itertools.product((AssignmentRLT, TreeRLT), ("root", "inner")):
+        monkeypatch.setattr(owner, name, Schedule(0, 1, 3.0, 1.0, 0.9, 0.0, 0.0))
 
 
 def spend(monkeypatch, effort):
     for name in ("root", "selective_root", "inner"):
-        monkeypatch.setattr(dnn.AssignmentDNN, name, effort)
+        monkeypatch.setattr(Mixing, name, effort)
+    monkeypatch.setattr(TreeDNN, "inner", effort)
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
@@ -60,19 +66,22 @@ def test_the_bound_of_a_node_and_of_each_pair_holds_after_any_number_of_steps(ef
 
 @pytest.mark.parametrize("effort", EFFORTS)
 @pytest.mark.usefixtures("weak_rlt")
-def test_fixings_and_children_lose_nothing(effort, monkeypatch):
+@KINDS
+def test_fixings_and_children_lose_nothing(kind, effort, monkeypatch):
     spend(monkeypatch, effort)
     for seed in range(9):
-        dive("qap", "dnn", seed)
+        dive(kind, "dnn", seed)
 
 
 @pytest.mark.usefixtures("weak_rlt")
-def test_a_search_that_mixes_the_bounds_at_random_finds_the_optimum(monkeypatch):
+@KINDS
+def test_a_search_that_mixes_the_bounds_at_random_finds_the_optimum(kind, monkeypatch):
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(dnn.AssignmentDNN, "_pays", lambda *_: rng.random() < 0.6)
+    for owner in (AssignmentDNN, TreeDNN):
+        monkeypatch.setattr(owner, "pays", lambda *_: rng.random() < 0.6)
     spend(monkeypatch, EFFORTS[1])
     for seed in range(100, 127):
-        problem, _, values = case("qap", seed)
+        problem, _, values = case(kind, seed)
         rule = RandomBranching() if seed % 2 else None
         result = qb.solve(problem, gap=0, relaxation="mixed", heuristics="none", branching=rule)
         assert result.status == "optimal"
@@ -95,19 +104,28 @@ def test_the_root_comes_close_to_the_published_bound_in_any_units(scale):
     assert 567 < result.root_bound / scale <= 568 + 1e-6
 
 
-def test_it_needs_far_fewer_nodes_than_rlt1_and_a_seed_fixes_them():
-    problem = qap.generate(size=13)
+@KINDS
+def test_it_needs_far_fewer_nodes_than_rlt1_and_a_seed_fixes_them(kind):
+    problem = qap.generate(size=13) if kind == "qap" else qmst.generate(vertices=11, density=1)
     first, again, cheap = (qb.solve(problem, gap=0, relaxation=r) for r in ("dnn", "dnn", "rlt1"))
     assert first.objective == cheap.objective == first.bound
     assert (first.nodes, first.root_bound) == (again.nodes, again.root_bound)
     assert 4 * first.nodes < cheap.nodes
 
 
-def test_the_default_uses_it_only_where_rlt1_would_be_slow():
-    for name, strong in (("had20", True), ("els19", False), ("nug15", False)):
-        problem = qb.read(data_file(f"qap/{name}.dat"))
-        usual, cheap = (qb.solve(problem, node_limit=1, relaxation=r) for r in (None, "rlt1"))
-        assert (usual.root_bound > cheap.root_bound) == strong
+@pytest.mark.parametrize(
+    ("name", "strong"),
+    [
+        ("qap/had20.dat", True),
+        ("qap/els19.dat", False),
+        ("qmst/n015d067C010c001Q010q001s-3i1.txt", True),
+        ("qmst/n015d033C010c001Q010q001s-3i1.txt", False),
+    ],
+)
+def test_the_default_uses_it_only_where_rlt1_would_be_slow(name, strong):
+    problem = qb.read(data_file(name))
+    usual, cheap = (qb.solve(problem, node_limit=1, relaxation=r) for r in (None, "rlt1"))
+    assert (usual.root_bound > cheap.root_bound) == strong
 
 
 @pytest.mark.parametrize("relaxation", [None, "dnn"])
