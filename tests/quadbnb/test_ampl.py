@@ -85,7 +85,7 @@ def test_whole_options_may_be_written_as_floats():
         (lambda m: setattr(m.gain, "expr", m.far), [], 300, "unbounded"),
         (lambda m: None, ["node_limit=0"], 401, "maxIterations"),
         (lambda m: None, ["time_limit", "0", "heuristics=none"], 470, "maxIterations"),
-        (lambda m: setattr(m.gain, "sense", pyo.minimize), [], 500, "internalSolverError"),
+        (lambda m: m.gain.set_value(pyo.floor(m.x)), [], 500, "internalSolverError"),
     ],
 )
 def test_status_codes(tmp_path, change, words, code, condition):
@@ -96,12 +96,12 @@ def test_status_codes(tmp_path, change, words, code, condition):
     assert (solver.id, solver.termination_condition) == (code, condition)
 
 
-def test_sos_constraints_from_pyomo_are_refused_by_name(tmp_path):
+def test_sos_constraints_from_pyomo_hold(tmp_path):
     model = pyomo_model()
     model.w = pyo.Var([1, 2], bounds=(0, 1))
-    model.use = pyo.Constraint(expr=model.w[1] + model.w[2] >= 1)
+    model.use = pyo.Constraint(expr=model.w[1] + model.w[2] >= 1.5)
     model.sos = pyo.SOSConstraint(var=model.w, sos=1)
-    assert "SOS constraints" in answer(model, tmp_path).message
+    assert answer(model, tmp_path).termination_condition == "infeasible"
 
 
 def test_options_come_from_the_environment_and_the_command_line(tmp_path, monkeypatch, capsys):
