@@ -20,8 +20,12 @@ ROUNDING = 1e-15
 """The share of a sum's terms that is taken off a bound, to cover rounding."""
 FLAT = 1e-10
 """Towards an infinite bound with no curvature, a slope this small against its terms is zero."""
+ROUNDED = 1e-13
+FAR = 100.0
+"""A slope of mere rounding is charged for so many times its column's value, or unit, at most.
+So a bound of 1e9 that stands for none does no more harm than none."""
 ORDINARY = 1e7
-"""That tolerance holds only for a point whose scaled entries are below this."""
+"""These tolerances hold only for a point whose scaled entries are below this."""
 SINGULAR = 1e-11
 """The share of a diagonal entry below which what is left of it is no curvature."""
 
@@ -81,6 +85,8 @@ def certify(
             loss = 0.0
             for rate, room in ((g + error, below), (error - g, above)):
                 if room < math.inf:
+                    if ordinary and abs(g) <= ROUNDED * terms[j]:
+                        room = min(room, FAR * max(abs(answer[j]), 1 / min(qp.scale[j], 1.0)))
                     loss = max(loss, rate * room)
                 elif rate > 0 and not (ordinary and abs(g) <= FLAT * terms[j]):
                     loss = math.inf

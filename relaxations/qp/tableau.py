@@ -24,7 +24,7 @@ from relaxations.qp.data import Quadratic
 
 States = NDArray[np.int8]
 INACTIVE, AT_LOWER, AT_UPPER, PARKED, UNKNOWN = range(5)
-"""A parked column has no bound, and waits at zero for its first pivot."""
+"""A parked column has only remote bounds or none, and waits at zero for its first pivot."""
 SOLVED, RAY, STUCK, PAUSED = range(4)
 """Where rounding keeps the pivots from ending, any feasible point counts as solved."""
 LOW, HIGH, FLOOR, CEILING, SLACK, PRIMAL_SLACK, DUAL_SLACK = range(7)
@@ -37,6 +37,8 @@ STATIONARY = 1e-11
 CANCELLED = 1e-12
 SMALLEST_PIVOT = 1e-10
 MOST_ROUNDS = 6
+REMOTE = 1e3
+"""A column without curvature stays where it starts, and so far out it would cost accuracy."""
 
 
 class Work(NamedTuple):
@@ -129,7 +131,7 @@ def _load(qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: State
             if wish == UNKNOWN and (low == 0 or high == 0):
                 wish = AT_LOWER if low == 0 else AT_UPPER
             nearer = AT_LOWER if abs(low) <= abs(high) else AT_UPPER
-            states[item] = PARKED if low == -high == -math.inf else nearer
+            states[item] = PARKED if min(-low, high) * scale[item] > REMOTE else nearer
         else:
             low, high = qp.row_lower[item - columns], qp.row_upper[item - columns]
             answer[item] = least = most = 0.0
@@ -349,7 +351,7 @@ def _step(
                 elif step <= reach < math.inf and abs(rate) > best:
                     partner, best = k, abs(rate)
                     other = INACTIVE if not active else AT_UPPER if rate > 0 else AT_LOWER
-        width = limits[HIGH, i] - limits[LOW, i]
+        width = abs(limits[HIGH if sign > 0 else LOW, i] - _pinned(limits, i, states[members[i]]))
         if active and width < math.inf and width <= reach:
             for k in range(size):
                 table[k, size] += sign * width * table[k, i]
