@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 
 from bnb.algebra.formula import Formula, quadratic, split_quadratic
 from bnb.algebra.nonlinear import Comparison, Nonlinear, matrix_product
+from bnb.algebra.printing import Names
 from bnb.algebra.symbolic import Symbolic, packed
 from bnb.common import Floats, InputError, Ints
 
 NO_FACTOR = -1
+FAR = 1e4
+"""Multiplied out, a square whose constant is so many times its coefficients loses eight digits."""
 
 
 class Expression(Symbolic):
@@ -189,8 +192,17 @@ class Expression(Symbolic):
         coefficient = wide.coefficient * number[..., None]
         return Expression(wide.first, coefficient, constant, wide.second, self.sources)
 
+    def _is_far_from_zero(self) -> bool:
+        """As `x − 1e7` in a general model, which decides itself whether to multiply that out."""
+        if not any(isinstance(source, Names) for source in self.sources):
+            return False
+        largest = np.abs(self.coefficient).max(axis=-1, initial=0.0)
+        return bool(((np.abs(self.constant) > FAR * largest) & (largest > 0)).any())
+
     def _times(self, other: Expression) -> Any:
         if self.second is not None or other.second is not None:
+            return self.nonlinear() * other
+        if self._is_far_from_zero() and other._is_far_from_zero():
             return self.nonlinear() * other
         shape = np.broadcast_shapes(self.shape, other.shape)
         left, right = self._broadcast(shape), other._broadcast(shape)

@@ -11,15 +11,11 @@ from scipy import sparse
 from bnb.algebra.formula import Formula, split_quadratic, total
 from bnb.algebra.intervals import interval
 from bnb.common import Bools, Floats, Ints
+from bnb.problems.model.cancellation import LARGEST_FORM, cancels, swamps
 from bnb.problems.model.program import Program, hessian_of, linear_matrix
 from bnb.reformulation.convexity.squares import squares_of
 from bnb.reformulation.definitions import Definition, solved_for
 from bnb.reformulation.substitution import Substitution, tidy
-
-LARGEST_FORM = 1000
-"""Squares are multiplied out into a dense form of at most so many variables."""
-CANCELLATION = 1e-6
-"""Nor are they if their least sum is below this share of the constant that this would make."""
 
 
 class Residuals(NamedTuple):
@@ -72,7 +68,7 @@ def without_residuals(program: Program, residuals: Residuals) -> Program:
     )
     change = sparse.diags_array(stays) + spread @ matrix
     hessian, pull = change.T @ program.hessian @ change, program.hessian @ origin
-    if _cancels(
+    if cancels(
         hessian * program.sign, change.T @ pull * program.sign, origin @ pull * program.sign / 2
     ):
         return program
@@ -103,7 +99,8 @@ def without_objective_variables(program: Program) -> tuple[Program, tuple[Defini
     pairs, affine = split_quadratic(added)
     hessian, cost = hessian_of(pairs, size), linear_matrix([affine], size).toarray()[0]
     made = (affine.constant - added.constant) * program.sign
-    if not program.integer.all() and _cancels(hessian * program.sign, cost * program.sign, made):
+    at_risk = not program.integer.all() or swamps(program, hessian, made)
+    if at_risk and cancels(hessian * program.sign, cost * program.sign, made):
         cost, hessian = linear_matrix([added], size).toarray()[0], hessian_of({}, size)
         affine, curved = added, program.nonlinear_objective + Formula(atoms=added.atoms)
         program = replace(program, nonlinear_objective=curved)
@@ -140,15 +137,3 @@ def _without(program: Program, rows: Ints, columns: Ints) -> Program:
     kept, stays = np.ones(len(program.row_names), dtype=bool), np.ones(len(program.names))
     kept[rows], stays[columns] = False, 0.0
     return Substitution(np.zeros(len(stays)), stays).program(program.with_rows(kept))
-
-
-def _cancels(hessian: sparse.sparray, pull: Floats, constant: float) -> bool:
-    """Whether `constant + pull·x + ½ x'·hessian·x` can come very near zero, as in a close fit."""
-    bend = hessian.diagonal()
-    used = np.flatnonzero(bend > 0)
-    if constant <= 0 or len(used) > LARGEST_FORM:
-        return bool(constant > 0)
-    size = np.sqrt(bend[used])
-    form = sparse.csr_array(hessian)[used][:, used].toarray() / np.outer(size, size)
-    gain = pull[used] / size @ np.linalg.lstsq(form, pull[used] / size, rcond=1e-13)[0] / 2
-    return bool(abs(constant - gain) < CANCELLATION * constant)
