@@ -7,7 +7,6 @@ bound that the run reached, which is at most any cutoff or bound that the search
 import dataclasses
 import math
 import warnings
-from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,7 +22,7 @@ from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from bnb.search.tree import Fate
 from quadbnb.options import FilePath
-from quadbnb.proofs import prices, scope, semidefinite
+from quadbnb.proofs import prices, semidefinite
 from quadbnb.proofs.writing import ProofFile
 
 PRICED, LIFTED = 0, 1
@@ -96,8 +95,8 @@ class Recorder:
         self._watched: _Watched | None = None
         self._build, setup.build_relaxation = setup.build_relaxation, self._watch
         self._process, search.processor.process = search.processor.process, self.process  # type: ignore[method-assign]
-        self._constraints = 0
-        self._terms = 0.0
+        self._curved_error = 0.0
+        """What the checker may lose on the eigenvalues of a semidefinite certificate."""
         self._stopped_at: float | None = None
         setup.traits = dataclasses.replace(
             setup.traits,
@@ -125,18 +124,12 @@ class Recorder:
         except KeyboardInterrupt:  # the node's bound may have risen already
             self._record(node, place, [])
             raise
-        self._check_constraints(node.cuts)
         self._record(node, place, children)
         if fate != "open":
             del self._places[node.id]
         if self._file.size > MOST_BYTES and self._stopped_at is None:
             self._stopped_at = self._search.bound()
         return fate, children
-
-    def _check_constraints(self, local: Sequence[Row]) -> None:
-        rows = self._search.setup.separator.constraint_rows()
-        scope.check_constraints((*local, *rows[self._constraints :]))
-        self._constraints = len(rows)
 
     def _record(self, node: Node, place: int, children: list[Node]) -> None:
         solves, trials = [], []
@@ -185,7 +178,10 @@ class Recorder:
         ):
             self._write(place, LIFTED, *semidefinite.unpacked(lifted, solve.rows))
             if place == 0:
-                self._terms = float(np.abs(lifted.curved).sum())
+                share = (
+                    8e-15 * self._problem.sites * (self._problem.sites + self._problem.customers)
+                )
+                self._curved_error = share * float(np.abs(lifted.curved).sum())
 
     def _priced(self, place: int, priced: Priced) -> None:
         numbers = priced.prices
@@ -215,12 +211,11 @@ class Recorder:
             search.monitor.note(f"warning: {message}")
         if problem.kind == "balanced" and 0 < bound <= search.context.initial_bound < math.inf:
             self._priced(0, prices.first_prices(problem))
-        self._check_constraints(())
         for row in search.setup.separator.constraint_rows():
             self._file.number_of(row)
         solution, whole = search.context.incumbent, search.setup.traits.integral
-        terms = self._terms + prices.size_of_terms(problem, solution)
-        claim = bound if math.isinf(bound) else bound - SLACK * abs(bound) - NOISE * terms - 1e-280
+        noise = NOISE * prices.size_of_terms(problem, solution) + self._curved_error + 1e-280
+        claim = bound if math.isinf(bound) else bound - SLACK * abs(bound) - noise
         claim = float(np.ceil(claim)) + 0.0 if whole else claim
         claim = claim if problem.kind == "pmedian" else max(claim, 0.0)
         head = {"problem": problem.kind, "bound": claim, "whole": whole}

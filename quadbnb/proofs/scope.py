@@ -1,11 +1,12 @@
 """Which runs can be proven. The others are refused before any work is done."""
 
-from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from bnb.algebra.rows import Row
 from bnb.common import InputError
 from bnb.files import check_writable
+from bnb.search.point import Point
+from cuts.families import Family, FixedRows
 from quadbnb.assembly import Assembly
 from quadbnb.options import Options
 
@@ -48,7 +49,10 @@ def check_parts(parts: Assembly) -> None:
     for family in parts.constraints:
         if others := [block for block in family.needs if block != "open"]:
             refuse(f"{family} uses {others[0]!r}, and proofs cover constraints on 'open' only")
-    check_constraints(parts.manager.constraint_rows())
+        _watch(family)
+        if isinstance(family.target, FixedRows):
+            lower, upper, _ = parts.setup.context.problem.domain()
+            family.rows(Point(parts.setup.context, lower, lower, upper))
     name, kind = parts.setup.relaxation_name, parts.setup.context.problem.kind
     entry = parts.recipe.relaxations.get(name)
     if (
@@ -62,10 +66,15 @@ def check_parts(parts: Assembly) -> None:
         refuse(f"the checker cannot confirm the cuts of {family}")
 
 
-def check_constraints(rows: Sequence[Row]) -> None:
-    """A plugin's rows are known only once it has given them, so the search calls this too."""
-    for row in rows:
-        if row.function is not None:
-            refuse(f"the constraint {row.family!r} is not linear")
-        if row.local:
-            refuse(f"the constraint {row.family!r} gave a row that holds only in a subtree")
+def _linear(rows: list[Row], family: Family) -> list[Row]:
+    if any(row.function is not None for row in rows):
+        refuse(f"{family} is not linear")
+    if any(row.local for row in rows):
+        refuse(f"{family} gave a row that holds only in a subtree")
+    return rows
+
+
+def _watch(family: Family) -> None:
+    """A plugin's rows are known only once it gives them."""
+    rows = family.rows
+    family.rows = lambda point: _linear(rows(point), family)  # type: ignore[method-assign]

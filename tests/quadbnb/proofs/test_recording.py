@@ -168,6 +168,13 @@ class Local:
         yield qb.Cut(VARIABLES["open"].sum() <= 1, local=True)
 
 
+class Curved:
+    name = "curved"
+
+    def separate(self, point):
+        yield qb.Cut((VARIABLES["open"] ** 2).sum() <= 2)
+
+
 @pytest.mark.parametrize(
     ("problem", "options", "reason"),
     [
@@ -181,6 +188,7 @@ class Local:
         (UFL, {"cuts": [VARIABLES["open"][0] <= 1]}, "cannot confirm the cuts"),
         (UFL, {"constraints": [VARIABLES["flow"][0, 0] <= 0.5]}, "uses 'flow'"),
         (UFL, {"constraints": [(VARIABLES["open"] ** 2).sum() <= 2]}, "not linear"),
+        (UFL, {"constraints": [Curved()]}, "not linear"),
         (UFL, {"constraints": [Local()]}, "only in a subtree"),
     ],
 )
