@@ -123,6 +123,7 @@ class Lifting(ABC):
         share = self.balanced(x * np.exp((leaning - leaning.max()).clip(-20)))
         primal, ratio = start.primal, (share / x).astype(np.float32)
         primal[1:, 1:] *= ratio * ratio[:, None]
-        primal[0, 1:] = primal[1:, 0] = share
+        primal[0] = primal[:, 0] = np.concatenate(([1.0], share))
+        np.clip(primal, 0.0, np.minimum(primal[0], primal[0, :, None]), out=primal)
         np.fill_diagonal(primal, primal[0])
         return start

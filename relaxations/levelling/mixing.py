@@ -38,7 +38,7 @@ class Mixing(Splitting):
     """With `selective`, the second bound runs only where it is likely to save time."""
 
     root = Effort(2000, 10_000)
-    selective_root = Effort(1000, 1000)
+    selective_root = Effort(1000, 2500)
     inner = Effort(400, 80)
     rlt: CoolingRelaxation
 
