@@ -3,7 +3,7 @@
 It solves `min <C, Y>` with `Y` in a polytope and `Y = X`, `X` semidefinite on the face that the
 linear equalities leave (Oliveira, Wolkowicz and Xu 2018). The polytope is `0 <= Y <= 1`,
 `Y_00 = 1`, `Y_0i = Y_ii` and a pool of inequalities; the projection onto it is one warm-started
-sweep of Hildreth's (1957) method.
+sweep of Hildreth's (1957) method. The projection onto the cone is exact once in a run of steps.
 """
 
 from __future__ import annotations
@@ -12,18 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from bnb.common import Floats
 from bnb.kernels import kernel
 from bnb.limits import Deadline
 from relaxations.engines.sdp.certificate import Certificate, certify
+from relaxations.engines.sdp.cone import Cone
 from relaxations.engines.sdp.inequalities import Indices, Inequalities
 from relaxations.engines.sdp.program import LiftedCost
 
 OVER_RELAXATION = 1.6
-_SINGLE = (lapack.ssyevr, lapack.ssyevd)
-_DOUBLE = (lapack.dsyevr, lapack.dsyevd)
 
 
 @dataclass(frozen=True)
@@ -76,9 +74,9 @@ class Admm:
         self.precise = False
         self._primal = self.lifted * self._scaling
         self._dual = start.dual / (self._scaling * self.penalty)
-        self._rank = size
+        self._cone = Cone()
         self._mark: tuple[Floats, Floats] | None = None
-        self._target = np.empty((size, size))
+        self._target, self._scratch = np.empty((size, size)), np.empty(size)
         self.curved = np.zeros((size, size))
 
     def iterate(self) -> Iterate:
@@ -88,53 +86,47 @@ class Admm:
     def run(self, steps: int, deadline: Deadline) -> None:
         """Take this many steps, and at least one whatever the deadline."""
         pool, x, u, y = self.pool, self._primal, self._dual, self.lifted
-        terms = (pool.start, pool.row, pool.column, pool.value, pool.rhs, pool.multiplier)
-        rho, weight = self.penalty, self._weight
+        rho, weight, cone = self.penalty, self._weight, self._cone
+        entry = (pool.row * len(y) + pool.column).astype(np.uint32)
+        push = pool.value * np.where(pool.row == pool.column, 1 / (1 + 2 * weight**2), 0.5)
+        reach = 1.0 / np.add.reduceat(push * pool.value, pool.start[:-1])
+        terms = (pool.start.view(np.uint32), entry, pool.value, push, reach, pool.rhs)
+        scaled = pool.multiplier / rho
+        pull = np.bincount(entry, push * np.repeat(scaled, np.diff(pool.start)), y.size)
+        pull = pull.reshape(y.shape).astype(np.float64, copy=False)
         for step in range(steps):
             if step % 2 == 0:
                 self.cost.tighten(y, rho)
-            _aim(x, u, self.cost.matrix, rho, weight, self._target)
-            _project_on_polytope(self._target, *terms, rho, weight, y)
+            _aim(x, u, self.cost.matrix, rho, weight, pull, self._target)
+            _sweep(self._target.ravel(), *terms, scaled)
+            _clip(self._target, pull, y)
             last = step == steps - 1 or deadline.expired()
             if last:
                 self.curved = rho * self._scaling * (x - u - self._scaling * y)
-            _shift(y, self._scaling, x, u, self._normals)
-            self._project_on_cone()
+            _shift(y, self._scaling, x, u, self._normals, self._scratch)
+            if self.precise or step == 0:
+                cone.project(x, self.precise)
+            else:
+                cone.follow(x)
+            x[:] = cone.projection
             u -= x
             if last:
-                return
+                break
+        pool.multiplier[:] = scaled * rho
 
     def _norm_on_face(self, matrix: Floats) -> float:
         matrix = matrix - self._normals.T @ (self._normals @ matrix)
         return float(np.linalg.norm(matrix - (matrix @ self._normals.T) @ self._normals))
 
-    def _project_on_cone(self) -> None:
-        # The certificate does not rely on this step, so single precision mostly serves.
-        matrix = self._primal.T
-        some, every = _DOUBLE if self.precise else _SINGLE
-        if 5 * self._rank < len(matrix):
-            values, vectors, rank, _, info = some(matrix, range="V", vl=0.0, vu=1e30)
-            first = 0
-        else:
-            values, vectors, info = every(matrix)
-            first = int(np.searchsorted(values, 0.0))
-            rank = len(values) - first
-        if info != 0:
-            raise np.linalg.LinAlgError("the eigenvalues did not converge")
-        factor = vectors[:, first : first + rank] * np.sqrt(
-            values[first : first + rank], dtype=float
-        )
-        np.dot(factor, factor.T, out=self._primal)
-        self._rank = rank
-
     def certificate(self, ones: tuple[int, int]) -> Certificate:
         lagrangian = self.cost.matrix + self.pool.weighted_sum(len(self.face))
         return certify(lagrangian, self.curved, self.face, ones)
 
-    def balance(self) -> None:
+    def balance(self, stiffness: float) -> None:
         """Move the penalty towards the ratio of how far the dual and the primal have moved.
 
-        That is the rule of Applegate et al. (2021), here kept near the ratio of their sizes.
+        That is the rule of Applegate et al. (2021), here kept within `stiffness` times the ratio
+        of their sizes.
         """
         primal, dual = self._primal.copy(), self.penalty * self._dual
         mark, self._mark = self._mark, (primal, dual)
@@ -142,15 +134,14 @@ class Admm:
             return
         sizes = max(self._norm_on_face(dual), 0.01 * self.unit) / (np.linalg.norm(primal) + 1e-3)
         moves = self._norm_on_face(dual - mark[1]) / (np.linalg.norm(primal - mark[0]) + 1e-12)
-        target = np.clip(3.0 * moves, sizes / 15, 10 * sizes)
+        target = min(max(3.0 * moves, sizes / 15), stiffness * sizes)
         factor = float(np.clip(np.sqrt(target / self.penalty), 0.5, 2.0))
         self.penalty *= factor
         self._dual /= factor
 
     def add(self, *found: Inequalities) -> None:
-        for inequalities in found:
-            if len(inequalities):
-                self.pool = self.pool.merged(inequalities, len(self.face))
+        if any(map(len, found)):
+            self.pool = self.pool.merged(found, len(self.face))
 
     def drop_slack(self) -> None:
         place = np.arange(len(self.face), dtype=np.int32)
@@ -167,67 +158,73 @@ def _typical_part(matrix: Floats) -> Floats:
     return typical
 
 
-@kernel
-def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, t: Floats) -> None:
-    """`t = x - u - c / rho` below the diagonal; on it, the mean of the three copies of `x_i`."""
+@kernel(_nrt=False)
+def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, pull: Floats, t: Floats) -> None:
+    """The point to project is `x - u - c / rho`, with the mean of the three copies of each `x_i`.
+
+    `t` becomes that point less the inequalities' `pull`, and `pull` the point itself. Only lower
+    triangles are written.
+    """
     inverse = 1.0 / rho
     for i in range(len(x)):
-        for j in range(i + 1):
-            t[i, j] = x[i, j] - u[i, j] - c[i, j] * inverse
+        for j in range(i):
+            point = x[i, j] - u[i, j] - c[i, j] * inverse
+            t[i, j], pull[i, j] = point - pull[i, j], point
         border = g * (x[i, 0] - u[i, 0]) - c[i, 0] * inverse
-        t[i, i] = (t[i, i] + 2.0 * border) / (1.0 + 2.0 * g * g)
+        point = (x[i, i] - u[i, i] - c[i, i] * inverse + 2.0 * border) / (1.0 + 2.0 * g * g)
+        t[i, i], pull[i, i] = point - pull[i, i], point
 
 
-@kernel
-def _project_on_polytope(
+@kernel(_nrt=False, fastmath={"nnan", "nsz", "contract"})
+def _sweep(
     t: Floats,
-    start: Indices,
-    row: Indices,
-    column: Indices,
+    start: NDArray[np.uint32],
+    entry: NDArray[np.uint32],
     value: Floats,
+    push: Floats,
+    reach: Floats,
     rhs: Floats,
     mu: Floats,
-    rho: float,
-    g: float,
-    y: Floats,
 ) -> None:
-    """`y = clip(t - A'mu / rho)`, after coordinate ascent on the multipliers `mu >= 0`.
+    """Coordinate ascent on the multipliers `mu >= 0`, each of which moves `t` by `-push`.
 
-    An entry off the diagonal stands for two of the matrix, and one on it for `1 + 2 g^2`.
+    `push` is `value` over the weight of its entry: one off the diagonal stands for two of the
+    matrix, and one on it for `1 + 2 g^2`. `reach` is `1 / (value . push)`.
     """
-    on_diagonal = 1.0 / (1.0 + 2.0 * g * g)
-    for sweep in range(2):  # the first only applies the multipliers as they stand
-        for c in range(len(rhs)):
-            change = mu[c] / rho
-            if sweep > 0:
-                excess, norm = -rhs[c], 0.0
-                for e in range(start[c], start[c + 1]):
-                    excess += value[e] * min(max(t[row[e], column[e]], 0.0), 1.0)
-                    norm += value[e] * value[e] * (on_diagonal if row[e] == column[e] else 0.5)
-                updated = max(change + excess / norm, 0.0)
-                mu[c], change = updated * rho, updated - change
-            if change != 0.0:
-                for e in range(start[c], start[c + 1]):
-                    share = on_diagonal if row[e] == column[e] else 0.5
-                    t[row[e], column[e]] -= change * value[e] * share
+    for c in range(len(rhs)):
+        excess = -rhs[c]
+        for e in range(start[c], start[c + 1]):
+            excess += value[e] * min(max(t[entry[e]], 0.0), 1.0)
+        change = max(excess * reach[c], -mu[c])
+        if change != 0.0:
+            mu[c] += change
+            for e in range(start[c], start[c + 1]):
+                t[entry[e]] -= change * push[e]
+
+
+@kernel(_nrt=False)
+def _clip(t: Floats, pull: Floats, y: Floats) -> None:
+    """`y` becomes `t` within its bounds, and `pull` again what the inequalities took from `t`."""
     y[0, 0] = 1.0
     for i in range(1, len(t)):
+        for j in range(i + 1):
+            pull[i, j] -= t[i, j]
         for j in range(1, i + 1):
             y[i, j] = y[j, i] = min(max(t[i, j], 0.0), 1.0)
         y[i, 0] = y[0, i] = y[i, i]
 
 
-@kernel
-def _shift(y: Floats, s: Floats, x: Floats, u: Floats, h: Floats) -> None:
+@kernel(_nrt=False)
+def _shift(y: Floats, s: Floats, x: Floats, u: Floats, h: Floats, g: Floats) -> None:
     """`u += alpha s y + (1 - alpha) x`, and then `x = J u J - h'h` with `J = I - h'h`."""
     size, alpha = len(y), OVER_RELAXATION
     for i in range(size):
         for j in range(size):
             u[i, j] += alpha * s[i, j] * y[i, j] + (1.0 - alpha) * x[i, j]
             x[i, j] = u[i, j]
-    g = np.empty(size)
     for normal in range(len(h)):
-        g[:] = 0.0
+        for j in range(size):
+            g[j] = 0.0
         for i in range(size):
             for j in range(size):
                 g[j] += x[i, j] * h[normal, i]

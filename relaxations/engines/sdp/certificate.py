@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnb.common import Floats
-from bnb.kernels import kernel
 
 ROUNDING = 1e-13  # relative allowance for floating-point error in sums and eigenvalues
+_MARGINS = np.concatenate([2.0 ** np.arange(1, -15, -1), 2.0**-14 * 0.1 ** np.arange(1, 7)])
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,6 @@ def certify(lagrangian: Floats, curved: Floats, face: Floats, ones: tuple[int, i
     return Certificate(bound + flat - allowance, conditional)
 
 
-@kernel
 def _sphere_bounds(d: Floats, q: Floats, least: float, most: float) -> tuple[float, Floats]:
     """Bounds on `y' q diag(d) q' y` over `y` in q's span with `y_0 = 1`, `least <= y'y <= most`.
 
@@ -47,62 +46,30 @@ def _sphere_bounds(d: Floats, q: Floats, least: float, most: float) -> tuple[flo
     `1 / K_00`, and given `y_i = t` at least `(t - K_0i / K_00)^2 / (K_ii - K_0i^2 / K_00)` more.
     The best of a geometric range of shifts is taken for each bound.
     """
-    size, rank = q.shape
-    spread = max(abs(d[0]), abs(d[rank - 1]), 1e-100)
-    best = -np.inf
-    conditional = np.full((2, size - 1), -np.inf)
-    w = np.empty(rank)
-    margin = 2.0 * spread
-    while margin > 1e-11 * spread:
-        shift = margin - d[0]
-        k00 = 1e-24 / margin
-        for e in range(rank):
-            w[e] = 1.0 / (d[e] - d[0] + margin)
-            k00 += w[e] * q[0, e] * q[0, e]
-        bound = (1.0 - 1e-12) / k00 - shift * (most if shift > 0.0 else least)
-        best = max(best, bound)
-        for i in range(1, size):
-            centre = 0.0
-            for e in range(rank):
-                centre += w[e] * q[0, e] * q[i, e]
-            centre /= k00
-            variance = 1e-14 / margin
-            for e in range(rank):
-                variance += w[e] * (q[i, e] - centre * q[0, e]) ** 2
-            for t in range(2):
-                distance = max(abs(t - centre) - 1e-9, 0.0)
-                conditional[t, i - 1] = max(conditional[t, i - 1], bound + distance**2 / variance)
-        margin *= 0.5 if margin > 1e-4 * spread else 0.1
-    return best, conditional
+    margin = max(abs(d[0]), abs(d[-1]), 1e-100) * _MARGINS
+    shift = margin - d[0]
+    w = 1.0 / ((d - d[0])[:, None] + margin)
+    k00 = q[0] ** 2 @ w + 1e-24 / margin
+    bound = (1.0 - 1e-12) / k00 - shift * np.where(shift > 0.0, most, least)
+    k0i, kii = (q[1:] * q[0]) @ w, q[1:] ** 2 @ w
+    centre = k0i / k00
+    # The difference may cancel, so it is given more than its rounding error.
+    variance = kii * (1.0 + 1e-15 * (len(d) + 10)) - k0i * centre + 1e-14 / margin
+    distance = np.maximum(np.abs([centre, 1.0 - centre]) - 1e-9, 0.0)
+    return float(bound.max()), (bound + distance**2 / variance).max(axis=2)
 
 
-@kernel
 def _termwise_bounds(n: Floats, least: int) -> tuple[float, Floats]:
     """The sum of the negative terms of `y'ny`, and what `x_i = 1` must add to it.
 
     That is its own positive term, and the `least - 1` cheapest ways to add another variable.
     """
-    size = len(n)
-    total = n[0, 0]
-    own = np.zeros(size)
-    for i in range(1, size):
-        linear = n[i, i] + n[0, i] + n[i, 0]
-        total += min(linear, 0.0)
-        own[i] = max(linear, 0.0)
-        for j in range(1, i):
-            total += min(n[i, j] + n[j, i], 0.0)
-    extra = own[1:].copy()
-    cheapest = np.empty(max(least - 1, 1))
-    for i in range(1, size if least > 1 else 0):
-        cheapest[:] = np.inf
-        for j in range(1, size):
-            cost = own[j] + max(n[i, j] + n[j, i], 0.0)
-            at = least - 2
-            if j != i and cost < cheapest[at]:
-                while at > 0 and cheapest[at - 1] > cost:
-                    cheapest[at] = cheapest[at - 1]
-                    at -= 1
-                cheapest[at] = cost
-        for at in range(least - 1):
-            extra[i - 1] += cheapest[at]
-    return total, extra
+    linear = n.diagonal()[1:] + n[0, 1:] + n[1:, 0]
+    pairs = n[1:, 1:] + n[1:, 1:].T
+    np.fill_diagonal(pairs, np.inf)
+    total = n[0, 0] + np.minimum(linear, 0.0).sum() + 0.5 * np.minimum(pairs, 0.0).sum()
+    extra = np.maximum(linear, 0.0)
+    if least > 1:
+        additions = np.maximum(pairs, 0.0) + extra
+        extra += np.partition(additions, least - 2, axis=1)[:, : least - 1].sum(axis=1)
+    return float(total), extra

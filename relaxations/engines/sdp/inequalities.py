@@ -5,6 +5,7 @@ A term is an entry `Y[i, j]` with `i >= j >= 1`; the variable `x_i` is the entry
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -69,21 +70,28 @@ class Inequalities:
         implies are left out.
         """
         terms = (self.start, self.row, self.column, self.value)
-        return Inequalities(*_restrict(*terms, self.rhs, self.multiplier, place, keep))
+        start, row, column, value = (part.copy() for part in terms)
+        rhs, kept = self.rhs.copy(), keep.copy()
+        slot = np.zeros((len(place), len(place)), np.int32)
+        count = _restrict(start, row, column, value, rhs, kept, place, slot)
+        row, column, value = (part[: start[count]].copy() for part in (row, column, value))
+        start = start[: count + 1].copy()
+        return Inequalities(start, row, column, value, rhs[kept], self.multiplier[kept])
 
-    def merged(self, other: Inequalities, size: int) -> Inequalities:
-        """Both sets, keeping one of any repeated inequality with the sum of its multipliers."""
+    def merged(self, others: Sequence[Inequalities], size: int) -> Inequalities:
+        """All the sets, keeping one of any repeated inequality with the sum of its multipliers."""
+        sets = (self, *others)
+        lengths = np.concatenate([[0], *(np.diff(part.start) for part in sets)])
         both = Inequalities(
-            np.concatenate([self.start, other.start[1:] + self.start[-1]]),
-            np.concatenate([self.row, other.row]),
-            np.concatenate([self.column, other.column]),
-            np.concatenate([self.value, other.value]),
-            np.concatenate([self.rhs, other.rhs]),
-            np.concatenate([self.multiplier, other.multiplier]),
+            lengths.cumsum().astype(np.int32),
+            np.concatenate([part.row for part in sets]),
+            np.concatenate([part.column for part in sets]),
+            np.concatenate([part.value for part in sets]),
+            np.concatenate([part.rhs for part in sets]),
+            np.concatenate([part.multiplier for part in sets]),
         )
-        owner = np.repeat(np.arange(len(both)), np.diff(both.start))
-        hashed = both.value * _entry_hashes(size)[both.row, both.column]
-        key = np.bincount(owner, hashed, len(both)) + both.rhs
+        hashed = both.value * _entry_hashes(size).take(both.row * size + both.column)
+        key = np.add.reduceat(hashed, both.start[:-1]) + both.rhs
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
         both.multiplier[first] = np.bincount(group, both.multiplier)
         keep = np.zeros(len(both), dtype=np.bool_)
@@ -105,29 +113,31 @@ def _entry_hashes(size: int) -> Floats:
     return np.random.default_rng(size).integers(1, 2**44, (size, size)).astype(np.float64)
 
 
-@kernel
+@kernel(_nrt=False)
 def _restrict(
     start: Indices,
     row: Indices,
     column: Indices,
     value: Floats,
     rhs: Floats,
-    multiplier: Floats,
-    place: Indices,
     keep: Bools,
-) -> tuple[Indices, Indices, Indices, Floats, Floats, Floats]:
-    new_start = np.zeros(len(start), np.int32)
-    new_row, new_column = np.empty_like(row), np.empty_like(column)
-    new_value = np.empty_like(value)
-    new_rhs, new_multiplier = np.empty_like(rhs), np.empty_like(rhs)
-    slot = np.zeros((len(place), len(place)), np.int32)  # one past where an entry was last put
-    count = end = 0
+    place: Indices,
+    slot: Indices,
+) -> int:
+    """Close up `start` and the terms in place, update `rhs` and `keep`, and count what is kept.
+
+    `slot`, zero before and after, holds one past where an entry was put in the present inequality.
+    """
+    count = end = last = 0
     for c in range(len(rhs)):
+        first, last = last, start[c + 1]
         if not keep[c]:
             continue
         begin, limit = end, rhs[c]
-        for t in range(start[c], start[c + 1]):
-            i, j = max(place[row[t]], place[column[t]]), min(place[row[t]], place[column[t]])
+        for t in range(first, last):
+            i, j = place[row[t]], place[column[t]]
+            if i < j:
+                i, j = j, i
             if j < 0 or value[t] == 0.0:
                 continue
             if i == 0:
@@ -136,33 +146,25 @@ def _restrict(
             if j == 0:
                 j = i
             if slot[i, j] > begin:
-                new_value[slot[i, j] - 1] += value[t]
+                value[slot[i, j] - 1] += value[t]
             else:
-                new_row[end], new_column[end], new_value[end] = i, j, value[t]
+                row[end], column[end], value[end] = i, j, value[t]
                 end += 1
                 slot[i, j] = end
         largest, kept = 0.0, begin
         for t in range(begin, end):
-            slot[new_row[t], new_column[t]] = 0
-            if abs(new_value[t]) <= TOLERANCE:  # what is left of terms that cancel
-                limit -= min(new_value[t], 0.0)
-            else:
-                largest += max(new_value[t], 0.0)
-                new_row[kept], new_column[kept] = new_row[t], new_column[t]
-                new_value[kept] = new_value[t]
+            slot[row[t], column[t]] = 0
+            term = value[t]
+            if abs(term) > TOLERANCE:
+                largest += term if term > 0.0 else 0.0
+                row[kept], column[kept], value[kept] = row[t], column[t], term
                 kept += 1
+            elif term < 0.0:  # what is left of terms that cancel
+                limit -= term
         if largest <= limit + TOLERANCE or kept == begin:
-            end = begin
-            continue
-        end = kept
-        new_rhs[count], new_multiplier[count] = limit, multiplier[c]
-        count += 1
-        new_start[count] = end
-    return (
-        new_start[: count + 1].copy(),
-        new_row[:end].copy(),
-        new_column[:end].copy(),
-        new_value[:end].copy(),
-        new_rhs[:count].copy(),
-        new_multiplier[:count].copy(),
-    )
+            end, keep[c] = begin, False
+        else:
+            end, rhs[c] = kept, limit
+            count += 1
+            start[count] = end
+    return count

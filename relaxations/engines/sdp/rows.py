@@ -51,12 +51,12 @@ class Rows:
 
     def restricted(self, lower: Floats, free: Ints) -> Rows:
         """The rows on the free variables, without those that can no longer be violated."""
-        below, equal = (
-            np.column_stack([rows[:, 0] + rows[:, 1:] @ lower, rows[:, 1 + free]])
-            for rows in (self.below, self.equal)
-        )
-        below = below[below[:, 0] + np.maximum(below[:, 1:], 0.0).sum(axis=1) > TOLERANCE]
-        return Rows(_rescaled(below), _rescaled(equal))
+        below = _violable(_substituted(self.below, lower, free))
+        return Rows(_rescaled(below), _rescaled(_substituted(self.equal, lower, free)))
+
+    def open_sides(self, lower: Floats, free: Ints) -> Floats:
+        """Every side that can still be violated, as `r . (1, x[free]) <= 0` at its old scale."""
+        return _violable(_substituted(self.one_sided(), lower, free))
 
     def bases(self) -> tuple[Floats, Floats]:
         """Orthonormal rows spanning the equalities, and columns spanning their null space."""
@@ -84,6 +84,14 @@ class Rows:
             if (equal == equal[:, :1]).all(axis=1).any():
                 return self
         return self.joined(Rows.from_ranges(np.ones((1, size)), lower, upper))
+
+
+def _substituted(rows: Floats, lower: Floats, free: Ints) -> Floats:
+    return np.column_stack([rows[:, 0] + rows[:, 1:] @ lower, rows[:, 1 + free]])
+
+
+def _violable(rows: Floats) -> Floats:
+    return rows[rows[:, 0] + np.maximum(rows[:, 1:], 0.0).sum(axis=1) > TOLERANCE]
 
 
 def _rescaled(rows: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from bnb.common import Floats
@@ -32,7 +34,8 @@ def triangles(lifted: Floats, limit: int) -> Inequalities:
     With the literals `u, v, w`, each a variable, its complement or a constant, they all read
     `uv + uw - vw <= u`. A constant `w` gives McCormick's inequalities.
     """
-    violation, third = _worst_triangles(lifted)
+    violation, third = np.zeros(lifted.shape), np.zeros(lifted.shape, np.int32)
+    _worst_triangles(lifted, violation, third)
     i, j = _most_violated(violation, limit)
     k = third[i, j]
     zero = np.zeros_like(i)
@@ -44,13 +47,11 @@ def triangles(lifted: Floats, limit: int) -> Inequalities:
     return Inequalities.from_terms(row, column, value, len(lifted))
 
 
-@kernel
-def _worst_triangles(y: Floats) -> tuple[Floats, Indices]:
+@kernel(_nrt=False)
+def _worst_triangles(y: Floats, violation: Floats, third: Indices) -> None:
     """Below the diagonal, max over k of `y_ik + y_jk - y_ij - y_kk`; above it, of
     `y_ii + y_jj + y_kk - y_ij - y_ik - y_jk - 1`; and the k that attains each."""
     size = len(y)
-    violation = np.zeros((size, size))
-    third = np.zeros((size, size), np.int32)
     for i in range(2, size):
         for j in range(1, i):
             high, low, at_high, at_low = -np.inf, np.inf, 0, 0
@@ -62,7 +63,84 @@ def _worst_triangles(y: Floats) -> tuple[Floats, Indices]:
                     low, at_low = excess, k
             violation[i, j], third[i, j] = high - y[i, j], at_high
             violation[j, i], third[j, i] = y[i, i] + y[j, j] - y[i, j] - low - 1.0, at_low
-    return violation, third
+
+
+def odd_cliques(lifted: Floats, order: int, limit: int, seed: int) -> Inequalities:
+    """Violated inequalities on `order` indices: pentagonal for 5, heptagonal for 7, and so on.
+
+    With the signs `s = (1, 2x - 1)`, a sum `b . s` of an odd number of them, each added or
+    subtracted, is odd, so its square is at least one (Deza and Laurent 1997). They are found by
+    local search, as in BiqBin (Gusmeroli et al. 2022).
+    """
+    size = len(lifted)
+    if size < order:
+        return Inequalities.none()
+    mean = 2.0 * lifted[0] - 1.0
+    signs = np.clip(4.0 * lifted - mean - mean[:, None] - 1.0, -1.0, 1.0)
+    bits = size.bit_length()
+    one = 2 ** (30 - bits) // order
+    rng, tries = np.random.default_rng(seed), 10 * size
+    member = rng.integers(size, size=(tries, order), dtype=np.int32)
+    sign = rng.integers(2, size=(tries, order), dtype=np.int32) * np.int32(2) - np.int32(1)
+    square = np.zeros(tries)
+    scratch = np.zeros(size, np.int32), np.arange(size, dtype=np.int32)
+    _shortest_sums((signs * one).astype(np.int32), bits, member, sign, square, *scratch)
+    violated = np.flatnonzero(square < one * (1.0 - 8 * MIN_VIOLATION))
+    key = np.abs((rng.integers(2**40, size=size)[member[violated]] * sign[violated]).sum(axis=1))
+    distinct = violated[np.unique(key, return_index=True)[1]]
+    best = distinct[np.argsort(square[distinct], kind="stable")[:limit]]
+    # Written on y = (1, x), the sum is `weight . y[index]`.
+    index = np.column_stack([member[best], np.zeros(len(best), np.int32)])
+    weight = np.column_stack([2.0 * sign[best], -sign[best].sum(axis=1)])
+    first, second = _pairs(order + 1)
+    value = weight[:, first] * weight[:, second] * np.where(first == second, -0.125, -0.25)
+    value[:, -1] += 0.125
+    return Inequalities.from_terms(index[:, first], index[:, second], value, size)
+
+
+_pairs = cache(np.tril_indices)
+
+
+@kernel(_nrt=False)
+def _shortest_sums(
+    s: Indices, bits: int, member: Indices, sign: Indices, square: Floats, g: Indices, tag: Indices
+) -> None:
+    """For each line, lower `b'sb` by exchanging one member at a time; `g = sb` and `tag[j] = j`.
+
+    A line keeps its first two members and is filled greedily. All is in whole numbers, with the
+    index in the low `bits`, so that the search for the best newcomer is a vectorised maximum.
+    """
+    size, order = len(s), member.shape[1]
+    taken, shift = np.int32(-(2**30) - 1), np.int32(1 << bits)
+    for line in range(len(member)):
+        who, how = member[line], sign[line]
+        for j in range(size):
+            g[j] = 0
+        turn = unchanged = 0
+        while unchanged < order and turn < 6 * order:
+            place = turn % order
+            old, factor = who[place], how[place] if turn >= order else np.int32(0)
+            if turn >= order:
+                tag[old] = old
+            new, best = old, np.int32(0)
+            if turn >= 2 or tag[old] < 0:
+                for j in range(size):
+                    rest = np.int32(g[j] - factor * s[old, j])
+                    best = max(
+                        best, np.int32(np.int32(max(rest, np.int32(-rest)) * shift) + tag[j])
+                    )
+                new = np.int32(best & (shift - 1))
+                how[place] = -1 if g[new] - factor * s[old, new] > 0 else 1
+            who[place], tag[new], added = new, taken, how[place]
+            unchanged += 1
+            if new != old or added != factor:
+                unchanged = 1 if turn >= order else 0
+                for j in range(size):
+                    g[j] += added * s[new, j] - factor * s[old, j]
+            turn += 1
+        for place in range(order):
+            square[line] += how[place] * g[who[place]]
+            tag[who[place]] = who[place]
 
 
 def row_products(lifted: Floats, rows: Floats, limit: int) -> Inequalities:

@@ -15,8 +15,8 @@ from relaxations.engines.sdp.admm import Admm, Iterate
 from relaxations.engines.sdp.program import Objective
 from relaxations.engines.sdp.rows import Rows
 
-STEPS = 10
-"""Steps of the method between two certificates."""
+SEPARATION = 20
+"""The steps of the method between two rounds of inequalities, at least."""
 WINDOW, ROOT_WINDOW = 3, 10
 """Progress is measured over this many certificates."""
 PATIENCE, ROOT_PATIENCE = 3, 50
@@ -34,6 +34,12 @@ class Strength:
     triangles: bool = True
     probing: bool = True
     """Raise the bound by trying each variable both ways, and go on after fixing."""
+    cliques: tuple[int, ...] = ()
+    """The orders of the larger inequalities: 5 for pentagonal, 7 for heptagonal."""
+    steps: int = 10
+    """Steps of the method between two certificates."""
+    stiffness: float = 10.0
+    """A limit on the method's penalty. Where inequalities do most of the work, low is best."""
 
 
 @dataclass(frozen=True)
@@ -118,7 +124,7 @@ class NodeSolver:
         rows = rows.counted(*ones)
         admm = self._start(rows, free)
         while True:
-            admm.run(STEPS, self._node.deadline)
+            admm.run(self._strength.steps, self._node.deadline)
             conditional = self._certify(admm, ones, free)
             if self._remaining >= self._cutoff:
                 return False
@@ -127,8 +133,8 @@ class NodeSolver:
             if done or (self._strength.probing and fixable.sum() > len(free) // 12):
                 break
             admm.precise = self._node.retry or self._cutoff - self._remaining < 1e-5 * admm.unit
-            admm.balance()
-            if len(self._history) % 2 == 0:
+            admm.balance(self._strength.stiffness)
+            if len(self._history) % math.ceil(SEPARATION / self._strength.steps) == 0:
                 self._separate(admm, rows)
         box = (self.lower.copy(), self.upper.copy())
         self.warm_start = WarmStart(*box, admm.iterate(), admm.cost.multipliers(), conditional)
@@ -172,11 +178,14 @@ class NodeSolver:
             return
         size = len(admm.lifted)
         admm.drop_slack()
-        admm.add(separation.products_below_factors(admm.lifted, 10 * size))
+        found = [separation.products_below_factors(admm.lifted, 10 * size)]
         if len(rows.below) and self.witness is None:
-            admm.add(separation.row_products(admm.lifted, rows.below, 2 * size))
+            found.append(separation.row_products(admm.lifted, rows.below, 2 * size))
         if self._strength.triangles:
-            admm.add(separation.triangles(admm.lifted, 8 * size))
+            found.append(separation.triangles(admm.lifted, 8 * size))
+        for order in self._strength.cliques if self.witness is None else ():
+            found.append(separation.odd_cliques(admm.lifted, order, 3 * size, len(self._history)))
+        admm.add(*found)
 
     def _stalled(self, unit: float) -> bool:
         """Whether the bound rises too slowly to reach the cutoff.
