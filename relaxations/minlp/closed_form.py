@@ -7,10 +7,11 @@ import numpy as np
 from bnb.algebra.intervals import interval, least_of_form
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
+from relaxations.minlp.squares import bound_of_squares
 
 
 def closed_form_bound(model: Model) -> float:
-    """The objective's range over the variables' bounds."""
+    """The objective's range over the variables' bounds, and zero for a sum of squares."""
     lower, upper, _ = model.domain()
     if np.any(lower > upper):
         return -np.inf
@@ -19,7 +20,10 @@ def closed_form_bound(model: Model) -> float:
     least = interval(rest, lower.tolist(), upper.tolist())[0]
     form = least_of_form(program.hessian * (program.sign / 2), lower, upper)
     bound = least + form - 1e-12 * (abs(least) + abs(form))
-    return bound if bound < np.inf else -np.inf
+    bound = bound if bound < np.inf else -np.inf
+    if bound < 0 and program.nonlinear_objective.is_constant:
+        bound = max(bound, bound_of_squares(program, lower, upper))
+    return bound
 
 
 def infeasibility(model: Model) -> str | None:
