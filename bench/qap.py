@@ -2,7 +2,18 @@
 
 import math
 
-from common import DATA, capped, main, peer_seconds, reference, table, target, timed
+from common import (
+    DATA,
+    capped,
+    isolated,
+    main,
+    peak_megabytes,
+    peer_seconds,
+    reference,
+    table,
+    target,
+    timed,
+)
 
 import quadbnb as qb
 
@@ -16,13 +27,14 @@ TABLE_1 = {  # Gilmore-Lawler and LVB, as Assad and Xu print them
     "nug20": (2057, 2071),
 }
 SMALL_SECONDS, MEDIUM_SECONDS, NUG20_SECONDS, LARGE_SECONDS = 30, 60, 600, 30
+GAP_SECONDS, PROOF_SECONDS, NUG25_SECONDS, MEGABYTES = 120, 300, 1200, 2048
 SCIP_SECONDS = peer_seconds(60)
 PROOF = ("instance", "status", "objective", "optimum", "root bound", "bound", "nodes", "seconds")
 
 
 def instances(smallest, largest):
     """Name, problem and published optimum, after one small solve that loads the compiled code."""
-    qb.solve(qb.generate("qap", size=10))
+    qb.solve(qb.generate("qap", size=10), relaxation="dnn")
     for row in reference("qap"):
         problem = qb.read(DATA / "qap" / row["file"])
         if smallest <= problem.size <= largest:
@@ -43,7 +55,9 @@ def proven(row, seconds):
 def paper_table():
     def row(name, problem, optimum):
         history = qb.levelling(problem)
-        rlt = qb.solve(problem, gap=0, node_limit=1, heuristics="none").root_bound
+        rlt = qb.solve(
+            problem, gap=0, node_limit=1, heuristics="none", relaxation="rlt1"
+        ).root_bound
         first, limit = round(history.bounds[0]), f"{history.bound:.3f}"
         return name, first, limit, *TABLE_1[name], rlt and f"{rlt:.1f}", round(optimum)
 
@@ -76,6 +90,65 @@ def large():
     rows = table(PROOF, (proof(*entry, LARGE_SECONDS) for entry in instances(26, 32)))
     target("n = 26 to 32: within 1% after 30 s", all(row[2] <= 1.01 * row[3] for row in rows))
     target("n = 26 to 32: a valid bound", all(row[5] <= row[3] for row in rows))
+
+
+def measured(name, seconds):
+    """A row of PROOF with the gap and the peak memory. It is meant for a process of its own."""
+    qb.solve(qb.generate("qap", size=10), relaxation="dnn")
+    for folder in ("qap", "quadratic-harder"):
+        for row in reference(folder):
+            if row["file"] == f"{name}.dat":
+                problem, optimum = qb.read(DATA / folder / row["file"]), float(row["optimum"])
+    *cells, bound, nodes, spent = proof(name, problem, optimum, seconds)
+    return *cells, bound, 100 * (1 - bound / cells[2]), peak_megabytes(), nodes, spent
+
+
+def harder(names, seconds):
+    reference("quadratic-harder")
+    header = *PROOF[:-2], "gap, %", "MB", *PROOF[-2:]
+    rows = table(header, (isolated(measured, name, seconds) for name in names))
+    target("every bound is valid", all(row[5] <= row[3] for row in rows))
+    target("within 2 GB", all(row[7] <= MEGABYTES for row in rows))
+    return rows
+
+
+def gaps():
+    rows = harder(("nug30", "kra30a", "tai25b"), GAP_SECONDS)
+    target("gaps of at most 4% at 120 s", all(row[6] <= 4 for row in rows))
+
+
+def proofs():
+    rows = harder(("tai20b", "nug22", "rou20", "tai20a"), PROOF_SECONDS)
+    target("each proven in 300 s", all(proven(row, PROOF_SECONDS) for row in rows))
+
+
+def nug25():
+    harder(("nug25",), NUG25_SECONDS)
+
+
+def limits():
+    """The time limit on large instances, and a memory limit that dnn does not fit."""
+
+    def row(size, seconds):
+        problem = qb.generate("qap", size=size)
+        result, spent = timed(lambda: qb.solve(problem, time_limit=seconds))
+        return size, seconds, spent, result.status, 100 * result.gap
+
+    qb.solve(qb.generate("qap", size=10), relaxation="dnn")
+    cases = (60, 5), (100, 3), (200, 1), (200, 4), (200, 10)
+    rows = table(("items", "limit, s", "seconds", "status", "gap, %"), (row(*c) for c in cases))
+    target("each ends within half a second of its limit", all(r[2] <= r[1] + 0.5 for r in rows))
+    notes, megabytes = isolated(short_of_memory, 400)
+    said = any("dnn would not fit" in note for note in notes)
+    target(
+        f"60 items in 400 MB: rlt1 is used, with a note ({megabytes:.0f} MB)",
+        said and megabytes <= 400,
+    )
+
+
+def short_of_memory(limit):
+    result = qb.solve(qb.generate("qap", size=60), time_limit=4, memory_limit=limit)
+    return result.notes, peak_megabytes()
 
 
 def linearised(problem):
@@ -121,5 +194,5 @@ def scip():
 
 
 if __name__ == "__main__":
-    sections = small, medium, nug20, large, scip
+    sections = small, medium, nug20, large, gaps, proofs, nug25, limits, scip
     main({"table": paper_table} | {section.__name__: section for section in sections})

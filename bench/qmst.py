@@ -15,7 +15,7 @@ PROOF = ("instance", "edges", "status", "objective", "reference", "root bound", 
 
 def instances():
     """Name, problem and reference value, after one small solve that loads the compiled code."""
-    qb.solve(qb.generate("qmst"))
+    qb.solve(qb.generate("qmst"), relaxation="dnn")
     known = {row["file"]: int(row["optimum"]) for row in reference("qmst")}
     for path in sorted((DATA / "qmst").glob("*.txt")):
         yield path.name[:12], qb.read(path), known.get(path.name)
@@ -25,9 +25,9 @@ def is_small(name):
     return name.startswith(("n010", "n015d033"))
 
 
-def proofs(small, seconds):
+def proofs(small, seconds, relaxation=None):
     def row(name, problem, known):
-        result = qb.solve(problem, gap=0, time_limit=seconds)
+        result = qb.solve(problem, gap=0, time_limit=seconds, relaxation=relaxation)
         numbers = result.objective, known, result.root_bound, result.bound
         cells = [None if number is None else round(number) for number in numbers]
         return name, len(problem.edges), result.status, *cells, result.nodes, result.seconds
@@ -45,7 +45,13 @@ def small():
 
 
 def large():
-    proofs(False, LARGE_SECONDS)
+    print("The default:\n")
+    mixed = proofs(False, LARGE_SECONDS)
+    print("`rlt1` alone:\n")
+    alone = proofs(False, LARGE_SECONDS, "rlt1")
+    pairs = list(zip(mixed, alone, strict=True))
+    target("both give the same optima", all(ours[2:4] == other[2:4] for ours, other in pairs))
+    target("dnn makes each faster", all(ours[-1] < other[-1] for ours, other in pairs))
 
 
 @njit
