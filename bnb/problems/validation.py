@@ -117,6 +117,9 @@ def indices(solution: Any, key: str, count: int, *, distinct: bool = True) -> In
     if found.ndim != 1 or (found.size and found.dtype.kind not in "iu"):
         raise InvalidSolution(f"{key} must be a list of whole numbers")
     found = found.astype(np.int64)
+    few = set(found[:64].tolist())  # for a few open sites this is quicker than numpy
+    if 0 < len(few) == len(found) and min(few) >= 0 and max(few) < count:
+        return found
     if found.size and not 0 <= found.min() <= found.max() < count:
         bad = found[(found < 0) | (found >= count)][0]
         raise InvalidSolution(f"{key} holds {bad}, outside 0 to {count - 1}")

@@ -20,7 +20,10 @@ class Pseudocosts:
     def __init__(self, columns: int) -> None:
         self.columns = columns
         self.sums: dict[Sum, int] = {}
-        self.load(np.zeros((2, 2, columns)))
+        self.table = table = np.zeros((2, 2, columns))
+        self._sums, self._counts = [table[0, 0], table[0, 1]], [table[1, 0], table[1, 1]]
+        self._rates = [np.ones(columns), np.ones(columns)]
+        self.trace, self._until_new_means = 1e-6, 1
 
     def entry(self, target: int | Sum) -> int:
         """The place in the table of a column or sum; -1 if there is no room for it."""

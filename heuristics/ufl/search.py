@@ -73,15 +73,16 @@ class LocalSearch:
 
     def improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
         problem: UFL = context.problem
-        opened = problem.values(solution, "open") > 0
-        sites = np.arange(problem.sites)
-        affordable = max(20, MOVE_ENTRIES // (int(opened.sum()) * problem.customers))
+        opened, sites = np.zeros(problem.sites, dtype=bool), np.arange(problem.sites)
+        opened[np.asarray(solution["open"], dtype=np.int64)] = True
+        affordable = max(20, MOVE_ENTRIES // (len(solution["open"]) * problem.customers))
         if affordable < problem.sites:
             total = np.empty(problem.sites)
             add_costs(*_data(problem), problem.costs.cheapest(sites[opened])[1], total)
             sites = np.argsort(np.where(opened, np.inf, total), kind="stable")[:affordable]
             sites = np.union1d(sites, solution["open"])
-        sites = sites[problem.domain().upper[sites] > 0]
+        if len(problem.forbidden):
+            sites = np.setdiff1d(sites, problem.forbidden)
         yield self._descend(opened, sites, context)
 
     def propose(self, point: Point) -> Iterator[Solution]:
@@ -107,7 +108,7 @@ class LocalSearch:
             for site in (add, drop):
                 if site >= 0:
                     opened[site] = site == add
-        return {"open": np.flatnonzero(opened)}
+        return {"open": opened.nonzero()[0]}
 
 
 def row_limits(context: Context) -> Floats:

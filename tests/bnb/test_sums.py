@@ -9,7 +9,7 @@ from bnb.parallel.packing import pack_nodes, unpack_nodes
 from bnb.regions import Dendrogram
 from bnb.search.pseudocosts import Pseudocosts
 from quadbnb.formats.checkpoint import read_checkpoint
-from tests.support import hard_ufl, ufl_optimum
+from tests.support import balanced, hard_ufl, ufl_optimum
 
 SMALL = hard_ufl(10, 24)
 
@@ -166,3 +166,13 @@ def test_regions_are_nested_clusters_of_like_sites():
     regions = [tree.sites(k).tolist() for k in range(9)]
     assert regions[:7] == [[0], [1], [2], [3], [4], [0, 2], [1, 3]] and len(regions[8]) == 5
     assert tree.totals(np.arange(5.0)).tolist() == [sum(region) for region in regions]
+
+
+def test_balanced_branches_on_regions_to_the_enumerated_optimum():
+    for seed in range(40):
+        problem = balanced.small_problem(seed, users=5, sites=5)
+        optimum = balanced.optimum(problem)
+        result = qb.solve(problem, branching="regions", heuristics="none", gap=0)
+        assert result.status == ("optimal" if optimum < np.inf else "infeasible"), seed
+        if optimum < np.inf:
+            assert result.objective == pytest.approx(optimum, abs=100 * balanced.noise(problem))

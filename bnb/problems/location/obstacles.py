@@ -11,7 +11,7 @@ def obstacle(problem: LocationProblem) -> str | None:
     """The sites, customers or rules that leave no plan. None does not mean that there is one."""
     kept, forbidden, names = problem.kept, problem.forbidden, problem.site_names
     fewest, most = problem.open_range
-    if len(both := np.intersect1d(kept, forbidden)):
+    if len(kept) and len(both := np.intersect1d(kept, forbidden)):
         return f"keep and forbid both hold {listed('site', names, both)}"
     if len(kept) > most:
         return f"keep holds {listed('site', names, kept)}, but at most {most} may open"

@@ -33,15 +33,15 @@ def stand_ins(
 
     `site_costs` bound from both sides what a plan pays beside service.
     """
-    largest = cost.max()
-    suspect = prohibitive and _has_leap(cost, largest)
+    largest, width = cost.max(), site_costs[1] - site_costs[0]
+    wide = largest == math.inf or largest - cost.min() > PROHIBITIVE * width
+    suspect = prohibitive and wide and _has_leap(cost, largest)
     if largest < math.inf and not suspect:
         return None
     least = cost.min(axis=0)
     if least.max() == math.inf:
         return None
     finite = np.isfinite(cost)
-    width = site_costs[1] - site_costs[0]
     ordinary = _ordinary(cost - least, width, most_open) if suspect else finite
     if ordinary.all():
         return None
