@@ -3,15 +3,20 @@
 The large-gap and Euclid files are Kochetov and Ivanenko's. A run stops at its target's time.
 """
 
+import contextlib
 import functools
 import itertools
 import json
+import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from subprocess import PIPE, Popen
 from typing import Any
 
 import common
+import numpy as np
 import ufl_peers
 from common import DATA, capped, geometric_mean, table, target
 
@@ -113,7 +118,7 @@ def linear() -> None:
 
 
 def koerkel_ghosh() -> None:
-    cases = [("c", False, 60), ("c", True, 60), ("a", False, 300)]
+    cases = [("c", False, 60), ("c", True, 60), ("a", False, 300), ("a", True, 300)]
     results: dict[str, list[qb.Result]] = {"a": [], "c": []}
 
     def row(cost_class: str, symmetric: bool, seconds: float) -> tuple[Any, ...]:
@@ -138,19 +143,28 @@ def medians() -> None:
     proven("quadratic `pmedian` on 100 points proven in 60 s each", results)
 
 
+def _turns(tree: Path) -> Iterator[list[Any]]:
+    command = [sys.executable, common.ROOT / "bench" / "location_cases.py"]
+    variables = os.environ | {"PYTHONPATH": str(tree), "QUADBNB_DATA": str(DATA.resolve())}
+    with Popen(command, stdin=PIPE, stdout=PIPE, env=variables, text=True, bufsize=1) as child:
+        with contextlib.suppress(BrokenPipeError):
+            while child.stdin.write("\n") and (line := child.stdout.readline()):
+                yield json.loads(line)
+        child.communicate()
+    if child.returncode:
+        raise SystemExit(f"the timings in {tree} failed")
+
+
 def release() -> None:
-    """The trees take turns, and each case counts its best time."""
-    script, trees = (
-        common.ROOT / "bench" / "location_cases.py",
-        (common.released_copy(), common.ROOT),
-    )
-    runs = [[json.loads(common.python_in(tree, script)) for tree in trees] for _ in range(2)]
+    """The two trees take turns on each instance, and its best time counts."""
+    times: dict[str, dict[str, list[tuple[float, float]]]] = {}
+    turns = zip(_turns(common.released_copy()), _turns(common.ROOT), strict=True)
+    for (group, name, old), (*_, new) in turns:
+        times.setdefault(group, {}).setdefault(name, []).append((old, new))
     rows = []
-    for group, cases in runs[0][0].items():
-        before, now = (
-            [min(run[side][group][case] for run in runs) for case in cases] for side in (0, 1)
-        )
-        ratios = [new / old for new, old in zip(now, before, strict=True)]
+    for group, cases in times.items():
+        before, now = np.min(list(cases.values()), axis=1).T
+        ratios = now / before
         rows.append((group, len(cases), sum(before), sum(now), geometric_mean(ratios), max(ratios)))
     table(("instances", "count", "released, s", "now, s", "mean ratio", "worst ratio"), rows)
     for group, *_, ratio, _ in rows:

@@ -1,6 +1,7 @@
-"""Prints, as JSON, the seconds that the quadbnb on the path takes on the earlier benchmarks.
+"""Times the quadbnb on the path on the earlier benchmarks, one turn for each line of input.
 
 `location.py release` runs it on this tree and on the last release, so it uses only the API of both.
+Each turn prints the group, the instance and the seconds as JSON.
 """
 
 import json
@@ -12,6 +13,8 @@ from common import DATA
 
 import quadbnb as qb
 
+TURNS = 3
+"""For each instance. The first may have to load compiled code."""
 Case = tuple[str, str, Any, dict[str, float]]
 """The group, the name, the problem and the options."""
 
@@ -35,9 +38,9 @@ def cases() -> Iterator[Case]:
 
 
 def seconds(problem: Any, options: dict[str, float]) -> float:
-    """The best of as many solves as fit into a tenth of a second."""
+    """The best of as many solves as fit into a twentieth of a second."""
     times: list[float] = []
-    while sum(times) < 0.1:
+    while sum(times) < 0.05:
         result, taken = common.timed(lambda: qb.solve(problem, **options))
         assert result.status == "optimal"
         times.append(taken)
@@ -45,9 +48,7 @@ def seconds(problem: Any, options: dict[str, float]) -> float:
 
 
 if __name__ == "__main__":
-    found: dict[str, dict[str, float]] = {}
     for group, name, problem, options in cases():
-        if group not in found:
-            qb.solve(problem, **options)  # which loads the compiled code
-        found.setdefault(group, {})[name] = seconds(problem, options)
-    print(json.dumps(found))
+        for _ in range(TURNS):
+            input()
+            print(json.dumps([group, name, seconds(problem, options)]), flush=True)
