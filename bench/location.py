@@ -38,6 +38,7 @@ def warm_up() -> None:
 
 
 def euclid_ufl(name: str) -> qb.UFL:
+    common.need(f"pmedian/{name}")
     return qb.read(DATA / "pmedian" / name, problem="ufl", exponent=2)
 
 
@@ -83,6 +84,7 @@ def euclid() -> None:
 
 
 def bavaria() -> None:
+    common.need("balanced/bavaria-2060x1394")
     tables = DATA.resolve() / "balanced" / "bavaria-2060x1394"
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")
@@ -132,6 +134,7 @@ def koerkel_ghosh() -> None:
 
 
 def medians() -> None:
+    common.need("pmedian")
     results = []
 
     def row(p: int, name: str) -> tuple[Any, ...]:
@@ -157,6 +160,7 @@ def _turns(tree: Path) -> Iterator[list[Any]]:
 
 def release() -> None:
     """The two trees take turns on each instance, and its best time counts."""
+    common.need("ufl", "pmedian", "balanced")
     times: dict[str, dict[str, list[tuple[float, float]]]] = {}
     turns = zip(_turns(common.released_copy()), _turns(common.ROOT), strict=True)
     for (group, name, old), (*_, new) in turns:
