@@ -13,6 +13,8 @@ from heuristics.ufl.kernels import UNSERVED, add_costs, best_move, greedy
 
 MOVE_ENTRIES = 10_000_000
 """One move may read about this many costs; the most promising sites are tried first."""
+MOST_REMEMBERED = 200
+"""Rounding does not offer again what is among so many of its last plans."""
 
 
 def _data(problem: UFL) -> tuple[Floats, Floats, float | None]:
@@ -39,11 +41,11 @@ class Greedy:
             opened += chosen[:count].tolist()
             if count < len(chosen):
                 break
-        change[problem.forbidden] = np.inf
-        change[problem.kept] = np.inf
         opened += [site for site in problem.kept.tolist() if site not in opened]
-        missing = max(fewest - len(opened), 0)
-        yield {"open": opened + np.argsort(change)[:missing].tolist() if missing else opened}
+        if len(opened) < fewest:  # the deadline has passed
+            change[problem.forbidden] = change[problem.kept] = np.inf
+            opened += np.argsort(change)[: fewest - len(opened)].tolist()
+        yield {"open": opened}
 
 
 def _rounded(point: Point) -> Ints:
@@ -51,14 +53,22 @@ def _rounded(point: Point) -> Ints:
     y = point["open"]
     fewest, most = point.problem.open_range
     count = min(max(round(y.sum()), fewest), most)
-    return np.argsort(-y, kind="stable")[:count]
+    return (-y).argsort(kind="stable")[:count]
 
 
 class Rounding:
     name = "rounding"
 
+    def __init__(self) -> None:
+        self._offered: set[frozenset[int]] = set()
+
     def propose(self, point: Point) -> Iterator[Solution]:
-        yield {"open": _rounded(point)}
+        sites = _rounded(point)
+        if (plan := frozenset(sites.tolist())) not in self._offered:
+            if len(self._offered) >= MOST_REMEMBERED:
+                self._offered.clear()
+            self._offered.add(plan)
+            yield {"open": sites}
 
 
 class LocalSearch:
@@ -83,7 +93,7 @@ class LocalSearch:
             sites = np.union1d(sites, solution["open"])
         if len(problem.forbidden):
             sites = np.setdiff1d(sites, problem.forbidden)
-        yield self._descend(opened, sites, context)
+        yield from self._descend(opened, sites, context)
 
     def propose(self, point: Point) -> Iterator[Solution]:
         """Less and less often as the tree grows."""
@@ -92,9 +102,10 @@ class LocalSearch:
         self._due = point.context.nodes + point.context.nodes // 100
         opened = np.zeros(point.problem.sites, dtype=bool)
         opened[_rounded(point)] = True
-        yield self._descend(opened, np.flatnonzero(point["open"] > 1e-3), point.context)
+        yield from self._descend(opened, (point["open"] > 1e-3).nonzero()[0], point.context)
 
-    def _descend(self, opened: Bools, sites: Ints, context: Context) -> Solution:
+    def _descend(self, opened: Bools, sites: Ints, context: Context) -> Iterator[Solution]:
+        """The local optimum, unless it is the incumbent."""
         problem: UFL = context.problem
         limits, data = row_limits(context), _data(problem)
         for _ in range(10 * problem.sites):
@@ -108,7 +119,9 @@ class LocalSearch:
             for site in (add, drop):
                 if site >= 0:
                     opened[site] = site == add
-        return {"open": opened.nonzero()[0]}
+        plan, incumbent = opened.nonzero()[0], context.incumbent
+        if incumbent is None or "flow" in incumbent or set(incumbent["open"]) != set(plan.tolist()):
+            yield {"open": plan}
 
 
 def row_limits(context: Context) -> Floats:

@@ -95,10 +95,10 @@ class Perspective:
             if incumbent is not None and not node.retry:
                 y[incumbent["open"]] = node.upper[incumbent["open"]]
             y = np.maximum(y, node.lower)
-            if not y.any():
+            if not np.count_nonzero(y):
                 cheap = np.argsort(np.where(node.upper > 0, problem.opening_cost, np.inf))
                 y[cheap[: min(10, int(node.upper.sum()))]] = 0.5
-            sites = np.flatnonzero(y)
+            sites = y.nonzero()[0]
             prices = problem.costs.exponent * problem.costs.cheapest(sites)[1]
             prices = np.minimum(prices, problem.costs.highest_price)
         y = np.minimum(np.maximum(y, node.lower), node.upper)
@@ -114,7 +114,7 @@ class Perspective:
         )
 
     def solve(self, node: Subproblem) -> Outcome:
-        if node.upper.sum() < self._fewest or node.lower.sum() > self._most:
+        if np.count_nonzero(node.upper) < self._fewest or np.count_nonzero(node.lower) > self._most:
             return Outcome(Verdict.INFEASIBLE)
         self._hold(node.rows)
         state = self._start(node)
@@ -144,10 +144,10 @@ class Perspective:
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         """On a region's count of open sites, where many sites are fractional and costs curve."""
         at: Iterate = outcome.warm_start
-        y = np.minimum(np.maximum(at.y, node.lower), node.upper)
-        doubtful = np.count_nonzero((y > 1e-3) & (y < 1 - 1e-3))
+        doubtful = np.count_nonzero(abs(at.y - 0.5) < 0.5 - 1e-3)
         if doubtful < FEWEST_FOR_REGIONS or self._problem.costs.exponent < SMOOTH:
             return None
+        y = np.minimum(np.maximum(at.y, node.lower), node.upper)
         assert outcome.reduced_cost is not None
         self._hold(at.rows)
         gap = min(node.cutoff - outcome.bound, abs(outcome.bound))
