@@ -1,10 +1,11 @@
 """What a problem brings to the shared driver, under the names that users ask for."""
 
 import math
-import pkgutil
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
 from typing import Any, Literal
 
 from bnb.common import Solution
@@ -22,7 +23,8 @@ def _no_objection(*_arguments: Any) -> None:
 
 def part(name: str) -> Callable[..., Any]:
     """A function or class, given as "module:name", that is imported when it is first called."""
-    return lambda *arguments: pkgutil.resolve_name(name)(*arguments)
+    module, _, member = name.partition(":")
+    return lambda *arguments: operator.attrgetter(member)(import_module(module))(*arguments)
 
 
 def of_problem(name: str) -> Callable[[Context], Any]:
