@@ -42,7 +42,7 @@ class ReformulatedModel(Model):
 
     def follows(self, solution: Solution, decisions: Changes) -> bool:
         """The decisions are bounds on extra columns."""
-        x = self.values(solution, AUXILIARY)[decisions.column - len(self.program.names)]
+        x = self.values(solution, AUXILIARY)[np.asarray(decisions.column) - len(self.program.names)]
         margin = FEASIBILITY * (1 + np.abs(x))
         return bool(((decisions.lower <= x + margin) & (x - margin <= decisions.upper)).all())
 

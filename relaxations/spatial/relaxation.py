@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from bnb.common import Floats, Ints, Solution
-from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
+from bnb.node import Changes, Child, Outcome, Subproblem, Verdict, follow
 from bnb.search.point import Context
 from relaxations.minlp.outer import IDLE_SOLVES, PROBE_ITERATIONS, as_seen_from
 from relaxations.spatial.boxed import NO_IDS, BoxedApproximation
@@ -154,8 +154,9 @@ class SpatialRelaxation(BoxedApproximation):
         np.maximum(lower[:size], node.lower, out=lower[:size])
         np.minimum(upper[:size], node.upper, out=upper[:size])
         if node.decisions is not None:
-            np.maximum.at(lower, node.decisions.column, node.decisions.lower)
-            np.minimum.at(upper, node.decisions.column, node.decisions.upper)
+            columns, least, most = map(np.asarray, node.decisions)
+            np.maximum.at(lower, columns, least)
+            np.minimum.at(upper, columns, most)
         changed = ((lower != lifted.lower) | (upper != lifted.upper)).nonzero()[0]
         return (lower, upper) if self.tighten(lower, upper, changed) else None
 
@@ -249,7 +250,7 @@ class SpatialRelaxation(BoxedApproximation):
         if outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= context.cutoff:
             return None
         if outcome.x is not None and self.is_linear and not self._splits.misses.any(outcome.x):
-            return self._problem.solution_at(outcome.x)  # type: ignore[no-any-return]
+            return self._problem.solution_at(outcome.x)
         self._local_cost += LOCAL_COST
         self.charge(15_000 + 50 * len(start))
         task = Subproblem(lower, upper, context.deadline, rows=context.constraint_rows())
@@ -288,6 +289,6 @@ class SpatialRelaxation(BoxedApproximation):
         if node.deadline.expired():
             return -math.inf
         lower, upper = start.box[0].copy(), start.box[1].copy()
-        lower[half.column], upper[half.column] = half.lower, half.upper
+        follow((None, *half), lower, upper)
         outcome = self._solve(replace(node, probing=True), start._replace(box=(lower, upper)))
         return math.inf if outcome.verdict is Verdict.INFEASIBLE else outcome.bound

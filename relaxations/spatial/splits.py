@@ -72,7 +72,7 @@ class Splits:
         unsettled = (lower < upper)[terms.first] & (lower < upper)[terms.second]
         endless = ~(bounded[terms.out] & bounded[terms.first] & bounded[terms.second])
         suspects = unsettled & endless if (unsettled & endless).any() else unsettled
-        splits = self._of_terms(box, x, 1.0 * suspects, NARROWEST_BLIND, False)
+        splits = self._of_terms(box, x, suspects.astype(float), NARROWEST_BLIND, False)
         splits = splits or list(self._of_gaps(box, x))
         return [max(splits, key=lambda split: split.reach)] if splits else []
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sized
 from functools import cached_property
 
 import numpy as np
@@ -54,7 +55,14 @@ class Workspace:
         self.uses: Counter[int] = Counter()
 
     def mark(self) -> tuple[int, ...]:
-        parts = self.lower, self.rows, self.pieces, self.assumed, self.known, self.terms
+        parts: list[Sized] = [
+            self.lower,
+            self.rows,
+            self.pieces,
+            self.assumed,
+            self.known,
+            self.terms,
+        ]
         return tuple(map(len, parts))
 
     def undo(self, mark: tuple[int, ...]) -> None:

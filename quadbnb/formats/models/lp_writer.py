@@ -80,8 +80,8 @@ def _lines(program: Program) -> Iterator[str]:
     names = portable(program.names)
     rows, sets, semi = [], [], {}
     for row in program.rows():
-        if (members := logic.as_ordered_set(row)) is not None:
-            sets.append((row.name, *members))
+        if (ordered := logic.as_ordered_set(row)) is not None:
+            sets.append((row.name, *ordered))
         elif (found := _semicontinuous(program, row)) is not None:
             semi[found[0]] = found[1:]
         else:
