@@ -127,16 +127,17 @@ def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds:
     return True
 
 
-@kernel
+@kernel(_nrt=False, forceinline=True)
 def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     """Each term is at most the upper side less the least of the others, and likewise below."""
-    least = most = size = 0.0
+    least = most = size = widest = 0.0
     open_below = open_above = 0
     for k in range(net.start[row], net.start[row + 1]):
         a, j = net.value[k], net.column[k]
         if a == 0:
             continue
         low, high = (a * lower[j], a * upper[j]) if a > 0 else (a * upper[j], a * lower[j])
+        widest = max(widest, high - low)
         if low == -math.inf:
             open_below += 1
         else:
@@ -151,6 +152,8 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     room_above = net.row_upper[row] - least + noise
     room_below = most - net.row_lower[row] + noise
     count = 0
+    if widest < room_above and widest < room_below:
+        return count
     for k in range(net.start[row], net.start[row + 1]):
         a, j = net.value[k], net.column[k]
         if a == 0:
@@ -185,7 +188,7 @@ def span(slope: float, shift: float, low: float, high: float) -> tuple[float, fl
     return min(one, other), max(one, other)
 
 
-@kernel
+@kernel(_nrt=False)
 def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     kind, power, out, arg = p.kind[k], p.power[k], p.out[k], p.arg[k]
     u_low, u_high = span(p.arg_slope[k], p.arg_shift[k], lower[arg], upper[arg])
