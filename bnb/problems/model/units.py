@@ -23,6 +23,8 @@ HINT = 0.02
 """The weight of a bound, a big M or a linear cost: users often give these with room to spare."""
 OUTLIER = 5.0
 """Evidence that is off by so many doublings counts half."""
+FAINT = 1e-6
+"""A last fit gives limits and hints this share of their weight. No unit lies far above that fit."""
 LARGEST_DENSE = 150
 
 Size = tuple[float, dict[int, float]]
@@ -35,11 +37,12 @@ def column_units(program: Program) -> Floats:
         return np.ones(len(program.names))
     evidence = _Evidence(program)
     units = np.exp2(evidence.fit()[: len(program.names)].clip(-300, 300))
-    lower, upper = _rough_bounds(program)
-    with np.errstate(invalid="ignore"):
-        largest = np.maximum(-lower, upper)
-        room = np.where(upper - lower > 1e-9 * largest, np.minimum(upper - lower, largest), largest)
-    return np.where(program.integer, 1.0, np.where(room > 0, np.minimum(units, room), units))
+    for lower, upper in ((program.lower, program.upper), _rough_bounds(program)):
+        with np.errstate(invalid="ignore"):
+            largest, width = np.maximum(-lower, upper), upper - lower
+            room = np.where(width > 1e-9 * largest, np.minimum(width, largest), largest)
+        units = np.where(room > 0, np.minimum(units, room), units)
+    return np.where(program.integer, 1.0, units)
 
 
 class _Evidence:
@@ -85,9 +88,10 @@ class _Evidence:
         for row, body in program.nonlinear_rows.items():
             self._atoms(body, self._columns + row)
         row, column, value = entries.row[whole], entries.col[whole], entries.data[whole]
-        ends = np.clip(0.0, program.lower, program.upper), program.lower, program.upper
-        low = np.where(np.isinf(ends[1]), ends[0] - 1, ends[1])[column] * value
-        high = np.where(np.isinf(ends[2]), ends[0] + 1, ends[2])[column] * value
+        # An integer counts for one step from its smallest value: its bounds may be far too wide.
+        nearest = np.clip(0.0, program.lower, program.upper)
+        low = np.maximum(nearest - 1, program.lower)[column] * value
+        high = np.minimum(nearest + 1, program.upper)[column] * value
         step = np.zeros(len(totals))
         np.maximum.at(step, row, np.abs(value))
         most = np.bincount(row, np.maximum(low, high), len(totals))
@@ -181,7 +185,11 @@ class _Evidence:
             weighted = matrix.T * weights
             logs += _solved(weighted @ matrix, weighted @ (sides - matrix @ logs))
             weights = prior / (1 + ((matrix @ logs - sides) / OUTLIER) ** 2)
-        return logs
+        # Hints can outvote what the model forces by their sheer number, as big Ms on a network do.
+        weights = np.where(prior < 1.0, weights * FAINT, weights)
+        weighted = matrix.T * weights
+        firm = _solved(weighted @ matrix, weighted @ (sides - matrix @ logs))
+        return logs + np.minimum(firm + OUTLIER, 0.0)
 
 
 def _solved(normal: Floats | sparse.csr_array, side: Floats) -> Floats:
