@@ -14,6 +14,7 @@ from scipy import sparse
 
 from bnb.algebra.formula import Formula, quadratic, split_quadratic, total
 from bnb.common import Bools, Floats, InputError
+from bnb.problems.model.cancellation import cancels, swamps
 
 INFINITE = 1e20
 """Bounds of this size or more mean "no bound", as in every format that we read."""
@@ -79,14 +80,11 @@ class Program:
     ) -> Program:
         """Sort the terms of formulas into matrices. `domain` is (lower, upper, is integer)."""
         size = len(names)
-        pairs, rest = split_quadratic(objective)
-        cost = np.zeros(size)
-        cost[list(rest.linear)] = list(rest.linear.values())
         constants = np.array([row.body.constant for row in rows])
         for row in rows:
             if not np.isfinite(row.body.constant):
                 raise InputError(f"row {row.name} has a constant that is not a finite number")
-        return cls(
+        as_written = cls(
             names=tuple(names),
             lower=widen(domain[0]),
             upper=widen(domain[1]),
@@ -95,14 +93,38 @@ class Program:
             matrix=linear_matrix([row.body for row in rows], size),
             row_lower=widen([row.lower for row in rows]) - constants,
             row_upper=widen([row.upper for row in rows]) - constants,
-            cost=cost,
-            hessian=hessian_of(pairs, size),
-            offset=rest.constant,
+            cost=linear_matrix([objective], size).toarray()[0],
+            hessian=hessian_of({}, size),
+            offset=objective.constant,
             maximise=maximise,
-            nonlinear_objective=Formula(atoms=rest.atoms),
+            nonlinear_objective=Formula(atoms=objective.atoms),
             nonlinear_rows={
                 i: Formula(atoms=row.body.atoms) for i, row in enumerate(rows) if row.body.atoms
             },
+        )
+        return as_written.multiplied_out()
+
+    def multiplied_out(self) -> Program:
+        """With the objective's quadratic terms in its matrices.
+
+        Squares such as `(x − 1e7)²` stay as they are where rounding would then
+        hide the difference between one whole number and the next.
+        """
+        if not self.nonlinear_objective.atoms:
+            return self
+        pairs, rest = split_quadratic(self.nonlinear_objective)
+        size, made = len(self.names), self.sign * rest.constant
+        hessian, pull = hessian_of(pairs, size), linear_matrix([rest], size).toarray()[0]
+        expanded = replace(
+            self,
+            cost=self.cost + pull,
+            hessian=self.hessian + hessian,
+            offset=self.offset + rest.constant,
+            nonlinear_objective=Formula(atoms=rest.atoms),
+        )
+        at_risk = made > 0 and swamps(self, hessian, made)
+        return (
+            self if at_risk and cancels(hessian * self.sign, pull * self.sign, made) else expanded
         )
 
     @property
