@@ -77,4 +77,4 @@ def _linear(rows: list[Row], family: Family) -> list[Row]:
 def _watch(family: Family) -> None:
     """A plugin's rows are known only once it gives them."""
     rows = family.rows
-    family.rows = lambda point: _linear(rows(point), family)  # type: ignore[method-assign]
+    family.rows = lambda *given: _linear(rows(*given), family)  # type: ignore[method-assign]
