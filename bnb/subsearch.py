@@ -19,7 +19,7 @@ from bnb.selection import Plunging
 class Subsearch:
     """It proves nothing and keeps no incumbent: what it meets is handed to the main search.
 
-    To its driver it is at once the problem on a smaller domain, the relaxation and an idle separator.
+    To its driver it is the problem on a smaller domain, the relaxation and an idle separator.
     """
 
     ceiling = float("inf")
@@ -40,7 +40,7 @@ class Subsearch:
                 traits=Objective(determined=False),
                 relaxation_name="subsearch",
                 build_relaxation=lambda _: self,
-                separator=self,  # type: ignore[arg-type]
+                separator=self,
                 branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule"),
                 selector=Plugin(Plunging(), "node selector"),
             )
@@ -49,14 +49,15 @@ class Subsearch:
         # Below the root, so that the relaxation spends no more on it than on any node.
         self._search.queue.push_next(Node(self._search.processor.take_id(), -self.ceiling, 1))
         self.exhausted = False
-        """Whether the part holds nothing more that is better."""
+        """Whether the part holds nothing more below the cutoff."""
 
-    def solutions(self, going: Callable[[], bool], gain: float = 0.0) -> Iterator[Solution]:
-        """Candidates that beat the incumbent by this share of its value, while `going` says so."""
+    def solutions(
+        self, going: Callable[[], bool], cutoff: Callable[[], float]
+    ) -> Iterator[Solution]:
+        """Candidates below the cutoff, for as long as `going` says so."""
         search, main = self._search, self._main
         while going() and not main.deadline.expired():
-            wanted = main.objective - gain * abs(main.objective)
-            search.context.cutoff = wanted if wanted < main.cutoff else main.cutoff
+            search.context.cutoff = cutoff()
             if not search.has_work():
                 self.exhausted = True
                 return

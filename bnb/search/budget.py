@@ -53,6 +53,7 @@ class Budget:
         self._balance -= max(clock.work - self._seen, 0)
         self._seen = clock.work
 
-    def judge(self, success: bool) -> None:
-        factor = max(2 * self._factor, 1.0) if success else self._fading * self._factor
+    def judge(self, success: bool, weight: float = 1.0) -> None:
+        """A failure counts as `weight` usual ones."""
+        factor = max(2 * self._factor, 1.0) if success else self._fading**weight * self._factor
         self._factor = min(max(factor, self.LEAST), self.MOST)

@@ -3,6 +3,7 @@
 import math
 import time
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -185,13 +186,13 @@ class Processor:
                 sub, outcome.bound, outcome.reduced_cost, self._domain.integer
             )
             self.floor = min(self.floor, discarded)
-        if outcome.fixings is not None and np.size(outcome.fixings.column):
+        if outcome.fixings is not None and np.size(cast(Ints, outcome.fixings.column)):
             path = (path, *outcome.fixings)
             if follow((None, *outcome.fixings), sub.lower, sub.upper) is not None:
                 sub.decisions = follow(path, sub.lower.copy(), sub.upper.copy())
             self._discard(outcome, used_cutoff)
             if by_cost is not None:
-                columns = by_cost.column
+                columns = cast(Ints, by_cost.column)
                 by_cost = Changes(
                     columns,
                     np.maximum(by_cost.lower, sub.lower[columns]),
@@ -199,7 +200,8 @@ class Processor:
                 )
         if by_cost is not None:
             path = (path, *by_cost)
-            sub.lower[by_cost.column], sub.upper[by_cost.column] = by_cost.lower, by_cost.upper
+            fixed: Any = by_cost.column
+            sub.lower[fixed], sub.upper[fixed] = by_cost.lower, by_cost.upper
         return path
 
     def _discard(self, outcome: Outcome, cutoff: float) -> None:

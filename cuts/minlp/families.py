@@ -146,7 +146,7 @@ def _rounded(subsolver: Subsolver, system: System, sums: Sums, aggregations: int
     )
     subsolver.charge(spent // 30 + len(system.value) // 10)
     end = found.start[count]
-    parts = (found.value[:end], found.index[:end], found.start[: count + 1])
+    parts = (found.value[:end], found.member[:end], found.start[: count + 1])
     matrix = sparse.csr_array(parts, shape=(count, columns))
     return _best(matrix, found.side[:count], system.x[:columns])
 

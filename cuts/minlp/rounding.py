@@ -61,7 +61,7 @@ class Sums(NamedTuple):
     """Sparse rows; row i occupies `start[i]:start[i + 1]`."""
 
     start: Ints
-    index: Ints
+    member: Ints
     value: Floats
     side: Floats
 
@@ -194,9 +194,9 @@ def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -
         j = cut.listed[1 + n]
         a = cut.value[j] / largest
         if abs(a) >= _RANGE and system.lower[j] < system.upper[j]:
-            if end - found.start[place] >= len(found.index) // len(found.side):
+            if end - found.start[place] >= len(found.member) // len(found.side):
                 return False
-            found.index[end], found.value[end] = j, a
+            found.member[end], found.value[end] = j, a
             end += 1
         elif a != 0:
             least = a * (system.lower[j] if a > 0 else system.upper[j])
@@ -257,7 +257,7 @@ def round_sums(
             break
         _clear(equation)
         for k in range(sums.start[s], sums.start[s + 1]):
-            _add_row(system, sums.index[k], sums.value[k], equation)
+            _add_row(system, sums.member[k], sums.value[k], equation)
         before = count
         for _ in range(aggregations + 1):
             for turn in range(2 if aggregations else 1):

@@ -43,7 +43,8 @@ def build_system(subsolver: Subsolver, rows: Inequalities, x: Floats) -> System:
     lower = np.where(whole, np.ceil(rows.lower - 1e-6), rows.lower)
     upper = np.where(whole, np.floor(rows.upper + 1e-6), rows.upper)
     values, none = np.concatenate((x, matrix @ x)), np.zeros((2, count), np.int64)
-    base, rate, switch = map(np.hstack, ((base, [lower, upper]), (rate, none), (switch, none)))
+    base = np.hstack((base, [lower, upper]))
+    rate, switch = np.hstack((rate, none)), np.hstack((switch, none))
     by_column = matrix.tocsc()
     return System(
         start=matrix.indptr.astype(np.int64),

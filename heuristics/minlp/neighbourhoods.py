@@ -6,6 +6,7 @@ the end in vain, and shrinks when the work ran out.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -14,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.common import INTEGRALITY, Floats, Ints, Solution
+from bnb.common import INTEGRALITY, Floats, Ints, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem
 from bnb.protocols import Domain
 from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
 from bnb.search.budget import Budget
-from bnb.search.point import Point
+from bnb.search.point import Context, Point
 from bnb.search.pseudocosts import Pseudocosts
 from bnb.search.splitting import fractional
 from bnb.subsearch import Subsearch
@@ -27,6 +28,8 @@ from bnb.subsearch import Subsearch
 LEAST_WORK, MOST_WORK = 40_000, 400_000
 NODES = 150
 """One search may take the work of about so many nodes, and half as much after each success."""
+LONG_RUN = 50
+"""Or the work of the run so far, divided by this."""
 LEAST_GAIN = 1e-3
 FIRST_FREE = 60
 WAIT = 200_000
@@ -36,6 +39,11 @@ DEPOSIT = 1 / 8
 NEED = 5
 """The factor on the share of RENS while there is no incumbent."""
 RESTART = 12
+USUAL = 2 * LEAST_WORK
+"""A search in vain counts as one failure for so much work."""
+PATIENCE = 5
+DETOUR = 0.25
+"""After so many searches in vain, mutation takes a solution worse by this part of the gap."""
 WIDE_GAP = 0.25
 
 
@@ -59,7 +67,9 @@ class _NeighbourhoodSearch:
         self._free = 0.0
         """The size of the neighbourhood, in integer columns."""
         self._learned: Floats | float = 0.0
-        self._end = 0
+        self._end, self._to_beat = 0, np.inf
+        self._bounds: deque[float] = deque(maxlen=12)
+        """Of the last nodes at which it was called; the least is close to the search's bound."""
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         raise NotImplementedError
@@ -67,13 +77,19 @@ class _NeighbourhoodSearch:
     def _solve(self, subsolver: Subsolver, node: Subproblem) -> Outcome:
         return subsolver.explore(node)
 
+    def _value(self, context: Context, solution: Solution) -> float:
+        """What is to be beaten, now that the main search has seen this candidate."""
+        return context.objective
+
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
         if len(point.x) < point.variables.size and context.incumbent is not None:
             self.budget.close()  # the search does not use the LP
             return
         subsolver = self._subsolver_of(context)
-        allowed = min(max(NODES * subsolver.solve_work, LEAST_WORK), MOST_WORK)
+        self._bounds.append(point.bound)
+        usual = max(NODES * subsolver.solve_work, LEAST_WORK, subsolver.work // LONG_RUN)
+        allowed = min(usual, MOST_WORK)
         saved = self.budget.balance(subsolver)
         self.budget.share = self.share * self._need(point)
         self.budget.price = max(
@@ -88,8 +104,7 @@ class _NeighbourhoodSearch:
         yield from self._search(subsolver, point, allowed)
         self.budget.pay(subsolver)
         gained = context.objective + LEAST_GAIN * abs(context.objective) < before
-        for _ in range(1 if gained else 1 + (subsolver.work - begin) // (2 * LEAST_WORK)):
-            self.budget.judge(gained or context.incumbent is None)
+        self.budget.judge(gained or context.incumbent is None, (subsolver.work - begin) / USUAL)
         self.budget.share = self.share * self._need(point)
 
     def _need(self, point: Point) -> float:
@@ -98,7 +113,7 @@ class _NeighbourhoodSearch:
         if objective == np.inf:
             return 1.0 if self.needs_incumbent else NEED
         return float(
-            np.clip((objective - point.bound) / (WIDE_GAP * abs(objective) + 1e-9), 0.2, 1)
+            np.clip((objective - min(self._bounds)) / (WIDE_GAP * abs(objective) + 1e-9), 0.2, 1)
         )
 
     def _search(self, subsolver: Subsolver, point: Point, allowed: int) -> Iterator[Solution]:
@@ -110,6 +125,7 @@ class _NeighbourhoodSearch:
         if not len(columns):
             return
         self._free = self._free or min(self.most_freedom * len(columns), FIRST_FREE)
+        self._to_beat = context.objective
         part = self._around(subsolver, point, columns)
         lower[columns[part.places]] = upper[columns[part.places]] = part.values
         given = np.zeros((2, 2, size))
@@ -118,18 +134,23 @@ class _NeighbourhoodSearch:
         pseudocosts = Pseudocosts(size)
         pseudocosts.load(given + self._learned)
         search = Subsearch(context, domain, partial(self._solve, subsolver), pseudocosts)
-        self._end, best, first = subsolver.work + allowed, context.objective, context.objective
+        self._end, first = subsolver.work + allowed, self._to_beat
+
+        def cutoff() -> float:
+            wanted = self._to_beat - LEAST_GAIN * abs(self._to_beat)
+            return wanted if wanted < np.inf else context.cutoff
+
         with nullcontext() if part.rows is None else subsolver.restricted(part.rows):
-            for solution in search.solutions(lambda: subsolver.work < self._end, LEAST_GAIN):
+            for solution in search.solutions(lambda: subsolver.work < self._end, cutoff):
                 yield solution
-                if context.objective < best:
+                if (value := self._value(context, solution)) < self._to_beat:
                     self._end = max(self._end, subsolver.work + allowed // 2)
-                    best = context.objective
+                    self._to_beat = value
         self._learned = np.maximum(pseudocosts.table - given, 0.0)
         if search.exhausted:
             easy = self._end - subsolver.work > 0.8 * allowed
             self._free = min(self._free * (1.3 if easy else 1.05), 0.9 * len(columns))
-        elif best == first:
+        elif self._to_beat == first:
             self._free = max(self._free / 1.25, 2.0)
 
     def _fixing(self, point: Point, urge: Floats, values: Floats) -> Neighbourhood:
@@ -139,8 +160,8 @@ class _NeighbourhoodSearch:
         return Neighbourhood(fixed, values[fixed])
 
 
-def _incumbent(point: Point, columns: Ints) -> Floats:
-    return np.rint(point.problem.array(point.context.incumbent)[columns])
+def _whole(point: Point, solution: Solution | None, columns: Ints) -> Floats:
+    return np.rint(point.problem.array(solution)[columns])
 
 
 def _closeness(subsolver: Subsolver, seeds: Floats) -> Floats:
@@ -193,26 +214,55 @@ class Rins(_NeighbourhoodSearch):
     share = 0.1
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
-        best = _incumbent(point, columns)
+        best = _whole(point, point.context.incumbent, columns)
         apart = np.abs(point.x[columns] - best)
         return self._fixing(point, apart * (apart > INTEGRALITY), best)
 
 
 class Mutation(_NeighbourhoodSearch):
-    """Free the columns that the rows tie most closely to a few random ones, and fix the others."""
+    """Free the columns that the rows tie most closely to a few random ones, and fix the others.
+
+    It leaves a local optimum by forcing one change, and goes on from the worse solution.
+    """
 
     name = "mutation"
     share = 0.2
+    _current: Solution
+    _current_value = _best_value = np.inf
+    _in_vain = 0
+
+    def _value(self, context: Context, solution: Solution) -> float:
+        try:
+            value = float(context.problem.evaluate(solution))
+        except InvalidSolution:
+            return np.inf
+        if context.constrained:  # the user's constraints may not allow it
+            return context.objective
+        if value < self._to_beat:
+            self._current, self._current_value, self._in_vain = solution, value, 0
+        return value
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
-        rng, lifted = point.context.rng, subsolver.lifted
+        context, lifted = point.context, subsolver.lifted
+        if context.incumbent is not None and context.objective != self._best_value:
+            self._current, self._in_vain = context.incumbent, 0
+            self._current_value = self._best_value = context.objective
         uses = np.bincount(lifted.matrix.indices, minlength=len(lifted.lower)) + 1e-3
         seeds = np.zeros(len(uses))
-        chosen = rng.choice(len(uses), rng.integers(1, 4), p=uses**2 / (uses @ uses))
-        seeds[chosen] = uses[chosen]
-        return self._fixing(
-            point, _closeness(subsolver, seeds)[columns], _incumbent(point, columns)
+        chosen = context.rng.choice(
+            len(uses), context.rng.integers(1, 3), p=uses**2 / (uses @ uses)
         )
+        seeds[chosen] = uses[chosen]
+        urge, values = _closeness(subsolver, seeds)[columns], _whole(point, self._current, columns)
+        part = self._fixing(point, urge, values)
+        self._to_beat, self._in_vain = self._current_value, self._in_vain + 1
+        free = np.setdiff1d(np.arange(len(columns)), part.places)
+        if self._in_vain <= PATIENCE or context.constrained or not np.isfinite(min(self._bounds)):
+            return part
+        self._to_beat = context.objective + DETOUR * (context.objective - min(self._bounds))
+        forced = context.rng.choice(free)
+        step = 1 if values[forced] < lifted.upper[columns[forced]] else -1
+        return Neighbourhood(np.r_[part.places, forced], np.r_[part.values, values[forced] + step])
 
 
 class LocalBranching(_NeighbourhoodSearch):
@@ -222,7 +272,7 @@ class LocalBranching(_NeighbourhoodSearch):
     share, most_freedom = 0.03, 0.1
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
-        best, lifted = _incumbent(point, columns), subsolver.lifted
+        best, lifted = _whole(point, point.context.incumbent, columns), subsolver.lifted
         away = np.zeros((1, len(lifted.lower)))
         away[0, columns] = 1.0 * (best <= lifted.lower[columns]) - (best >= lifted.upper[columns])
         flips = min(max(round(self._free), 2), 20)

@@ -131,7 +131,7 @@ RECIPE = Recipe(
             is_lp=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
-            rules={"reliability": lambda: Reliability(reliable=3, most_probes=8)},
+            rules={"reliability": part("relaxations.minlp.branching:RationedReliability")},
             node_selection="plunging",
             policy=CutPolicy(
                 root_rounds=20, node_rounds=2, root_tailing=2e-3, aging_interval=8, pool_size=1

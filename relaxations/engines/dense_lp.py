@@ -41,8 +41,8 @@ class DenseBasis(NamedTuple):
 
 
 class DenseProgram:
-    def __init__(self, source: ChangingProgram | DenseProgram) -> None:
-        """Go on with another program's rows, ids and counts."""
+    def __init__(self, source: Any) -> None:
+        """Go on with a `ChangingProgram`'s or another `DenseProgram`'s rows, ids and counts."""
         self.deadline, self.implied, self.own_cost = (
             source.deadline,
             source.implied,
