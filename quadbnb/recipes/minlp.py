@@ -61,7 +61,8 @@ def _sdp(context: Context) -> Relaxation:
 
     program = context.problem.program
     quadratic, linear, *rows = program.dense_parts()
-    return BinaryQuadraticSdp(quadratic, linear, program.sign * program.offset, *rows)
+    constant = program.sign * program.offset
+    return BinaryQuadraticSdp(quadratic, linear, constant, *rows, symmetry=not context.constrained)
 
 
 def _tabu(model: Model) -> Heuristic:
@@ -162,7 +163,7 @@ RECIPE = Recipe(
             unfit=_not_convex,
         ),
         "sdp": RelaxationEntry(
-            "The semidefinite bound with triangle inequalities, for binary quadratic programs",
+            "The semidefinite bound with triangle and larger inequalities, for binary quadratics",
             _sdp,
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
