@@ -53,9 +53,11 @@ def instances():
     yield "all of Bavaria", DATA / "balanced" / reference("balanced")[-1]["file"], {}
 
 
-def least_time(solve):
+def least_time(solve, proof):
+    """Each run writes a new file: replacing an old one makes ext4 wait for the disk."""
     times = []
     while len(times) < REPEATS and sum(times) < REPEAT_SECONDS:
+        proof.unlink(missing_ok=True)
         result, seconds = common.timed(solve)
         times.append(seconds)
     return result, min(times)
@@ -76,8 +78,8 @@ def measured(name, path, settings, folder):
     problem, instance, proof = qb.read(path, **settings), folder / "i.npz", folder / "proof.npz"
     qb.write(instance, problem)
     qb.solve(problem, node_limit=2, proof=proof)  # loads the kernels
-    plain, plain_seconds = least_time(lambda: qb.solve(problem))
-    result, seconds = least_time(lambda: qb.solve(problem, proof=proof))
+    plain, plain_seconds = least_time(lambda: qb.solve(problem), proof)
+    result, seconds = least_time(lambda: qb.solve(problem, proof=proof), proof)
     accepted, check_seconds, megabytes = checked(instance, proof)
     accepted = accepted and result.status == plain.status in ("optimal", "infeasible")
     times = (plain_seconds, seconds, seconds / plain_seconds)
