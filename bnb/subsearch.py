@@ -42,7 +42,7 @@ class Subsearch:
                 build_relaxation=lambda _: self,
                 separator=self,
                 branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule"),
-                selector=Plugin(Plunging(), "node selector"),
+                selector=Plugin(Plunging(period=1), "node selector"),
             )
         )
         self._search.processor.splitter.pseudocosts = pseudocosts

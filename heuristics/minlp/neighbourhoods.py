@@ -36,7 +36,7 @@ WAIT = 200_000
 """A run that ends within about so much work has no need of them."""
 DEPOSIT = 1 / 8
 """The part of a search's work that must have been saved beforehand."""
-NEED = 5
+NEED = 2.5
 """The factor on the share of RENS while there is no incumbent."""
 RESTART = 12
 USUAL = 2 * LEAST_WORK
@@ -177,17 +177,18 @@ def _closeness(subsolver: Subsolver, seeds: Floats) -> Floats:
 class Rens(_NeighbourhoodSearch):
     """The roundings of a relaxed point (Berthold, 2014), and of the whole columns near them.
 
-    Until there is an incumbent, it goes on from the point of fewest fractions that it has met.
+    It goes on from the point of fewest fractions that it has met.
     """
 
     name = "rens"
-    share, most_freedom, needs_incumbent, priority = 0.05, 0.5, False, -1
+    share, most_freedom, needs_incumbent, priority = 0.12, 0.5, False, -1
     _nearest: Floats | None = None
     _fractions = _turns = 0
+    _objective = np.inf
 
     def _solve(self, subsolver: Subsolver, node: Subproblem) -> Outcome:
         outcome = subsolver.explore(node)
-        if outcome.x is not None and node.cutoff == np.inf:
+        if outcome.x is not None and outcome.bound < node.cutoff:
             count = len(fractional(outcome.x, subsolver.lifted.integer))
             if self._nearest is None or count <= self._fractions:
                 self._nearest, self._fractions = outcome.x, count
@@ -195,8 +196,8 @@ class Rens(_NeighbourhoodSearch):
 
     def _around(self, subsolver: Subsolver, point: Point, columns: Ints) -> Neighbourhood:
         self._turns += 1
-        if point.context.incumbent is not None or not self._turns % RESTART:
-            self._nearest = None
+        if point.context.objective != self._objective or not self._turns % RESTART:
+            self._nearest, self._objective = None, point.context.objective
         x = (point.x if self._nearest is None else self._nearest)[columns]
         doubtful = np.abs(x - np.rint(x)) > INTEGRALITY
         seeds = np.zeros(len(subsolver.lifted.lower))

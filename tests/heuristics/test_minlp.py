@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
+from bnb.node import Node
+from bnb.selection import Plunging
 from heuristics.minlp import neighbourhoods
 from relaxations.minlp import approximation
 from tests.support.minlp import enumerated, integer_model, production_model
@@ -78,3 +80,11 @@ def test_bounds_from_our_own_simplex_method_match_enumeration(seed, scale, eager
         result = qb.solve(model, relaxation="outer", heuristics=[], gap=0)
         assert result.status == ("infeasible" if optimum is None else "optimal")
         assert result.objective == pytest.approx(optimum, rel=1e-5, abs=1e-7 * scale)
+
+
+def test_every_second_plunge_goes_to_its_end():
+    selector = Plunging()
+    children = [Node(2, 9.0, parent=1), Node(4, 9.0, parent=3), Node(5, 9.5, parent=4)]
+    children += [Node(7, 1.0, parent=6), Node(8, 9.0, parent=7)]
+    going = [selector.plunge(child, 0.0, 10.0) for child in children]
+    assert going == [False, True, True, True, False]
