@@ -135,19 +135,19 @@ def limits():
         return size, seconds, spent, result.status, 100 * result.gap
 
     qb.solve(qb.generate("qap", size=10), relaxation="dnn")
-    cases = (60, 5), (100, 3), (200, 1), (200, 4), (200, 10)
+    cases = (50, 5), (100, 3), (200, 1), (200, 4), (200, 10)
     rows = table(("items", "limit, s", "seconds", "status", "gap, %"), (row(*c) for c in cases))
     target("each ends within half a second of its limit", all(r[2] <= r[1] + 0.5 for r in rows))
     notes, megabytes = isolated(short_of_memory, 400)
     said = any("dnn would not fit" in note for note in notes)
     target(
-        f"60 items in 400 MB: rlt1 is used, with a note ({megabytes:.0f} MB)",
+        f"50 items in 400 MB: rlt1 is used, with a note ({megabytes:.0f} MB)",
         said and megabytes <= 400,
     )
 
 
 def short_of_memory(limit):
-    result = qb.solve(qb.generate("qap", size=60), time_limit=4, memory_limit=limit)
+    result = qb.solve(qb.generate("qap", size=50), time_limit=4, memory_limit=limit)
     return result.notes, peak_megabytes()
 
 

@@ -52,6 +52,11 @@ class OutOfTime(Exception):
     """The deadline came in the middle of a pass."""
 
 
+def check_time(deadline: Deadline) -> None:
+    if deadline.expired():
+        raise OutOfTime
+
+
 class Ascent(ABC):
     """One node's multipliers. A pass over them goes through `rows`, in slices if it is long."""
 
@@ -70,8 +75,7 @@ class Ascent(ABC):
     def _watched_slices(self) -> Iterator[tuple[int, int]]:
         step = max(1, self.rows * _SLICE // self.terms)
         for first in range(0, self.rows, step):
-            if self.deadline.expired():
-                raise OutOfTime
+            check_time(self.deadline)
             yield first, min(first + step, self.rows)
 
     @abstractmethod

@@ -8,6 +8,7 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from relaxations.engines.sdp.factored import FactoredAdmm, Iterate
+from relaxations.levelling.cooling import OutOfTime, check_time
 
 
 class Effort(NamedTuple):
@@ -69,7 +70,9 @@ class Lifting(ABC):
         """Iterate while that may reach the cutoff. The proof is the best one, if any."""
         if warm is not None and not np.isin(self.columns, warm.columns, kind="table").all():
             warm = None
+        check_time(deadline)
         start = self._first_iterate() if warm is None else self._inherited(warm)
+        check_time(deadline)
         method = FactoredAdmm(self.cost, self.normals, start, self.width)
         best, known, bounds = None, cutoff, [-np.inf] * 2
         settling, renewal = (40, 20) if warm is None else (0, 50)
@@ -80,7 +83,10 @@ class Lifting(ABC):
             lagrangian, error = method.lagrangian()
             if not error < np.inf:
                 raise FloatingPointError("the multipliers have overflowed")
-            proof = self.prove(lagrangian, error)
+            try:
+                proof = self.prove(lagrangian, error)
+            except OutOfTime:
+                break
             if best is None or proof.bound > best.bound:
                 best = proof
             known = min(known, proof.value)
@@ -91,7 +97,7 @@ class Lifting(ABC):
             pace = (bounds[-1] - bounds[-1 - span]) / (span * effort.check_every)
             if steps >= settling and pace * effort.patience <= known - best.bound:
                 break
-            if steps >= renewal:
+            if steps >= renewal and not deadline.expired():
                 method = FactoredAdmm(self.cost, self.normals, method.iterate(), self.width)
                 renewal = steps + min(steps, 100)
         return method, best

@@ -15,8 +15,8 @@ from relaxations.levelling.cooling import CoolingRelaxation, Multipliers, OutOfT
 from relaxations.levelling.lifting import Effort, Proof, Resumption
 from relaxations.levelling.split import NO_SPLIT, Split, SplitOutcome, Splitting, bounded
 
-_LARGEST = 4096  # free variables: past that, one step takes longer than a time limit can wait
-_BYTES = 80  # at the peak of a node's work, for each entry of the lifted matrix
+_LARGEST = 2500  # free variables: past that, setting up takes longer than a time limit can wait
+_BYTES = 110  # at the peak of a node's work, for each entry of the lifted matrix
 _LIBRARIES = 60  # megabytes that the first such node loads
 _LEAST_GAIN = 0.2  # the share of the gap that `dnn` must close, to be tried below a node
 
@@ -108,8 +108,9 @@ class Mixing(Splitting):
         method, proof = lifting.ascend(warm, effort, node.cutoff / unit, node.deadline)
         if proof is None:
             return first
-        if proof.bound * unit >= node.cutoff:
-            return bounded(min(proof.bound * unit, split.discarded), None, None, NO_SPLIT)
+        if proof.bound * unit >= node.cutoff or node.deadline.expired():
+            bound = max(first.bound, min(proof.bound * unit, split.discarded))
+            return bounded(bound, None, None, NO_SPLIT)
         resumption = lifting.resumption(method)
         share = resumption.iterate.primal.diagonal()[1:].clip(0.0, 1.0).astype(float)
         second = self.finish(lifting, proof, share, node)

@@ -12,6 +12,7 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints
 from bnb.node import Outcome, Subproblem
 from bnb.search.point import Context
+from relaxations.levelling.cooling import check_time
 from relaxations.levelling.lifting import Effort, Lifting, Proof
 from relaxations.levelling.mixing import Mixing, WarmStart, spread
 from relaxations.levelling.split import Split, SplitOutcome, allowance
@@ -45,6 +46,7 @@ class LiftedTree(Lifting):
         basis = np.random.default_rng(0).standard_normal((len(cost), self.width))
         shift = np.linalg.norm(cost) / len(cost) ** 0.5
         for _ in range(3):
+            check_time(self.node.deadline)
             basis = np.linalg.qr(cost @ basis + shift * basis)[0]
         values, vectors = np.linalg.eigh(basis.T @ cost @ basis)
         return basis @ vectors * np.sqrt(np.maximum(values, 0.01 * shift))
