@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bnb.common import Floats, Ints, Solution
-from bnb.node import Outcome, Subproblem, Verdict
+from bnb.node import Outcome, Subproblem, Verdict, follow
 from bnb.problems.balanced import Balanced
 from bnb.protocols import Relaxation
 from bnb.search.point import Context, Point
@@ -66,7 +66,7 @@ class Diving:
         if outcome.x is None or outcome.bound >= node.cutoff:
             return None
         if (fixings := outcome.fixings) is not None:
-            node.lower[fixings.column], node.upper[fixings.column] = fixings.lower, fixings.upper
+            follow((None, *fixings), node.lower, node.upper)
         node.cutoff, node.probing, share = math.inf, True, 0.25
         for _ in range(MOST_ROUNDS):
             columns, values = self._decisions(node, outcome, context)

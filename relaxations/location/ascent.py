@@ -6,7 +6,7 @@ on the sites that are in use or nearly worth it, and then certifies the mean of 
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ NEARLY_WORTH = 0.2
 """A closed site joins the round if its reduced cost is under this share of its cost."""
 RAY = 10.0
 """Where a node seems to have no solution, its prices are also tried at this many times the size."""
-ZERO, ONE = np.float32(0), np.float32(1)
+ZERO: Any = np.float32(0)
+ONE: Any = np.float32(1)
 
 
 class Iterate(NamedTuple):
@@ -208,7 +209,7 @@ def _round(
         if step > 1 and constant + unit * at_best > aim[0]:
             saddle, weights = aim[0], 0.0
             break
-        weight = np.float32(step + 1)
+        weight: Any = np.float32(step + 1)
         saddle += weight * (constant + unit * at_y)
         for a in range(count):
             moved = min(max(y[a] - work.y_step[a] * slope[a], ZERO), ONE)

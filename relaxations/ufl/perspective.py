@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bnb.common import Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.problems.ufl import UFL
+from bnb.problems.ufl.costs import PowerCosts
 from bnb.search.point import Context
 from bnb.search.sums import BRANCHING, UNLIMITED
 from relaxations.ufl.newton import BOUND, CRAMPED, DONE, Model, State, minimise, new_work
@@ -100,7 +102,7 @@ class Perspective:
                 y[cheap[: min(10, int(node.upper.sum()))]] = 0.5
             sites = y.nonzero()[0]
             prices = problem.costs.exponent * problem.costs.cheapest(sites)[1]
-            prices = np.minimum(prices, problem.costs.highest_price)
+            prices = np.minimum(prices, cast(PowerCosts, problem.costs).highest_price)
         y = np.minimum(np.maximum(y, node.lower), node.upper)
         unit = min(float(prices.sum() + problem.opening_cost @ y), 2 * self._context.objective)
         unit = unit or float(problem.opening_cost.max() + problem.costs.most().max()) or 1.0
@@ -157,7 +159,7 @@ class Perspective:
             return None
         sites, down, up = split
         target = sites.item() if len(sites) == 1 else Sum(sites)
-        low, high = node.ranges.get(target, UNLIMITED) if len(sites) > 1 else (0.0, 1.0)
+        low, high = node.ranges.get(target, UNLIMITED) if isinstance(target, Sum) else (0.0, 1.0)
         count = float(y[sites].sum())
         if not low < count < high:
             return None

@@ -36,7 +36,7 @@ def split_region(
     """
     y, prices, multipliers = at
     sites = (node.lower < node.upper).nonzero()[0]
-    used = np.count_nonzero(y[sites])
+    used = int(np.count_nonzero(y[sites]))
     room = min(max(2 * used, 100), MOST_SITES)
     if used > room:
         return None
