@@ -12,7 +12,7 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints
 from bnb.node import Outcome, Subproblem
 from bnb.search.point import Context
-from relaxations.levelling.cooling import check_time
+from relaxations.levelling.cooling import Multipliers, check_time
 from relaxations.levelling.lifting import Effort, Lifting, Proof
 from relaxations.levelling.mixing import Mixing, WarmStart, spread
 from relaxations.levelling.split import Split, SplitOutcome, allowance
@@ -22,9 +22,12 @@ from relaxations.qmst.rlt1 import TreeAscent, TreeRLT
 _FEWEST_EDGES = 20  # with fewer, setting up takes as long as the subtree would
 _WORTH_ROOT, _WORTH_WARM, _WORTH_COLD = 5.3, 2.0, 6.5
 
+Left = tuple[Contracted, Subproblem]
+"""A node's graph, and the fixings that it was contracted by."""
+
 
 class LiftedTree(Lifting):
-    """`node` has the fixings that `graph` was contracted by."""
+    """The indices are the free edges."""
 
     def __init__(self, rlt: TreeRLT, graph: Contracted, node: Subproblem) -> None:
         self.rlt, self.graph, self.node = rlt, graph, node
@@ -88,15 +91,16 @@ class TreeDNN(Mixing):
         self.rlt = TreeRLT(context.problem)
         super().__init__(context, selective)
 
-    def left(self, node: Subproblem, split: Split) -> tuple[tuple[Contracted, Subproblem], int]:
+    def left(self, node: Subproblem, split: Split) -> tuple[Left | None, int]:
+        # One edge changes little, so a choice against `dnn` is reviewed only now and then.
+        if self.selective and isinstance(node.warm_start, Multipliers) and node.depth % 8:
+            return None, 0
         rlt, fixed = self.rlt, Subproblem(node.lower.copy(), node.upper.copy(), node.deadline)
         fixed.lower[split.fixed] = fixed.upper[split.fixed] = split.fixed_to
         graph = contract(rlt.ends, rlt.vertices, rlt.linear, rlt.pair, fixed.lower, fixed.upper)
         return (graph, fixed), len(graph.edges) if graph.vertices > 2 else 0
 
-    def pays(
-        self, left: tuple[Contracted, Subproblem], size: int, node: Subproblem, first: SplitOutcome
-    ) -> bool:
+    def pays(self, left: Left, size: int, node: Subproblem, first: SplitOutcome) -> bool:
         """The measure is the gap, in standard deviations of the pair costs' total."""
         if size < _FEWEST_EDGES or node.cutoff == math.inf:
             return size >= 4 * _FEWEST_EDGES and node.depth == 0
@@ -108,7 +112,7 @@ class TreeDNN(Mixing):
         worth = _WORTH_WARM if isinstance(node.warm_start, WarmStart) else cold
         return node.cutoff - first.bound > worth * deviation > 0
 
-    def lift(self, left: tuple[Contracted, Subproblem], node: Subproblem) -> LiftedTree:
+    def lift(self, left: Left, node: Subproblem) -> LiftedTree:
         return LiftedTree(self.rlt, *left)
 
     def finish(self, lifting: LiftedTree, proof: Proof, share: Floats, node: Subproblem) -> Outcome:
