@@ -22,6 +22,7 @@ class Run(NamedTuple):
     nodes: int
     objective: float | None = None
     bound: float | None = None
+    remark: str = ""
 
     def is_wrong(self, optimum: float, sign: float) -> bool:
         """A bound past the optimum, a solution better than it, or a false claim to be done."""
@@ -54,12 +55,16 @@ def run_scip(path: Path, limit: float) -> Run:
         if path.suffix == ".qplib":
             qb.write(Path(folder, "model.lp"), qb.read(path))
             path = Path(folder, "model.lp")
-        scip.readProblem(str(path))
+        try:
+            scip.readProblem(str(path))
+        except OSError:
+            return Run(False, limit, 0, remark="SCIP cannot read it")
     scip.setParams({"limits/time": limit, "limits/gap": GAP, "lp/threads": 1})
     _, seconds = common.timed(scip.optimize)
     finished = scip.getStatus() in ("optimal", "gaplimit")
     objective = scip.getObjVal() if scip.getNSols() else None
-    return Run(finished, seconds, scip.getNNodes(), objective, scip.getDualbound())
+    remark = "" if finished or scip.getStatus() == "timelimit" else f"SCIP: {scip.getStatus()}"
+    return Run(finished, seconds, scip.getNNodes(), objective, scip.getDualbound(), remark)
 
 
 def warm_up() -> None:
@@ -79,7 +84,8 @@ def compare(folder: str, entries: list[dict[str, str]]) -> tuple[int, int]:
         ours, scip = run_quadbnb(path, LIMIT), run_scip(path, LIMIT)
         wrong = ours.is_wrong(optimum, qb.read(path).program.sign)
         outcomes.append((ours, scip, ours.proves(optimum), scip.proves(optimum), wrong))
-        remark = "WRONG" if wrong else "SCIP differs" * (scip.finished and not outcomes[-1][3])
+        differs = scip.finished and not scip.proves(optimum)
+        remark = "WRONG" if wrong else f"SCIP gives {scip.objective}" if differs else scip.remark
         times = (common.capped(run.seconds, run.finished) for run in (ours, scip))
         return [entry["file"], f"{optimum:.7g}", *times, ours.nodes, scip.nodes, remark]
 

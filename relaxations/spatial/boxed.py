@@ -26,8 +26,8 @@ SLACK = 1e-7
 FEW_TERMS = 60
 """With no more terms, a new box gets all their envelopes at once, and not just those missed."""
 ROOT_PASSES = 8
-ROOT_SOLVES = 2e6
-"""Divided by the size of the LP: the solves that tightening the root may take at first."""
+ROOT_WORK = 800_000
+"""What tightening the root may take at a time, in the units of `bnb.search.budget`."""
 NO_IDS = np.zeros(0, np.int64)
 
 
@@ -156,12 +156,12 @@ class BoxedApproximation(OuterApproximation):
             return
         if last is not None and not objective < last - 1e-3 * abs(objective):
             return
-        allowed = ROOT_SOLVES / (1000 + lifted.matrix.nnz + 10 * len(self._all))
+        allowed = ROOT_WORK
         if last is not None and last < math.inf:
-            allowed = min(allowed, self.lp.solves / 4 - self._tightening)
-            if allowed < len(self._arguments):
+            allowed = min(allowed, self.work // 4 - self._tightening)
+            if allowed < len(self._arguments) * self.solve_work:
                 return
-        self._tightened_at, first = objective, self.lp.solves
+        self._tightened_at, first = objective, self.lp.work
         self.limit_to(math.inf)
         self.hold(node.rows if node.depth == 0 else ())
         row = sparse.csr_array(lifted.cost[None])
@@ -172,16 +172,16 @@ class BoxedApproximation(OuterApproximation):
         self._exhausted = not self._passes(first + allowed)
         self.lp.remove(_among(self.lp.ids, ids))
         self.lp.set_cost(lifted.cost)
-        self._tightening += self.lp.solves - first
+        self._tightening += self.lp.work - first
 
-    def _passes(self, last_solve: float) -> bool:
+    def _passes(self, most_work: int) -> bool:
         """False if no solution within the limit is left."""
         lifted, deadline = self.lifted, self._context.deadline
         box, everything = (lifted.lower, lifted.upper), np.arange(len(lifted.lower))
         columns = self._arguments[(box[1] - box[0] > lifted.integer)[self._arguments]]
 
         def minimise(cost: Floats) -> Outcome | None:
-            if self.lp.solves >= last_solve or deadline.expired():
+            if self.lp.work >= most_work or deadline.expired():
                 return None
             self._move_to(*box)
             self.lp.set_cost(cost)

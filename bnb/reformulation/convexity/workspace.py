@@ -67,6 +67,8 @@ class Workspace:
 
     def undo(self, mark: tuple[int, ...]) -> None:
         """Forget all that was added since `mark`."""
+        for column in range(mark[0], len(self.lower)):
+            del self.meanings[column]
         del self.lower[mark[0] :], self.upper[mark[0] :], self.rows[mark[1] :]
         del self.pieces[mark[2] :], self.assumed[mark[3] :]
         while len(self.known) > mark[4]:
@@ -74,7 +76,6 @@ class Workspace:
         while len(self.terms) > mark[5]:
             self.terms.pop()
             self.term_of.popitem()
-        self.meanings = {j: meaning for j, meaning in self.meanings.items() if j < mark[0]}
 
     def range(self, formula: Formula) -> Interval:
         return interval(formula, self.lower, self.upper)
