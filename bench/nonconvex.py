@@ -90,7 +90,7 @@ def compare(folder: str, entries: list[dict[str, str]]) -> tuple[int, int]:
         return [entry["file"], f"{optimum:.7g}", *times, ours.nodes, scip.nodes, remark]
 
     header = ["file", "optimum", "quadbnb s", "SCIP s", "nodes", "SCIP nodes", ""]
-    common.table(header, map(line, entries))
+    common.table(header, [*map(line, entries)])  # after all that SCIP may print
     ours, scip, proven, by_scip, wrong = zip(*outcomes, strict=True)
     for name, runs, count in (("quadbnb", ours, proven), ("SCIP", scip, by_scip)):
         mean = common.geometric_mean((run.seconds for run in runs), 0.1)
