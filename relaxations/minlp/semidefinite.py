@@ -15,7 +15,7 @@ from relaxations.engines.sdp.relaxation import SdpRelaxation, changes_to, rows_a
 from relaxations.engines.sdp.rows import Rows
 from relaxations.engines.sdp.solver import Strength
 
-STRENGTH = Strength(cliques=(5, 7), steps=30, stiffness=0.25)
+STRENGTH = Strength(cliques=(5, 7), steps=50, stiffness=0.25)
 
 
 class QuadraticObjective:

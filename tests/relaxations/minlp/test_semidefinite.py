@@ -125,7 +125,7 @@ def random_cut(seed, size):
     return weight, -weight.sum(axis=1), points, -((points @ weight) * (1 - points)).sum(axis=1)
 
 
-@pytest.mark.parametrize("steps", [1, 3, 30])
+@pytest.mark.parametrize("steps", [1, 3, 50])
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_and_fixings_hold_after_few_steps_and_many(seed, steps, monkeypatch):
     monkeypatch.setattr(semidefinite, "STRENGTH", replace(semidefinite.STRENGTH, steps=steps))
