@@ -27,9 +27,10 @@ class Certificate:
 def certify(lagrangian: Floats, curved: Floats, face: Floats, ones: tuple[int, int]) -> Certificate:
     """Bound `y' lagrangian y` over binary `y = (1, x)` in the span of `face`'s columns.
 
-    `curved` is any symmetric matrix, at best nearly semidefinite on the face; `ones` is the least
-    and greatest number of ones in `x`.
+    `curved` is any matrix, at best nearly semidefinite on the face; `ones` is the least and
+    greatest number of ones in `x`.
     """
+    curved = (curved + curved.T) / 2  # eigh reads one triangle, and the rest is bounded by both
     values, vectors = np.linalg.eigh(face.T @ curved @ face)
     allowance = ROUNDING * (np.abs(lagrangian).sum() + np.abs(curved).sum())
     bound, conditional = _sphere_bounds(values, face @ vectors, ones[0] + 1.0, ones[1] + 1.0)
