@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from bnb.common import Floats, Ints
-from bnb.node import Outcome, Subproblem, Verdict
+from bnb.node import Outcome, Subproblem, Verdict, follow
 from relaxations.engines.sdp import enumeration
 from relaxations.engines.sdp.program import LinearCost, lift_quadratic
 from relaxations.engines.sdp.relaxation import SdpRelaxation, changes_to, rows_at
@@ -80,7 +80,7 @@ class BinaryQuadraticSdp(SdpRelaxation):
         upper[self._mirrored] = 0.0
         outcome = super().solve(replace(node, upper=upper))
         if (fixed := outcome.fixings) is not None:
-            lower[fixed.column], upper[fixed.column] = fixed.lower, fixed.upper
+            follow((None, *fixed), lower, upper)
         outcome.fixings = changes_to(node, lower, upper)
         return outcome
 
