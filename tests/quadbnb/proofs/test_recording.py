@@ -42,6 +42,13 @@ def test_semidefinite_fixings_keep_their_certificates(seed, path):
     assert proven(problem, path, **options)[1].lower > 0
 
 
+def test_a_semidefinite_bound_from_steps_in_single_precision_is_confirmed(path):
+    problem = qb.generate("pmedian", sites=40, p=8, seed=1)
+    problem = dataclasses.replace(problem, opening_cost=problem.opening_cost + 0.5)
+    result, verdict = proven(problem, path, node_limit=1, heuristics="none")
+    assert verdict.lower == pytest.approx(result.bound, rel=1e-8)
+
+
 def test_vast_multipliers_of_degenerate_rows_are_allowed_for(path):
     problem, options = random_run("ufl-2", 47)
     assert proven(problem, path, **options)[0].status == "optimal"
