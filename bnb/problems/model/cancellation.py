@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from bnb.common import Floats
-
-if TYPE_CHECKING:
-    from bnb.problems.model.program import Program
 
 LARGEST_FORM = 1000
 """Squares are multiplied out into a dense form of at most so many variables."""
@@ -32,11 +29,12 @@ def cancels(hessian: sparse.sparray, pull: Floats, constant: float) -> bool:
     return bool(abs(constant - gain) < CANCELLATION * constant)
 
 
-def swamps(program: Program, hessian: sparse.sparray, constant: float) -> bool:
+def swamps(program: Any, hessian: sparse.sparray, constant: float) -> bool:
     """Whether the constant dwarfs what one step of some integer variable does to the objective.
 
-    `hessian` is that of the squares, and `program` has the rest of the objective. A step acts
+    `hessian` is that of the squares, and the `Program` has the rest of the objective. A step acts
     through its own cost or square, or through a squared variable with which it shares a row.
+    The whole range of a continuous variable counts as a step too.
     """
     bend, entries = np.abs(hessian.diagonal()) / 2, abs(program.matrix).tocoo()
     if program.binary[bend > 0].all():
@@ -47,5 +45,7 @@ def swamps(program: Program, hessian: sparse.sparray, constant: float) -> bool:
     np.minimum.at(least, entries.row[own], entries.data[own])
     moved = ~program.integer[entries.col] & (entries.data > 0) & (bend[entries.col] > 0)
     shared = bend[entries.col[moved]] * (least[entries.row[moved]] / entries.data[moved]) ** 2
-    steps = np.r_[np.maximum(bend, np.abs(program.cost))[stepping], shared]
+    curved = ~program.integer & (bend > 0)
+    across = bend[curved] * (program.upper - program.lower)[curved] ** 2
+    steps = np.r_[np.maximum(bend, np.abs(program.cost))[stepping], shared, across]
     return bool(constant > SWAMPING * steps[steps > 0].min(initial=np.inf))
