@@ -34,6 +34,7 @@ class InnerContext:
         size = len(self._lower)
         # NaN marks the columns that presolve took out; fmax and fmin pass over it.
         self._inverse = np.where(self.problem.presolved.gone, np.nan, 1 / self.problem.scale[:size])
+        self._origin = self.problem.origin[:size]
         self._rows: dict[Row, Row] = {}
         self._asked: tuple[Row, ...] = ()
         self._held: tuple[Row, ...] = ()
@@ -72,9 +73,11 @@ class InnerContext:
         return self._held
 
     def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        return np.fmax(lower * self._inverse, self._lower), np.fmin(
-            upper * self._inverse, self._upper
+        lower, upper = (
+            (lower - self._origin) * self._inverse,
+            (upper - self._origin) * self._inverse,
         )
+        return np.fmax(lower, self._lower), np.fmin(upper, self._upper)
 
     def node(self, node: Subproblem) -> Subproblem:
         unit = self.problem.unit
@@ -103,9 +106,8 @@ class InnerContext:
             outcome.reduced_cost = inner.reduced_cost[: len(same)] * same * unit
         if inner.fixings is not None:
             column, lower, upper = inner.fixings
-            outcome.fixings = Changes(
-                column, lower * problem.scale[column], upper * problem.scale[column]
-            )
+            factor, origin = problem.scale[column], problem.origin[column]
+            outcome.fixings = Changes(column, lower * factor + origin, upper * factor + origin)
         if inner.discarded is not None:
             outcome.discarded = inner.discarded * unit
         if inner.linear is not None:
@@ -186,9 +188,10 @@ class TranslatedRelaxation:
         column, lower, upper = changes
         if isinstance(column, Sum):
             return changes
-        scale = self._view.problem.scale
+        scale, origins = self._view.problem.scale, self._view.problem.origin
         factor = scale.item(column) if type(column) is int else scale[column]
-        return Changes(column, lower * factor, upper * factor)
+        origin = origins.item(column) if type(column) is int else origins[column]
+        return Changes(column, lower * factor + origin, upper * factor + origin)
 
 
 class _TranslatedPlugin:
