@@ -1,4 +1,4 @@
-"""Branch and bound for quadratic facility location, its 0-1 relatives and convex MINLP.
+"""Branch and bound for quadratic facility location, its 0-1 relatives and MINLP.
 
 This is the only public module. Names load on first use, so that importing it is quick.
 """

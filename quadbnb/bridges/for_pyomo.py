@@ -15,7 +15,7 @@ from pyomo.solvers.plugins.solvers.ASL import ASL
 _SIDE = re.compile(r"^(lower_bound|upper_bound)\n0 (\S+)$", re.MULTILINE)
 
 
-@SolverFactory.register("quadbnb", doc="Branch and bound for convex MINLP")
+@SolverFactory.register("quadbnb", doc="Branch and bound for MINLP")
 class Solver(ASL):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)

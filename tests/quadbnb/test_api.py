@@ -15,8 +15,8 @@ METHODS = {
     "Context": "rng",
     "Experiment": "plot table",
     "Expression": "T reshape shape sum",
-    "Model": "add binary continuous from_matrices integer maximise maximize minimise minimize "
-    "set_bounds set_rhs value variables",
+    "Model": "add add_indicator add_sos1 add_sos2 binary continuous from_matrices integer maximise "
+    "maximize minimise minimize semicontinuous set_bounds set_rhs value variables",
     "Point": "bounds duals problem reduced_costs rows tableau value variables",
     "QMST": "from_networkx tree",
     "Result": "from_dict save to_dict to_json",

@@ -1,1 +1,1 @@
-"""General models: convex MINLPs and binary quadratic programs."""
+"""General models: MINLPs and binary quadratic programs."""
