@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.formula import ORDERED_SETS, Atom, Formula
-from bnb.common import Floats, Ints
+from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.program import Program
 
 LIMIT = 0.2
@@ -24,7 +24,7 @@ HINT = 0.02
 OUTLIER = 5.0
 """Evidence that is off by so many doublings counts half."""
 FAINT = 1e-6
-"""A last fit gives limits and hints this share of their weight. No unit lies far above that fit."""
+"""Further fits give limits and hints this share of their weight. No unit lies far above them."""
 LARGEST_DENSE = 150
 
 Size = tuple[float, dict[int, float]]
@@ -185,11 +185,20 @@ class _Evidence:
             weighted = matrix.T * weights
             logs += _solved(weighted @ matrix, weighted @ (sides - matrix @ logs))
             weights = prior / (1 + ((matrix @ logs - sides) / OUTLIER) ** 2)
+
+        def ceiling(trusted: Bools) -> Floats:
+            weighted = matrix.T * np.where(trusted, weights, weights * FAINT)
+            return logs + _solved(weighted @ matrix, weighted @ -misfit) + OUTLIER
+
         # Hints can outvote what the model forces by their sheer number, as big Ms on a network do.
-        weights = np.where(prior < 1.0, weights * FAINT, weights)
-        weighted = matrix.T * weights
-        firm = _solved(weighted @ matrix, weighted @ (sides - matrix @ logs))
-        return logs + np.minimum(firm + OUTLIER, 0.0)
+        misfit, firm = matrix @ logs - sides, prior == 1.0
+        fitted = np.minimum(logs, ceiling(firm))
+        # Or they outvote a few real limits. A limit may be just an ε, so these stop at a unit of 1.
+        shift = (np.arange(self._unknowns) != self._objective).astype(float)
+        lowering = (misfit * np.sign(matrix @ shift) > OUTLIER) & (matrix @ (1 - shift) == 0)
+        if (lowering & ~firm).any():
+            fitted = np.minimum(fitted, np.maximum(ceiling(firm | lowering), 0.0))
+        return fitted
 
 
 def _solved(normal: Floats | sparse.csr_array, side: Floats) -> Floats:
