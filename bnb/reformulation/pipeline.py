@@ -9,7 +9,7 @@ from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.location import as_location
 from bnb.reformulation.prepared import Prepared
-from bnb.reformulation.presolve import Presolved, eliminate, presolve
+from bnb.reformulation.presolve import Presolved, centre, eliminate, presolve
 from bnb.reformulation.recognition import find_location
 from bnb.reformulation.scaling import scale
 
@@ -31,7 +31,7 @@ def prepare(model: Model, wishes: Wishes) -> Prepared:
         reduced = eliminate(plain)
         if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        return _as_lifted(model, plain, reduced, wishes)
+        return _as_lifted(model, plain, reduced if wishes.watched else centre(reduced), wishes)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
