@@ -54,9 +54,8 @@ class ReformulatedModel(Model):
 
     def solution_at(self, x: Floats) -> Solution | None:
         inner, size = self.inner, len(self.program.names)
-        solution = inner.solution_at(
-            np.where(inner.presolved.gone, 0.0, x[:size] / inner.scale[:size])
-        )
+        moved = (x[:size] - inner.presolved.origin) / inner.scale[:size]
+        solution = inner.solution_at(np.where(inner.presolved.gone, 0.0, moved))
         # Spatial branching closes in on the rows from outside. It hands in its own last points.
         closing_in = inner.program.nonlinear_rows and not inner.lifted.is_convex
         if solution is None or (closing_in and not inner.is_accurate(solution)):
