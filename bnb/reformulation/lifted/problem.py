@@ -71,7 +71,7 @@ class ConvexModel(Model):
 
     def inward(self, solution: Solution) -> Solution:
         """A solution of the user's model as one of this."""
-        x = self.source.array(solution) / self.scale[: self._size]
+        x = (self.source.array(solution) - self.presolved.origin) / self.scale[: self._size]
         return {"values": np.where(self.presolved.gone, 0.0, x)}
 
     def outward(self, solution: Solution) -> Solution:
