@@ -73,9 +73,10 @@ class Run(NamedTuple):
         return self.finished and near
 
 
-def run_tree(tree: Path, paths: list[Path], limit: float = LIMIT) -> list[Run]:
+def run_tree(tree: Path, paths: list[Path], limit: float = LIMIT, **options: Any) -> list[Run]:
     """The runs of the quadbnb in this tree, all in one new process."""
-    output = common.python_in(tree, minlp_runs.__file__, limit, *paths)
+    asked = json.dumps(options | {"time_limit": limit})
+    output = common.python_in(tree, minlp_runs.__file__, asked, *paths)
     return [Run(**json.loads(line)) for line in output.splitlines()]
 
 
@@ -287,14 +288,17 @@ def harder() -> None:
 
 def nodes() -> None:
     paths = [common.DATA / "minlp-harder/fo7.nl", common.DATA / "minlp/flay04m.nl"]
-    ours, released = (
-        [(run.nodes or 0) / run.seconds for run in run_tree(tree, paths, EARLY)]
+    rates = [
+        [(run.nodes or 0) / run.seconds for run in run_tree(tree, paths, EARLY, **options)]
+        for options in ({}, {"heuristics": []})
         for tree in (common.ROOT, common.released_copy())
-    )
-    rows = list(zip((path.stem for path in paths), ours, released, strict=True))
-    common.table([f"nodes a second, in {EARLY:g} s at most", "quadbnb", "released"], rows)
-    for name, new, old in rows:
-        common.target(f"{name}: three times the release's ({new / old:.1f})", new >= 3 * old)
+    ]
+    rows = list(zip((path.stem for path in paths), *rates, strict=True))
+    solvers = ["quadbnb", "released", "quadbnb, no heuristics", "released, no heuristics"]
+    common.table([f"nodes a second, in {EARLY:g} s at most", *solvers], rows)
+    for name, new, old, bare, old_bare in rows:
+        ratios = f"{new / old:.1f}; {bare / old_bare:.1f} without heuristics"
+        common.target(f"{name}: three times the release's ({ratios})", new >= 3 * old)
 
 
 def in_other_units(model: qb.Model, rng: np.random.Generator) -> qb.Model:
@@ -321,7 +325,7 @@ def units() -> None:
     def rows() -> Iterator[list[Any]]:
         for path, optimum in cases:
             model = in_other_units(qb.read(path), np.random.default_rng(list(path.stem.encode())))
-            runs.append(run := Run(**minlp_runs.run(model, LIMIT)))
+            runs.append(run := Run(**minlp_runs.run(model, time_limit=LIMIT)))
             time = common.capped(run.seconds, run.proves(optimum))
             yield [path.stem, run.remark, run.nodes, time]
 

@@ -1,6 +1,6 @@
 """Solve files with whichever quadbnb is on the path, and print each run as a line of JSON.
 
-Usage: minlp_runs.py SECONDS FILE... It asks for nothing that the last release lacks.
+Usage: minlp_runs.py OPTIONS FILE..., with options in JSON. It works on the last release too.
 """
 
 import json
@@ -22,9 +22,9 @@ def warm_up() -> None:
         qb.solve(qb.read(common.DATA / name))
 
 
-def run(model: qb.Model, limit: float) -> dict[str, Any]:
+def run(model: qb.Model, **options: Any) -> dict[str, Any]:
     try:
-        result, seconds = common.timed(lambda: qb.solve(model, time_limit=limit, gap=GAP))
+        result, seconds = common.timed(lambda: qb.solve(model, gap=GAP, **options))
     except qb.InputError:
         return {"remark": "refused"}
     return {
@@ -42,4 +42,4 @@ def run(model: qb.Model, limit: float) -> dict[str, Any]:
 if __name__ == "__main__":
     warm_up()
     for path in sys.argv[2:]:
-        print(json.dumps(run(qb.read(path), float(sys.argv[1]))), flush=True)
+        print(json.dumps(run(qb.read(path), **json.loads(sys.argv[1]))), flush=True)
