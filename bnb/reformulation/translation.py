@@ -106,6 +106,7 @@ class InnerContext:
             outcome.reduced_cost = inner.reduced_cost[: len(same)] * same * unit
         if inner.fixings is not None:
             column, lower, upper = inner.fixings
+            assert not isinstance(column, Sum)
             factor, origin = problem.scale[column], problem.origin[column]
             outcome.fixings = Changes(column, lower * factor + origin, upper * factor + origin)
         if inner.discarded is not None:
