@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bnb.algebra.expressions import FAR
 from bnb.common import InputError
 from bnb.driver import Search
 from bnb.gap import cutoff_for
@@ -26,12 +27,14 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
     """
     with naming(path):
         header, arrays = read_checkpoint(path)
-        if header["instance"] != identity["instance"]:
+        same = header["instance"] == identity["instance"]
+        if not same and not _may_differ_by_rounding(search, header):
             raise InputError("the checkpoint belongs to another instance, or to other --set values")
         if header["constraints"] != identity["constraints"]:
             raise InputError("the checkpoint was made under other constraints")
         _refuse_smaller_gap(search, header, arrays)
         doubt = _other_method(search, identity, header, arrays)
+        doubt = doubt if same else "it may be of this model, rounded differently, or of another"
         if doubt is not None and header["format_version"] > 1:
             raise InputError(doubt)
         if not _take_incumbent(search, header):
@@ -45,6 +48,16 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
     if search.setup.node_limit is not None:
         search.setup.node_limit += header["nodes"]
     search.monitor.note(f"resumed after {header['nodes']} nodes, with {len(search.queue)} open")
+
+
+def _may_differ_by_rounding(search: Search, header: Header) -> bool:
+    """Version 1 multiplied out squares far from zero in another order, which changes the digest."""
+    problem: Any = search.context.problem
+    if header["format_version"] > 1 or not header["searched"] == problem.kind == "minlp":
+        return False
+    program = problem.program.multiplied_out(always=True)
+    bend = np.abs(program.hessian.diagonal()) / 2
+    return bool(abs(program.offset) > FAR**2 * bend[bend > 0].min(initial=np.inf))
 
 
 def _refuse_smaller_gap(search: Search, header: Header, arrays: Arrays) -> None:

@@ -34,7 +34,7 @@ def swamps(program: Any, hessian: sparse.sparray, constant: float) -> bool:
 
     `hessian` is that of the squares, and the `Program` has the rest of the objective. A step acts
     through its own cost or square, or through a squared variable with which it shares a row.
-    The whole range of a continuous variable counts as a step too.
+    The whole range of a continuous variable counts as a step too. With no step to go by, it may.
     """
     bend, entries = np.abs(hessian.diagonal()) / 2, abs(program.matrix).tocoo()
     if program.binary[bend > 0].all():
@@ -48,4 +48,5 @@ def swamps(program: Any, hessian: sparse.sparray, constant: float) -> bool:
     curved = ~program.integer & (bend > 0)
     across = bend[curved] * (program.upper - program.lower)[curved] ** 2
     steps = np.r_[np.maximum(bend, np.abs(program.cost))[stepping], shared, across]
-    return bool(constant > SWAMPING * steps[steps > 0].min(initial=np.inf))
+    steps = steps[(steps > 0) & np.isfinite(steps)]
+    return not len(steps) or bool(constant > SWAMPING * steps.min())

@@ -348,8 +348,9 @@ class Model(Problem):
 
     def fingerprint(self) -> str:
         data: dict[str, Any] = {"problem": self.kind}
-        for field in dataclasses.fields(self.program):
-            value = getattr(self.program, field.name)
+        program = self.program.multiplied_out(always=True)  # as stored checkpoints have it
+        for field in dataclasses.fields(program):
+            value = getattr(program, field.name)
             if hasattr(value, "indptr"):
                 data[f"{field.name} places"] = np.r_[value.indptr, value.indices].astype(np.int64)
                 value = value.data

@@ -104,27 +104,28 @@ class Program:
         )
         return as_written.multiplied_out()
 
-    def multiplied_out(self) -> Program:
+    def multiplied_out(self, always: bool = False) -> Program:
         """With the objective's quadratic terms in its matrices.
 
-        Squares such as `(x − 1e7)²` stay as they are where rounding would then
+        Unless `always`, squares such as `(x − 1e7)²` stay as they are where rounding would then
         hide the difference between one whole number and the next.
         """
         if not self.nonlinear_objective.atoms:
             return self
-        pairs, rest = split_quadratic(self.nonlinear_objective)
-        size, made = len(self.names), self.sign * rest.constant
-        hessian, pull = hessian_of(pairs, size), linear_matrix([rest], size).toarray()[0]
-        expanded = replace(
+        linear = {j: float(self.cost[j]) for j in np.flatnonzero(self.cost).tolist()}
+        pairs, rest = split_quadratic(Formula(self.offset, linear, self.nonlinear_objective.atoms))
+        size, made = len(self.names), self.sign * (rest.constant - self.offset)
+        hessian, cost = hessian_of(pairs, size), np.zeros(size)
+        cost[list(rest.linear)] = list(rest.linear.values())
+        at_risk = not always and made > 0 and swamps(self, hessian, made)
+        if at_risk and cancels(hessian * self.sign, (cost - self.cost) * self.sign, made):
+            return self
+        return replace(
             self,
-            cost=self.cost + pull,
-            hessian=self.hessian + hessian,
-            offset=self.offset + rest.constant,
+            cost=cost,
+            hessian=self.hessian + hessian if self.hessian.nnz else hessian,
+            offset=rest.constant,
             nonlinear_objective=Formula(atoms=rest.atoms),
-        )
-        at_risk = made > 0 and swamps(self, hessian, made)
-        return (
-            self if at_risk and cancels(hessian * self.sign, pull * self.sign, made) else expanded
         )
 
     @property

@@ -204,7 +204,7 @@ class _Evidence:
 def _solved(normal: Floats | sparse.csr_array, side: Floats) -> Floats:
     """The least solution; what nothing ties to a number stays at zero."""
     if isinstance(normal, np.ndarray):
-        return np.linalg.solve(normal + 1e-9 * np.eye(len(side)), side)
+        return np.asarray(np.linalg.solve(normal + 1e-9 * np.eye(len(side)), side), float)
     from scipy.sparse.linalg import cg
 
     scaling = sparse.diags_array(1 / (normal.diagonal() + 1e-9))

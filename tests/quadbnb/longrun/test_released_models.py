@@ -21,6 +21,12 @@ def test_they_resume_to_the_enumerated_optimum(name, unit, again):
     assert again in restarts[0] if again else not restarts
 
 
+def test_one_with_squares_far_from_zero_resumes_too():
+    model, optimum = regression(4, 1e5)
+    result = qb.solve(model, resume=SAMPLES / "checkpoint-model-far.npz")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-4))
+
+
 def test_a_checkpoint_cannot_prove_less_than_its_absolute_gap(tmp_path):
     model, path = regression(2)[0], tmp_path / "run.npz"
     qb.solve(model, absolute_gap=1e3, checkpoint=path, relaxation="outer")
