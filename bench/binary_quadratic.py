@@ -13,15 +13,15 @@ PEER_SECONDS = common.peer_seconds(10)
 SMALL_PEER_SECONDS = common.peer_seconds(4)
 _RELEASED = """
 import json, sys, quadbnb as qb
-model = qb.read(sys.argv[1])
-qb.solve(model, node_limit=1, time_limit=0.3)
-result = qb.solve(model, time_limit=float(sys.argv[2]))
+qb.solve(qb.read(sys.argv[1]), node_limit=2)  # compiles, or loads the compiled code
+result = qb.solve(qb.read(sys.argv[2]), time_limit=float(sys.argv[3]))
 print(json.dumps([result.seconds, result.status == "optimal"]))
 """
 
 
 def released(path: Path, seconds: float) -> str:
-    printed = common.python_in(common.released_copy(), "-c", _RELEASED, path, seconds)
+    easy = common.DATA / "mbqp" / "kcluster40_025_10_1.lp"
+    printed = common.python_in(common.released_copy(), "-c", _RELEASED, easy, path, seconds)
     return common.capped(*json.loads(printed))
 
 
@@ -30,9 +30,9 @@ def scip(path: Path, seconds: float) -> str:
 
     model = Model()
     model.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:  # it writes its solution beside an .nl file
-        copy = Path(folder) / path.name
-        copy.write_bytes(path.read_bytes())
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "model.lp"
+        qb.write(copy, qb.read(path))  # SCIP refuses some of the files as they stand
         model.readProblem(str(copy))
         model.setParam("limits/time", seconds)
         model.optimize()
