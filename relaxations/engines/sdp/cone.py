@@ -26,6 +26,7 @@ class Cone:
     """Holds `projection`, in single precision unless the last call asked for double."""
 
     projection: NDArray[np.floating]
+    _origin: NDArray[np.floating]
 
     def project(self, matrix: Floats, precise: bool) -> None:
         """Decompose the matrix."""

@@ -69,13 +69,12 @@ class Inequalities:
         Place 0 fixes a variable at one and place -1 at zero. Those that `0 <= Y <= 1` then
         implies are left out.
         """
-        terms = (self.start, self.row, self.column, self.value)
-        start, row, column, value = (part.copy() for part in terms)
-        rhs, kept = self.rhs.copy(), keep.copy()
+        start, row, column = self.start.copy(), self.row.copy(), self.column.copy()
+        value, rhs, kept = self.value.copy(), self.rhs.copy(), keep.copy()
         slot = np.zeros((len(place), len(place)), np.int32)
         count = _restrict(start, row, column, value, rhs, kept, place, slot)
-        row, column, value = (part[: start[count]].copy() for part in (row, column, value))
-        start = start[: count + 1].copy()
+        start, end = start[: count + 1].copy(), start[count]
+        row, column, value = row[:end].copy(), column[:end].copy(), value[:end].copy()
         return Inequalities(start, row, column, value, rhs[kept], self.multiplier[kept])
 
     def merged(self, others: Sequence[Inequalities], size: int) -> Inequalities:

@@ -199,3 +199,12 @@ def test_a_lazy_constraint_voids_symmetry(side):
 
     result = qb.solve(model, relaxation="sdp", heuristics="none", constraints=[Only()])
     assert result.objective == pytest.approx(costs.min())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_certificate_holds_for_a_split_that_is_not_symmetric(sign):
+    """Products in single precision leave it so."""
+    lagrangian, skew = np.eye(4), sign * np.tri(4, k=-1) / 10
+    lagrangian[0, 1:] = lagrangian[1:, 0] = -0.9
+    curved = lagrangian + skew - skew.T
+    assert certify(lagrangian, curved, np.eye(4), (0, 3)).bound <= 4 - 6 * 0.9
