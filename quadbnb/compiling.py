@@ -15,7 +15,10 @@ from quadbnb.generators import generate
 from quadbnb.recipes import KINDS, recipe_for
 
 NODES = 400
+LARGE = 50
+"""Samples with so many sites are there for the kernels that only long default runs call."""
 MEGABYTES_A_PROCESS = 600
+SHAPES = ("convex", "quadratic", "binary", "small binary", "non-convex")
 
 
 def _model(shape: str) -> Any:
@@ -26,7 +29,7 @@ def _model(shape: str) -> Any:
     rng, model = np.random.default_rng(0), Model()
     on = model.binary("on", 40 if shape == "binary" else 12)
     model.add(rng.integers(20, 60, (2, on.size)) @ on <= 17 * on.size)
-    if shape == "binary":
+    if shape.endswith("binary"):
         model.minimise(on @ rng.integers(-9, 10, (on.size, on.size)) @ on)
         return model
     x = model.continuous("x", on.size, upper=4)
@@ -47,15 +50,18 @@ def _alike_sites() -> Any:
 _SAMPLES: dict[str, list[Callable[[], Any]]] = {
     "ufl": [
         partial(generate, "ufl", sites=12, customers=20),
-        partial(generate, "koerkel-ghosh", sites=70),
+        partial(generate, "ufl", sites=12, customers=20, exponent=1.5),
+        partial(generate, "koerkel-ghosh", sites=20),
         _alike_sites,
+        partial(generate, "koerkel-ghosh", sites=150),
+        *(partial(generate, "ufl", sites=800, customers=800, exponent=power) for power in (1, 2)),
     ],
     "cfl": [partial(generate, "cfl", sites=12, customers=20, exponent=power) for power in (1, 2)],
     "balanced": [partial(generate, "balanced", sites=12, customers=30)],
     "pmedian": [partial(generate, "pmedian", sites=16, p=4, interaction=share) for share in (1, 0)],
     "qap": [partial(generate, "qap", size=8)],
     "qmst": [partial(generate, "qmst", vertices=8)],
-    "minlp": [partial(_model, shape) for shape in ("convex", "quadratic", "binary", "non-convex")],
+    "minlp": [partial(_model, shape) for shape in SHAPES],
 }
 
 
@@ -63,6 +69,8 @@ def _ways(problem: Any) -> Iterator[dict[str, Any]]:
     """Without heuristics the tree is deep enough to reach branching and fixing."""
     recipe = recipe_for(problem.kind)
     yield {}
+    if getattr(problem, "sites", 0) >= LARGE:
+        return
     for relaxation in recipe.relaxations:
         yield {"relaxation": relaxation, "heuristics": "none", "node_limit": 4}
     for heuristic in recipe.heuristics:
