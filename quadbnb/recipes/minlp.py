@@ -60,9 +60,11 @@ def _sdp(context: Context) -> Relaxation:
     from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 
     program = context.problem.program
-    quadratic, linear, *rows = program.dense_parts()
+    quadratic, linear, matrix, lower, upper = program.dense_parts()
     constant = program.sign * program.offset
-    return BinaryQuadraticSdp(quadratic, linear, constant, *rows, symmetry=not context.constrained)
+    return BinaryQuadraticSdp(
+        quadratic, linear, constant, matrix, lower, upper, symmetry=not context.constrained
+    )
 
 
 def _tabu(model: Model) -> Heuristic:

@@ -16,6 +16,6 @@ class RationedReliability(Reliability):
 
     def choose(self, point: Point, candidates: Ints) -> int:
         if not self.reliable:
-            integers = np.count_nonzero(point.problem.domain().integer)
+            integers = int(point.problem.domain().integer.sum())
             self.reliable = min(max(PROBES // integers, 2), 10)
         return super().choose(point, candidates)
