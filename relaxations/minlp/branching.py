@@ -1,7 +1,5 @@
 """Reliability branching with as many probes as a model's size can afford."""
 
-import numpy as np
-
 from bnb.branching import Reliability
 from bnb.common import Ints
 from bnb.search.point import Point
