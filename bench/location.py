@@ -89,8 +89,9 @@ def bavaria() -> None:
     with tempfile.TemporaryDirectory() as folder:
         case = Path(folder, "case.toml")
         case.write_text(
-            f"format_version = 1\nproblem = 'ufl'\nexponent = 2\ncolumns = {{ capacity = '' }}\n"
-            f"customers = '{tables / 'users.csv'}'\nsites = '{tables / 'sites.csv'}'\n"
+            "format_version = 1\nproblem = 'ufl'\nexponent = 2\n"
+            f"customers = '{tables / 'users.csv'}'\n"
+            f"sites = {{ file = '{tables / 'sites.csv'}', columns = {{ capacity = '' }} }}\n"
             "cost_per_km = 1\nopening_cost = 1e6\n"
         )
         result = solved(qb.read(case), 60, gap=0.002)
