@@ -7,6 +7,7 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from bnb.kernels.cache import Cache
+from bnb.kernels.inference import remembered_types
 from bnb.kernels.linking import one_module
 from bnb.limits import compiling
 
@@ -42,7 +43,7 @@ class _Kernel(CPUDispatcher):
         build = self._compiler.compile
 
         def timed(*signature: Any) -> Any:
-            with compiling(), one_module(self.targetctx):
+            with compiling(), one_module(self.targetctx), remembered_types():
                 return build(*signature)
 
         self._compiler.compile = timed

@@ -23,6 +23,14 @@ class _Library(JITCodeLibrary):
         self._linked_only = not any(name.startswith(_WRAPPER) for name in names)
         super().finalize()
 
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would set up passes for mere declarations too."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
     def _optimize_final_module(self) -> None:
         if not self._linked_only:
             super()._optimize_final_module()

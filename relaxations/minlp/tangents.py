@@ -153,6 +153,8 @@ class Tangents:
         With a negative `absolute`, all pieces count as needed. The next call overwrites the rows.
         """
         start, column, value, lower, upper = rows = self._rows
+        if not len(lower):  # a linear model need not compile the kernel
+            return rows
         count, end = _separate(*self._fixed, x, absolute, relative, self._table, rows)
         return Rows(start[: count + 1], column[:end], value[:end], lower[:count], upper[:count])
 
