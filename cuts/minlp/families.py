@@ -29,6 +29,8 @@ MOST_EFFORT = 3_000_000
 """Entries that one round of rounding may visit."""
 SHARE, GRANT = 0.15, 3000
 ROUND_WORK, CUT_WORK = 1000, 60
+FEW_INTEGERS = 6
+"""With no more than these, branching costs less than a second round of the default families."""
 LEAST_GAIN = 0.02
 """A round is a success if it raises the bound by this share of what all rounds have."""
 
@@ -39,7 +41,8 @@ class _RootFamily:
     def __init__(self, problem: ConvexModel, subsolver_of: SubsolverOf) -> None:
         self.needs = tuple(problem.blocks())
         self._subsolver_of = subsolver_of
-        self.budget = Budget(SHARE, GRANT, fading=0.5)
+        few = not problem.named_cuts and problem.lifted.integer.sum() <= FEW_INTEGERS
+        self.budget = Budget(0.0, 1.0) if few else Budget(SHARE, GRANT, fading=0.5)
         self._first_bound = self._last_bound = math.nan
         self._gave_cuts = False
 

@@ -45,6 +45,8 @@ PATIENCE = 5
 DETOUR = 0.25
 """After so many searches in vain, mutation takes a solution worse by this part of the gap."""
 WIDE_GAP = 0.25
+YOUTH = 3
+"""The share fades once the run is so many times as old as it was at the last better solution."""
 
 
 class Neighbourhood(NamedTuple):
@@ -68,6 +70,7 @@ class _NeighbourhoodSearch:
         """The size of the neighbourhood, in integer columns."""
         self._learned: Floats | float = 0.0
         self._end, self._to_beat = 0, np.inf
+        self._record, self._record_work = np.inf, 0
         self._bounds: deque[float] = deque(maxlen=12)
         """Of the last nodes at which it was called; the least is close to the search's bound."""
 
@@ -91,7 +94,7 @@ class _NeighbourhoodSearch:
         usual = max(NODES * subsolver.solve_work, LEAST_WORK, subsolver.work // LONG_RUN)
         allowed = min(usual, MOST_WORK)
         saved = self.budget.balance(subsolver)
-        self.budget.share = self.share * self._need(point)
+        self.budget.share = self.share * self._need(point, subsolver.work)
         self.budget.price = max(
             self.share * WAIT - subsolver.work * self.share / 2, allowed * DEPOSIT
         )
@@ -105,16 +108,18 @@ class _NeighbourhoodSearch:
         self.budget.pay(subsolver)
         gained = context.objective + LEAST_GAIN * abs(context.objective) < before
         self.budget.judge(gained or context.incumbent is None, (subsolver.work - begin) / USUAL)
-        self.budget.share = self.share * self._need(point)
+        self.budget.share = self.share * self._need(point, subsolver.work)
 
-    def _need(self, point: Point) -> float:
-        """A factor on the share: there is little to gain where the gap is narrow."""
+    def _need(self, point: Point, work: int) -> float:
+        """A factor on the share: a narrow gap or an old incumbent leaves little to gain."""
         objective = point.context.objective
         if objective == np.inf:
             return 1.0 if self.needs_incumbent else NEED
-        return float(
-            np.clip((objective - min(self._bounds)) / (WIDE_GAP * abs(objective) + 1e-9), 0.2, 1)
-        )
+        if objective + LEAST_GAIN * abs(objective) < self._record:
+            self._record, self._record_work = objective, work
+        gap = (objective - min(self._bounds)) / (WIDE_GAP * abs(objective) + 1e-9)
+        youth = (LEAST_WORK + YOUTH * self._record_work) / (work + 1)
+        return min(max(min(gap, youth), 0.2), 1.0)
 
     def _search(self, subsolver: Subsolver, point: Point, allowed: int) -> Iterator[Solution]:
         context, lifted, size = point.context, subsolver.lifted, len(point.lower)

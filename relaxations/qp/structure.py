@@ -66,7 +66,8 @@ def _size(program: Program) -> int:
 def least_eigenvalue(program: Program) -> float:
     """Of the minimised Hessian on the curved columns that are not fixed, with a diagonal of 1."""
     columns = program.lower < program.upper
-    block: Floats = program.sign * program.hessian[columns][:, columns].toarray()
+    hessian = program.hessian if columns.all() else program.hessian[columns][:, columns]
+    block: Floats = program.sign * hessian.toarray()
     used = block.any(axis=0)
     block = block[used][:, used]
     if not len(block) or block.diagonal().min() <= 0:
