@@ -38,7 +38,7 @@ def split_region(
     sites = (node.lower < node.upper).nonzero()[0]
     used = int(np.count_nonzero(y[sites]))
     room = min(max(2 * used, 100), MOST_SITES)
-    if used > room:
+    if used > room or not len(sites):
         return None
     if len(sites) > room:
         sites = np.sort(sites[np.argsort(np.where(y > 0, -np.inf, slope)[sites])[:room]])
