@@ -1,8 +1,10 @@
 """What the benchmark scripts share. Import it first: it holds the libraries to one thread."""
 
 import argparse
+import contextlib
 import csv
 import functools
+import json
 import math
 import os
 import platform
@@ -10,7 +12,7 @@ import subprocess
 import sys
 import tarfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -116,8 +118,28 @@ def released_copy() -> Path:
 def python_in(tree: Path, *arguments: Any, **environment: str) -> str:
     """What Python prints for these arguments when it imports quadbnb from this tree."""
     command = [sys.executable, *map(str, arguments)]
-    variables = os.environ | {"PYTHONPATH": str(tree), "QUADBNB_DATA": str(DATA)} | environment
-    return subprocess.check_output(command, cwd=tree, env=variables, text=True)
+    return subprocess.check_output(command, cwd=tree, env=_variables(tree) | environment, text=True)
+
+
+def turns(tree: Path, *arguments: Any) -> Iterator[Any]:
+    """The same, for a script that prints a line of JSON for each line that it reads.
+
+    It is idle in between, so solvers can take turns and meet the machine in the same state.
+    """
+    command, pipe = [sys.executable, *map(str, arguments)], subprocess.PIPE
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, env=_variables(tree), text=True, bufsize=1
+    ) as child:
+        with contextlib.suppress(BrokenPipeError):
+            while child.stdin.write("\n") and (line := child.stdout.readline()):
+                yield json.loads(line)
+        child.communicate()
+    if child.returncode:
+        raise SystemExit(f"the timings in {tree} failed")
+
+
+def _variables(tree: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(tree), "QUADBNB_DATA": str(DATA.resolve())}
 
 
 def main(sections: dict[str, Callable[[], None]]) -> None:

@@ -3,16 +3,11 @@
 The large-gap and Euclid files are Kochetov and Ivanenko's. A run stops at its target's time.
 """
 
-import contextlib
 import functools
 import itertools
-import json
-import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from subprocess import PIPE, Popen
 from typing import Any
 
 import common
@@ -147,23 +142,12 @@ def medians() -> None:
     proven("quadratic `pmedian` on 100 points proven in 60 s each", results)
 
 
-def _turns(tree: Path) -> Iterator[list[Any]]:
-    command = [sys.executable, common.ROOT / "bench" / "location_cases.py"]
-    variables = os.environ | {"PYTHONPATH": str(tree), "QUADBNB_DATA": str(DATA.resolve())}
-    with Popen(command, stdin=PIPE, stdout=PIPE, env=variables, text=True, bufsize=1) as child:
-        with contextlib.suppress(BrokenPipeError):
-            while child.stdin.write("\n") and (line := child.stdout.readline()):
-                yield json.loads(line)
-        child.communicate()
-    if child.returncode:
-        raise SystemExit(f"the timings in {tree} failed")
-
-
 def release() -> None:
     """The two trees take turns on each instance, and its best time counts."""
     common.need("ufl", "pmedian", "balanced")
     times: dict[str, dict[str, list[tuple[float, float]]]] = {}
-    turns = zip(_turns(common.released_copy()), _turns(common.ROOT), strict=True)
+    script, trees = common.ROOT / "bench/location_cases.py", (common.released_copy(), common.ROOT)
+    turns = zip(*(common.turns(tree, script) for tree in trees), strict=True)
     for (group, name, old), (*_, new) in turns:
         times.setdefault(group, {}).setdefault(name, []).append((old, new))
     rows = []

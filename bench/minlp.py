@@ -1,7 +1,7 @@
 """General models against SCIP, Bonmin and the last release: one thread, 60 s each, gap 1e-4.
 
 QUADBNB_BENCH_LIMIT sets the seconds, QUADBNB_BENCH_ONLY keeps the files that match a regular
-expression, and QUADBNB_BENCH_JOBS makes so many runs side by side.
+expression, and QUADBNB_BENCH_JOBS makes so many runs of `harder` side by side.
 """
 
 import dataclasses
@@ -28,6 +28,8 @@ from bnb.reformulation.substitution import Substitution
 LIMIT = float(os.environ.get("QUADBNB_BENCH_LIMIT", 60))
 JOBS = int(os.environ.get("QUADBNB_BENCH_JOBS", 1))
 EARLY = min(10.0, LIMIT)
+TURNS = 2
+"""Of so many counts of nodes a second, each solver's best is kept."""
 PUBLISHED = 2e-6
 """The relative accuracy of the reference values."""
 
@@ -73,11 +75,15 @@ class Run(NamedTuple):
         return self.finished and near
 
 
-def run_tree(tree: Path, paths: list[Path], limit: float = LIMIT, **options: Any) -> list[Run]:
-    """The runs of the quadbnb in this tree, all in one new process."""
+def run_tree(tree: Path, paths: list[Path], limit: float = LIMIT, **options: Any) -> Iterator[Run]:
+    """The runs of the quadbnb in this tree, all in one new process, each when it is asked for."""
     asked = json.dumps(options | {"time_limit": limit})
-    output = common.python_in(tree, minlp_runs.__file__, asked, *paths)
-    return [Run(**json.loads(line)) for line in output.splitlines()]
+    return (Run(**run) for run in common.turns(tree, minlp_runs.__file__, asked, *paths))
+
+
+def run_alone(path: Path) -> Run:
+    (run,) = run_tree(common.ROOT, [path])
+    return run
 
 
 def run_scip(path: Path) -> Run:
@@ -187,10 +193,12 @@ def compare(
     solvers = [*trees, *peers]
     runs: dict[str, dict[str, Run]] = {name: {} for name in solvers}
 
-    def rows(pool: ThreadPoolExecutor) -> Iterator[list[Any]]:
-        measured = pool.map(lambda path: [apart(peer, path) for peer in peers.values()], paths)
-        for (path, optimum), theirs, *results in zip(cases, measured, *own, strict=True):
-            ours, cells = results[0], []
+    answers: list[Run] = []
+
+    def rows() -> Iterator[list[Any]]:
+        for (path, optimum), *results in zip(cases, *own, strict=True):
+            theirs, cells = [apart(peer, path) for peer in peers.values()], []
+            answers.append(ours := results[0])
             for name, run in zip(solvers, results + theirs, strict=True):
                 proven = run.proves(optimum)
                 runs[name][path.name] = run._replace(finished=proven)
@@ -200,13 +208,12 @@ def compare(
             yield [path.stem, f"{optimum:.8g}", objective, ours.remark, ours.nodes, *cells]
 
     header = ["instance", "optimum", "objective", "route", "nodes", *(f"{n} s" for n in solvers)]
-    with ThreadPoolExecutor(JOBS) as pool:
-        common.table(header, rows(pool))
+    common.table(header, rows())
     common.table(
         ["solver", "proven", "of", "shifted geometric mean s (shift 1 s, unproven at the limit)"],
         ([name, proven_count(its), len(its), mean_time(its)] for name, its in runs.items()),
     )
-    check_answers(cases, own[0])
+    check_answers(cases, answers)
     return runs
 
 
@@ -245,7 +252,7 @@ def bonmin() -> None:
 def harder() -> None:
     """One run of each solver gives both its early solutions and its proofs."""
     cases = instances("minlp-harder")
-    solvers = (lambda path: run_tree(common.ROOT, [path])[0], functools.partial(apart, run_scip))
+    solvers = (run_alone, functools.partial(apart, run_scip))
     with ThreadPoolExecutor(JOBS) as pool:
         tasks = [[pool.submit(solver, path) for solver in solvers] for path, _ in cases]
 
@@ -288,12 +295,14 @@ def harder() -> None:
 
 def nodes() -> None:
     paths = [common.DATA / "minlp-harder/fo7.nl", common.DATA / "minlp/flay04m.nl"]
-    rates = [
-        [(run.nodes or 0) / run.seconds for run in run_tree(tree, paths, EARLY, **options)]
+    takers = [
+        run_tree(tree, paths * TURNS, EARLY, **options)
         for options in ({}, {"heuristics": []})
         for tree in (common.ROOT, common.released_copy())
     ]
-    rows = list(zip((path.stem for path in paths), *rates, strict=True))
+    rates = [[run.nodes / run.seconds for run in turn] for turn in zip(*takers, strict=True)]
+    best = np.reshape(rates, (TURNS, len(paths), -1)).max(axis=0).tolist()
+    rows = [(path.stem, *its) for path, its in zip(paths, best, strict=True)]
     solvers = ["quadbnb", "released", "quadbnb, no heuristics", "released, no heuristics"]
     common.table([f"nodes a second, in {EARLY:g} s at most", *solvers], rows)
     for name, new, old, bare, old_bare in rows:

@@ -1,6 +1,7 @@
 """Solve files with whichever quadbnb is on the path, and print each run as a line of JSON.
 
-Usage: minlp_runs.py OPTIONS FILE..., with options in JSON. It works on the last release too.
+Usage: minlp_runs.py OPTIONS FILE..., with options in JSON. Each run waits for a line of input.
+It works on the last release too.
 """
 
 import json
@@ -13,7 +14,7 @@ import quadbnb as qb
 
 GAP = 1e-4
 WARM_UP = ("minlp/batch.nl", "minlp/flay03m.nl", "minlp/alan.nl", "minlp/squfl010-025.nl")
-WARM_UP += ("minlp/syn05m.nl", "mbqp/kcluster40_025_10_1.lp")
+WARM_UP += ("minlp/syn05m.nl", "minlp/sssd08-04.nl", "mbqp/kcluster40_025_10_1.lp")
 
 
 def warm_up() -> None:
@@ -42,4 +43,5 @@ def run(model: qb.Model, **options: Any) -> dict[str, Any]:
 if __name__ == "__main__":
     warm_up()
     for path in sys.argv[2:]:
+        input()
         print(json.dumps(run(qb.read(path), **json.loads(sys.argv[1]))), flush=True)
