@@ -12,17 +12,22 @@ from bnb.kernels.linking import one_module
 from bnb.limits import compiling
 
 
-def kernel(function: Any = None, /, **options: Any) -> Any:
+def kernel(function: Any = None, /, compact: bool = False, **options: Any) -> Any:
     """Compile a function when it is first called. The options are those of `numba.njit`.
 
-    Division by zero gives infinity or NaN, as in numpy.
+    Division by zero gives infinity or NaN, as in numpy. A `compact` kernel may allocate nothing,
+    and compiles sooner because its loops are not unrolled.
     """
     if function is None:
-        return functools.partial(kernel, **options)
+        return functools.partial(kernel, compact=compact, **options)
     if numba.config.DISABLE_JIT:
         return function
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return _Kernel(function, targetoptions=options)
+    if compact:
+        options["_nrt"] = False
+    compiled = _Kernel(function, targetoptions=options)
+    compiled.compact = compact
+    return compiled
 
 
 class _Callee(CPUDispatcher):
@@ -37,13 +42,15 @@ class _Callee(CPUDispatcher):
 class _Kernel(CPUDispatcher):
     """A kernel as Python calls it."""
 
+    compact = False
+
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._cache = Cache(self.py_func)
         build = self._compiler.compile
 
         def timed(*signature: Any) -> Any:
-            with compiling(), one_module(self.targetctx), remembered_types():
+            with compiling(), one_module(self.targetctx, self.compact), remembered_types():
                 return build(*signature)
 
         self._compiler.compile = timed

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 
 _WRAPPER = "_ZN7cpython"
@@ -47,6 +48,18 @@ class _Library(JITCodeLibrary):
         return _WithoutEnvironment(self._codegen) if self._linked_only else self._codegen
 
 
+class _CompactLibrary(_Library):
+    """Its loops are vectorised but not unrolled, which leaves half as much code to generate."""
+
+    def _optimize_final_module(self) -> None:
+        if not self._linked_only:
+            tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+            tuning.loop_vectorization = True
+            tuning.loop_unrolling = tuning.slp_vectorization = False
+            builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+            builder.getModulePassManager().run(self._final_module, builder)
+
+
 class _WithoutEnvironment:
     """Code that is never loaded has no slot for its Python environment."""
 
@@ -61,10 +74,11 @@ class _WithoutEnvironment:
 
 
 @contextmanager
-def one_module(context: Any) -> Iterator[None]:
+def one_module(context: Any, compact: bool) -> Iterator[None]:
     """To be entered with numba's compiler lock held. It spares the garbage collector too."""
     codegen, collecting = context.codegen(), gc.isenabled()
-    usual, codegen._library_class = codegen._library_class, _Library
+    usual = codegen._library_class
+    codegen._library_class = _CompactLibrary if compact else _Library
     gc.disable()
     try:
         yield

@@ -1,11 +1,11 @@
 """One wrapper for every kind of plugin: its name, its schedule, its statistics and its faults."""
 
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from bnb.common import InputError, PluginError
+from bnb.limits import clock
 from bnb.search.budget import Budget
 
 
@@ -86,7 +86,7 @@ class Plugin:
         return self._timed(function, *arguments)
 
     def _timed(self, function: Any, *arguments: Any) -> Any:
-        start = time.perf_counter()
+        start = clock()
         try:
             return function(*arguments)
         except PluginError:
@@ -94,7 +94,7 @@ class Plugin:
         except Exception as error:
             raise self.fault(error) from error
         finally:
-            self.statistics.seconds += time.perf_counter() - start
+            self.statistics.seconds += clock() - start
 
     def stream(self, method: str, *arguments: Any) -> Iterator[Any]:
         """What a method yields or returns, taken one at a time so that it sees each one's fate."""

@@ -1,7 +1,6 @@
 """The work on one node: bound it, cut, look for solutions, fix, and branch."""
 
 import math
-import time
 from functools import cached_property
 from typing import Any, cast
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import Ints
+from bnb.limits import clock
 from bnb.node import Changes, Node, Outcome, Path, Ranges, Subproblem, Verdict, follow
 from bnb.protocols import Relaxation
 from bnb.search.fixing import fix_by_reduced_cost
@@ -163,9 +163,9 @@ class Processor:
         return outcome
 
     def _attempt(self, sub: Subproblem) -> Outcome:
-        start = time.perf_counter()
+        start = clock()
         outcome = self.relaxation.solve(sub)
-        self.statistics.seconds += time.perf_counter() - start
+        self.statistics.seconds += clock() - start
         self.statistics.calls += 1
         for solution in outcome.solutions:
             self._incumbent.consider(solution, "relaxation")

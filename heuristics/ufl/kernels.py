@@ -11,7 +11,7 @@ from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 
 UNSERVED = 1e150
-lean = kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+lean = kernel(compact=True, fastmath={"reassoc", "contract"})
 
 
 @lean

@@ -16,7 +16,7 @@ import numpy as np
 from bnb.common import Floats
 from bnb.kernels import kernel
 
-lean = kernel(fastmath={"reassoc", "contract"}, _nrt=False)
+lean = kernel(compact=True, fastmath={"reassoc", "contract"})
 """For kernels that allocate nothing, and whose sums may be taken in any order."""
 PRICE, RHO, ROOT, SPARE, MASS, COSTS = range(6)
 """The lines of a work array, each with room for all customers or all sites.
