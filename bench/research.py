@@ -13,7 +13,7 @@ from common import capped, peer_seconds, table, target, timed
 import quadbnb as qb
 
 GAP, CAP = 1e-6, 20
-NODES, REPEATS = 30_000, 7
+NODES, REPEATS = 30_000, 15
 
 
 def portfolio(seed: int, size: int = 50, most: int = 10, conic: bool = False) -> cp.Problem:

@@ -66,7 +66,7 @@ class Deadline:
         return 0.0 if self.interrupted else max(0.0, self.end - clock())
 
     def expired(self) -> bool:
-        return self.interrupted or clock() >= self.end
+        return self.interrupted or (self.end < math.inf and clock() >= self.end)
 
 
 @contextmanager

@@ -111,6 +111,8 @@ class Splitter:
 
     def _target(self, choice: Choice) -> int | Sum:
         """What a rule's answer stands for. A sum of one term is its column."""
+        if type(choice) is int:
+            return choice
         if isinstance(choice, Expression):
             self._setup.context.problem.variables.refuse_foreign(choice)
             choice = sum_of(choice, self._integer)
