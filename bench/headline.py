@@ -1,4 +1,4 @@
-"""The README's table of speeds, in about five minutes. A row whose data are missing says so."""
+"""The README's table of speeds, in about three minutes. A row whose data are missing says so."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
