@@ -86,13 +86,6 @@ def follow(
     size = len(lower)
     decisions: list[tuple[Any, Any, Any]] = []
     for _, column, low, high in links:
-        if type(column) is int:
-            if column < size:
-                lower[column] = low
-                upper[column] = high
-            else:
-                decisions.append(([column], [low], [high]))
-            continue
         if type(column) is Sum:
             if ranges is not None:
                 ranges[column] = low, high
@@ -101,6 +94,9 @@ def follow(
             lower[column] = low
             upper[column] = high
         except IndexError:
+            if type(column) is int:
+                decisions.append(([column], [low], [high]))
+                continue
             column, low, high = np.broadcast_arrays(np.atleast_1d(column), low, high)
             own = column < size
             lower[column[own]], upper[column[own]] = low[own], high[own]
