@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bnb.driver import Search
+from bnb.limits import clock
 from bnb.node import Node
 from bnb.parallel.snapshot import absorb
 from bnb.parallel.tasks import Report, Task, arrived, make_task
@@ -78,9 +79,9 @@ class Coordinator:
         return self._search.run(lambda: time.perf_counter() > until)
 
     def _timed(self, work: Callable[..., None], *arguments: object) -> None:
-        start = time.perf_counter()
+        start = clock()
         work(*arguments)
-        self.statistics.seconds += time.perf_counter() - start
+        self.statistics.seconds += clock() - start
 
     def _dispatch(self, workers: int) -> None:
         search = self._search
