@@ -15,7 +15,7 @@ from bnb.limits import compiling
 def kernel(function: Any = None, /, compact: bool = False, **options: Any) -> Any:
     """Compile a function when it is first called. The options are those of `numba.njit`.
 
-    Division by zero gives infinity or NaN, as in numpy. A `compact` kernel may allocate nothing,
+    Division by zero gives infinity or NaN, as in numpy. A `compact` kernel must not allocate,
     and compiles sooner because its loops are not unrolled.
     """
     if function is None:

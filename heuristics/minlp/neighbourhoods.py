@@ -106,7 +106,7 @@ class _NeighbourhoodSearch:
         before, begin = context.objective, subsolver.work
         yield from self._search(subsolver, point, allowed)
         self.budget.pay(subsolver)
-        gained = context.objective + LEAST_GAIN * abs(context.objective) < before
+        gained = _is_gain(context.objective, before)
         self.budget.judge(gained or context.incumbent is None, (subsolver.work - begin) / USUAL)
         self.budget.share = self.share * self._need(point, subsolver.work)
 
@@ -115,7 +115,7 @@ class _NeighbourhoodSearch:
         objective = point.context.objective
         if objective == np.inf:
             return 1.0 if self.needs_incumbent else NEED
-        if objective + LEAST_GAIN * abs(objective) < self._record:
+        if _is_gain(objective, self._record):
             self._record, self._record_work = objective, work
         gap = (objective - min(self._bounds)) / (WIDE_GAP * abs(objective) + 1e-9)
         youth = (LEAST_WORK + YOUTH * self._record_work) / (work + 1)
@@ -163,6 +163,10 @@ class _NeighbourhoodSearch:
         order = np.lexsort((point.context.rng.random(len(urge)), -urge))
         fixed = order[max(round(self._free), 2) :]
         return Neighbourhood(fixed, values[fixed])
+
+
+def _is_gain(objective: float, before: float) -> bool:
+    return objective + LEAST_GAIN * abs(objective) < before
 
 
 def _whole(point: Point, solution: Solution | None, columns: Ints) -> Floats:
