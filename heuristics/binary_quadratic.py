@@ -20,7 +20,7 @@ def scaled_rows(matrix: Floats, lower: Floats, upper: Floats) -> tuple[Floats, F
     return np.ascontiguousarray(matrix.T / scale), lower / scale, upper / scale
 
 
-@kernel
+@kernel(allocates=True)
 def shortfall(activity: Floats, lower: Floats, upper: Floats) -> float:
     """By how much the rows are missed in all, rounding error aside."""
     total = 0.0
@@ -59,7 +59,7 @@ def tabu_search(
     return best if state[0] < np.inf else None
 
 
-@kernel
+@kernel(allocates=True)
 def _walk(
     q: Floats,
     rows: Floats,

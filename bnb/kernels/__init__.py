@@ -12,18 +12,21 @@ from bnb.kernels.linking import one_module
 from bnb.limits import compiling
 
 
-def kernel(function: Any = None, /, compact: bool = False, **options: Any) -> Any:
+def kernel(
+    function: Any = None, /, allocates: bool = False, compact: bool = False, **options: Any
+) -> Any:
     """Compile a function when it is first called. The options are those of `numba.njit`.
 
-    Division by zero gives infinity or NaN, as in numpy. A `compact` kernel must not allocate,
-    and compiles sooner because its loops are not unrolled.
+    Division by zero gives infinity or NaN, as in numpy. Only a kernel that `allocates` may
+    create arrays; the others run without reference counting. A `compact` kernel compiles sooner
+    because its loops are not unrolled.
     """
     if function is None:
-        return functools.partial(kernel, compact=compact, **options)
+        return functools.partial(kernel, allocates=allocates, compact=compact, **options)
     if numba.config.DISABLE_JIT:
         return function
     options |= {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    if compact:
+    if not allocates:
         options["_nrt"] = False
     compiled = _Kernel(function, targetoptions=options)
     compiled.compact = compact

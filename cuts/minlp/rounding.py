@@ -66,7 +66,7 @@ class Sums(NamedTuple):
     side: Floats
 
 
-@kernel(_nrt=False)
+@kernel
 def _add(v: Vector, j: int, amount: float) -> None:
     if not v.listed[1 + len(v.value) + j]:
         v.listed[0] += 1
@@ -75,20 +75,20 @@ def _add(v: Vector, j: int, amount: float) -> None:
     v.value[j] = total if abs(total) >= 1e-14 * abs(amount) else 0.0
 
 
-@kernel(_nrt=False)
+@kernel
 def _clear(v: Vector) -> None:
     for k in range(v.listed[0]):
         v.value[v.listed[1 + k]], v.listed[1 + len(v.value) + v.listed[1 + k]] = 0.0, 0
     v.listed[0] = 0
 
 
-@kernel(_nrt=False)
+@kernel
 def _coefficient(a: float, fraction: float) -> float:
     below = np.floor(a)
     return float(below + max(a - below - fraction, 0.0) / (1 - fraction))
 
 
-@kernel(_nrt=False)
+@kernel
 def _best_divisor(terms: Floats, count: int, side: float, pull: float, spread: float) -> float:
     """By violation over norm. `pull` is Σ b·y and `spread` Σ b², over the negative b.
 
@@ -118,7 +118,7 @@ def _best_divisor(terms: Floats, count: int, side: float, pull: float, spread: f
     return chosen
 
 
-@kernel(_nrt=False)
+@kernel
 def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
     """Round `row·variables ≤ 0` into `cut·variables ≤` the result, or return NaN."""
     largest = side = pull = spread = offset = 0.0
@@ -174,7 +174,7 @@ def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
     return float(limit)
 
 
-@kernel(_nrt=False)
+@kernel
 def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -> bool:
     """Write the activities out, scale the cut to a largest coefficient of 1, and drop the tiny."""
     columns, mass, largest = len(system.user_start) - 1, 0.0, 0.0
@@ -207,7 +207,7 @@ def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -
     return True
 
 
-@kernel(_nrt=False)
+@kernel
 def _eliminate(system: System, equation: Vector) -> tuple[int, float]:
     """The tightest unused row, and its weight, that cancels the column furthest from its bounds."""
     columns = len(system.user_start) - 1
@@ -228,7 +228,7 @@ def _eliminate(system: System, equation: Vector) -> tuple[int, float]:
     return chosen, weight
 
 
-@kernel(_nrt=False)
+@kernel
 def _add_row(system: System, row: int, weight: float, equation: Vector) -> None:
     """Add `weight·(row·x − its activity)`, which is zero, to the equation."""
     for k in range(system.start[row], system.start[row + 1]):
@@ -236,7 +236,7 @@ def _add_row(system: System, row: int, weight: float, equation: Vector) -> None:
     _add(equation, len(system.user_start) - 1 + row, -weight)
 
 
-@kernel(_nrt=False)
+@kernel
 def round_sums(
     system: System,
     sums: Sums,

@@ -60,14 +60,14 @@ class Plan(NamedTuple):
     """Scratch, for the sites that a swap polishes."""
 
 
-@kernel(_nrt=False)
+@kernel
 def _change(c: float, load: float, by: float) -> float:
     """The change in a site's cost when its load moves by `by`."""
     excess = max(load + by - c * _ROOM, 0.0) - max(load - c * _ROOM, 0.0)
     return by * ((2.0 * load + by) / c - 2.0) + OVERLOAD * excess
 
 
-@kernel(_nrt=False)
+@kernel
 def _move(region: Region, plan: Plan, i: int, j: int) -> float:
     """Send user i to site j, and return the change in cost."""
     a, w = plan.site[i], region.demand[i] * region.preference[i, j]
@@ -91,7 +91,7 @@ def _move(region: Region, plan: Plan, i: int, j: int) -> float:
     return change
 
 
-@kernel(_nrt=False)
+@kernel
 def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
     """Make user i's best move, and return the change in cost.
 
@@ -151,7 +151,7 @@ def _relocate(region: Region, plan: Plan, i: int, eject: bool) -> float:
     return best
 
 
-@kernel(_nrt=False)
+@kernel
 def _try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bool) -> float:
     """Open one site and close another (−1 for none), and return the change in cost.
 
@@ -195,7 +195,7 @@ def _try_swap(region: Region, plan: Plan, opening: int, closing: int, polish: bo
     return change
 
 
-@kernel(_nrt=False)
+@kernel
 def _swap(region: Region, plan: Plan, opening: int, closing: int, earnest: bool) -> float:
     """The change from a swap. It is kept only if it is made in `earnest`, polished, and gains."""
     change = _try_swap(region, plan, opening, closing, earnest)
@@ -213,7 +213,7 @@ def _swap(region: Region, plan: Plan, opening: int, closing: int, earnest: bool)
     return 0.0 if earnest else change
 
 
-@kernel(_nrt=False)
+@kernel
 def perform(region: Region, plan: Plan, task: int, first: int, second: int) -> bool:
     """Do a task, and say whether it improved the plan. As one kernel, the moves compile once."""
     if task == SWAP:

@@ -96,7 +96,7 @@ class Tabu:
         return np.argsort(-y - 1e-12 * context.rng.random(len(y)))[:taking_part], count
 
 
-@kernel(fastmath=SUMS)
+@kernel(allocates=True, fastmath=SUMS)
 def _book(market: Market, ledger: Ledger, j: int, sign: float) -> float:
     """Enter customer j, or with a negative sign take it out. Returns its cost, signed."""
     q, first, second = market.service, ledger.first[j], ledger.second[j]
@@ -112,7 +112,7 @@ def _book(market: Market, ledger: Ledger, j: int, sign: float) -> float:
     return sign * near
 
 
-@kernel
+@kernel(allocates=True)
 def _assign(market: Market, ledger: Ledger, j: int, opened: Ints, count: int) -> None:
     first, second, near, far = -1, -1, np.inf, np.inf
     for place in range(count):
@@ -124,7 +124,7 @@ def _assign(market: Market, ledger: Ledger, j: int, opened: Ints, count: int) ->
     ledger.first[j], ledger.second[j] = first, second
 
 
-@kernel
+@kernel(allocates=True)
 def _best_move(
     market: Market, ledger: Ledger, opened: Ints, count: int, free_at: Ints, now: int, record: float
 ) -> tuple[int, int]:
@@ -152,7 +152,7 @@ def _best_move(
     return add, drop
 
 
-@kernel
+@kernel(allocates=True)
 def _walk(market: Market, count: int, moves: int, seed: int) -> Floats:
     """The best plan met in so many moves from the first `count` sites, as zeros and ones."""
     customers, sites = market.service.shape

@@ -68,7 +68,7 @@ class SwapSearch:
                 record, best = descend(sites, context)
 
 
-@kernel(_nrt=False)
+@kernel
 def _swap(q: Floats, a: Floats, limits: Floats, sites: Ints, moves: int, work: Floats) -> float:
     """Make up to `moves` best swaps in `sites`. Once none improves, returns the rows' violation.
 
@@ -120,7 +120,7 @@ def _swap(q: Floats, a: Floats, limits: Floats, sites: Ints, moves: int, work: F
     return -1.0
 
 
-@kernel(_nrt=False)
+@kernel
 def _column_sum(matrix: Floats, lines: Ints, column: int) -> float:
     total = 0.0
     for line in lines:
@@ -128,7 +128,7 @@ def _column_sum(matrix: Floats, lines: Ints, column: int) -> float:
     return total
 
 
-@kernel(_nrt=False)
+@kernel
 def _missed(limits: Floats, activity: Floats, entering: int, leaving: int) -> float:
     """By how much the rows are missed in all after a swap, rounding error aside."""
     total = 0.0

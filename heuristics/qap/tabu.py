@@ -22,7 +22,7 @@ class _Walk(NamedTuple):
     work: Floats
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@kernel(fastmath={"contract"})
 def _walk(A: Floats, B: Floats, G: Floats, walk: _Walk, first: int, tenures: Ints) -> None:
     """One move for each pair of tenures. A and B have zero diagonals.
 

@@ -53,7 +53,7 @@ class _Walk(NamedTuple):
     costs: Floats  # of `used` and `best`, relative to the start
 
 
-@kernel(_nrt=False)
+@kernel
 def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints, degree: Ints) -> None:
     """Root the tree by peeling leaves: each vertex's edge to its parent, and when it came off."""
     n = len(upward)
@@ -76,7 +76,7 @@ def _hang(ends: Ints, used: Bools, upward: Ints, order: Ints, degree: Ints) -> N
             upward[vertex] ^= e
 
 
-@kernel(_nrt=False)
+@kernel
 def _walk(
     ends: Ints, work: Ints, P: Floats, g: Floats, walk: _Walk, first: int, tenures: Ints
 ) -> None:

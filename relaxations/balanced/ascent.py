@@ -65,7 +65,7 @@ def take_steps(
     return total, solved
 
 
-@kernel(_nrt=False)
+@kernel
 def _evaluate(
     sub: Remainder, multipliers: Floats, tolerance: float, out: Subsets, chosen: Bools
 ) -> float:
@@ -100,7 +100,7 @@ def _evaluate(
     return total
 
 
-@kernel(_nrt=False)
+@kernel
 def _choose(sub: Remainder, value: Floats, chosen: Bools, wanting: Floats) -> float:
     """Open the sites that must be, then the most valuable. Returns the value needed to get in."""
     sites = len(chosen)
@@ -124,7 +124,7 @@ def _choose(sub: Remainder, value: Floats, chosen: Bools, wanting: Floats) -> fl
     return threshold
 
 
-@kernel(_nrt=False)
+@kernel
 def _select(a: Floats, n: int, k: int) -> float:
     """The k-th smallest of a[:n], from 0 (Hoare 1961); np.partition is slow to compile."""
     low, high = 0, n - 1
@@ -146,7 +146,7 @@ def _select(a: Floats, n: int, k: int) -> float:
     return a[k]
 
 
-@kernel(_nrt=False)
+@kernel
 def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope: Floats) -> bool:
     """Fill `slope` with how often each user is taken, less one, and each row's excess. All zero?"""
     users, user = len(sub.free), sub.pairs.user
@@ -167,7 +167,7 @@ def _subgradient(sub: Remainder, at: Floats, out: Subsets, chosen: Bools, slope:
     return nonzero == 0
 
 
-@kernel(_nrt=False)
+@kernel
 def _walk(
     sub: Remainder,
     walk: Walk,

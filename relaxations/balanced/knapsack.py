@@ -48,7 +48,7 @@ def empty_subsets(pairs: NearPairs) -> Subsets:
     return Subsets(np.zeros(sites), start, size, pair, np.zeros(sites), np.zeros(sites), *scratch)
 
 
-@kernel(_nrt=False)
+@kernel
 def _search(
     w: Floats, r: Floats, n: int, site: tuple[float, float, float, float, float], work: Ints
 ) -> tuple[float, int, float]:
@@ -111,7 +111,7 @@ def _search(
                 work[0, t] = _OUT + depth - 1
 
 
-@kernel(_nrt=False)
+@kernel
 def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
     """List at each site the pairs that could matter: those whose gain alone exceeds μ_i."""
     first, site, gain = pairs.start, pairs.site, pairs.gain
@@ -127,7 +127,7 @@ def _gather(pairs: NearPairs, mu: Floats, out: Subsets) -> None:
             size[j] += 1
 
 
-@kernel(_nrt=False)
+@kernel
 def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, int]) -> None:
     """Add (weight, ratio, pair) to the first n items, keeping r in falling order."""
     while n > 0 and r[n - 1] < new[1]:
@@ -136,7 +136,7 @@ def _insert(w: Floats, r: Floats, item: Ints, n: int, new: tuple[float, float, i
     w[n], r[n], item[n] = new
 
 
-@kernel(_nrt=False)
+@kernel
 def best_subsets(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, tolerance: float, out: Subsets
 ) -> None:
@@ -183,7 +183,7 @@ def forced_values(
     return forced
 
 
-@kernel(_nrt=False)
+@kernel
 def _force(
     pairs: NearPairs, fixed_load: Floats, mu: Floats, asked: Ints, out: Subsets, forced: Floats
 ) -> None:

@@ -91,7 +91,7 @@ def certify(
     return constant + least, constant + np.maximum(least, sides * (1 - 1e-13 * np.sign(sides)))
 
 
-@kernel(_nrt=False)
+@kernel
 def _step(
     point: Floats, direction: Floats, slope: Floats, weight: Floats, scalars: Floats, goal: float
 ) -> bool:
@@ -110,7 +110,7 @@ def _step(
     return True
 
 
-@kernel(_nrt=False)
+@kernel
 def ascend(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
 ) -> bool:

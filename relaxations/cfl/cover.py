@@ -35,7 +35,7 @@ class Cover(NamedTuple):
         return Cover(size, need, order, items, rate, states, trail)
 
 
-@kernel(_nrt=False)
+@kernel
 def rank(cover: Cover, value: Floats) -> None:
     """Sort the sites anew, by insertion, since values change little from one call to the next."""
     order, rate = cover.order, cover.rate
@@ -48,7 +48,7 @@ def rank(cover: Cover, value: Floats) -> None:
         order[place] = site
 
 
-@kernel(_nrt=False)
+@kernel
 def solve_cover(
     cover: Cover, value: Floats, lower: Floats, upper: Floats, enough: float, y: Floats
 ) -> float:
@@ -128,7 +128,7 @@ def solve_cover(
     return max(fractional, min(bound, best) if unfinished else best)
 
 
-@kernel(_nrt=False)
+@kernel
 def cover_sides(cover: Cover, value: Floats, box: Floats, enough: float, sides: Floats) -> float:
     """The bound within `box`, whose rows are the lower and upper bounds and two for solutions.
 

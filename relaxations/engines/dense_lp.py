@@ -227,7 +227,7 @@ class DenseProgram:
         return list(self._vertex.inverse[basic][:, places] * (places >= 0))
 
 
-@kernel(_nrt=False)
+@kernel
 def _append(store: Rows, book: Ledger, counters: Ints, first: int, new: Rows, pinned: bool) -> None:
     for i in range(len(new.lower)):
         c, length = first + i, 1e-12
@@ -243,7 +243,7 @@ def _append(store: Rows, book: Ledger, counters: Ints, first: int, new: Rows, pi
         counters[LIVE] += 1
 
 
-@kernel
+@kernel(allocates=True)
 def _codes(active: Ints, way: Floats) -> Any:
     codes = np.empty(len(active), np.int32)
     for e in range(len(active)):
@@ -251,7 +251,7 @@ def _codes(active: Ints, way: Floats) -> Any:
     return codes
 
 
-@kernel
+@kernel(allocates=True)
 def _solve(
     store: Rows,
     v: Vertex,

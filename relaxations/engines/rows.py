@@ -77,7 +77,7 @@ class Rows(NamedTuple):
         return Rows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
 
 
-@kernel(_nrt=False)
+@kernel
 def rescale(rows: Rows) -> None:
     """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
     for i in range(len(rows.lower)):
@@ -93,7 +93,7 @@ def rescale(rows: Rows) -> None:
         rows.upper[i] = max(rows.upper[i] * scale, -1e19)
 
 
-@kernel
+@kernel(allocates=True)
 def dual_bound(
     rows: Rows,
     slope: Floats,

@@ -31,10 +31,9 @@ _CANDIDATES = 4
 _HOT_SOLVES = 2
 _MOST_EFFORT = 500_000_000
 
-_plain = kernel(_nrt=False)
 """With no arrays made, numba need not count references."""
-_inlined = kernel(_nrt=False, forceinline=True)
-_vectorised = kernel(_nrt=False, fastmath={"reassoc", "contract"})
+_inlined = kernel(forceinline=True)
+_vectorised = kernel(fastmath={"reassoc", "contract"})
 
 
 class Vertex(NamedTuple):
@@ -124,7 +123,7 @@ def _pivot(v: Vertex, book: Ledger, c: int, slot: int, q: int, step: float) -> N
     v.counters[EFFORT] += touched * min(size, 6 * count) + 20 * size
 
 
-@_plain
+@kernel
 def move_to(rows: Rows, v: Vertex, book: Ledger, wanted: Ints, afresh: bool) -> None:
     """Pivot to the constraints `wanted // 2`, the odd ones at their upper sides."""
     size, spare = len(v.active), v.scratch[2]
@@ -162,7 +161,7 @@ def move_to(rows: Rows, v: Vertex, book: Ledger, wanted: Ints, afresh: bool) -> 
         v.counters[PIVOTS] = 0
 
 
-@_plain
+@kernel
 def _refine_multipliers(rows: Rows, v: Vertex, cost: Floats) -> float:
     """One step of iterative refinement. Returns the error that it met."""
     size, inverse, residual, worst = len(v.active), v.inverse, v.scratch[2], 0.0
@@ -181,7 +180,7 @@ def _refine_multipliers(rows: Rows, v: Vertex, cost: Floats) -> float:
     return worst
 
 
-@_plain
+@kernel
 def _choose_sides(rows: Rows, v: Vertex) -> bool:
     """Hold each active constraint where its multiplier asks. False if some side is infinite."""
     size, real = len(v.active), True
@@ -200,7 +199,7 @@ def _choose_sides(rows: Rows, v: Vertex) -> bool:
     return real
 
 
-@_plain
+@kernel
 def _refine_point(rows: Rows, v: Vertex, cost: Floats) -> float:
     """Move the point to where the active constraints are held. Returns the error that it met."""
     size, residual, count, worst = len(v.active), v.scratch[2], 0, 0.0
@@ -230,7 +229,7 @@ def _violation(rows: Rows, c: int, x: Floats) -> float:
     return float(below if below > slack else above if above < -slack else 0.0)
 
 
-@_plain
+@kernel
 def _price(rows: Rows, v: Vertex, book: Ledger) -> tuple[int, int]:
     """The violated constraint of steepest edge (Forrest and Goldfarb, 1992), and its slot.
 
@@ -272,7 +271,7 @@ def _price(rows: Rows, v: Vertex, book: Ledger) -> tuple[int, int]:
     return chosen, slot
 
 
-@_plain
+@kernel
 def _ratio_test(v: Vertex, slot: int, sign: float, shake: int) -> int:
     """The place to give up, by the two passes of Harris (1973). `shake` varies ties, for cycles."""
     size, count, limit = len(v.active), 0, math.inf
@@ -292,7 +291,7 @@ def _ratio_test(v: Vertex, slot: int, sign: float, shake: int) -> int:
     return q
 
 
-@_plain
+@kernel
 def _warm_up(v: Vertex, book: Ledger, idle: int) -> None:
     """List the hot constraints, and put those to sleep that have been idle for so many solves."""
     counters, kept, hot = v.counters, 0, 0
@@ -311,7 +310,7 @@ def _warm_up(v: Vertex, book: Ledger, idle: int) -> None:
     counters[LIVE], counters[HOT] = kept, hot
 
 
-@_plain
+@kernel
 def optimise(
     rows: Rows, v: Vertex, book: Ledger, cost: Floats, cutoff: float, limit: int, idle: int
 ) -> tuple[int, int]:

@@ -50,7 +50,7 @@ def split_in_two(
     return Split(fixed[:count].copy(), fixed_to[:count].copy(), children, discarded)
 
 
-@kernel(_nrt=False)
+@kernel
 def _settle(
     columns: Ints,
     inside: Floats,

@@ -16,8 +16,8 @@ from bnb.common import Floats
 from bnb.kernels import kernel
 
 Singles = NDArray[np.float32]
-plain = kernel(fastmath=False, _nrt=False)
-lean = kernel(fastmath={"reassoc", "contract", "nnan", "nsz"}, _nrt=False)
+plain = kernel(fastmath=False)
+lean = kernel(fastmath={"reassoc", "contract", "nnan", "nsz"})
 """Kernels of either kind allocate nothing. A lean one may take its sums in any order."""
 EMPTY = 1e300
 """The bound of a box that cannot hold the count of open sites."""

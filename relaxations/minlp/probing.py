@@ -98,7 +98,7 @@ def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Float
     return np.c_[pairs, lows.T, highs.T][(lows <= highs).all(axis=0)]
 
 
-@kernel(_nrt=False)
+@kernel
 def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
     """Where one value of the binary leaves a row slack for certain, take the slack away.
 

@@ -69,7 +69,7 @@ class SmoothLifted:
         return np.concatenate((*(_derivatives(self._pieces, x)[3:] * own), *more))
 
 
-@kernel
+@kernel(allocates=True)
 def _derivatives(p: Pieces, x: Floats) -> Floats:
     """Of `weight·s·f(u/s) − w`: the value, two slopes, and the lower triangle of the Hessian.
 

@@ -81,7 +81,7 @@ def find_switches(lifted: Lifted, implications: Implications | None) -> Switches
     return Switches._make([np.array(start), *columns[:2].astype(np.int64), *columns[2:]])
 
 
-@kernel(_nrt=False)
+@kernel
 def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, float]:
     """The nearest ratio with a slope within `limit`, and g and c there."""
     low, high = gentle_range(p.kind[k], p.power[k], limit / p.weight[k])
@@ -90,7 +90,7 @@ def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, 
     return r, g, p.weight[k] * height(p.kind[k], p.power[k], r) - r * g
 
 
-@kernel(_nrt=False)
+@kernel
 def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, float, float]:
     """The tangent at u/s, or a gentler one that cuts nearly as deep, since steep rows harm LPs."""
     ratio = u / max(s, 1e-14)
@@ -103,7 +103,7 @@ def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, fl
         limit *= 30
 
 
-@kernel(_nrt=False)
+@kernel
 def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, float]) -> float:
     """The least slack of the tangent while switch i is off."""
     r, g, c = line
@@ -114,7 +114,7 @@ def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, floa
     return gap if 1e-9 < gap < 1e9 else 0.0
 
 
-@kernel(_nrt=False)
+@kernel
 def _best(p: Pieces, k: int, on: Switches, x: Floats) -> tuple[float, float, float, float, int]:
     """The deepest cut of piece k: its depth, g, c, and the gap and number of its switch."""
     w = x[p.out[k]]
@@ -159,7 +159,7 @@ class Tangents:
         return Rows(start[: count + 1], column[:end], value[:end], lower[:count], upper[:count])
 
 
-@kernel(_nrt=False)
+@kernel
 def _separate(
     p: Pieces,
     on: Switches,
@@ -203,7 +203,7 @@ def _separate(
     return rows, start[rows]
 
 
-@kernel(_nrt=False)
+@kernel
 def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weight: float) -> int:
     """Add a term to the row that occupies begin:end, and return the row's new end."""
     for place in range(begin, end):
@@ -214,7 +214,7 @@ def _append(index: Ints, value: Floats, begin: int, end: int, column: int, weigh
     return end + (weight != 0)
 
 
-@kernel(_nrt=False)
+@kernel
 def _mark_needed(uses: Uses, x: Floats, table: Floats) -> None:
     """The pieces whose `out` cannot simply rise by its depth, because some row would break."""
     rows = uses.rows

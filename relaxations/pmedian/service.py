@@ -70,7 +70,7 @@ class ServiceCost:
             self.matrix.flat[len(self.matrix) + 1 :: len(self.matrix) + 1] -= saving[:, 0]
 
 
-@kernel(fastmath={"nnan", "nsz", "contract", "reassoc"}, _nrt=False)
+@kernel(fastmath={"nnan", "nsz", "contract", "reassoc"})
 def _move_levels(
     costs: tuple[Floats, Indices, Floats],
     point: tuple[Floats, Floats, Bools],
@@ -103,7 +103,7 @@ def _move_levels(
             new[i] = min(max(new[i], rest[i]), ceiling[k, i])
 
 
-@kernel(fastmath={"nnan", "nsz"}, _nrt=False)
+@kernel(fastmath={"nnan", "nsz"})
 def _add_savings(a: Floats, order: Indices, level: Floats, saving: Floats) -> None:
     """`saving[j, i] = sum_k (level_ki - a_jk)+`."""
     width = level.shape[1]

@@ -50,7 +50,7 @@ def evaluate(
     return float((service + linking).min(axis=0).sum() + mu @ rows[:, 0]), worth
 
 
-@kernel(fastmath=_VECTORISE)
+@kernel(allocates=True, fastmath=_VECTORISE)
 def _cheapest(cost: Singles, chosen: Indices, held: Singles, found: Indices, size: int) -> float:
     """Make `chosen` the cheapest of the first `size` entries; returns their total cost.
 
@@ -93,7 +93,7 @@ def _cheapest(cost: Singles, chosen: Indices, held: Singles, found: Indices, siz
     return total
 
 
-@kernel(fastmath=_VECTORISE)
+@kernel(allocates=True, fastmath=_VECTORISE)
 def _assign(a: Singles, phi: Singles, nearest: Indices, least: Singles, paid: Singles) -> float:
     """Each customer's cheapest site under `a + phi`, and the row sums of `phi`."""
     least[:] = _HUGE
@@ -111,14 +111,14 @@ def _assign(a: Singles, phi: Singles, nearest: Indices, least: Singles, paid: Si
     return value
 
 
-@kernel
+@kernel(allocates=True)
 def _copy(source: Singles, target: Singles) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[i, j] = source[i, j]
 
 
-@kernel(fastmath=_VECTORISE)
+@kernel(allocates=True, fastmath=_VECTORISE)
 def ascend(
     q: Singles,
     a: Singles,
@@ -205,7 +205,7 @@ def ascend(
     return record
 
 
-@kernel(fastmath=_VECTORISE)
+@kernel(allocates=True, fastmath=_VECTORISE)
 def _squared_size(sites: Indices, partners: Indices, nearest: Indices, n: int) -> float:
     """The squared norm of the subgradient in Phi, and about that in Pi; at least one."""
     is_open = np.zeros(n, np.int32)
@@ -220,7 +220,7 @@ def _squared_size(sites: Indices, partners: Indices, nearest: Indices, n: int) -
     return float(total)
 
 
-@kernel(fastmath=_VECTORISE)
+@kernel(allocates=True, fastmath=_VECTORISE)
 def _move_factor(pending: Singles, gamma: Singles, gram: Singles) -> float:
     """`gamma -= pending gamma`, and `gram` to match. Returns the squared size of the change."""
     change, factor = np.dot(pending, gamma).ravel(), gamma.ravel()

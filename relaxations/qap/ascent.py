@@ -158,7 +158,7 @@ def _move(
                     store(dual, (side, j, t, q), load(dual, (side, j, t, q)) + move)
 
 
-@kernel(_nrt=False)
+@kernel
 def sweep(
     flow: np.ndarray,
     stacks: np.ndarray,

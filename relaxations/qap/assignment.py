@@ -24,7 +24,7 @@ def least_assignment(cost: Floats) -> Assignment:
     return Assignment(assign(cost, whole, real), whole[0], real[0], real[1])
 
 
-@kernel(_nrt=False)
+@kernel
 def assign(cost: np.ndarray, whole: np.ndarray, real: np.ndarray) -> float:
     """Shortest augmenting paths (Jonker and Volgenant 1987), on the leading square of `cost`.
 

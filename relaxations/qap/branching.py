@@ -29,7 +29,7 @@ def _influence(matrix: Floats, spread: Floats) -> None:
         spread[s] = spread[s] * k / total if total > 0 else 1.0
 
 
-@kernel(_nrt=False)
+@kernel
 def _efforts(
     flow: Floats,
     distance: Floats,

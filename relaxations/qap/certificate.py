@@ -67,7 +67,7 @@ def _least_pairs(
     return total_of(sizes)
 
 
-@kernel(_nrt=False)
+@kernel
 def certify(
     flow: np.ndarray,
     dual: np.ndarray,

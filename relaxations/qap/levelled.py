@@ -17,7 +17,7 @@ from relaxations.qap.reduction import Reduced, restrict
 _SLICE = 20_000_000  # steps of the assignment algorithm between looks at the clock
 
 
-@kernel
+@kernel(allocates=True)
 def _add_rows(
     flow: Floats,
     distance: Floats,

@@ -55,7 +55,7 @@ def _place(allowed: np.ndarray, location_of: np.ndarray, i: int, p: int) -> None
     location_of[i] = p
 
 
-@kernel(_nrt=False)
+@kernel
 def _propagate(lower: np.ndarray, upper: np.ndarray, allowed: np.ndarray, order: np.ndarray) -> int:
     """Place the required pairs, and any that is alone in its row or column.
 
@@ -107,7 +107,7 @@ def _propagate(lower: np.ndarray, upper: np.ndarray, allowed: np.ndarray, order:
     return free
 
 
-@kernel(_nrt=False)
+@kernel
 def _reduce(data: np.ndarray, allowed: np.ndarray, order: np.ndarray, left: np.ndarray) -> float:
     """Fold the diagonals, and each free item's dealings with the placed ones, into linear costs.
 

@@ -44,7 +44,7 @@ def _layout(k: int) -> list[tuple[tuple[int, ...], Any]]:
     return [*single, *double, ((4, k), np.int64)]
 
 
-@kernel(_nrt=False)
+@kernel
 def _fill(
     flow: Floats,
     distance: Floats,
@@ -70,7 +70,7 @@ def _fill(
     return not (flows and distances)
 
 
-@kernel(_nrt=False)
+@kernel
 def _restore(
     values: np.ndarray,
     place: np.ndarray,

@@ -8,7 +8,7 @@ from bnb.kernels import kernel
 _COMPARISONS = 2_000_000  # a search that runs out of these just finds fewer symmetries
 
 
-@kernel(_nrt=False)
+@kernel
 def _colour(matrix: Floats, linear: Floats, colour: Ints, largest: Floats) -> bool:
     """The first index whose linear costs, and largest entry in `matrix`, are each one's.
 
@@ -29,7 +29,7 @@ def _colour(matrix: Floats, linear: Floats, colour: Ints, largest: Floats) -> bo
     return alike
 
 
-@kernel(_nrt=False)
+@kernel
 def _extend(
     matrix: np.ndarray, colour: np.ndarray, work: np.ndarray, source: int, budget: int
 ) -> tuple[bool, int]:

@@ -28,7 +28,7 @@ SHARE, VELOCITY, WORK = range(3)
 LEAST, SOFT, TOTAL, INSIDE, OUTSIDE = range(5)
 
 
-@kernel(_nrt=False)
+@kernel
 def sweep(
     ends: np.ndarray,
     linear: np.ndarray,
@@ -70,7 +70,7 @@ def sweep(
         T = T * cooling if T * cooling > floor else floor
 
 
-@kernel(_nrt=False)
+@kernel
 def exact_costs(
     ends: np.ndarray,
     linear: np.ndarray,

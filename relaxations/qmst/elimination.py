@@ -27,7 +27,7 @@ _LOG_FORCED = 250.0
 _ABSENT, _FORCED = 2.0**-_LOG_FORCED, 2.0**_LOG_FORCED
 
 
-@kernel(_nrt=False)
+@kernel
 def least_trees(
     ends: np.ndarray, cost: np.ndarray, c: int, forced: bool, mesh: np.ndarray, out: np.ndarray
 ) -> None:
@@ -77,7 +77,7 @@ def entry_costs(
         store(out, (f, c), load(cost, (f, c)) - load(mesh, (1, ends[f, 0], ends[f, 1], 0)))
 
 
-@kernel(_nrt=False)
+@kernel
 def tree_shares(
     ends: np.ndarray,
     cost: np.ndarray,

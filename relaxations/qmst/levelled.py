@@ -15,7 +15,7 @@ from relaxations.qmst.reduction import Contracted, cheapest_tree, contract, find
 _SLICE = 500_000  # edges sorted between looks at the clock
 
 
-@kernel
+@kernel(allocates=True)
 def kruskal(
     graph: Contracted, cost: Floats, order: Ints, first: int, without: int, tree: Ints
 ) -> float:
@@ -40,7 +40,7 @@ def kruskal(
     return total if size == len(tree) else np.inf
 
 
-@kernel
+@kernel(allocates=True)
 def _add_rows(graph: Contracted, costs: Floats, orders: Ints, f: Floats, start: int) -> None:
     tree = np.empty(graph.vertices - 1, np.int64)
     for row in range(len(costs)):
@@ -48,7 +48,7 @@ def _add_rows(graph: Contracted, costs: Floats, orders: Ints, f: Floats, start: 
         f[start + row] += kruskal(graph, costs[row], orders[row], start + row, -1, tree)
 
 
-@kernel
+@kernel(allocates=True)
 def _with_and_without(graph: Contracted, f: Floats, order: Ints) -> tuple[Floats, Floats]:
     """For each edge, the least sum of f over the trees that have it, and over the others."""
     best, other = np.empty(graph.vertices - 1, np.int64), np.empty(graph.vertices - 1, np.int64)

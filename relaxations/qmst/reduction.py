@@ -47,7 +47,7 @@ def contract(
     return Contracted(edges[:free], merged[:free], left, cost[:free], constant)
 
 
-@kernel(_nrt=False)
+@kernel
 def _contract(
     ends: np.ndarray,
     linear: np.ndarray,
@@ -98,7 +98,7 @@ def _contract(
     return free, left if pieces == 1 else 0, constant
 
 
-@kernel(_nrt=False)
+@kernel
 def cheapest_tree(
     ends: np.ndarray,
     edges: np.ndarray,

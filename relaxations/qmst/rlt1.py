@@ -38,7 +38,7 @@ def _layout(m: int, n: int) -> list[tuple[tuple[int, ...], Any]]:
     return [*((shape, np.float64) for shape in shapes), ((2, n), np.int64)]
 
 
-@kernel(_nrt=False)
+@kernel
 def _divide(
     ends: np.ndarray,
     edges: np.ndarray,

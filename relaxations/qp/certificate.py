@@ -30,7 +30,7 @@ SINGULAR = 1e-11
 """The share of a diagonal entry below which what is left of it is no curvature."""
 
 
-@kernel
+@kernel(allocates=True)
 def certify(
     qp: Quadratic, answer: Floats, lower: Floats, upper: Floats, weight: float, prices: Floats
 ) -> tuple[float, float, bool]:
@@ -100,7 +100,7 @@ def certify(
     return bound, drift, objective - bound <= allowed
 
 
-@kernel
+@kernel(allocates=True)
 def _measure_reach(qp: Quadratic, lower: Floats, upper: Floats, reach: Floats) -> None:
     """Invert H on the curved columns that are free to move; a flat direction has no reach."""
     start, index, value = qp.start, qp.column, qp.value

@@ -20,13 +20,13 @@ MOVED = 1e-9
 """A child that moves nothing by more than this still holds the point."""
 
 
-@kernel
+@kernel(allocates=True)
 def _price(slope: float, reach: float, drift: float, move: float) -> float:
     """The least rise above the bound when a column moves at least so far."""
     return max(slope * move, 0.0) + max(abs(move) / reach - drift, 0.0) ** 2 / 2
 
 
-@kernel
+@kernel(allocates=True)
 def _slack_price(multiplier: float, slack: float, reach: float, drift: float) -> float:
     """The least price of a row's slack, which a column with this reach may take up instead."""
     pull = multiplier * reach
@@ -35,7 +35,7 @@ def _slack_price(multiplier: float, slack: float, reach: float, drift: float) ->
     return max(multiplier * slack - pull * (drift + pull / 2), 0.0)
 
 
-@kernel
+@kernel(allocates=True)
 def examine(
     qp: Quadratic, answer: Floats, lower: Floats, upper: Floats,
     prices: Floats, drift: float, room: float,

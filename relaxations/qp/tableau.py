@@ -61,7 +61,7 @@ class Work(NamedTuple):
         )  # fmt: skip
 
 
-@kernel
+@kernel(allocates=True)
 def solve(
     qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: States, effort: float
 ) -> int:
@@ -112,7 +112,7 @@ def solve(
     return verdict
 
 
-@kernel
+@kernel(allocates=True)
 def _load(qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: States) -> None:
     """Set up the first tableau, without fixed columns and rows that the bounds make redundant."""
     start, index, value, scale = qp.start, qp.column, qp.value, qp.scale
@@ -170,7 +170,7 @@ def _load(qp: Quadratic, work: Work, lower: Floats, upper: Floats, states: State
     work.progress[SIZE] = size
 
 
-@kernel
+@kernel(allocates=True)
 def _enter(members: Ints, limits: Floats, states: States, i: int, state: int) -> None:
     """Put a member in a state, and set its dependent's limits."""
     states[members[i]] = state
@@ -183,12 +183,12 @@ def _enter(members: Ints, limits: Floats, states: States, i: int, state: int) ->
     limits[FLOOR, i], limits[CEILING, i], limits[SLACK, i] = low, high, slack
 
 
-@kernel(inline="always")
+@kernel(allocates=True, inline="always")
 def _pinned(limits: Floats, i: int, state: int) -> float:
     return limits[LOW, i] if state == AT_LOWER else limits[HIGH, i] if state == AT_UPPER else 0.0
 
 
-@kernel
+@kernel(allocates=True)
 def _exchange(table: Floats, row: int, column: int) -> None:
     """One Gauss-Jordan step. What cancels becomes exactly zero, so that it is never a pivot."""
     line, inverse = table[row], 1 / table[row, column]
@@ -205,7 +205,7 @@ def _exchange(table: Floats, row: int, column: int) -> None:
                 table[i, j] = new if abs(new) > CANCELLED * abs(old) else 0.0
 
 
-@kernel
+@kernel(allocates=True)
 def _pivot(
     table: Floats, members: Ints, limits: Floats, states: States,
     i: int, state: int, k: int, other: int,
@@ -228,7 +228,7 @@ def _pivot(
     _enter(members, limits, states, i, state)
 
 
-@kernel
+@kernel(allocates=True)
 def _grant(
     table: Floats, members: Ints, limits: Floats, states: States, wishes: States, i: int
 ) -> None:
@@ -247,7 +247,7 @@ def _grant(
     wishes[i] = UNKNOWN
 
 
-@kernel
+@kernel(allocates=True)
 def _read(qp: Quadratic, work: Work, table: Floats, states: States) -> None:
     members, limits, answer, scale = work.members, work.limits, work.answer, qp.scale
     size, columns = len(table), len(qp.cost)
@@ -261,7 +261,7 @@ def _read(qp: Quadratic, work: Work, table: Floats, states: States) -> None:
             answer[item] = table[i, size] * scale[item] * qp.unit if active else 0.0
 
 
-@kernel(fastmath={"reassoc"})
+@kernel(allocates=True, fastmath={"reassoc"})
 def _refresh(qp: Quadratic, work: Work, table: Floats, states: States) -> None:
     """Set the dependents by one step of iterative refinement on the program's own data."""
     _read(qp, work, table, states)
@@ -290,14 +290,14 @@ def _refresh(qp: Quadratic, work: Work, table: Floats, states: States) -> None:
         table[i, size] += change
 
 
-@kernel
+@kernel(allocates=True)
 def _excess(limits: Floats, i: int, value: float) -> float:
     """How far a dependent is below its floor (positive) or above its ceiling (negative)."""
     excess = min(max(value, limits[FLOOR, i]), limits[CEILING, i]) - value
     return excess if abs(excess) > limits[SLACK, i] + 1e-13 * abs(value) else 0.0
 
 
-@kernel
+@kernel(allocates=True)
 def _cover(table: Floats, limits: Floats) -> bool:
     """Shift each dependent to within its limits, unevenly to break ties. False if all are there."""
     size, worst = len(table), 0.0
@@ -310,7 +310,7 @@ def _cover(table: Floats, limits: Floats) -> bool:
     return worst > 0
 
 
-@kernel
+@kernel(allocates=True)
 def _next_to_block(table: Floats, limits: Floats, left: float) -> tuple[int, float, float]:
     """The first member to reach its floor (+1) or ceiling (−1), and the cover then left."""
     size, first, sign, latest = len(table), -1, 0.0, 0.0
@@ -324,7 +324,7 @@ def _next_to_block(table: Floats, limits: Floats, left: float) -> tuple[int, flo
     return first, sign, latest
 
 
-@kernel
+@kernel(allocates=True)
 def _step(
     table: Floats, members: Ints, limits: Floats, states: States, i: int, sign: float, left: float
 ) -> bool:

@@ -19,7 +19,7 @@ STEEP = 1e3
 """Beyond this a gentler tangent is preferred, if it cuts half as deep."""
 
 
-@kernel
+@kernel(allocates=True)
 def envelopes(
     terms: Terms, integer: Bools, box: Box, x: Floats, wanted: Bools, tolerance: float
 ) -> tuple[Ints, Ints, Floats, Floats, Floats]:
@@ -61,7 +61,7 @@ def envelopes(
     return start[: rows + 1], column[:end], value[:end], below[:rows], above[:rows]
 
 
-@kernel
+@kernel(allocates=True)
 def _of_curve(terms: Terms, k: int, sign: float, whole: bool, box: Box, x: Floats) -> Line:
     """A line below `sign·f`, in terms of the column."""
     i, slope, shift = terms.first[k], terms.slope[k], terms.shift[k]
@@ -79,7 +79,7 @@ def _of_curve(terms: Terms, k: int, sign: float, whole: bool, box: Box, x: Float
     return g * slope, g * shift + c - 1e-15 * abs(g * shift)
 
 
-@kernel
+@kernel(allocates=True)
 def _gentler(curve: Curve, low: float, high: float, at: float, level: float, steep: Line) -> Line:
     """Approach `at` from where the curve is flatter, until a line cuts well above `level`."""
     anchor, least = at, math.inf
@@ -100,7 +100,7 @@ def _gentler(curve: Curve, low: float, high: float, at: float, level: float, ste
     return steep
 
 
-@kernel
+@kernel(allocates=True)
 def term_table(terms: Terms, x: Floats) -> Floats:
     """Each term's value at x, its slopes in `first` and `second`, and its one second derivative."""
     table = np.empty((4, len(terms.kind)))

@@ -17,7 +17,7 @@ Curve = tuple[int, float, float]
 _ROUNDING = 1e-14
 
 
-@kernel
+@kernel(allocates=True)
 def line_below(curve: Curve, low: float, high: float, at: float, beside: float) -> Line:
     """If u takes no value between `at` and `beside`, a convex curve gets its chord there."""
     kind, power, sign = curve
@@ -48,14 +48,14 @@ def line_below(curve: Curve, low: float, high: float, at: float, beside: float) 
     return _tangent(curve, good, near)
 
 
-@kernel
+@kernel(allocates=True)
 def _tangent(curve: Curve, at: float, side: float) -> Line:
     kind, power, sign = curve
     value, slope, _ = jet(kind, power, math.copysign(0.0, side) if at == 0 else at)
     return sign * slope, sign * (value - slope * at) - _ROUNDING * (abs(value) + abs(slope * at))
 
 
-@kernel
+@kernel(allocates=True)
 def _chord(curve: Curve, one: float, other: float) -> Line:
     kind, power, sign = curve
     first = sign * value_beside(kind, power, one, other)
@@ -67,7 +67,7 @@ def _chord(curve: Curve, one: float, other: float) -> Line:
     return g, min(ends[0], ends[1]) - _ROUNDING * (abs(first) + abs(g * one))
 
 
-@kernel
+@kernel(allocates=True)
 def _passes_below(curve: Curve, at: float, far: float) -> bool:
     kind, power, sign = curve
     value, slope, _ = jet(kind, power, at)
@@ -75,7 +75,7 @@ def _passes_below(curve: Curve, at: float, far: float) -> bool:
     return math.isfinite(far) and not reach > sign * jet(kind, power, far)[0]
 
 
-@kernel
+@kernel(allocates=True)
 def _below_wave(sign: float, low: float, high: float, at: float) -> Line:
     """For any g the best c is at an end, or at the first or last trough of `sign·sin(u) − g·u`."""
     if not max(-low, high) < 1e4:

@@ -33,7 +33,7 @@ class Tableau(NamedTuple):
     y: Floats
 
 
-@kernel(fastmath=SUMS)
+@kernel(allocates=True, fastmath=SUMS)
 def sweep(model: Tableau) -> None:
     t, line = model.matrix, np.empty(len(model.side))
     for p in range(len(t)):
@@ -50,7 +50,7 @@ def sweep(model: Tableau) -> None:
             t[p, p] = -1 / pivot
 
 
-@kernel(fastmath=SUMS)
+@kernel(allocates=True, fastmath=SUMS)
 def _response(model: Tableau, region: Floats, rate: Floats) -> tuple[float, float]:
     """Fill in the values' rates under a unit force. Returns the count, and its own rate."""
     t, count, give = model.matrix, 0.0, 0.0
@@ -66,7 +66,7 @@ def _response(model: Tableau, region: Floats, rate: Floats) -> tuple[float, floa
     return count, give
 
 
-@kernel(fastmath=SUMS)
+@kernel(allocates=True, fastmath=SUMS)
 def _push(model: Tableau, region: Floats, up: int, enough: float, end: Floats) -> float:
     """The gain from rounding the region's count down or up, followed no further than `enough`.
 
@@ -124,7 +124,7 @@ def _push(model: Tableau, region: Floats, up: int, enough: float, end: Floats) -
     return min(gain + force * left, enough)
 
 
-@kernel(fastmath=SUMS)
+@kernel(allocates=True, fastmath=SUMS)
 def _grow(model: Tableau, region: Floats, rate: Floats) -> float:
     """Add and drop sites while that makes the count stiffer and more fractional; returns how much.
 
@@ -156,7 +156,7 @@ def _grow(model: Tableau, region: Floats, rate: Floats) -> float:
     return score
 
 
-@kernel
+@kernel(allocates=True)
 def best_region(model: Tableau, enough: float, chosen: Floats, ends: Floats) -> bool:
     """Fill in the region whose two gains have the largest product, and its `ends` as in `_push`.
 

@@ -26,7 +26,7 @@ class Market(NamedTuple):
     squared: bool
 
 
-@kernel(_nrt=False)
+@kernel
 def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) -> int:
     """List the customers that the site may serve at prices up to, and rents down to, these."""
     q, demand, count = market.service_cost[site], market.demand, 0
@@ -39,12 +39,12 @@ def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) 
     return count
 
 
-@kernel(_nrt=False)
+@kernel
 def _squared_share(margin: float, q: float) -> float:
     return 0.0 if margin <= 0 else 1.0 if margin >= 2 * q else margin / (2 * q)
 
 
-@kernel(_nrt=False, fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[float, float]:
     """The weighted median of the profits per unit `work[0]`, and the share of those right at it."""
     for _ in range(count + 1):
@@ -67,7 +67,7 @@ def _linear_rent(work: Floats, count: int, room: float, pivot: float) -> tuple[f
     return pivot, 1.0
 
 
-@kernel(_nrt=False, fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     """Newton's method on the load, within a bracket. `work` holds prices, demands and costs."""
     low, high = -1.0, np.inf
@@ -92,7 +92,7 @@ def _squared_rent(work: Floats, count: int, room: float, rent: float) -> float:
     return rent
 
 
-@kernel(_nrt=False)
+@kernel
 def site_gain(
     market: Market, site: int, price: Floats, listed: Ints, count: int, rent: float, work: Floats
 ) -> tuple[float, float, float]:
@@ -130,7 +130,7 @@ def site_gain(
     return gain, rent, part
 
 
-@kernel(_nrt=False)
+@kernel
 def take_shares(
     market: Market, site: int, price: Floats, listed: Ints, rent: float, part: float, left: Floats
 ) -> None:
@@ -145,7 +145,7 @@ def take_shares(
             left[j] -= 1.0 if profit > rent else part if profit == rent else 0.0
 
 
-@kernel(_nrt=False, fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _gains(market: Market, price: Floats, rent: Floats, wanted: Floats, found: Floats) -> None:
     size, demand = 0.0, market.demand
     for j in range(len(price)):
@@ -170,7 +170,7 @@ def gains(market: Market, price: Floats, rent: Floats, wanted: Floats) -> Floats
     return found
 
 
-@kernel(_nrt=False)
+@kernel
 def _best_rents(
     market: Market, price: Floats, wanted: Floats, rent: Floats, listed: Ints, work: Floats
 ) -> None:

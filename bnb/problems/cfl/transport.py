@@ -9,7 +9,7 @@ ROUNDING = 1e-12
 """A site may be overfull by this share of the total demand, so that 0.1 + 0.2 fits in 0.3."""
 
 
-@kernel(_nrt=False)
+@kernel
 def _nearest_room(
     unit_cost: Floats, rent: Floats, excess: Floats, held: Ints, start: int, via: Ints, far: Floats
 ) -> int:
@@ -45,7 +45,7 @@ def _nearest_room(
     return site
 
 
-@kernel(_nrt=False)
+@kernel
 def _shift(amount: Floats, held: Ints, site: int, customer: int, change: float) -> None:
     if amount[site, customer] == 0:
         held[site, 0] += 1
@@ -59,7 +59,7 @@ def _shift(amount: Floats, held: Ints, site: int, customer: int, change: float) 
         held[site, 0] -= 1
 
 
-@kernel(_nrt=False)
+@kernel
 def _relieve(
     unit_cost: Floats,
     amount: Floats,

@@ -8,7 +8,7 @@ from bnb.kernels import kernel
 from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, SATURATING
 
 
-@kernel
+@kernel(allocates=True)
 def height(kind: int, power: float, r: float) -> float:
     """f(r). Left of its domain, the value at the domain's edge."""
     if kind == EXP:
@@ -23,7 +23,7 @@ def height(kind: int, power: float, r: float) -> float:
     return float(-(r**power) if kind == ROOT else r**power)
 
 
-@kernel
+@kernel(allocates=True)
 def slope(kind: int, power: float, r: float) -> float:
     """f'(r)."""
     if kind == EXP:
@@ -38,7 +38,7 @@ def slope(kind: int, power: float, r: float) -> float:
     return float((-power if kind == ROOT else power) * r ** (power - 1))
 
 
-@kernel
+@kernel(allocates=True)
 def bend(kind: int, power: float, r: float) -> float:
     """f''(r), kept finite near zero."""
     if kind == EXP:
@@ -52,7 +52,7 @@ def bend(kind: int, power: float, r: float) -> float:
     return float(abs(power * (power - 1)) * max(abs(r), 1e-12) ** (power - 2))
 
 
-@kernel
+@kernel(allocates=True)
 def gentle_range(kind: int, power: float, limit: float) -> tuple[float, float]:
     """Where |f'| is at most `limit`."""
     if kind == EXP:
@@ -67,7 +67,7 @@ def gentle_range(kind: int, power: float, limit: float) -> tuple[float, float]:
     return -edge, edge
 
 
-@kernel
+@kernel(allocates=True)
 def level_set(kind: int, power: float, level: float) -> tuple[float, float]:
     """An interval that holds every r with f(r) ≤ level."""
     if kind == EXP:

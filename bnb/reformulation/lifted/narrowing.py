@@ -9,7 +9,7 @@ _TOLERANCE = 1e-6
 _LARGEST = 1e10
 
 
-@kernel
+@kernel(allocates=True)
 def narrow(j: int, low: float, high: float, whole: bool, lower: Floats, upper: Floats) -> int:
     """Intersect a column's bounds with [low, high]: 1 if that helped, 0 if not, −1 if empty."""
     if whole:
@@ -31,7 +31,7 @@ def narrow(j: int, low: float, high: float, whole: bool, lower: Floats, upper: F
     return result
 
 
-@kernel
+@kernel(allocates=True)
 def _helps(gain: float, bound: float, width: float, whole: bool) -> bool:
     if whole or width == 0:
         return gain > 0 and width > 0

@@ -92,7 +92,7 @@ def implied_bounds(program: Program) -> tuple[Floats, Floats]:
     return (lower, upper) if feasible else (program.lower, program.upper)
 
 
-@kernel
+@kernel(allocates=True)
 def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds: Ints) -> bool:
     rows = len(net.row_lower)
     size = rows + len(pieces.kind) + 1
@@ -127,7 +127,7 @@ def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds:
     return True
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(forceinline=True)
 def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     """Each term is at most the upper side less the least of the others, and likewise below."""
     least = most = size = widest = 0.0
@@ -179,7 +179,7 @@ def _row(net: Network, row: int, lower: Floats, upper: Floats, changed: Ints) ->
     return count
 
 
-@kernel
+@kernel(allocates=True)
 def span(slope: float, shift: float, low: float, high: float) -> tuple[float, float]:
     """The range of `slope·x + shift` for x in [low, high]."""
     if slope == 0:
@@ -188,7 +188,7 @@ def span(slope: float, shift: float, low: float, high: float) -> tuple[float, fl
     return min(one, other), max(one, other)
 
 
-@kernel(_nrt=False)
+@kernel
 def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, changed: Ints) -> int:
     kind, power, out, arg = p.kind[k], p.power[k], p.out[k], p.arg[k]
     u_low, u_high = span(p.arg_slope[k], p.arg_shift[k], lower[arg], upper[arg])

@@ -12,7 +12,7 @@ from bnb.kernels import kernel
 from bnb.reformulation.lifted import terms as kinds
 
 
-@kernel
+@kernel(allocates=True)
 def jet(kind: int, power: float, u: float) -> tuple[float, float, float]:
     """f(u), f'(u) and f''(u)."""
     if kind == kinds.EVEN_POWER or kind == kinds.ODD_POWER:
@@ -52,13 +52,13 @@ def jet(kind: int, power: float, u: float) -> tuple[float, float, float]:
     return math.atanh(u), rate, 2 * u * rate * rate
 
 
-@kernel
+@kernel(allocates=True)
 def value_beside(kind: int, power: float, u: float, other: float) -> float:
     """f(u), as it is approached from `other`."""
     return jet(kind, power, math.copysign(0.0, other) if u == 0 else u)[0]
 
 
-@kernel
+@kernel(allocates=True)
 def next_turn(kind: int, u: float, direction: float) -> float:
     """The first point past u, going in this direction, where f may cease to be monotone."""
     if kind == kinds.SIN:
@@ -68,7 +68,7 @@ def next_turn(kind: int, u: float, direction: float) -> float:
     return turn if (turn - u) * direction > 0 else direction * math.inf
 
 
-@kernel
+@kernel(allocates=True)
 def curvature(kind: int, power: float, side: float) -> float:
     """1 where f is convex on this side of zero, and −1 where it is concave. Not for the sine."""
     if kind == kinds.EVEN_POWER:
@@ -80,7 +80,7 @@ def curvature(kind: int, power: float, side: float) -> float:
     return -side if kinds.TANH <= kind <= kinds.ASINH else side
 
 
-@kernel
+@kernel(allocates=True)
 def argument_range(slope: float, shift: float, low: float, high: float) -> tuple[float, float]:
     """The range of `slope·x + shift`. An end that is off zero by rounding alone goes to zero.
 

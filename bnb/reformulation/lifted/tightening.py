@@ -22,7 +22,7 @@ LONGEST_WAVE = 1e6
 """Of a sine, only the range is used beyond this argument."""
 
 
-@kernel
+@kernel(allocates=True)
 def sweep(
     terms: Terms, choices: Choices, integer: Bools, lower: Floats, upper: Floats, moved: Bools
 ) -> bool:
@@ -51,7 +51,7 @@ def sweep(
     return _choose(choices, integer, lower, upper, moved)
 
 
-@kernel
+@kernel(allocates=True)
 def _keep(
     j: int, low: float, high: float, integer: Bools, lower: Floats, upper: Floats, moved: Bools
 ) -> bool:
@@ -65,7 +65,7 @@ def _keep(
     return result >= 0
 
 
-@kernel
+@kernel(allocates=True)
 def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """[a, b]·[c, d], where zero times infinity is zero."""
     low, high = math.inf, -math.inf
@@ -75,7 +75,7 @@ def _times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     return low, high
 
 
-@kernel
+@kernel(allocates=True)
 def _factor(
     least: float, most: float, low: float, high: float, start: float, direction: float
 ) -> float:
@@ -93,7 +93,7 @@ def _factor(
     return direction * nearest
 
 
-@kernel
+@kernel(allocates=True)
 def _of_curve(terms: Terms, k: int, whole: bool, low: float, high: float) -> tuple[float, float]:
     """The range of f for x in [low, high]; from infinity down to minus infinity if it has none."""
     kind, power, step = terms.kind[k], terms.power[k], abs(terms.slope[k])
@@ -118,7 +118,7 @@ def _of_curve(terms: Terms, k: int, whole: bool, low: float, high: float) -> tup
     return least, most
 
 
-@kernel
+@kernel(allocates=True)
 def _preimage(
     terms: Terms, k: int, least: float, most: float, low: float, high: float
 ) -> tuple[float, float]:
@@ -137,7 +137,7 @@ def _preimage(
     return (left, right) if slope > 0 else (right, left)
 
 
-@kernel
+@kernel(allocates=True)
 def _first_within(
     kind: int, power: float, least: float, most: float, start: float, stop: float, direction: float
 ) -> float:
@@ -166,7 +166,7 @@ def _first_within(
     return start
 
 
-@kernel
+@kernel(allocates=True)
 def _choose(choices: Choices, integer: Bools, lower: Floats, upper: Floats, moved: Bools) -> bool:
     """Clear the members of a set that are too far from a nonzero one, and step over gaps."""
     for k in range(len(choices.width)):

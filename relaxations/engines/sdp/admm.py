@@ -158,7 +158,7 @@ def _typical_part(matrix: Floats) -> Floats:
     return typical
 
 
-@kernel(_nrt=False)
+@kernel
 def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, pull: Floats, t: Floats) -> None:
     """The point to project is `x - u - c / rho`, with the mean of the three copies of each `x_i`.
 
@@ -175,7 +175,7 @@ def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, pull: Floats, t:
         t[i, i], pull[i, i] = point - pull[i, i], point
 
 
-@kernel(_nrt=False, fastmath={"nnan", "nsz", "contract"})
+@kernel(fastmath={"nnan", "nsz", "contract"})
 def _sweep(
     t: Floats,
     start: NDArray[np.uint32],
@@ -202,7 +202,7 @@ def _sweep(
                 t[entry[e]] -= change * push[e]
 
 
-@kernel(_nrt=False)
+@kernel
 def _clip(t: Floats, pull: Floats, y: Floats) -> None:
     """`y` becomes `t` within its bounds, and `pull` again what the inequalities took from `t`."""
     y[0, 0] = 1.0
@@ -214,7 +214,7 @@ def _clip(t: Floats, pull: Floats, y: Floats) -> None:
         y[i, 0] = y[0, i] = y[i, i]
 
 
-@kernel(_nrt=False)
+@kernel
 def _shift(y: Floats, s: Floats, x: Floats, u: Floats, h: Floats, g: Floats) -> None:
     """`u += alpha s y + (1 - alpha) x`, and then `x = J u J - h'h` with `J = I - h'h`."""
     size, alpha = len(y), OVER_RELAXATION

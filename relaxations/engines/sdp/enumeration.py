@@ -48,7 +48,7 @@ def _corners(size: int) -> Floats:
     return np.unpackbits(numbers, axis=1, count=size, bitorder="little").astype(np.float64)
 
 
-@kernel(_nrt=False)
+@kernel
 def _scan(
     own: Floats, base: Floats, slopes: Floats, use: Floats, room: Floats, sums: Floats, cost: Floats
 ) -> tuple[float, int, int]:

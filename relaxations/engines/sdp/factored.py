@@ -172,7 +172,7 @@ def _columns(factor: Floats, rank: int, basis: Floats, top: Singles) -> Singles:
     return np.asfortranarray(np.column_stack((noise[:, 1:], basis, top, noise[:, 0])), np.float32)
 
 
-@kernel(fastmath={"contract"})
+@kernel(allocates=True, fastmath={"contract"})
 def _clip(c: Singles, z: Singles, d: Singles, w: Singles, y: Singles) -> None:
     """With `r = w - z`, move y from r past the polytope's nearest point to `r - z - c`.
 

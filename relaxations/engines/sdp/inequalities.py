@@ -112,7 +112,7 @@ def _entry_hashes(size: int) -> Floats:
     return np.random.default_rng(size).integers(1, 2**44, (size, size)).astype(np.float64)
 
 
-@kernel(_nrt=False)
+@kernel
 def _restrict(
     start: Indices,
     row: Indices,

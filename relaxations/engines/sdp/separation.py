@@ -47,7 +47,7 @@ def triangles(lifted: Floats, limit: int) -> Inequalities:
     return Inequalities.from_terms(row, column, value, len(lifted))
 
 
-@kernel(_nrt=False)
+@kernel
 def _worst_triangles(y: Floats, violation: Floats, third: Indices) -> None:
     """Below the diagonal, max over k of `y_ik + y_jk - y_ij - y_kk`; above it, of
     `y_ii + y_jj + y_kk - y_ij - y_ik - y_jk - 1`; and the k that attains each."""
@@ -101,7 +101,7 @@ def odd_cliques(lifted: Floats, order: int, limit: int, seed: int) -> Inequaliti
 _pairs = cache(np.tril_indices)
 
 
-@kernel(_nrt=False)
+@kernel
 def _shortest_sums(
     s: Indices, bits: int, member: Indices, sign: Indices, square: Floats, g: Indices, tag: Indices
 ) -> None:

@@ -11,7 +11,7 @@ from bnb.kernels import kernel
 from bnb.limits import Deadline
 from callee import OFFSET, scaled
 
-@kernel
+@kernel(allocates=True)
 def total(x):
     return scaled(x) + OFFSET
 
@@ -22,7 +22,7 @@ CALLEE = """
 from bnb.kernels import kernel
 OFFSET = {offset}
 
-@kernel
+@kernel(allocates=True)
 def scaled(x):
     return {factor} * x
 """

@@ -24,11 +24,11 @@ def test_numba_is_left_as_it_was():
 def test_a_strict_kernel_gets_no_answer_that_was_meant_for_a_loose_one(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
 
-    @kernel(fastmath={"nnan"})
+    @kernel(allocates=True, fastmath={"nnan"})
     def loose(x):
         return np.isclose(x, x, 1e-5, 1e-8, False)
 
-    @kernel
+    @kernel(allocates=True)
     def strict(x):
         return np.isclose(x, x, 1e-5, 1e-8, False)
 
