@@ -31,7 +31,6 @@ _CANDIDATES = 4
 _HOT_SOLVES = 2
 _MOST_EFFORT = 500_000_000
 
-"""With no arrays made, numba need not count references."""
 _inlined = kernel(forceinline=True)
 _vectorised = kernel(fastmath={"reassoc", "contract"})
 
