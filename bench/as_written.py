@@ -1,14 +1,16 @@
 """Small models as users and other programs write them: each must be right within 10 s."""
 
+import runpy
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import common
 
 import quadbnb as qb
 
-GROUPS = ("numerics", "dialect", "forbidden-pairs")
+GROUPS = ("exactness", "numerics", "dialect", "forbidden-pairs")
 
 
 def is_right(result: qb.Result, known: dict[str, str]) -> bool:
@@ -18,11 +20,16 @@ def is_right(result: qb.Result, known: dict[str, str]) -> bool:
     return abs(result.objective - optimum) <= 1e-4 * abs(optimum)
 
 
+def model_in(path: Path) -> Any:
+    """A Python file builds `model`."""
+    return runpy.run_path(str(path))["model"] if path.suffix == ".py" else qb.read(path)
+
+
 def group(name: str) -> None:
     def rows() -> Iterator[list[Any]]:
         for known in common.reference("as-written"):
             if known["group"] == name:
-                problem = qb.read(common.DATA / "as-written" / known["file"])
+                problem = model_in(common.DATA / "as-written" / known["file"])
                 result = qb.solve(problem, time_limit=10)
                 ending = [result.options["relaxation"], result.status.value, result.nodes]
                 yield [known["file"], *ending, result.seconds, is_right(result, known)]

@@ -1,5 +1,8 @@
 """Seeded small models in random units and spellings, against enumeration.
 
+The campaign `exactness` has large offsets, mixed magnitudes and poor conditioning instead, and is
+judged in rational arithmetic.
+
 Each seed draws a model, a relaxation, a gap and whether heuristics run. Figures in a failure are in
 the model's base units, as a minimisation. To look into one seed, from the repository's root:
 
@@ -14,11 +17,15 @@ import time
 from collections import Counter, defaultdict
 
 from common import table, target
-from soundness_models import nonconvex
-from soundness_models.judging import FAMILIES, FIRST_NONCONVEX, build, family_of, run
+from soundness_models import exactness, nonconvex
+from soundness_models.judging import FAMILIES, FIRST_EXACT, FIRST_NONCONVEX, build, family_of, run
 
 VERDICTS = ("proven", "open", "wrong")
-NAMED = {"convex": "0:5000", "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}"}
+NAMED = {
+    "convex": "0:5000",
+    "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}",
+    "exactness": f"{FIRST_EXACT}:{FIRST_EXACT + 10_000}",
+}
 
 
 def arguments() -> argparse.Namespace:
@@ -26,8 +33,8 @@ def arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("seeds", nargs="*", default=list(NAMED), help="seeds, 0:500, convex or nonconvex")
-    families = [family.__name__ for family in (*FAMILIES, *nonconvex.FAMILIES)]
+    add("seeds", nargs="*", default=list(NAMED), help=f"17, 0:500, {', '.join(NAMED)}")
+    families = [family.__name__ for family in (*FAMILIES, *nonconvex.FAMILIES, *exactness.FAMILIES)]
     add("--family", choices=families, help="only its seeds")
     add("--relaxation", help="use this one, on the models that it applies to")
     add("--every", action="store_true", help="every relaxation, with and without heuristics")
@@ -71,7 +78,8 @@ def main() -> int:
     table(["runs", *VERDICTS], ([name, *(count[v] for v in VERDICTS)] for name, count in groups))
     runs = every.total()
     target(f"none of {runs} runs is wrong ({every['wrong']})", not every["wrong"])
-    target(f"99% are proven ({every['proven']})", every["proven"] >= 0.99 * runs)
+    share = 0.9 if min(seeds_of(given.seeds)) >= FIRST_EXACT else 0.99
+    target(f"{share:.0%} are proven ({every['proven']})", every["proven"] >= share * runs)
     print(f"{time.process_time() - start:.0f} s of processor time")
     return 1 if every["wrong"] else 0
 

@@ -9,7 +9,7 @@ import numpy as np
 import quadbnb as qb
 from quadbnb.recipes.minlp import RECIPE
 
-from . import general, nonconvex, quadratic
+from . import exactness, general, nonconvex, quadratic
 from .cases import Case
 from .reference import Array
 from .spelling import Written, vary, write
@@ -29,6 +29,8 @@ FAMILIES = (
 )
 FIRST_NONCONVEX = 1_000_000
 """The seeds from here on draw from the non-convex families."""
+FIRST_EXACT = 2_000_000
+"""And from here on, from those with hostile numbers, which are judged in exact arithmetic."""
 ROW_TOLERANCE = 1e-5
 """In base units, times the size of the row's continuous terms where that exceeds 1."""
 
@@ -49,7 +51,7 @@ class Trial:
     @property
     def optimum(self) -> float:
         """In the model's units and sense."""
-        return self.case.optimum * self.written.objective_unit
+        return float(self.case.optimum) * self.written.objective_unit
 
     def every_setting(self) -> list[dict[str, Any]]:
         return [
@@ -67,6 +69,7 @@ class Finding(NamedTuple):
 
 def family_of(seed: int) -> Any:
     families = FAMILIES if seed < FIRST_NONCONVEX else nonconvex.FAMILIES
+    families = families if seed < FIRST_EXACT else exactness.FAMILIES
     return families[seed % len(families)]
 
 
@@ -74,6 +77,11 @@ def build(seed: int, decades: float | None = None) -> Trial:
     """The model of a seed. `decades=0` gives the same model in base units."""
     rng, family = np.random.default_rng(seed), family_of(seed)
     case = family(rng)
+    if seed >= FIRST_EXACT:
+        case.relaxations = (None,)
+        options = {"relaxation": None, "heuristics": "none" if rng.random() < 0.3 else None}
+        options["gap"] = 0.0 if rng.random() < 0.2 else 1e-4
+        return Trial(seed, family.__name__, case, exactness.write(case, rng), options)
     vary(case, rng)
     drawn = float(rng.choice([0, 3, 9], p=[0.15, 0.25, 0.6]))
     written = write(case, rng, drawn if decades is None else decades)
@@ -91,16 +99,17 @@ def run(trial: Trial, options: dict[str, Any], seconds: float = 10.0) -> Finding
         result = qb.solve(trial.model, time_limit=seconds, **options)
     except qb.InputError as error:
         return Finding("open", f"refused: {error}")
-    if (cause := _fault(trial, result, max(options["gap"], 1e-6))) is not None:
+    judge = _fault if trial.seed < FIRST_EXACT else exactness.fault
+    if (cause := judge(trial.case, trial.written, result, max(options["gap"], 1e-6))) is not None:
         return Finding("wrong", f"{result.status}: {cause}")
-    if result.status in ("optimal", "infeasible"):
+    if result.status in ("optimal", "infeasible", "unbounded"):
         return Finding("proven")
     found = f"objective {result.objective}, bound {result.bound}, optimum {trial.optimum:.9g}"
     return Finding("open", f"{result.status} after {result.nodes} nodes: {found}")
 
 
-def _fault(trial: Trial, result: qb.Result, gap: float) -> str | None:
-    case, written, optimum = trial.case, trial.written, trial.case.optimum
+def _fault(case: Case, written: Written, result: qb.Result, gap: float) -> str | None:
+    optimum = case.optimum
     if result.status == "unbounded" or (result.status == "infeasible" and optimum < math.inf):
         return f"the optimum is {optimum:.9g}"
     if result.bound is not None and optimum < math.inf:
@@ -122,7 +131,7 @@ def _fault(trial: Trial, result: qb.Result, gap: float) -> str | None:
     if not -slack <= objective - optimum <= allowed + slack:
         return f"the objective is {objective:.9g} and the optimum {optimum:.9g}"
     try:
-        qb.check(trial.model, result)
+        qb.check(written.model, result)
     except qb.InvalidSolution as error:
         return f"check refuses a right answer: {error}"
     return None
