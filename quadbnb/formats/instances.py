@@ -12,11 +12,10 @@ from bnb.files import path_of
 from quadbnb.arguments import check_problem
 from quadbnb.formats import location, native
 from quadbnb.formats.reading import with_reading
-from quadbnb.formats.text import decode, naming, parse_json, read_bytes
+from quadbnb.formats.text import decode, naming, parse_json, read_bytes, unpacked_name
 from quadbnb.recipes import recipe_for
 
-_BY_SUFFIX = {".toml": "cases", ".nl": "models", ".lp": "models", ".mps": "models"}
-_BY_SUFFIX[".qplib"] = "models"
+_BY_SUFFIX = {".toml": "cases", **dict.fromkeys((".nl", ".lp", ".mps", ".qps", ".qplib"), "models")}
 _PLAIN_TEXT = {"ufl": "location", "pmedian": "pmedian", "qap": "qaplib", "qmst": "cordone_passeri"}
 
 
@@ -51,7 +50,7 @@ def files_of(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def _suffix(file: Path) -> str:
-    return Path(file.name.lower().removesuffix(".gz")).suffix
+    return unpacked_name(file).suffix.lower()
 
 
 def _read_by_content(

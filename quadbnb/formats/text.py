@@ -1,10 +1,12 @@
 """Bytes into text, for every reader: compression, encodings, line ends and size limits."""
 
-import codecs
+import bz2
 import gzip
 import io
 import itertools
 import json
+import lzma
+import math
 import os
 import re
 import tomllib
@@ -12,11 +14,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from bnb.common import InputError
 from bnb.files import path_of
-from quadbnb.formats.reading import warn
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_ITEMS = 200_000_000
@@ -27,18 +29,14 @@ FREE_EXPANSION = 64 * 2**20
 MAX_NESTING = 32
 MAX_TOML_BYTES = 4 * 2**20
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_STRAY = re.compile("[\udc80-\udcff]")
-_UTF8_BY_DESIGN = re.compile(
-    "[\xa0-\u017f\u0218-\u021b\u0300-\u06ff\u0900-\ud7ff\U00010000-\U0001ffff]"
-)
-"""Leaves out what an accent of Windows-1252 before a quotation mark spells by accident."""
+PACKED = (".gz", ".bz2", ".xz")
+"""The extensions that may follow a file's own."""
+_UNPACKERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _TOML_SLIPS = (
     (r'"[^"]*\\', "write paths with / or in 'single quotes'"),
     ("[“”„‘’]", 'use straight quotation marks (")'),
@@ -70,25 +68,30 @@ def expansion_limit(compressed: int) -> int:
     return min(MAX_FILE_BYTES, max(FREE_EXPANSION, MAX_EXPANSION * compressed))
 
 
+def unpacked_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in PACKED else path
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
+    """A file's content, unpacked if gzip, bzip2 or xz packed it."""
     try:
         with open(path_of(path), "rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > MAX_FILE_BYTES:
                 raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES:,} bytes")
             data = file.read() if size else _read_up_to(file, MAX_FILE_BYTES, path)
-        if data.startswith(b"\x1f\x8b"):
-            unpacked = gzip.GzipFile(fileobj=io.BytesIO(data))
-            data = _read_up_to(unpacked, expansion_limit(len(data)), path)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: damaged gzip file: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except InputError:
         raise
     except ValueError:
         raise InputError(f"{os.fspath(path)!r}: not a name that a file can have here") from None
+    try:
+        for signature, unpack in _UNPACKERS.items():
+            if re.match(signature, data):
+                return _read_up_to(unpack(io.BytesIO(data)), expansion_limit(len(data)), path)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{path}: damaged compressed file: {error}") from None
     return data
 
 
@@ -114,59 +117,16 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def decode(data: bytes) -> str:
-    """Text with plain line ends: by its mark, else as UTF-16, UTF-8 or Windows-1252."""
-    return decode_guessing(data)[0]
+def decode(data: bytes, code_page: str = "cp1252") -> str:
+    """Text with plain line ends, from UTF-8, UTF-16 or the code page."""
+    from charset_normalizer import from_bytes
 
-
-def decode_guessing(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, and whether its code page is a guess. `encoding` is for what is not Unicode."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    unicode, guessed = marked, False
-    try:
-        is_wide = encoding is not None and len("a".encode(encoding)) > 1
-        unicode = marked or (encoding if is_wide else _unmarked_utf16(data[:200]))
-        try:
-            text = data.decode(unicode or "utf-8")
-        except UnicodeDecodeError:
-            if unicode:
-                raise
-            mended = None if encoding else _without_strays(data)
-            text, guessed = mended or data.decode(encoding or "cp1252"), encoding is None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        expected = unicode or encoding or "UTF-8"
-        raise InputError(f"line {line}: not {expected} text; save it as UTF-8") from None
-    except (LookupError, UnicodeError):
-        raise InputError(f"unknown encoding {encoding!r:.40}") from None
-    if "\0" in text:
-        raise InputError("not a text file")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return text, guessed
-
-
-def _without_strays(data: bytes) -> str | None:
-    """UTF-8 with some bytes of Windows-1252 in it; None if most accents are not in UTF-8."""
-    text = data.decode("utf-8", "surrogateescape")
-    strays = len(_STRAY.findall(text))
-    if len(_UTF8_BY_DESIGN.findall(text)) < strays:
-        return None
-    first = _STRAY.search(text)
-    assert first is not None
-    text = _STRAY.sub(lambda s: bytes([ord(s[0]) & 0xFF]).decode("cp1252", "replace"), text)
-    line, around = text.count("\n", 0, first.start()) + 1, text[max(first.start() - 15, 0) :][:30]
-    warn(
-        f"the file is UTF-8 except for {strays} stray byte{'s' * (strays > 1)}, read as "
-        f"Windows-1252; see line {line}, near {around!r}"
-    )
-    return text
-
-
-def _unmarked_utf16(start: bytes) -> str | None:
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return name
-    return None
+    # The sample is for the byte order of UTF-16. Valid UTF-8 must win however odd it looks.
+    codes, sample = (_WIDE, 512) if b"\0" in data else (["utf_8", code_page], 1)
+    found = from_bytes(data, 1, sample, math.inf, codes, preemptive_behaviour=False).best()
+    if found is None or "\0" in (text := str(found)):
+        raise InputError(f"not a text file in UTF-8, UTF-16 or {code_page}; save it as UTF-8")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

@@ -23,7 +23,7 @@ from quadbnb.experiments.plan.values import (
 )
 from quadbnb.formats.instances import read, with_settings
 from quadbnb.formats.paths import local_name
-from quadbnb.formats.text import naming
+from quadbnb.formats.text import naming, unpacked_name
 from quadbnb.generators import generate
 
 MAX_RUNS = 1_000_000
@@ -72,7 +72,7 @@ def _files(entry: Mapping[str, Any], base: Path) -> list[Source]:
     patterns = as_list(entry["files"], "files")
     sources = []
     for path in dict.fromkeys(path for pattern in patterns for path in _matches(pattern, base)):
-        stem = Path(path.name.removesuffix(".gz")).stem
+        stem = unpacked_name(path).stem
         name = path.resolve().parent.name if path.name.lower() == "case.toml" else stem
         solution = None
         if "solution" in entry:

@@ -1,5 +1,6 @@
 """The TOML file of a case, and the columns that it takes from its tables."""
 
+import codecs
 import re
 from functools import cached_property
 from pathlib import Path
@@ -100,6 +101,10 @@ class Case:
                 raise InputError(f"{key}: {text!r:.40} holds a control character; {advice}")
         if "file" not in entry:
             raise InputError(f"{key}: the key 'file' is missing")
+        try:
+            entry["encoding"] = codecs.lookup(entry.get("encoding", "cp1252")).name
+        except LookupError:
+            raise InputError(f"unknown encoding {entry['encoding']!r:.40}") from None
         if entry.get("decimal") not in (None, ".", ","):
             raise InputError(f'decimal is {entry["decimal"]!r:.40}: it must be "." or ","')
         if not isinstance(columns, dict) or not all(

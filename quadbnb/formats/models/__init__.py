@@ -1,4 +1,4 @@
-"""Files that hold a general model: .nl, .lp, .mps and .qplib, gzipped or not."""
+"""Files that hold a general model: .nl, .lp, .mps, .qps and .qplib, compressed or not."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from quadbnb.formats.models.lp import parse_lp
 from quadbnb.formats.models.mps import parse_mps
 from quadbnb.formats.models.nl import parse_nl
 from quadbnb.formats.models.qplib import parse_qplib
-from quadbnb.formats.text import decode, naming, read_bytes, read_text
+from quadbnb.formats.text import PACKED, decode, naming, read_bytes, read_text, unpacked_name
 
-_TEXT_PARSERS = {".lp": parse_lp, ".mps": parse_mps, ".qplib": parse_qplib}
+_TEXT_PARSERS = {".lp": parse_lp, ".mps": parse_mps, ".qps": parse_mps, ".qplib": parse_qplib}
 
 
 def read(path: Path, kind: str | None = None, settings: dict[str, Any] | None = None) -> Model:
-    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    plain = unpacked_name(path)
     with naming(path):
         if kind not in (None, Model.kind):
             raise InputError(f"a {plain.suffix} file holds a problem of kind minlp, not {kind}")
@@ -39,7 +39,7 @@ def nl_bytes(data: bytes) -> bytes:
 
 
 def _names(path: Path) -> list[str] | None:
-    for candidate in (path, path.with_name(path.name + ".gz")):
+    for candidate in (path.with_name(path.name + packed) for packed in ("", *PACKED)):
         if candidate.is_file():
             return [line.strip() for line in read_text(candidate).splitlines() if line.strip()]
     return None

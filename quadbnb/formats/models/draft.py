@@ -6,8 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from bnb.algebra.formula import Formula, quadratic
-from bnb.common import InputError
+from bnb.common import Floats, InputError
 from bnb.problems.model.logic import indicator_rows, ordered_set_row, semicontinuous
 from bnb.problems.model.program import Program, Row, widen
 
@@ -62,7 +65,9 @@ class Draft:
         self.lower: list[float] = []
         self.upper: list[float] = []
         self.integer: list[bool] = []
-        self.semicontinuous: set[int] = set()
+        self.lower_given: set[int] = set()
+        self.semicontinuous: dict[int, int] = {}
+        """Such columns, and the lines that say so."""
         self.sets: list[OrderedSet] = []
         self.objective = Terms()
         self.maximise = False
@@ -75,17 +80,23 @@ class Draft:
             self.integer.append(False)
         return self.columns[name]
 
-    def program(self, rows: list[Row]) -> Program:
+    def program(self, rows: list[Row], threshold: float | None) -> Program:
+        """`threshold` is the writer's lower bound for a semi-continuous variable without one."""
         names, rows = list(self.columns), [*rows, *(each.row() for each in self.sets)]
-        for j in sorted(self.semicontinuous):
-            ends = widen([self.lower[j], self.upper[j]]).tolist()
-            self.lower[j], self.upper[j], own = semicontinuous(names[j], j, *ends)
+        for j, line in sorted(self.semicontinuous.items()):
+            if j not in self.lower_given and self.lower[j] == 0 and not self.integer[j]:
+                if threshold is None:
+                    raise InputError(
+                        f"line {line}: the semi-continuous {names[j]} has no lower bound, which "
+                        "is 1 to Xpress and 0 to other programs; give it one among the bounds"
+                    )
+                self.lower[j] = threshold
+            low, high = (end.item() for end in _uncrossed([self.lower[j]], [self.upper[j]]))
+            self.lower[j], self.upper[j], own = semicontinuous(names[j], j, low, high)
             rows += own
         domain = (self.lower, self.upper, self.integer)
         objective = self.objective.formula()
-        return Program.from_formulas(
-            names, domain, with_distinct_names(rows), objective, self.maximise
-        )
+        return program_of(names, domain, with_distinct_names(rows), objective, self.maximise)
 
     def switched(self, row: Row, name: str, value: float, line: int) -> list[Row]:
         """The rows that make `row` hold where the binary of this name has this value."""
@@ -95,6 +106,35 @@ class Draft:
         if value not in (0, 1):
             raise InputError(f"line {line}: an indicator's value is 0 or 1, not {value:g}")
         return indicator_rows(row, j, int(value))
+
+
+def program_of(
+    names: Sequence[str],
+    domain: tuple[ArrayLike, ArrayLike, ArrayLike],
+    rows: Sequence[Row],
+    objective: Formula,
+    maximise: bool,
+) -> Program:
+    """`Program.from_formulas` for a file, whose bounds carry its writer's rounding errors."""
+    integer, bounds = np.array(domain[2], dtype=bool), np.array(domain[:2], dtype=float)
+    bounds = np.where(integer & _coincide(bounds, bounds.round()), bounds.round(), bounds)
+    lower, upper = _uncrossed([row.lower for row in rows], [row.upper for row in rows])
+    sides = zip(rows, lower.tolist(), upper.tolist(), strict=True)
+    rows = [Row(row.name, row.body, low, high) for row, low, high in sides]
+    return Program.from_formulas(names, (*_uncrossed(*bounds), integer), rows, objective, maximise)
+
+
+def _coincide(first: Floats, second: Floats) -> NDArray[np.bool_]:
+    """|first − second| ≤ 2⁻⁵⁰·|second|, which is four to eight units in the last place."""
+    return np.isclose(first, second, rtol=2.0**-50, atol=0)
+
+
+def _uncrossed(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:
+    """Huge bounds become infinite. Two that cross by rounding become the one with fewer digits."""
+    low, high = widen(lower), widen(upper)
+    for k in np.flatnonzero((low > high) & _coincide(low, high)):
+        low[k] = high[k] = min(low[k], high[k], key=lambda bound: len(repr(bound)))
+    return low, high
 
 
 def with_distinct_names(rows: Sequence[Row]) -> list[Row]:

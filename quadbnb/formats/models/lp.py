@@ -1,4 +1,4 @@
-"""The LP format of CPLEX, as CPLEX, Gurobi, GLPK, HiGHS, SCIP and modelling tools write it.
+"""The LP format of CPLEX, as the common solvers and modelling tools write it.
 
 Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
 """
@@ -15,9 +15,12 @@ from quadbnb.formats.models.lp_tokens import Token, tokenise, writer_of
 
 _REFUSED = {
     "general_constraints": "general and piecewise-linear constraints",
+    "partial_integers": "partial integers",
     "scenarios": "several scenarios",
 }
 _INFINITY = ("inf", "infinity")
+_THRESHOLDS = {"xpress": 1.0, "gurobi": 0.0, "scip": 0.0, "cplex": 0.0}
+"""The lower bound of a semi-continuous variable that is given none."""
 
 
 def parse_lp(text: str) -> Program:
@@ -32,6 +35,7 @@ class _Parser:
         self.draft = Draft()
         self.rows: list[Row] = []
         self.binaries: list[int] = []
+        self.thresholds: dict[int, float] = {}
         self.switches: dict[int, tuple[str, float, int]] = {}
         """For the places of indicator rows: the binary's name, its value, and the line."""
 
@@ -73,10 +77,18 @@ class _Parser:
         for column in self.binaries:
             draft.lower[column] = max(draft.lower[column], 0.0)
             draft.upper[column] = min(draft.upper[column], 1.0)
+        for column, threshold in self.thresholds.items():
+            if draft.lower[column] < 0:
+                line = draft.semicontinuous[column]
+                raise InputError(f"line {line}: a threshold cannot go with a negative lower bound")
+            if draft.lower[column] > 0:  # beside a threshold, the bound rules out zero
+                del draft.semicontinuous[column]
+            draft.lower[column] = max(draft.lower[column], threshold)
+            draft.lower_given.add(column)
         rows: list[Row] = []
         for place, row in enumerate(self._named_rows()):
             rows += draft.switched(row, *self.switches[place]) if place in self.switches else [row]
-        return draft.program(rows)
+        return draft.program(rows, _THRESHOLDS.get(self.writer))
 
     def _section(self, section: str) -> None:
         while self.next.kind != "section":
@@ -84,15 +96,17 @@ class _Parser:
                 name = self._label()
                 if self._is_indicator():
                     self.switches[len(self.rows)] = self._switch()
-                self.rows.append(self._row(name))
+                self.rows += self._row(name)
             elif section == "user_cuts":
                 self._row(self._label())  # a hint: by its definition, the other rows imply it
             elif section == "sos":
                 self._ordered_set()
             elif section in ("semi", "semi_integers"):
-                column = self._variable()
-                self.draft.semicontinuous.add(column)
+                line, column = self.next.line, self._variable()
+                self.draft.semicontinuous[column] = line
                 self.draft.integer[column] |= section == "semi_integers"
+                if self.next.kind == "sense" and ">" in self.next.text:
+                    self.thresholds[column] = self._trailing_side()[0]
             elif section == "bounds":
                 self._bound()
             elif section in ("integers", "binaries"):
@@ -184,7 +198,7 @@ class _Parser:
                 coefficient *= self._number()
                 self.skip("*")
             first = second = self._variable()
-            if self.skip("*"):
+            if self.skip("*") or self.next.kind == "name":
                 second = self._variable()
             elif self.skip("^") and self.next.kind == "number" and float(self.next.text) == 2:
                 self.tokens.pop()
@@ -212,9 +226,20 @@ class _Parser:
     def _trailing_side(self) -> tuple[float, float]:
         return _sides(self.take("sense", "+, -, <=, >= or ="), self._number())
 
-    def _row(self, name: str) -> Row:
+    def _row(self, name: str) -> list[Row]:
+        """One row, or none for Xpress's `a + 2 b = S1`, which is a set with its weights."""
         leading = self._leading_side()
         body = self._terms()
+        if self.next.text == "=" and self.tokens[-2].text.upper() in ("S1", "S2"):
+            sets, kind = self.draft.sets, self.tokens[-2]
+            if leading or body.constant or body.pairs:
+                raise self.error("only weights and variables in a set")
+            members = [*body.linear], [*body.linear.values()]
+            sets.append(
+                OrderedSet(name or f"sos{len(sets) + 1}", int(kind.text[1]), kind.line, *members)
+            )
+            del self.tokens[-2:]
+            return []
         if body.constant and self.writer == "gurobi":
             raise InputError(
                 f"line {self.next.line}: Gurobi writes no constant on the left of a row, so a "
@@ -227,7 +252,7 @@ class _Parser:
             lower, upper = max(lower, low), min(upper, high)
             if self.next.line == line and not self._starts_row():
                 raise self.error("the row to end after its right-hand side")
-        return Row(name, body.formula(), lower, upper)
+        return [Row(name, body.formula(), lower, upper)]
 
     def _starts_row(self) -> bool:
         return self.next.kind in ("label", "section")
@@ -237,8 +262,12 @@ class _Parser:
         leading = self._leading_side()
         column = self._variable()
         if leading is None and self.next.text.lower() == "free":
+            # CBC writes `y <= 5` and then `y Free` for a variable with no lower bound.
+            if column in draft.lower_given and draft.upper[column] < math.inf:
+                raise self.error("no `free` after both bounds, which programs read differently")
             self.tokens.pop()
-            draft.lower[column], draft.upper[column] = -math.inf, math.inf
+            draft.lower[column] = -math.inf
+            draft.lower_given.add(column)
             return
         stated = [leading] if leading else []
         if leading is None or self.next.kind == "sense":
@@ -246,6 +275,7 @@ class _Parser:
         for lower, upper in stated:
             if not isinstance(lower, _Unstated):
                 draft.lower[column] = lower
+                draft.lower_given.add(column)
             if not isinstance(upper, _Unstated):
                 draft.upper[column] = upper
 

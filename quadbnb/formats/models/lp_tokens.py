@@ -12,15 +12,17 @@ _SECTIONS = {
     "objectives": r"(?:minimi[sz]e|maximi[sz]e)\s+multi-objectives?",
     "minimize": r"minimi[sz]e|minimum|min",
     "maximize": r"maximi[sz]e|maximum|max",
-    "rows": r"subject\s+to\s*:?|such\s+that|s\.t\.?|st\.?|lazy\s+constraints(?:\s+\d\s*$)?",
-    "user_cuts": r"user\s+cuts",
+    "rows": r"subject\s+to\s*:?|such\s+that|s\.t\.?|st\.?|lazy\s+constraints(?:\s+\d\s*$)?"
+    r"|delayed\s+rows",
+    "user_cuts": r"(?:user|model)\s+cuts",
     "general_constraints": r"general\s+constraints?|gencons|pwlobj|pwl",
     "scenarios": r"scenario(?=\s+[^\s+\-*^]+\s*$)",
     "bounds": r"bounds?",
     "integers": r"generals?|gen|integers?",
     "binaries": r"binary|binaries|bin",
-    "semi_integers": r"semi-integers?",
-    "semi": r"semi-continuous|semis?",
+    "semi_integers": r"semi[- ]integers?|s\.i\.",
+    "partial_integers": r"partial\s+integers?|p\.i\.",
+    "semi": r"semi[- ]continuous|semis?|s\.c\.",
     "sos": r"sos[12]?",
     "end": r"end",
 }
@@ -45,6 +47,17 @@ _IN_SETS = re.compile(
     rf"(?P<set>[Ss][12])\s*::|(?P<label>[^\s:]+)\s*:(?!:)|(?P<number>[+-]?{_NUMBER})|(?P<stray>\S+)"
 )
 _PREAMBLE = re.compile(r"(?:\s*(?:\\\*[^\\]*\*\\|\\.*))*")
+_WRITERS = {
+    "gurobi": r"LP format - for model browsing",
+    "scip": r"SCIP STATISTICS",
+    "xpress": r"\\ ?FICO Xpress",
+    "cplex": r"\\ENCODING=",
+    "cbc": r"\A\\Problem name:",
+    "pulp": r"\A\\\* \S+ \*\\\Z",
+}
+_LISTS = ("integers", "binaries", "semi", "semi_integers")
+_IN_FULL = ("Bounds", "Generals", "Integers", "Binaries", "Semis", "SOS", "End")
+"""The one-word headings of the writers that do not indent their lists."""
 
 
 class Token(NamedTuple):
@@ -54,11 +67,9 @@ class Token(NamedTuple):
 
 
 def writer_of(text: str) -> str:
-    """`gurobi` or `scip`, if the comments at the top are theirs."""
+    """The program whose comments are at the top, if any."""
     preamble = _preamble(text)
-    if "LP format - for model browsing" in preamble:
-        return "gurobi"
-    return "scip" if "SCIP STATISTICS" in preamble else ""
+    return next((name for name, mark in _WRITERS.items() if re.search(mark, preamble)), "")
 
 
 def _preamble(text: str) -> str:
@@ -76,7 +87,7 @@ def tokenise(text: str, writer: str) -> list[Token]:
     whole = _whole_words(lines, writer)
     tokens: list[Token] = []
     names: set[str] = set()
-    margin, section = 0, ""
+    margin, section, flush = 0, "", True
     for number, line in enumerate(lines, 1):
         heading = HEADING.match(line)
         indent = len(line) - len(line.lstrip())
@@ -84,6 +95,10 @@ def tokenise(text: str, writer: str) -> list[Token]:
             among_terms = writer == "gurobi" and line[heading.end() :].strip()
             if among_terms or heading[0].strip() in names:
                 heading = None  # a variable called gen or bin, say, in a list of integers
+        if heading and flush and section in _LISTS and heading[0].strip() in names:
+            heading = heading if _opens_section(heading[0], lines, number, writer) else None
+        if not heading and len(tokens) == 1 and line.strip():
+            flush = indent <= margin
         if heading:
             margin, section = indent, str(heading.lastgroup)
             tokens.append(Token("section", section, number))
@@ -92,9 +107,22 @@ def tokenise(text: str, writer: str) -> list[Token]:
             tokens.append(Token(kind, word, number))
             if kind == "name":
                 names.add(word)
-    if not writer:
+    if writer not in ("gurobi", "scip"):
         _refuse_doubtful_hyphens(lines, whole)
     return [*tokens, Token("section", "the end of the file", len(lines))]
+
+
+def _opens_section(word: str, lines: list[str], number: int, writer: str) -> bool:
+    """Whether a variable's name is a heading, in a list of a file that indents little."""
+    around = lines[number - 2 : number + 1 : 2]
+    if number == len(lines) or any(line[:1].isspace() and line.strip() for line in around):
+        return True
+    if writer in ("pulp", "xpress", "cbc") and word.strip() not in _IN_FULL:
+        return False
+    raise InputError(
+        f"line {number}: {word.strip()!r} is both a variable and the heading of a section; "
+        "indent the variables in the lists, or rename this one"
+    )
 
 
 def _whole_words(lines: list[str], writer: str) -> set[str]:
@@ -107,7 +135,7 @@ def _whole_words(lines: list[str], writer: str) -> set[str]:
     listing = False
     for line in lines:
         if heading := HEADING.fullmatch(line.rstrip()):
-            listing = heading.lastgroup in ("integers", "binaries", "semi", "semi_integers")
+            listing = heading.lastgroup in _LISTS
         elif listing and not re.search(r"[<>=:]|\s[+-]\s", line):
             words.update(line.split())
         else:

@@ -16,12 +16,14 @@ from quadbnb.formats.models.draft import Draft, OrderedSet, Terms, number
 _SECTIONS = {
     "NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS",
     "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "SOS", "SETS", "INDICATORS",
-    "ENDATA",
+    "DELAYEDROWS", "MODELCUTS", "ENDATA",
 }  # fmt: skip
 _REFUSED = {
     "CSECTION": "cones (CSECTION)",
     "GENCONS": "general constraints",
     "PWLOBJ": "piecewise-linear objectives",
+    "PWLNAM": "piecewise-linear constraints",
+    "PWLCON": "piecewise-linear constraints",
     "SCENARIOS": "several scenarios",
 }
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -57,12 +59,13 @@ class _Parser:
         self.set_names: dict[str, str] = {}
         self.constant_sign = -1.0
         """The objective's constant, as a multiple of its right-hand side."""
+        self.threshold: float | None = None
+        """The writer's lower bound for a semi-continuous variable that is given none."""
         self.hints: set[str] = set()
         """User cuts. By their definition the other rows imply them."""
         self.objective_name = ""
         self.marked_integer = False
         self.bounded: set[int] = set()
-        self.lower_given: set[int] = set()
         self.only_bounded: dict[str, int] = {}
         """Variables named in BOUNDS and so far nowhere else, with their lines."""
         self.switches: dict[str, list[tuple[str, float, int]]] = {}
@@ -100,6 +103,8 @@ class _Parser:
     def _opening_comment(self, line: str) -> None:
         if re.fullmatch(r"\* Non-zeros: +\d+", line):  # GLPK, which alone keeps the sign
             self.constant_sign = 1.0
+        if line.startswith("* FICO Xpress"):
+            self.threshold = 1.0
         if line.upper() == "*SENSE:MAXIMIZE":  # all that PuLP writes
             self.draft.maximise = True
 
@@ -133,9 +138,9 @@ class _Parser:
             self.draft.maximise = fields[0].upper().startswith("MAX")
         elif section == "OBJNAME":
             self.objective_name = fields[0]
-        elif section in ("ROWS", "LAZYCONS"):
+        elif section in ("ROWS", "LAZYCONS", "DELAYEDROWS"):
             self._row(fields)
-        elif section == "USERCUTS":
+        elif section in ("USERCUTS", "MODELCUTS"):
             self._row(fields)
             self.hints.add(fields[1])
         elif section == "COLUMNS":
@@ -233,6 +238,8 @@ class _Parser:
 
     def _bound(self, fields: list[str]) -> None:
         draft, kind, rest = self.draft, fields[0].upper(), fields[1:]
+        if kind == "PI":
+            raise self.error("partial integers are not supported")
         if kind in ("SC", "SI") and rest and rest[-1] in draft.columns and len(rest) < 3:
             rest.append("inf")
         value = 0.0
@@ -250,17 +257,17 @@ class _Parser:
         self.bounded.add(column)
         draft.integer[column] |= kind in ("LI", "UI", "BV", "SI")
         if kind in ("SC", "SI"):
-            draft.semicontinuous.add(column)
+            draft.semicontinuous[column] = self.line
         if kind == "BV":  # Gurobi writes a fixed binary as FX and then BV
             draft.lower[column] = max(draft.lower[column], 0.0)
             draft.upper[column] = min(draft.upper[column], 1.0)
-            self.lower_given.add(column)
+            draft.lower_given.add(column)
         if kind in ("LO", "LI", "FX", "FR", "MI"):
             draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
-            self.lower_given.add(column)
+            draft.lower_given.add(column)
         if kind in ("UP", "UI", "FX", "FR", "PL", "SC", "SI"):
             draft.upper[column] = math.inf if kind in ("FR", "PL") else value
-            if value < 0 and column not in self.lower_given:
+            if value < 0 and column not in draft.lower_given:
                 draft.lower[column] = -math.inf
 
     def _add_products(self) -> None:
@@ -297,7 +304,7 @@ class _Parser:
         for row in rows:
             for switch in self.switches.get(row.name, ()):
                 plain += draft.switched(row, *switch)
-        return draft.program(plain)
+        return draft.program(plain, self.threshold)
 
 
 def _sides(kind: str, side: float | None, width: float | None) -> tuple[float, float]:

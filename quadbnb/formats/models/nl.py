@@ -17,7 +17,7 @@ from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
 from bnb.problems.model.logic import ordered_set_row
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import distinct, with_distinct_names
+from quadbnb.formats.models.draft import distinct, program_of, with_distinct_names
 from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 
 HEADER_LINES = 10
@@ -138,7 +138,13 @@ def parse_nl(
     if header.binary:
         stream = BinaryStream(data, len(data) - len(body[0]), header.counts[4][2] == 2)
     else:
-        stream = TextStream(body[0].decode("latin-1").split("\n"), HEADER_LINES + 1)
+        lines = body[0].decode("latin-1").split("\n")
+        if lines[-1][-1:].strip() and "#" not in lines[-1]:
+            raise InputError(
+                f"line {HEADER_LINES + len(lines)}: the file ends in the middle of a line, so it "
+                "seems cut short; if it is whole, add the line break"
+            )
+        stream = TextStream(lines, HEADER_LINES + 1)
     reader = _Reader(header, stream, distinct(row_names or [f"c{i}" for i in range(header.rows)]))
     reader.guesses = {} if guesses is None else guesses
     return reader.read(distinct(names or [f"x{j}" for j in range(header.variables)]))
@@ -181,7 +187,7 @@ class _Reader:
         rows = with_distinct_names([*rows, *self._ordered_sets()])
         lower, upper = np.array(self.sides["b"]).reshape(-1, 2).T
         domain = (lower, upper, header.integer_mask())
-        return Program.from_formulas(names, domain, rows, total(self.objective), self.maximise)
+        return program_of(names, domain, rows, total(self.objective), self.maximise)
 
     def _segment(self, key: str) -> None:
         stream, header = self.stream, self.header
@@ -262,16 +268,24 @@ class _Reader:
             values[index] = stream.real() if kind & 4 else stream.integer()
 
     def _ordered_sets(self) -> Iterator[Row]:
-        """A negative `sosno` is of type 2. So is any `sos`, which AMPL sets for piecewise terms."""
+        """The user's sets, by `sosno`, and those of AMPL's piecewise-linear terms, by `sos`.
+
+        A negative `sosno` is of type 2. `sos` is a bit field (suf_sos.c in AMPL's solver library):
+        16 times the set's number, plus 1 for type 2, plus 2 for a binary that is no member.
+        Those binaries stay, with their rows, which say the same as the set.
+        """
         for suffix, order in _SOS_SUFFIXES.items():
-            sets: dict[float, list[int]] = {}
-            for column, number in self.suffixes.get(suffix, {}).items():
-                if number:
-                    sets.setdefault(number, []).append(column)
-            for number, columns in sets.items():
+            sets: dict[tuple[int, float], list[int]] = {}
+            for column, code in self.suffixes.get(suffix, {}).items():
+                if suffix == "sosno" and code:
+                    sets.setdefault((1 + (code < 0), abs(code)), []).append(column)
+                elif code and code % 4 < 2:
+                    if code < 16:
+                        raise InputError(f"the suffix sos is {code:g}, not AMPL's own; use sosno")
+                    sets.setdefault((1 + (code % 2 == 1), code // 16), []).append(column)
+            for (width, number), columns in sets.items():
                 weights = [self.suffixes.get(order, {}).get(j, 0.0) for j in columns]
-                width = 1 if suffix == "sosno" and number > 0 else 2
-                yield ordered_set_row(f"sos{width}_{abs(number):g}", width, columns, weights)
+                yield ordered_set_row(f"sos{width}_{number:g}", width, columns, weights)
 
     def _expression(self, owner: str) -> Formula:
         """Read prefix notation without recursion; a chain of additions becomes one sum."""

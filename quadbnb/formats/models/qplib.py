@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import Terms, number
+from quadbnb.formats.models.draft import Terms, number, program_of
 
 _MOST_UNLISTED = 1_000_000
 """Defaults let a short file describe many variables, but not more than this beyond its length."""
@@ -120,7 +120,7 @@ def parse_qplib(text: str) -> Program:
     row_names = lines.names("constraint names", "c", len(bodies))
     rows = list(map(Row, row_names, (body.formula() for body in bodies), left, right))
     domain = (lower, upper, types > 0)
-    return Program.from_formulas(names, domain, rows, objective.formula(), sense[:3] == "max")
+    return program_of(names, domain, rows, objective.formula(), sense[:3] == "max")
 
 
 def _objective(lines: _Lines, size: int, quadratic: bool) -> Terms:

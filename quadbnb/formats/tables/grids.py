@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from bnb.common import InputError
-from quadbnb.formats.text import decode_guessing
+from quadbnb.formats.text import decode
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 50_000_000
@@ -44,7 +44,6 @@ class Grid:
     sheet: str | None = None
     hidden: bool = False
     delimiter: str | None = None
-    guessed_encoding: bool = False
 
 
 def visible(cell: str) -> str:
@@ -69,9 +68,9 @@ def _check_size(rows: int, cells: int) -> None:
         raise InputError(f"larger than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
 
 
-def csv_grids(data: bytes, encoding: str | None) -> list[Grid]:
+def csv_grids(data: bytes, encoding: str) -> list[Grid]:
     """One reading for each delimiter; rows are parsed only when asked for."""
-    text, guessed = decode_guessing(data, encoding)
+    text = decode(data, encoding)
     if re.match(r"\s*<(!doctype|html|table|\?xml)\b", text, re.IGNORECASE):
         raise InputError("a web page or XML, not a table; save it as .xlsx or CSV")
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -79,10 +78,7 @@ def csv_grids(data: bytes, encoding: str | None) -> list[Grid]:
     _check_size(text.count("\n"), max(map(text.count, delimiters)))
     csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL_LENGTH))
     tidy = _tidier(text)
-    return [
-        Grid(_csv_lines(text, mark, tidy), delimiter=mark, guessed_encoding=guessed)
-        for mark in delimiters
-    ]
+    return [Grid(_csv_lines(text, mark, tidy), delimiter=mark) for mark in delimiters]
 
 
 def _tidier(text: str) -> Callable[[str], str] | None:

@@ -40,7 +40,7 @@ class Source:
     name: str
     """The case's key for it."""
     sheet: str | None = None
-    encoding: str | None = None
+    encoding: str = "cp1252"
     decimal: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 import unicodedata
 from functools import cached_property
 
@@ -23,11 +22,6 @@ _UNUSABLE = {
     UNSAVED: "a formula with no saved value; recalculate the workbook in a spreadsheet and save it",
     **{error: f"the cell holds the error {error}" for error in ERRORS},
 }
-_GARBLED = re.compile(
-    r"^(?![^A-Za-z]*[A-Za-z]).*[^\x00-\x7f]{5}"  # a word of accents alone
-    r"|[^\W\d_][£¥³¹¼¾¿¶¤±§©¯¸][^\W\d_]|^[£¥][^\W\d_]|Ã[¡-¿]"
-)
-"""What other code pages look like in Windows-1252, and Western names do not."""
 
 
 class Table:
@@ -137,14 +131,6 @@ class Table:
         """
         cells = self.texts(column)
         places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-        for cell in places if self._grid.guessed_encoding else ():
-            if _GARBLED.search(cell):
-                raise self.error(
-                    f"{cell!r:.40} seems to be in another code page than Windows-1252; save the "
-                    'file as UTF-8, or say which in the case, such as encoding = "cp1250"',
-                    cells.index(cell),
-                    column,
-                )
         codes = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
         return [unicodedata.normalize("NFC", str(cell)) for cell in places], codes
 

@@ -106,14 +106,6 @@ def test_formulas_stored_as_zero_and_never_calculated_are_refused(load, tmp_path
         load({"sites": '"s.xlsx"'})
 
 
-def test_a_stray_byte_does_not_garble_the_accents_of_a_json_file(tmp_path):
-    text = '{"format_version": 1, "problem": "ufl", "opening_cost": [1, 1], '
-    text += '"service_cost": [[1], [1]],\n"site_names": ["Köln-Mülheim", "Caf?"]}'
-    (tmp_path / "a.json").write_bytes(text.encode().replace(b"?", b"\xe9"))
-    with pytest.warns(UserWarning, match="1 stray byte.* line 2"):
-        assert qb.read(tmp_path / "a.json").site_names == ("Köln-Mülheim", "Café")
-
-
 @pytest.mark.parametrize(
     "roads",
     [

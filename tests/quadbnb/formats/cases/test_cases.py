@@ -128,8 +128,7 @@ def test_files_as_people_save_them_read_like_clean_ones(load, users):
         (USERS.replace("48.25,11.75", "0,0"), "row 3: 0, 0 is far from the other places"),
         (USERS.replace("48.25,11.75", "11.75,48.25"), "row 3: latitude and longitude seem swapped"),
         (USERS.replace("48.25", "48.25E"), "row 3, column 'latitude': '48.25E' is not a number"),
-        (USERS.replace("Köln", "Łódź").encode("cp1250"), "row 3.*another code page"),
-        (USERS.replace("Köln", "Москва").encode("cp1251"), "row 3.*another code page"),
+        (USERS.encode() + b"\x81", "not a text file in UTF-8, UTF-16 or cp1252"),
         ("id,name,pop,lat,lon,alt\na,A,5,48,11,50\nb,7,48,11,60\n", "row 3: 5 cells, but"),
         ("id,pop,lat,lon,note\na,5,48,11,\nb,1,5,48,11,\n", "row 3: 6 cells, but"),
         (
@@ -138,7 +137,7 @@ def test_files_as_people_save_them_read_like_clean_ones(load, users):
         ),
         ("<html><table>", "a web page"),
     ],
-    ids=range(27),
+    ids=range(26),
 )
 def test_faults_are_named_by_file_row_and_cause(load, users, message):
     with pytest.raises(InputError, match=f"users.csv.*{message}"):
@@ -287,7 +286,7 @@ def test_the_same_tables_make_the_other_location_problems(load):
         (HEAD.replace("budget = 2", "") + FILES + "[preference]\nbudget = 2", "belongs at the top"),
         (HEAD + "customers = “users.csv”", "straight quotation marks"),
         (HEAD + FILES.replace("users.csv", r"data\new.csv") + DECAY, "write paths with /"),
-        (HEAD + FILES + DECAY + 'encoding = "undefined"', "unknown encoding"),
+        (HEAD + FILES + DECAY + 'encoding = "klingon"', "unknown encoding"),
         ("[configurations.a]", "the plan of an experiment"),
     ],
     ids=range(12),
@@ -381,6 +380,7 @@ def test_a_solution_is_exported_by_id(load, tmp_path):
         write_solution(tmp_path / "plan.shp", problem, solution)
 
 
-def test_a_run_of_western_accents_is_not_taken_for_another_code_page(load):
-    for name in ("äöüß", "Ort-ÄÖÜäöüß"):
-        assert load(USERS.replace("Köln", name).encode("cp1252")).customer_names[1] == name
+@pytest.mark.parametrize("code", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["äöüß", "Ort-ÄÖÜäöüß", "€", "“½” – ²°"])
+def test_odd_names_do_not_sway_the_encoding(load, name, code):
+    assert load(USERS.replace("Köln", name).encode(code)).customer_names[1] == name
