@@ -40,6 +40,7 @@ _CODES = {
 WITHOUT_SOLUTION = 70
 """Added to the code of a limit that was reached before any solution was found."""
 REFUSED = 500
+_JUMP_WORDS = "time limit, feasible solution"
 _OF_OBJECTIVE, _OF_PROBLEM = 6, 7
 """The kinds of suffix that hold a real number."""
 
@@ -115,6 +116,7 @@ def _environment_words() -> list[str]:
 def parse_options(words: Sequence[str]) -> dict[str, Any]:
     """Phrases are `key=value` or `key value`; a flag may stand alone. The last one counts."""
     parts = [part.strip() for word in words for part in word.split("=", 1) if part.strip()]
+    parts = [re.sub(r"""^(["'])(.*)\1$""", r"\2", part) for part in parts]  # JuMP quotes text
     options: dict[str, Any] = {"verbose": True}
     while parts:
         given = parts.pop(0)
@@ -156,7 +158,11 @@ def _answer(source: Path, options: dict[str, Any]) -> tuple[str, int, Result | N
 def _message(result: Result) -> str:
     figures = {"objective": result.objective, "bound": result.bound, "gap": result.gap}
     parts = [f"{name} {value:.10g}" for name, value in figures.items() if value is not None]
-    summary = "; ".join([result.status.value, *parts, f"{result.nodes} nodes"])
+    parts.append(f"{result.nodes} nodes")
+    if result.solution is not None and _CODES[result.status] >= 400:
+        # JuMP reads a limit's solution only after these words (MathOptInterface's sol.jl).
+        parts.append("as at a " * (result.status is not Status.TIME_LIMIT) + _JUMP_WORDS)
+    summary = "; ".join([result.status.value, *parts])
     return "\n".join([f"quadbnb {VERSION}: {summary}", *result.notes])
 
 

@@ -28,19 +28,29 @@ class ConeRows:
         self._add(entry, 0.0, 0.0)
 
     def nonnegative(self, entry: Formula) -> None:
-        """CVXPY writes most bounds as rows."""
-        lower, upper, _ = self.domain
+        """CVXPY writes most bounds as rows.
+
+        Division rounds, as in `0.1·x ≤ 0.3`. So the row stays, to be judged with its tolerance,
+        where the bound would cross the other one or cut off a whole number.
+        """
+        lower, upper, integer = self.domain
         if entry.constant == math.inf:
             return
         if len(entry.linear) != 1:
             self._add(entry, 0.0, math.inf)
             return
         ((column, weight),) = entry.linear.items()
-        limit = -entry.constant / weight + 0.0
+        limit = bound = -entry.constant / weight + 0.0
+        if integer[column] and math.isclose(limit, np.rint(limit), rel_tol=1e-9):
+            bound = float(np.rint(limit))
         if weight > 0:
-            lower[column] = max(lower[column], limit)
+            bound = min(bound, limit, upper[column])
+            lower[column] = max(lower[column], bound)
         else:
-            upper[column] = min(upper[column], limit)
+            bound = max(bound, limit, lower[column])
+            upper[column] = min(upper[column], bound)
+        if bound != limit:
+            self._add(entry, 0.0, math.inf)
 
     def named(self, entry: Formula, lower: float = -math.inf) -> Formula:
         """A new column that equals the entry."""
@@ -55,7 +65,7 @@ class ConeRows:
         if len(entry.linear) > 1 or (entry.linear and entry.constant):
             return self.named(entry, 0.0)
         self.nonnegative(entry)
-        return entry
+        return Formula(max(entry.constant, 0.0)) if entry.is_constant else entry
 
     def second_order(self, top: Formula, entries: Sequence[Formula]) -> None:
         """`‖entries‖ ≤ top`. CVXPY writes `‖u‖² ≤ y·z` as `‖(y − z, 2u)‖ ≤ y + z`; undo that."""

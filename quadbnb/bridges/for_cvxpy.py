@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -16,17 +18,19 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
 from bnb.algebra.formula import Formula, total
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.problems.model.model import Model
-from bnb.problems.model.program import Program
+from bnb.problems.model.program import Program, Row
 from bnb.result import Result, Status
 from quadbnb.bridges.cones import ConeRows, affine_rows
-from quadbnb.bridges.shortcuts import remove_go_betweens, unsquared, with_values
+from quadbnb.bridges.shortcuts import exponentiated, remove_go_betweens, unsquared, with_values
 from quadbnb.solving import solve
 from quadbnb.subsolves.starts import NOT_COMPLETED, usable_start
 
 GAP = 1e-6
 """The default here, as CVXPY's users expect the digits that its other solvers give."""
+RUNAWAY = 1e15
+"""A gain and a variable past this, with no bound, are the signs of an unbounded problem."""
 _STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
     Status.INFEASIBLE: settings.INFEASIBLE,
@@ -70,6 +74,10 @@ class Solver(ConicSolver):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", NOT_COMPLETED)  # CVXPY asks for warm starts unbidden
             result = solve(model, **options)
+        if result.solution is not None and result.bound is None:
+            left = (options.get("time_limit") or math.inf) - result.seconds
+            if result.status is Status.UNPROVEN and left > 0 and _has_falling_ray(data, left):
+                result = replace(result, status=Status.UNBOUNDED)
         if result.solution is not None:
             values, x = result.solution["values"], model.array(result.solution)
             values |= {f"x{column}": float(value.evaluate(x)) for column, value in derived.items()}
@@ -82,33 +90,69 @@ class Solver(ConicSolver):
             settings.NUM_ITERS: result.nodes,
             settings.EXTRA_STATS: result,
         }
+        x = np.array(list(result.solution["values"].values() if result.solution else ()), float)
+        ran_away = (result.objective or 0) < -RUNAWAY and np.abs(x).max() > RUNAWAY
+        if ran_away and result.bound is None and status != settings.UNBOUNDED:
+            status = settings.UNBOUNDED_INACCURATE
         if status in settings.INF_OR_UNB:
             return failure_solution(status, attributes)
         if result.solution is None or result.objective is None:
             raise SolverError(f"quadbnb ended with the status {result.status} and no solution")
-        x = np.array(list(result.solution["values"].values()), dtype=float)
-        value = _Value(result.objective)
-        value.attributes = attributes
+        value = _Value(result.objective, attributes)
         return Solution(status, value, {inverse_data[self.VAR_ID]: x}, {}, attributes)
 
 
 class _Value(float):
-    """CVXPY hands solvers a minimisation, and negates this value alone on the way back.
+    """An objective value that takes the result's bounds along when CVXPY changes it.
 
-    That is the only sign of a maximisation, so it turns the result's bounds round too.
+    CVXPY hands solvers a minimisation, of the logarithm if `gp=True`. On the way back it negates
+    and exponentiates this value alone, and that is the only sign of either.
     """
 
     attributes: dict[str, Any]
 
-    def __neg__(self) -> float:
-        result = self.attributes[settings.EXTRA_STATS]
-        turned = replace(with_values(result, _negated), sense="maximise")
-        self.attributes[settings.EXTRA_STATS] = turned
-        return -float(self)
+    def __new__(cls, value: float, attributes: dict[str, Any]) -> _Value:
+        self = super().__new__(cls, value)
+        self.attributes = attributes
+        return self
+
+    def __reduce__(self) -> tuple[type[float], tuple[float]]:
+        return float, (float(self),)
+
+    def __neg__(self) -> _Value:
+        result = with_values(self.attributes[settings.EXTRA_STATS], lambda value: 0.0 - value)
+        self.attributes[settings.EXTRA_STATS] = replace(result, sense="maximise")
+        return _Value(-float(self), self.attributes)
+
+    def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if function is np.exp:
+            self.attributes[settings.EXTRA_STATS] = exponentiated(
+                self.attributes[settings.EXTRA_STATS]
+            )
+        plain = (float(self) if each is self else each for each in inputs)
+        return getattr(function, method)(*plain, **keywords)
 
 
-def _negated(value: float | None) -> Any:
-    return None if value is None else 0.0 - value
+def _has_falling_ray(data: dict[str, Any], seconds: float) -> bool:
+    """Search for a direction d of steady gain: `−Ad` in the cones, `Pd = 0`, `c·d ≤ −max|c|`.
+
+    It is integral where x is, and at most 1000 long, so that tolerances cannot fake one.
+    """
+    cost, (lower, upper, _) = data[settings.C], _domain(data)
+    rays = data | {
+        settings.B: np.where(np.isinf(data[settings.B]), data[settings.B], 0.0),
+        settings.LOWER_BOUNDS: -1e3 * np.isinf(lower),
+        settings.UPPER_BOUNDS: 1e3 * np.isinf(upper),
+        settings.C: 0 * cost,
+        settings.P: None,
+    }
+    gain = Formula(0.0, dict(enumerate((cost / (np.abs(cost).max() or 1)).tolist())))
+    flat = affine_rows(_hessian(data, len(cost)), 0 * cost)
+    rows = [Row("gain", gain, -math.inf, -1.0)]
+    rows += [Row(f"flat{j}", body, 0.0, 0.0) for j, body in enumerate(flat) if body.linear]
+    model = translate(rays, False, rows).model
+    limit = seconds if seconds < math.inf else None
+    return solve(model, time_limit=limit, node_limit=100).solution is not None
 
 
 class Translation(NamedTuple):
@@ -119,8 +163,7 @@ class Translation(NamedTuple):
     """Whether the objective is the square of CVXPY's, which is a norm."""
 
 
-def translate(data: dict[str, Any], may_square: bool) -> Translation:
-    """Minimise `offset + c·x + ½ x'Px` with `b − Ax` in a product of cones."""
+def _domain(data: dict[str, Any]) -> tuple[Floats, Floats, Bools]:
     cost, stacked = data[settings.C], data[settings.PARAM_PROB].x
     lower, upper = (
         np.full(len(cost), endless) if data.get(key) is None else np.array(data[key], dtype=float)
@@ -130,8 +173,13 @@ def translate(data: dict[str, Any], may_square: bool) -> Translation:
     integer = np.zeros(len(cost), dtype=bool)
     integer[binary + [int(place[0]) for place in stacked.integer_idx]] = True
     lower[binary], upper[binary] = lower[binary].clip(min=0), upper[binary].clip(max=1)
+    return lower, upper, integer
 
-    cones, sizes = ConeRows(lower, upper, integer), data[ConicSolver.DIMS]
+
+def translate(data: dict[str, Any], may_square: bool, rows: Sequence[Row] = ()) -> Translation:
+    """Minimise `offset + c·x + ½ x'Px` with `b − Ax` in a product of cones, and these rows."""
+    cost, cones, sizes = data[settings.C], ConeRows(*_domain(data)), data[ConicSolver.DIMS]
+    cones.rows += rows
     entries = iter(affine_rows(-data[settings.A], data[settings.B]))
     for entry in islice(entries, sizes.zero):
         cones.zero(entry)

@@ -8,6 +8,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bnb.algebra.formula import Formula, variable
 from bnb.problems.model.program import Row
 from bnb.reformulation.definitions import solved_for
@@ -56,16 +58,25 @@ def remove_go_betweens(cones: ConeRows, priced: Collection[int]) -> dict[int, Fo
 def unsquared(result: Result) -> Result:
     """The result for a norm, from that for its square."""
 
-    def root(value: float | None) -> float | None:
-        return None if value is None else math.sqrt(max(value, 0.0))
-
-    result = with_values(result, root)
+    result = with_values(result, lambda value: math.sqrt(max(value, 0.0)))
     gap = result.gap and 1 - math.sqrt(max(1 - result.gap, 0.0))
     return replace(result, gap=gap, notes=(*result.notes, SQUARED))
 
 
-def with_values(result: Result, change: Callable[[float | None], Any]) -> Result:
-    """With each objective value and bound changed."""
+def exponentiated(result: Result) -> Result:
+    """The result for a geometric program, from that for its logarithm."""
+    result = with_values(result, lambda value: float(np.exp(value)))
+    if not result.objective or result.bound is None:
+        return result
+    return replace(result, gap=abs(result.objective - result.bound) / result.objective)
+
+
+def with_values(result: Result, function: Callable[[float], float]) -> Result:
+    """With the function applied to each objective value and bound."""
+
+    def change(value: float | None) -> Any:
+        return None if value is None else function(value)
+
     names = ("objective", "bound", "root_bound", "initial_bound", "initial_objective")
     history = tuple(
         step._replace(bound=change(step.bound), objective=change(step.objective))

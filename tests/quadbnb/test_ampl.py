@@ -122,3 +122,13 @@ def test_the_files_that_pyomo_writes_are_read(tmp_path, suffix):
     model.write(str(tmp_path / f"m.{suffix}"), io_options={"symbolic_solver_labels": True})
     result = qb.solve(qb.read(tmp_path / f"m.{suffix}"), gap=0)
     assert result.objective == pytest.approx(1.5 - 1.44 - 0.1 + 1 + 1.5)
+
+
+def test_jump_quotes_its_options_and_needs_its_words_to_read_a_limits_solution(tmp_path):
+    words = ['heuristics="none"', 'warmstart="true"', "node_limit=0"]
+    assert ampl.parse_options(words)["heuristics"] == "none"
+    model = pyomo_model()
+    model.z.value, model.on.value, model.x.value = 3, 1, 1
+    for options, said in ((words, True), (words[::2], False), ([], False)):
+        answer(model, tmp_path, *options)
+        assert ("time limit, feasible solution" in (tmp_path / "m.sol").read_text()) == said

@@ -91,3 +91,46 @@ def test_statuses_and_refusals():
         problem.solve(solver=solver, speed=11)
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(n), [cp.Variable((2, 2)) >> n * np.eye(2)]).solve(solver=solver)
+
+
+def solved(objective, rows, **options):
+    problem = cp.Problem(objective, rows)
+    problem.solve(solver=qb.CvxpySolver(), **options)
+    return problem
+
+
+@pytest.mark.parametrize("integer", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_row_that_division_rounds_is_not_cut_short(integer, sign):
+    x = cp.Variable(integer=integer)
+    rows, goal = [0.1 * sign * x <= 0.3, sign * x >= 3], cp.Maximize(sign * x)
+    for given in (rows, rows[::-1], rows[:1]):
+        assert solved(goal, given).value == pytest.approx(3)
+    assert solved(goal, [rows[0], sign * x >= 3.001]).status == "infeasible"
+
+
+def test_a_geometric_program_has_its_own_bound():
+    x, y = cp.Variable(pos=True), cp.Variable(pos=True)
+    for goal, row, best in (
+        (cp.Minimize(x + y), x * y >= 9, 6),
+        (cp.Maximize(x * y), x + y <= 8, 16),
+    ):
+        problem = solved(goal, [row], gp=True)
+        result = problem.solver_stats.extra_stats
+        assert [problem.value, result.objective, result.bound] == pytest.approx([best] * 3, 1e-5)
+
+
+def test_an_unbounded_cone_program_is_called_so():
+    v, top, z = cp.Variable(2), cp.Variable(), cp.Variable(integer=True)
+    for goal, rows in (
+        (cp.Minimize(v[0]), [cp.norm(v) <= top]),
+        (cp.Minimize(cp.norm(v - z) - 2 * v[0]), []),
+        (cp.Maximize(top + z), [cp.PowCone3D(v[0], v[1], top, 0.3)]),
+    ):
+        assert solved(goal, [*rows, z >= 0, z <= 3]).status == "unbounded"
+
+
+def test_a_power_cone_with_a_negative_constant_side_is_infeasible():
+    y, z = cp.Variable(), cp.Variable()
+    for sides in ((cp.Constant(-1.0), y), (y, cp.Constant(-1.0))):
+        assert solved(cp.Maximize(z), [cp.PowCone3D(*sides, z, 0.3)]).status == "infeasible"
