@@ -7,7 +7,6 @@ import numba
 from numba.core.registry import CPUDispatcher
 
 from bnb.kernels.cache import Cache
-from bnb.kernels.inference import remembered_types
 from bnb.kernels.linking import one_module
 from bnb.limits import compiling
 
@@ -53,7 +52,7 @@ class _Kernel(CPUDispatcher):
         build = self._compiler.compile
 
         def timed(*signature: Any) -> Any:
-            with compiling(), one_module(self.targetctx, self.compact), remembered_types():
+            with compiling(), one_module(self.targetctx, self.compact):
                 return build(*signature)
 
         self._compiler.compile = timed
