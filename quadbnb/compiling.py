@@ -1,8 +1,11 @@
 """Compiling the kernels ahead of use, by solving small instances in every way that there is."""
 
+import os
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -92,28 +95,29 @@ def _exercise(kind: str, number: int) -> float:
     return deadline.compile_seconds()
 
 
+def _serve(_parent: object) -> Callable[[str, int], float]:
+    return _exercise
+
+
 def compile(problems: str | Sequence[str] = (), *, verbose: bool = False) -> float:
     """Compile the kernels of these problems, or of all, on every core.
 
     Returns the seconds that all processes together spent compiling: 0 if all was there already.
     """
     import psutil
-    from loky import ProcessPoolExecutor, cpu_count
     from tqdm import tqdm
 
-    from quadbnb.longrun.pools import ONE_THREAD
+    from quadbnb.executors.processes import WorkerPool
 
     kinds = [problems] if isinstance(problems, str) else list(problems) or list(KINDS)
     for kind in kinds:
         recipe_for(kind)
     jobs = {(kind, number) for kind in kinds for number in range(len(_SAMPLES.get(kind, ())))}
     room = psutil.virtual_memory().available // (MEGABYTES_A_PROCESS * 2**20)
-    workers = max(1, min(cpu_count(), len(jobs), room))
-    pool = ProcessPoolExecutor(workers, env=ONE_THREAD)
-    try:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    workers = max(1, min(cores, len(jobs), room))
+    with ThreadPoolExecutor(workers) as threads, closing(WorkerPool(_serve)) as pool:
         # The samples of one problem share kernels, so they are kept apart.
-        futures = [pool.submit(_exercise, *job) for job in sorted(jobs, key=lambda j: j[::-1])]
+        futures = [threads.submit(pool.call, *job) for job in sorted(jobs, key=lambda j: j[::-1])]
         done = tqdm(as_completed(futures), "Compiling", len(jobs), disable=not verbose)
         return sum(future.result() for future in done)
-    finally:
-        pool.shutdown(kill_workers=True)

@@ -5,6 +5,7 @@ import os
 import pickle
 import sys
 from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -13,8 +14,8 @@ from tqdm import tqdm
 from bnb.common import InputError, Solution
 from bnb.problems.validation import whole_number
 from bnb.protocols import Problem
-from quadbnb.experiments.execution.identity import digest, digest_of_options, files_of
-from quadbnb.experiments.execution.venues import Cluster, Local, venue
+from quadbnb.digests import digest, digest_of_options, files_of
+from quadbnb.experiments.execution.executors import ClusterExecutor, Executor
 from quadbnb.experiments.execution.worker import Job
 from quadbnb.experiments.folder import FAILURES, Folder
 from quadbnb.experiments.outcome import Experiment, read_experiment
@@ -208,12 +209,14 @@ class _Campaign:
                 distinct = {task.key: task for task in reversed(tasks)}
                 missing = [t for t in tasks if distinct[t.key] is t and self._missing(t)]
                 if missing:
-                    place = place or stack.enter_context(venue(workers, scheduler))
+                    if place is None:
+                        place = _executor(workers, scheduler)
+                        stack.callback(place.close)
                     self._carry_out(title, missing, len(distinct), place)
                 elif tasks and self._verbose:
                     print(f"{title}: all {len(distinct)} are saved already", file=sys.stderr)
 
-    def _carry_out(self, title: str, tasks: list[_Task], total: int, at: Local | Cluster) -> None:
+    def _carry_out(self, title: str, tasks: list[_Task], total: int, at: Executor) -> None:
         done, hidden = total - len(tasks), not self._verbose
         with tqdm(desc=title, total=total, initial=done, unit="run", disable=hidden) as bar:
             for task, record in _records(tasks, at):
@@ -226,7 +229,11 @@ class _Campaign:
                 bar.update()
 
 
-def _records(tasks: list[_Task], at: Local | Cluster) -> Iterator[tuple[_Task, dict[str, Any]]]:
+def _executor(workers: int | None, scheduler: str | None) -> Executor:
+    return Executor(workers) if scheduler is None else ClusterExecutor(workers, scheduler)
+
+
+def _records(tasks: list[_Task], at: Executor) -> Iterator[tuple[_Task, dict[str, Any]]]:
     """Each task's record as it ends. An instance is sent once, just before its first task."""
     waiting, running = tasks[::-1], dict[Any, _Task]()
     instance = sent = None
@@ -234,7 +241,7 @@ def _records(tasks: list[_Task], at: Local | Cluster) -> Iterator[tuple[_Task, d
         for _ in range(min(at.room() - len(running), len(waiting))):
             task = waiting.pop()
             if task.instance is not instance:
-                instance, sent = task.instance, at.send(task.instance.pickled())
+                instance, sent = task.instance, at.share(task.instance.pickled())
             running[at.submit(sent, task.job)] = task
-        for future in at.finished(list(running)):
+        for future in wait(running, 1, FIRST_COMPLETED).done:  # then workers may have joined
             yield running.pop(future), at.record(future)

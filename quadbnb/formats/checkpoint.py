@@ -12,8 +12,9 @@ from bnb.problems.base import digest
 from quadbnb.formats.native import parse_npz
 from quadbnb.formats.text import check_version, decode, parse_json, read_bytes
 
-FORMAT_VERSION = 2
-"""Version 2 added sums to branch on, the absolute gap, and the form of a general model."""
+FORMAT_VERSION = 3
+"""Version 2 added sums to branch on, the absolute gap, and the form of a general model. Version 3
+keeps the digests of lazy constraints apart from that of the linear ones."""
 
 
 def _checksum(arrays: dict[str, Any]) -> str:

@@ -1,110 +1,72 @@
-"""The two kinds of worker pool: local processes, and a Dask cluster."""
+"""The coordinator's pools of workers: local processes, or a Dask cluster."""
 
-import os
-import time
 import uuid
-from concurrent.futures import BrokenExecutor, CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 from bnb.parallel.tasks import Report, Task
-from quadbnb.longrun import worker
+from quadbnb.executors.cluster import Cluster
+from quadbnb.executors.processes import Worker, WorkerLost
+from quadbnb.longrun.worker import serve, work
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-
-def _died(future: "Future[Any]", *kinds: type[BaseException]) -> bool:
+def _died(future: Future[Any], *kinds: type[BaseException]) -> bool:
     return future.cancelled() or isinstance(future.exception(), (CancelledError, *kinds))
-
-
-class _Slot:
-    """One process with an executor of its own, so that its death costs no other its task."""
-
-    def __init__(self, run: str, blueprint: bytes) -> None:
-        from loky import ProcessPoolExecutor  # unlike the standard one, it reruns no user's script
-
-        self.executor = ProcessPoolExecutor(
-            1, initializer=worker.follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
-        )
-        self.starting: Future[None] = self.executor.submit(worker.prepare, run, blueprint)
-        self.task: Future[Report] | None = None
-
-    def close(self) -> None:
-        self.executor.shutdown(kill_workers=True)
 
 
 class LocalPool:
     def __init__(self, blueprint: bytes, workers: int) -> None:
-        self._start = (uuid.uuid4().hex, blueprint)
-        self._slots = [_Slot(*self._start) for _ in range(workers)]
+        self._blueprint, self._threads = blueprint, ThreadPoolExecutor(workers)
+        self._starts: dict[Worker, Future[Any]] = {}
+        self._busy: dict[Future[Report], Worker] = {}
+        for _ in range(workers):
+            self._start()
 
-    def _ready(self) -> list[_Slot]:
-        return [slot for slot in self._slots if slot.starting.done()]
+    def _start(self) -> None:
+        worker = Worker(serve)
+        self._starts[worker] = self._threads.submit(worker.call, "", None, self._blueprint)
 
     def size(self) -> int:
-        return len(self._ready())
+        return sum(start.done() for start in self._starts.values())
 
-    def submit(self, task: Task) -> "Future[Report]":
-        slot = next(slot for slot in self._ready() if slot.task is None)
-        try:
-            slot.starting.result()
-            slot.task = future = slot.executor.submit(worker.work, task, self._start[0])
-        except BrokenExecutor as error:
-            slot.task = future = Future()
-            future.set_exception(error)
+    def submit(self, task: Task) -> Future[Report]:
+        ready = (worker for worker, start in self._starts.items() if start.done())
+        worker = next(worker for worker in ready if worker not in self._busy.values())
+        future = self._starts[worker]
+        if future.exception() is None:
+            future = self._threads.submit(worker.call, "", task)
+        self._busy[future] = worker
         return future
 
-    def lost(self, future: "Future[Report]") -> bool:
-        place = next(place for place, slot in enumerate(self._slots) if slot.task is future)
-        self._slots[place].task = None
-        if not _died(future, BrokenExecutor):
-            return False
-        self._slots[place].close()
-        self._slots[place] = _Slot(*self._start)
-        return True
+    def lost(self, future: Future[Report]) -> bool:
+        worker = self._busy.pop(future)
+        if died := _died(future, WorkerLost):
+            worker.close()
+            del self._starts[worker]
+            self._start()
+        return died
 
     def close(self) -> None:
-        for slot in self._slots:
-            slot.close()
+        for worker in self._starts:
+            worker.close()
+        self._threads.shutdown()
 
 
-class DaskPool:
+class ClusterPool:
     """One task at a time for each of the cluster's worker processes."""
 
-    def __init__(self, blueprint: bytes, client: Any) -> None:
-        self._run, self._blueprint, self._client = uuid.uuid4().hex, blueprint, client
-        self._executor = client.get_executor(pure=False)
-        self._scattered: Any = None
-        self._size, self._counted = 0, -float("inf")
+    def __init__(self, blueprint: bytes, cluster: Cluster) -> None:
+        self._run, self._cluster = uuid.uuid4().hex, cluster
+        self._blueprint = cluster.share(blueprint) if cluster.connected() else None
 
     def size(self) -> int:
-        if time.perf_counter() > self._counted + 1:
-            self._counted = time.perf_counter()
-            try:
-                self._size = len(self._client.nthreads()) if self._connected() else 0
-            except OSError:
-                self._size = 0
-        return self._size
+        if not (workers := len(self._cluster.threads())):
+            self._cluster.cancel_all()  # or they would wait for a worker to join
+        return workers
 
-    def _connected(self) -> bool:
-        return bool(self._client.status == "running")
+    def submit(self, task: Task) -> Future[Report]:
+        return self._cluster.submit(partial(work, self._run, task), self._blueprint, weighted=False)
 
-    def submit(self, task: Task) -> "Future[Report]":
-        try:
-            if not self._connected():
-                raise ConnectionError("the scheduler is gone")
-            if self._scattered is None or self._scattered.status != "finished":
-                self._scattered = self._client.scatter(self._blueprint, hash=False, timeout=10)
-            return self._executor.submit(worker.work, task, self._run, self._scattered)
-        except (OSError, CancelledError) as error:
-            failed: Future[Report] = Future()
-            failed.set_exception(error)
-            return failed
-
-    def lost(self, future: "Future[Report]") -> bool:
-        from distributed import KilledWorker
-
-        return _died(future, KilledWorker, OSError)
-
-    def close(self) -> None:
-        if self._connected():
-            self._executor.shutdown(wait=False)
+    def lost(self, future: Future[Report]) -> bool:
+        return _died(future, self._cluster.KilledWorker, OSError)

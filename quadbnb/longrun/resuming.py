@@ -1,22 +1,45 @@
 """Taking a search up again from a checkpoint."""
 
+import hashlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from bnb.algebra.expressions import FAR
+from bnb.algebra.rows import rows_of
 from bnb.common import InputError
 from bnb.driver import Search
 from bnb.gap import cutoff_for
 from bnb.parallel.packing import Arrays, unpack_nodes, unpack_rows, unpack_sums
 from bnb.parallel.snapshot import Snapshot, absorb
+from bnb.protocols import Problem
 from bnb.search.plugins import PluginStatistics
+from cuts.families import Family, FixedRows
+from quadbnb.digests import attached_to, digest
 from quadbnb.formats.checkpoint import read_checkpoint
 from quadbnb.formats.text import naming
 from quadbnb.options import FilePath
 
 Header = dict[str, Any]
+
+
+def constraints_identity(constraints: Sequence[Family], problem: Problem) -> Header:
+    """Digests of the plain linear constraints and of the others, whatever their order."""
+    linear, others = [], []
+    for target in (family.target for family in constraints):
+        rows = rows_of(target.cut.inequality) if isinstance(target, FixedRows) else None
+        if rows is None or any(row.function is not None for row in rows):
+            others.append(digest([target if rows is None else target.cut, attached_to(problem)]))
+            continue
+        words = []  # the layout of every release, so that stored digests still compare
+        for row in rows:
+            words += [repr(part.shape).encode() + part.tobytes() for part in (row.index, row.value)]
+            words += [repr(row.lower + 0.0).encode(), repr(row.upper + 0.0).encode(), b";"]
+        linear.append(hashlib.sha256(b",".join([*words, b";"])).hexdigest())
+    joined = hashlib.sha256("".join(sorted(linear)).encode()).hexdigest()
+    return {"constraints": joined, "lazy_constraints": sorted(others)}
 
 
 def resume(search: Search, identity: Header, path: FilePath) -> None:
@@ -30,13 +53,16 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
         same = header["instance"] == identity["instance"]
         if not same and not _may_differ_by_rounding(search, header):
             raise InputError("the checkpoint belongs to another instance, or to other --set values")
-        if header["constraints"] != identity["constraints"]:
-            raise InputError("the checkpoint was made under other constraints")
+        comparable = _compare_constraints(identity, header)
         _refuse_smaller_gap(search, header, arrays)
         doubt = _other_method(search, identity, header, arrays)
         doubt = doubt if same else "it may be of this model, rounded differently, or of another"
         if doubt is not None and header["format_version"] > 1:
             raise InputError(doubt)
+        if not comparable:
+            doubt = (
+                doubt or "its release recorded lazy constraints in a way that cannot be compared"
+            )
         if not _take_incumbent(search, header):
             doubt = doubt or "its solution is infeasible"
         doubt = doubt or _unsafe_pruning(search, header, arrays)
@@ -48,6 +74,16 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
     if search.setup.node_limit is not None:
         search.setup.node_limit += header["nodes"]
     search.monitor.note(f"resumed after {header['nodes']} nodes, with {len(search.queue)} open")
+
+
+def _compare_constraints(identity: Header, header: Header) -> bool:
+    """Refuse other constraints. False if an earlier release's single digest cannot tell."""
+    if identity["lazy_constraints"] and "lazy_constraints" not in header:
+        if header["constraints"] != identity["constraints"]:
+            return False
+    elif all(header.get(key, []) == identity[key] for key in ("constraints", "lazy_constraints")):
+        return True
+    raise InputError("the checkpoint was made under other constraints")
 
 
 def _may_differ_by_rounding(search: Search, header: Header) -> bool:

@@ -14,11 +14,11 @@ from bnb.parallel.packing import pack_rows
 from bnb.protocols import Problem
 from bnb.result import Status
 from quadbnb.assembly import Assembly
-from quadbnb.cluster import connect
+from quadbnb.digests import is_users_module
+from quadbnb.executors.cluster import Cluster
 from quadbnb.longrun import checkpoints
-from quadbnb.longrun.identity import constraints_digest, is_users_module
-from quadbnb.longrun.pools import DaskPool, LocalPool
-from quadbnb.longrun.resuming import resume
+from quadbnb.longrun.pools import ClusterPool, LocalPool
+from quadbnb.longrun.resuming import constraints_identity, resume
 from quadbnb.longrun.worker import Blueprint
 from quadbnb.options import FilePath, Options
 
@@ -38,8 +38,7 @@ class LongRun:
                 "instance": problem.fingerprint(),
                 "searched": search.context.problem.kind,
                 "form": getattr(search.context.problem, "form", None),
-                "constraints": constraints_digest(assembly.constraints),
-            }
+            } | constraints_identity(assembly.constraints, problem)
         if options.checkpoint is not None:
             every = options.checkpoint_every
             self._saver = checkpoints.Saver(search, self._identity, options.checkpoint, every)
@@ -70,17 +69,17 @@ class LongRun:
         deadline = search.context.deadline
         with ExitStack() as stack:
             address = options.scheduler
-            client = None if address is None else stack.enter_context(connect(address))
+            cluster = None if address is None else stack.enter_context(closing(Cluster(address)))
             status = search.run(lambda: self._tick() or search.context.nodes > 0)
             until = deadline.elapsed() + ALONE_SECONDS
             status = status or search.run(lambda: self._tick() or deadline.elapsed() > until)
             if status is not None:
                 return status
             pool: Pool
-            if client is None:
+            if cluster is None:
                 pool = stack.enter_context(closing(LocalPool(self._blueprint(), options.workers)))
             else:
-                pool = stack.enter_context(closing(DaskPool(self._blueprint(), client)))
+                pool = ClusterPool(self._blueprint(), cluster)
             coordinator = Coordinator(search, pool, self._tick)
             search.extra_statistics.append(coordinator.statistics)
             return coordinator.run()
@@ -99,7 +98,11 @@ class LongRun:
         cuts, bound = pack_rows(setup.separator.export()), setup.context.initial_bound
         plan = Blueprint(self._problem, options, cuts, bound, assembly.debug_solution)
         plugins = (*setup.families, *setup.heuristics, setup.branching, setup.selector)
-        things = [*(plugin.target for plugin in plugins), *vars(self._problem).values()]
+        things = [
+            *(plugin.target for plugin in plugins),
+            *vars(self._problem).values(),
+            self._problem,
+        ]
         names = {type(thing).__module__ for thing in things} & sys.modules.keys()
         modules = [sys.modules[name] for name in names - {"__main__"} if is_users_module(name)]
         for module in modules:

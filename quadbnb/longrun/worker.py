@@ -3,8 +3,7 @@
 import os
 import pickle
 import signal
-import threading
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
@@ -15,11 +14,11 @@ from bnb.limits import Deadline
 from bnb.parallel.packing import Arrays, unpack_rows
 from bnb.parallel.tasks import Report, Task, run_task
 from bnb.protocols import Problem
-from quadbnb.assembly import Assembly
-from quadbnb.assembly import prepare as prepare_problem
+from quadbnb.assembly import Assembly, prepare
+from quadbnb.executors.processes import Parent
 from quadbnb.options import Options
 
-_kept = threading.local()
+_searches: dict[str, Search] = {}
 
 
 @dataclass
@@ -33,12 +32,9 @@ class Blueprint:
     debug_solution: Solution | None
 
 
-def prepare(run: str, blueprint: bytes) -> None:
-    """Build this run's search, unless it is the one at hand."""
-    if getattr(_kept, "run", None) == run:
-        return
+def _search_of(blueprint: bytes) -> Search:
     plan: Blueprint = pickle.loads(blueprint)
-    assembly = Assembly(prepare_problem(plan.problem, plan.options), plan.options, Deadline())
+    assembly = Assembly(prepare(plan.problem, plan.options), plan.options, Deadline())
     if plan.debug_solution is not None:
         assembly.watch(plan.debug_solution)
     assembly.manager.record = None
@@ -48,22 +44,21 @@ def prepare(run: str, blueprint: bytes) -> None:
     search.context.seed += os.getpid()
     _ = search.processor.relaxation  # loads its libraries, so that their threads are limited too
     threadpool_limits(1)
-    _kept.run, _kept.search = run, search
+    return search
 
 
-def work(task: Task, run: str, blueprint: bytes = b"") -> Report:
-    prepare(run, blueprint)
-    return run_task(_kept.search, task)
+def work(run: str, task: Task | None, blueprint: bytes = b"") -> Report | None:
+    """Solve a task in this run's search, which is built first if need be."""
+    for other in _searches.keys() - {run}:
+        _searches.pop(other, None)
+    search = _searches.pop(run, None) or _search_of(blueprint)  # no two threads hold it at once
+    report = None if task is None else run_task(search, task)
+    _searches[run] = search
+    return report
 
 
-def follow_parent(parent: int) -> None:
-    """For local workers: leave Ctrl-C and SIGTERM to the coordinator, and never outlive it."""
+def serve(_parent: Parent) -> Callable[..., Report | None]:
+    """The service of a local worker, which leaves Ctrl-C and SIGTERM to the coordinator."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    return work

@@ -154,7 +154,7 @@ def test_a_search_on_regions_resumes_and_runs_in_workers(tmp_path):
     qb.solve(problem, branching=RandomSums(), node_limit=9, checkpoint=path, **options)
     header, arrays = read_checkpoint(path)
     assert (
-        header["format_version"] == 2 and len(arrays["sum_index"]) and len(arrays["learned_index"])
+        header["format_version"] >= 2 and len(arrays["sum_index"]) and len(arrays["learned_index"])
     )
     for more in ({"branching": "pseudocost"}, {"branching": "regions", "workers": 2}):
         result = qb.solve(problem, resume=path, **options, **more)

@@ -1,5 +1,8 @@
 """A run of each problem with a tree to stop in, or to share among workers."""
 
+import os
+import time
+
 import numpy as np
 
 import quadbnb as qb
@@ -12,6 +15,11 @@ def maximised_model():
     model.add(rng.integers(20, 60, (3, 12)) @ x <= 333)
     model.maximise(rng.integers(40, 60, 12) @ x - x @ x)
     return model
+
+
+def evaluating(parent):
+    """A worker's service."""
+    return lambda text: eval(text, {"os": os, "time": time, "parent": parent})
 
 
 RUNS = {

@@ -1,26 +1,20 @@
-"""The process that solves: it takes jobs on stdin, and answers on what was its stdout.
-
-Between answers it says `RUNNING` or `LOADING`, so that compiling is never taken for a hang.
-"""
+"""One run of an experiment, as a worker process carries it out."""
 
 import os
 import pickle
 import platform
-import queue
-import shutil
 import sys
-import threading
 import traceback
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bnb.limits import clock
+from quadbnb.digests import digest
+from quadbnb.executors.processes import Parent
 
-RUNNING, LOADING = "running", "loading"
+LOADING_PATIENCE = 1800.0
+"""The watchdog's seconds while code is imported or compiled, which must not count as a hang."""
 WARM_UP_SECONDS, WARM_UP_NODES, MOST_WARM_UPS = 0.5, 20, 6
-IDLE_SECONDS = 600.0
-"""Then it ends: on a cluster, nothing else says that its experiment was killed."""
 REPEAT_BELOW_SECONDS = 5.0
 """A shorter run that had to load code is done again; from a longer one the time is taken off."""
 
@@ -52,8 +46,6 @@ def machine() -> dict[str, Any]:
 
 def _local(path: Path, bundle: dict[str, bytes], scratch: Path) -> Path:
     """The file itself where this host has it unchanged; else a copy of what was sent."""
-    from quadbnb.experiments.execution.identity import digest
-
     here = {path.parent / name: content for name, content in bundle.items()}
     if all(file.is_file() and file.read_bytes() == content for file, content in here.items()):
         return path
@@ -64,11 +56,16 @@ def _local(path: Path, bundle: dict[str, bytes], scratch: Path) -> Path:
     return folder / path.name
 
 
-class _Solver:
-    def __init__(self, say: Callable[[Any], None], scratch: Path) -> None:
+class RunFailed(Exception):
+    """A message and a traceback, in place of an exception that might not pickle."""
+
+
+class Solver:
+    def __init__(self, parent: Parent) -> None:
         from numba.core import event
 
-        self._say, self._scratch = say, scratch
+        self._watchdog, self._scratch = parent
+        self._patience: float | None = None
         self._warm: set[str] = set()
         self._depth, self._loading = 0, 0.0
 
@@ -82,12 +79,12 @@ class _Solver:
         self._depth += 1
         if self._depth == 1:
             self._loading -= clock()
-            self._say(LOADING)
+            self._watchdog(LOADING_PATIENCE)
 
     def _load_ends(self, _event: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
-            self._say(RUNNING)
+            self._watchdog(self._patience)
             self._loading += clock()
 
     def _options(self, job: Job) -> dict[str, Any]:
@@ -113,11 +110,20 @@ class _Solver:
                 options[name] = most if options.get(name) is None else min(options[name], most)
             options.update(workers=1, scheduler=None, callbacks=(), verbose=False)
         self._loading, modules = 0.0, len(sys.modules)
-        self._say(RUNNING)
+        self._watchdog(self._patience)
         result = solve(problem, **options)
         return result, self._loading > 0 or len(sys.modules) > modules
 
-    def answer(self, instance: bytes, job: Job) -> dict[str, Any]:
+    def __call__(self, instance: bytes, job: Job) -> dict[str, Any]:
+        self._patience = job.patience
+        self._watchdog(LOADING_PATIENCE)
+        try:
+            return self._answer(instance, job)
+        except Exception as error:
+            message = " ".join(f"{type(error).__name__}: {error}".split())
+            raise RunFailed(message, traceback.format_exc()) from None
+
+    def _answer(self, instance: bytes, job: Job) -> dict[str, Any]:
         from bnb.search.debug import CHECK
 
         if job.method not in self._warm:
@@ -131,40 +137,3 @@ class _Solver:
         checking = sum(entry.seconds for entry in result.statistics if entry.kind == CHECK)
         seconds = max(result.seconds - self._loading - checking, 0.0)
         return {"status": result.status.value, "result": result.to_dict() | {"seconds": seconds}}
-
-
-def _listen(jobs: "queue.SimpleQueue[Any]", source: Any, scratch: Path) -> None:
-    """Read jobs. When the experiment is gone, end at once, even in the middle of a solve."""
-    try:
-        while True:
-            jobs.put(pickle.load(source))
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
-
-
-def main() -> None:
-    source, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)  # whatever a plugin or a library prints goes to the log
-
-    def say(message: Any) -> None:
-        answers.write(pickle.dumps(message))
-        answers.flush()
-
-    scratch = Path(sys.argv[1])
-    solver = _Solver(say, scratch)
-    jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs, source, scratch), daemon=True).start()
-    while True:
-        try:
-            instance, job = jobs.get(timeout=IDLE_SECONDS)
-        except queue.Empty:
-            shutil.rmtree(scratch, ignore_errors=True)
-            os._exit(0)
-        try:
-            say(solver.answer(instance, job))
-        except Exception as error:  # reported as this run's outcome; the process ends with it
-            message = " ".join(f"{type(error).__name__}: {error}".split())
-            say({"status": "error", "message": message, "log": traceback.format_exc()})
-            os._exit(1)

@@ -4,7 +4,7 @@ import pytest
 
 import quadbnb as qb
 from quadbnb.experiments import publishing
-from quadbnb.experiments.execution import venues
+from quadbnb.experiments.execution import executors
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def solved(monkeypatch):
     """Solves in this process and draws nothing. Holds the options of each solve."""
     calls = []
 
-    def attempt(token, instance, job):
+    def attempt(token, job, instance):
         calls.append(pickle.loads(job.options) | job.extra)
         try:
             result = qb.solve(pickle.loads(instance), **calls[-1])
@@ -20,6 +20,6 @@ def solved(monkeypatch):
             return {"status": "error", "message": f"PluginError: {error}", "machine": {}}
         return {"status": result.status.value, "result": result.to_dict(), "machine": {}}
 
-    monkeypatch.setattr(venues, "attempt", attempt)
+    monkeypatch.setattr(executors, "attempt", attempt)
     monkeypatch.setattr(publishing, "FIGURES", {})
     return calls

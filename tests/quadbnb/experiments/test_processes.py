@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import quadbnb as qb
+from quadbnb.executors.processes import Parent
 from quadbnb.experiments import publishing
 from quadbnb.experiments.execution import worker
 from quadbnb.experiments.running import experiment
@@ -31,7 +32,7 @@ def doing(action):
 def solving_processes():
     def solving(process):
         try:
-            return any("execution.worker" in word for word in process.cmdline())
+            return any("executors.processes" in word for word in process.cmdline())
         except psutil.Error:
             return False
 
@@ -73,14 +74,14 @@ def test_compiling_is_neither_timed_nor_taken_for_a_hang(tmp_path, monkeypatch):
 
     def solve(problem, **options):
         with global_compiler_lock:
-            assert said[-1] == worker.LOADING
+            assert said[-1] == worker.LOADING_PATIENCE
             clock[0] += 40
         return qb.Result(problem="ufl", status=qb.Status.OPTIMAL, seconds=50)
 
     monkeypatch.setattr("quadbnb.solving.solve", solve)
-    job = worker.Job(pickle.dumps({}), {}, {}, "method", None)
-    record = worker._Solver(said.append, tmp_path).answer(pickle.dumps(None), job)
-    assert record["result"]["seconds"] == 10 and said[-1] == worker.RUNNING
+    job = worker.Job(pickle.dumps({}), {}, {}, "method", 7.0)
+    record = worker.Solver(Parent(said.append, tmp_path))(pickle.dumps(None), job)
+    assert record["result"]["seconds"] == 10 and said[-1] == 7.0
 
 
 def test_a_host_without_the_plugin_file_gets_a_copy(tmp_path):

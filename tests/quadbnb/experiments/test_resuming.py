@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import quadbnb as qb
-from quadbnb.experiments.execution import venues
-from quadbnb.experiments.execution.identity import digest
+from quadbnb.digests import digest
+from quadbnb.experiments.execution import executors
 from quadbnb.experiments.outcome import read_experiment
 from quadbnb.experiments.running import experiment
 
@@ -70,24 +70,24 @@ def test_a_damaged_run_is_done_again(tmp_path, again):
 
 
 def test_a_stop_keeps_the_finished_runs(tmp_path, again, solved, monkeypatch):
-    attempt = venues.attempt
+    attempt = executors.attempt
 
     def stopping(*arguments):
         if len(solved) == 3:
             raise KeyboardInterrupt
         return attempt(*arguments)
 
-    monkeypatch.setattr(venues, "attempt", stopping)
+    monkeypatch.setattr(executors, "attempt", stopping)
     with pytest.raises(KeyboardInterrupt):
         again()
     assert "5 of 8 runs are not done" in (tmp_path / "out" / "tables.txt").read_text()
-    monkeypatch.setattr(venues, "attempt", attempt)
+    monkeypatch.setattr(executors, "attempt", attempt)
     assert again() == 5
 
 
 def test_failed_runs_are_repeated_on_request(again, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(venues, "attempt", lambda *_: {"status": "crashed", "message": "gone"})
+        patch.setattr(executors, "attempt", lambda *_: {"status": "crashed", "message": "gone"})
         again()
     assert (again(), again(retry=True), again(retry=True)) == (0, 8, 0)
 
@@ -163,6 +163,6 @@ def test_a_plugin_object_is_known_by_its_code_and_state(edit):
 
 
 def test_a_digest_is_the_same_in_another_process():
-    tail = "from quadbnb.experiments.execution.identity import digest; print(digest(Family()))"
+    tail = "from quadbnb.digests import digest; print(digest(Family()))"
     output = subprocess.check_output([sys.executable, "-c", SCRIPT + tail], text=True)
     assert output.strip() == digest_of(SCRIPT)

@@ -8,6 +8,7 @@ import pytest
 
 import quadbnb as qb
 from bnb.search import debug
+from quadbnb.executors.processes import Parent
 from quadbnb.experiments.analysis.figures import FIGURES
 from quadbnb.experiments.execution import worker
 from tests.support import hard_ufl, run_cli
@@ -77,10 +78,10 @@ def test_the_check_is_outside_the_timing(tmp_path, monkeypatch):
     problem, within = hard_ufl(4, 5), debug.within
     extra = {"debug_solution": qb.solve(problem), "node_limit": 1, "relaxation": "linear"}
     job = worker.Job(pickle.dumps({"cuts": "none"}), {}, extra, "method", None)
-    solver = worker._Solver(lambda _: None, tmp_path)
-    solver.answer(pickle.dumps(problem), job)
+    solver = worker.Solver(Parent(lambda _: None, tmp_path))
+    solver(pickle.dumps(problem), job)
     monkeypatch.setattr(debug, "within", lambda *box: time.sleep(0.5) or within(*box))
-    result = solver.answer(pickle.dumps(problem), job)["result"]
+    result = solver(pickle.dumps(problem), job)["result"]
     checking = next(s["seconds"] for s in result["statistics"] if s["kind"] == debug.CHECK)
     assert result["seconds"] < 0.5 <= checking
 

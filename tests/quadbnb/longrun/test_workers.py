@@ -1,6 +1,8 @@
 import os
 import signal
 import time
+from concurrent.futures import wait
+from contextlib import closing
 
 import pytest
 
@@ -11,6 +13,7 @@ from bnb.parallel import coordinator
 from bnb.parallel.tasks import make_task, run_task
 from bnb.reformulation.prepared import Prepared
 from quadbnb.assembly import Assembly
+from quadbnb.executors.cluster import Cluster
 from quadbnb.longrun import pools, run
 from quadbnb.options import Options
 from tests.support import hard_ufl
@@ -110,12 +113,37 @@ def test_a_small_solve_starts_no_worker(monkeypatch):
     assert qb.solve(hard_ufl(), workers=8).status == "optimal"
 
 
+def local_cluster(**options):
+    distributed = pytest.importorskip("distributed")
+    quiet = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    quiet["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(**quiet, **options)
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
+    with local_cluster(n_workers=2, threads_per_worker=4) as started:
         yield started
+
+
+@pytest.mark.xdist_group("cluster")
+def test_tasks_are_spread_over_workers_with_several_threads(cluster, tmp_path):
+    rule = rule_file(
+        tmp_path, f"open(os.path.join({str(tmp_path)!r}, f'{{os.getpid()}}.pid'), 'w')"
+    )
+    qb.solve(HARD, scheduler=cluster.scheduler_address, gap=0, heuristics="none", plugins=[rule])
+    assert len(list(tmp_path.glob("*.pid"))) == 2
+
+
+def test_a_task_comes_back_when_the_last_worker_leaves():
+    with (
+        local_cluster(n_workers=0) as empty,
+        closing(Cluster(empty.scheduler_address)) as executor,
+    ):
+        pool = pools.ClusterPool(b"blueprint", executor)
+        future = pool.submit(None)  # as if the workers had been counted just before
+        assert pool.size() == 0
+        assert wait([future], 60).done and pool.lost(future)
 
 
 @pytest.mark.xdist_group("cluster")

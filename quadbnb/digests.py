@@ -1,20 +1,22 @@
-"""What a run depends on, as a digest: when any of it changes, the run is done again."""
+"""Digests of users' code and data: whether a stored run or checkpoint still belongs to them."""
 
 import ast
 import copyreg
+import dataclasses
 import hashlib
 import inspect
-import pickle
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from bnb.common import InputError
+from bnb.problems.model.model import Model
 from bnb.protocols import Problem
 from quadbnb import plugins
 from quadbnb.formats.text import decode, read_bytes
@@ -70,10 +72,23 @@ def digest_of_options(options: Mapping[str, Any], files: Mapping[Path, dict[str,
         installed[value] for value in values if isinstance(value, str) and value in installed
     ]
     releases = [(entry.value, getattr(entry.dist, "version", "")) for entry in entries]
-    try:
-        return digest([dict(options), releases, [_source_of(e.module) for e in entries]], files)
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"cannot be sent to another process: {error}") from None
+    return digest([dict(options), releases, [_source_of(e.module) for e in entries]], files)
+
+
+def attached_to(problem: Problem) -> dict[str, Any]:
+    """What a user has added to a problem: attributes, and a subclass."""
+    kind = type(problem)
+    built_in: Any = next(base for base in kind.__mro__ if base.__module__.startswith("bnb."))
+    if isinstance(problem, Model):
+        ours = vars(Model()).keys()
+    else:
+        ours = {field.name: field for field in dataclasses.fields(built_in)}.keys()
+    return {
+        name: value
+        for name, value in vars(problem).items()
+        if name not in {*ours, "_reading"}
+        and not isinstance(getattr(kind, name, None), cached_property)
+    } | ({"__class__": kind} if is_users_module(kind.__module__) else {})
 
 
 def _source_of(module: str) -> dict[str, bytes]:
@@ -87,7 +102,11 @@ def _source_of(module: str) -> dict[str, bytes]:
 
 
 def digest(value: Any, files: Mapping[Path, dict[str, bytes]] | None = None) -> str:
-    """The same in every process, unlike a pickle, and it follows the user's own code."""
+    """A hash that follows users' code and, unlike a pickle, is the same in every process.
+
+    With `files` the value is one that another process loads anew, so those files and users'
+    modules count by their text. Without, a module counts by what it holds now.
+    """
     hashed = hashlib.sha256()
     seen: dict[int, tuple[int, Any]] = {}
     waiting = [value]
@@ -100,13 +119,14 @@ def digest(value: Any, files: Mapping[Path, dict[str, bytes]] | None = None) -> 
         else:
             if type(item) not in (tuple, frozenset):
                 seen[id(item)] = (len(seen), item)  # held, so that its id is not used again
-            parts = [*_parts(item, files or {})]
+            parts = [*_parts(item, files)]
             hashed.update(f"{type(item).__name__}{len(parts)}(".encode())
             waiting += reversed(parts)
     return hashed.hexdigest()[:20]
 
 
-def _is_users(module: str | None) -> bool:
+def is_users_module(module: str | None) -> bool:
+    """Whether a module is a user's own code, rather than ours or an installed library's."""
     name = (module or "__main__").partition(".")[0]
     if name in _OURS or name in sys.stdlib_module_names:
         return False
@@ -119,7 +139,7 @@ def _released_name(module: str) -> str:
     return _FIRST_NAMES.get(module, module)
 
 
-def _parts(item: Any, files: Mapping[Path, dict[str, bytes]]) -> Iterator[Any]:
+def _parts(item: Any, files: Mapping[Path, dict[str, bytes]] | None) -> Iterator[Any]:
     if type(item) in (list, tuple):
         yield from item
     elif isinstance(item, set | frozenset):
@@ -127,20 +147,29 @@ def _parts(item: Any, files: Mapping[Path, dict[str, bytes]]) -> Iterator[Any]:
     elif isinstance(item, Mapping):
         yield from sorted(item.items(), key=lambda pair: digest(pair[0]))
     elif isinstance(item, Path):
-        yield tuple(sorted(files[item].items())) if item in files else str(item)
+        yield tuple(sorted(files[item].items())) if files and item in files else str(item)
     elif isinstance(item, np.ndarray) and not item.dtype.hasobject:
         yield from (item.dtype.str, item.shape, hashlib.sha256(item.tobytes()).digest())
     elif isinstance(item, Problem):
         yield item.fingerprint()
+        yield from sorted(attached_to(item).items())
+    elif sparse.issparse(item):
+        yield from (item.shape, *sparse.find(item))
+    elif isinstance(item, types.ModuleType) and files is None and is_users_module(item.__name__):
+        yield {name: value for name, value in vars(item).items() if not name.startswith("__")}
     elif isinstance(item, types.ModuleType):
         yield _released_name(item.__name__)
-        yield _source_of(item.__name__) if _is_users(item.__name__) and item.__spec__ else None
+        yield (
+            _source_of(item.__name__) if is_users_module(item.__name__) and item.__spec__ else None
+        )
     elif isinstance(item, types.CodeType):
         yield from (item.co_code, item.co_consts, item.co_names)
     elif inspect.isclass(item) or inspect.isfunction(item):
         yield item.__qualname__
         yield from (
-            _code_of(item) if _is_users(item.__module__) else (_released_name(item.__module__),)
+            _code_of(item)
+            if is_users_module(item.__module__)
+            else (_released_name(item.__module__),)
         )
     elif isinstance(item, property):
         yield item.fget
@@ -150,7 +179,10 @@ def _parts(item: Any, files: Mapping[Path, dict[str, bytes]]) -> Iterator[Any]:
         yield type(item)
     else:
         reduce = copyreg.dispatch_table.get(type(item))
-        reduced = reduce(item) if reduce else item.__reduce_ex__(4)
+        try:
+            reduced = reduce(item) if reduce else item.__reduce_ex__(4)
+        except TypeError:  # such as an open file or a lock
+            reduced = type(item), getattr(item, "__dict__", None)
         for part in reduced if isinstance(reduced, tuple) else (reduced,):
             yield tuple(part) if isinstance(part, Iterator) else part
 

@@ -1,0 +1,3 @@
+class First:
+    def choose(self, point, candidates):
+        return int(candidates[0])
