@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnb.algebra.formula import Formula, quadratic, split_quadratic
-from bnb.algebra.nonlinear import Comparison, Nonlinear, matrix_product
+from bnb.algebra.formula import LONG, Formula, affine, quadratic, split_quadratic
+from bnb.algebra.nonlinear import Comparison, Nonlinear, NonlinearInequality, matrix_product
 from bnb.algebra.printing import Names
 from bnb.algebra.symbolic import Symbolic, packed
 from bnb.common import Floats, InputError, Ints
 
 NO_FACTOR = -1
-FAR = 1e4
-"""Multiplied out, a square whose constant is so many times its coefficients loses eight digits."""
 
 
 class Expression(Symbolic):
@@ -24,7 +22,8 @@ class Expression(Symbolic):
 
     The term arrays have the expression's shape plus one last axis over the terms, padded with
     zero coefficients. ``second`` is None when all is linear, and NO_FACTOR in a linear term.
-    An operation whose result is not quadratic gives a `Nonlinear`.
+    An operation whose result is not quadratic gives a `Nonlinear`. So does a product of sums of a
+    general model's variables, which keeps its factors.
     `sources` says how the blocks it came from are laid out, to catch another problem's variables.
     """
 
@@ -58,11 +57,11 @@ class Expression(Symbolic):
 
     @staticmethod
     def of_quadratic(formula: Formula) -> Expression:
-        pairs, affine = split_quadratic(formula)
-        terms = {(j, NO_FACTOR): weight for j, weight in affine.linear.items()} | pairs
+        pairs, rest = split_quadratic(formula)
+        terms = {(j, NO_FACTOR): weight for j, weight in rest.linear.items()} | pairs
         first, second = np.array(list(terms), dtype=np.int64).reshape(-1, 2).T
         weights = np.array(list(terms.values()), dtype=float)
-        return Expression(first, weights, np.asarray(affine.constant), second if pairs else None)
+        return Expression(first, weights, np.asarray(rest.constant), second if pairs else None)
 
     @staticmethod
     def joined(parts: Sequence[Any]) -> Expression:
@@ -94,6 +93,10 @@ class Expression(Symbolic):
             raise InputError("expected plain variables, not an expression of them")
         return self.first[..., 0]
 
+    @property
+    def last_column(self) -> int:
+        return int(self.first.max(initial=0))
+
     def evaluate(self, x: Floats) -> Floats:
         terms = self.coefficient * x[self.first]
         if self.second is not None:
@@ -102,23 +105,15 @@ class Expression(Symbolic):
 
     @property
     def formulas(self) -> NDArray[Any]:
-        result = np.empty(self.shape, dtype=object)
-        for place in np.ndindex(self.shape):
-            result[place] = self._formula(place)
-        return result
-
-    def _formula(self, place: tuple[int, ...]) -> Formula:
-        used = self.coefficient[place] != 0
-        first, weights = self.first[place][used], self.coefficient[place][used]
-        second = np.full(len(first), NO_FACTOR) if self.second is None else self.second[place][used]
-        linear: dict[int, float] = {}
-        pairs: dict[tuple[int, int], float] = {}
-        for i, j, weight in zip(first.tolist(), second.tolist(), weights.tolist(), strict=True):
-            if j == NO_FACTOR:
-                linear[i] = linear.get(i, 0.0) + weight
-            else:
-                pairs[i, j] = pairs.get((i, j), 0.0) + weight
-        return Formula(self.constant[place], linear, quadratic(pairs).atoms)
+        shape = self.size, self.first.shape[-1]
+        first, weights = self.first.reshape(shape), self.coefficient.reshape(shape)
+        constants, result = self.constant.ravel().tolist(), np.empty(self.size, dtype=object)
+        if self.second is None and shape[1] >= LONG:
+            result[:] = [*map(_long_formula, constants, first, weights)]
+        else:
+            terms = first.tolist(), self._second_factors().reshape(shape).tolist(), weights.tolist()
+            result[:] = [*map(_formula, constants, *terms)]
+        return result.reshape(self.shape)
 
     def nonlinear(self) -> Nonlinear:
         return Nonlinear(self.formulas, self.sources)
@@ -165,6 +160,8 @@ class Expression(Symbolic):
     def __add__(self, other: Any) -> Expression:
         if (other := _operand(other)) is None:
             return NotImplemented
+        if isinstance(other, Nonlinear):
+            return self.nonlinear() + other
         if not isinstance(other, Expression):
             constant = np.asarray(self.constant + other)
             wide = self._broadcast(constant.shape)
@@ -185,6 +182,8 @@ class Expression(Symbolic):
     def __mul__(self, other: Any) -> Any:
         if (number := _operand(other)) is None:
             return NotImplemented
+        if isinstance(number, Nonlinear):
+            return self.nonlinear() * number
         if isinstance(number, Expression):
             return self._times(number)
         constant = np.asarray(self.constant * number)
@@ -192,18 +191,14 @@ class Expression(Symbolic):
         coefficient = wide.coefficient * number[..., None]
         return Expression(wide.first, coefficient, constant, wide.second, self.sources)
 
-    def _is_far_from_zero(self) -> bool:
-        """As `x − 1e7` in a general model, which decides itself whether to multiply that out."""
-        if not any(isinstance(source, Names) for source in self.sources):
-            return False
-        largest = np.abs(self.coefficient).max(axis=-1, initial=0.0)
-        return bool(((np.abs(self.constant) > FAR * largest) & (largest > 0)).any())
+    def _is_monomial(self) -> bool:
+        return self.first.shape[-1] == 1 and not self.constant.any()
 
     def _times(self, other: Expression) -> Any:
-        if self.second is not None or other.second is not None:
-            return self.nonlinear() * other
-        if self._is_far_from_zero() and other._is_far_from_zero():
-            return self.nonlinear() * other
+        general = any(isinstance(source, Names) for source in self.sources | other.sources)
+        factored = general and not (self._is_monomial() and other._is_monomial())
+        if factored or self.second is not None or other.second is not None:
+            return self.nonlinear() ** 2 if other is self else self.nonlinear() * other
         shape = np.broadcast_shapes(self.shape, other.shape)
         left, right = self._broadcast(shape), other._broadcast(shape)
         coefficient = left.coefficient[..., :, None] * right.coefficient[..., None, :]
@@ -237,9 +232,7 @@ class Expression(Symbolic):
     def __truediv__(self, other: Any) -> Any:
         if (divisor := _operand(other)) is None:
             return NotImplemented
-        return (
-            self.nonlinear() / divisor if isinstance(divisor, Expression) else self * (1 / divisor)
-        )
+        return self.nonlinear() / divisor if isinstance(divisor, Symbolic) else self * (1 / divisor)
 
     def __rtruediv__(self, other: Any) -> Any:
         return self.nonlinear().__rtruediv__(other)
@@ -249,7 +242,7 @@ class Expression(Symbolic):
             return self.nonlinear() ** exponent
         if exponent == 1:
             return self
-        return self._times(self) if self.second is None else self.nonlinear() ** 2
+        return self._times(self)
 
     def __rpow__(self, base: Any) -> Any:
         return self.nonlinear().__rpow__(base)
@@ -279,7 +272,8 @@ class Expression(Symbolic):
         difference = self.__sub__(other)
         if difference is NotImplemented:
             return NotImplemented
-        return Inequality(difference, lower, upper)
+        kind: Any = Inequality if isinstance(difference, Expression) else NonlinearInequality
+        return kind(difference, lower, upper)
 
     def __le__(self, other: Any) -> Inequality:
         return self._compared(other, -np.inf, 0.0)
@@ -297,8 +291,27 @@ class Inequality(Comparison):
     expression: Expression
 
 
+def _formula(constant: float, first: list[int], second: list[int], weights: list[float]) -> Formula:
+    linear: dict[int, float] = {}
+    pairs: dict[tuple[int, int], float] = {}
+    for i, j, weight in zip(first, second, weights, strict=True):
+        if weight and j == NO_FACTOR:
+            linear[i] = linear.get(i, 0.0) + weight
+        elif weight:
+            pairs[i, j] = pairs.get((i, j), 0.0) + weight
+    return Formula(constant, linear, quadratic(pairs).atoms if pairs else None)
+
+
+def _long_formula(constant: float, columns: Ints, weights: Floats) -> Formula:
+    if not weights.all():
+        columns, weights = columns[weights != 0], weights[weights != 0]
+    if (columns[1:] > columns[:-1]).all():
+        return affine(constant, columns, weights)
+    return _formula(constant, columns.tolist(), [NO_FACTOR] * len(columns), weights.tolist())
+
+
 def _operand(value: Any) -> Any:
-    """An expression or an array of floats; None for a type that may know how to combine with us."""
+    """An array of ours or of floats; None for a type that may know how to combine with us."""
     if isinstance(value, Expression):
         return value
     if isinstance(value, int | float | np.number | np.bool_ | range):
@@ -307,9 +320,8 @@ def _operand(value: Any) -> Any:
         value = value.to_numpy()
     if not isinstance(value, np.ndarray | list | tuple):
         return None
-    if isinstance(value := packed(value), Nonlinear):
-        raise InputError("join a list of nonlinear expressions with np.stack first")
-    return value if isinstance(value, Expression) else np.asarray(value, dtype=float)
+    value = packed(value)
+    return value if isinstance(value, Symbolic) else np.asarray(value, dtype=float)
 
 
 def _matrix_product(left: Any, right: Any) -> Expression:

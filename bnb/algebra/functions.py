@@ -32,7 +32,7 @@ def absolute(argument: Any) -> Nonlinear:
 
 
 def power(base: Any, exponent: Any) -> Nonlinear:
-    """`base ** exponent`. Unlike the operator, it does not multiply a square out."""
+    """`base ** exponent`."""
     result: Nonlinear = Nonlinear.of(base) ** exponent
     return result
 

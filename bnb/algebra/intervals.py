@@ -12,6 +12,8 @@ from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula, too_spread
 from bnb.common import Floats
 
 Interval = tuple[float, float]
+LARGEST = 1e300
+"""An end that overflows towards the inside stops here, so that a logarithm of it stays valid."""
 
 _DOMAINS = {
     "log": (0.0, math.inf), "acosh": (1.0, math.inf),
@@ -19,15 +21,38 @@ _DOMAINS = {
 }  # fmt: skip
 
 
-def interval(formula: Formula, lower: Sequence[float], upper: Sequence[float]) -> Interval:
-    """An interval that holds the formula's value wherever it is defined in the box."""
+def interval(
+    formula: Formula,
+    lower: Sequence[float],
+    upper: Sequence[float],
+    known: dict[Atom, Interval] | None = None,
+) -> Interval:
+    """An interval that holds the formula's value wherever it is defined in the box.
+
+    `known` keeps the atoms' intervals for further calls on this box, or on a part of it.
+    """
+    ranges = {} if known is None else known
+
+    def of_atom(atom: Atom) -> Interval:
+        low, high = _of_atom(atom, [_of_sum(arg, lower, upper, ranges) for arg in atom.args])
+        return min(low, LARGEST), max(high, -LARGEST)
+
+    if formula.atoms:
+        formula.bottom_up(ranges, of_atom)
+    return _of_sum(formula, lower, upper, ranges)
+
+
+def _of_sum(
+    formula: Formula, lower: Sequence[float], upper: Sequence[float], known: dict[Atom, Interval]
+) -> Interval:
     low = high = formula.constant
     terms = [(c, (lower[j], upper[j])) for j, c in formula.linear.items()]
-    terms += [(c, _of_atom(atom, lower, upper)) for atom, c in formula.atoms.items()]
+    terms += [(c, known[atom]) for atom, c in formula.atoms.items()]
     for weight, (least, most) in terms:
         low += weight * (least if weight > 0 else most)
         high += weight * (most if weight > 0 else least)
-    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    return min(low, LARGEST), max(high, -LARGEST)
 
 
 def least_of_form(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> float:
@@ -43,8 +68,7 @@ def least_of_form(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> flo
     return float(terms[entries.data != 0].sum())
 
 
-def _of_atom(atom: Atom, lower: Sequence[float], upper: Sequence[float]) -> Interval:
-    ranges = [interval(arg, lower, upper) for arg in atom.args]
+def _of_atom(atom: Atom, ranges: list[Interval]) -> Interval:
     low, high = ranges[0]
     if atom.operator == "product":
         low = high = 1.0
@@ -67,6 +91,8 @@ def _of_function(name: str, low: float, high: float) -> Interval:
     first, last = _DOMAINS.get(name, (-math.inf, math.inf))
     with np.errstate(all="ignore"):
         least, most = sorted(UNARY[name]([min(max(u, first), last) for u in (low, high)]).tolist())
+    if name == "exp":  # an underflow must not make it zero throughout
+        return least, max(most, 1 / LARGEST)
     if name == "tan" and _meets(low, high, math.pi / 2, math.pi):
         return -math.inf, math.inf
     if name in ("sin", "cos"):

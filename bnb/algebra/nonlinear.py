@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -12,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnb.algebra import formula
+from bnb.algebra.evaluation import Tape
 from bnb.algebra.formula import Formula, total
 from bnb.algebra.printing import array_text
 from bnb.algebra.symbolic import Symbolic, packed
-from bnb.common import InputError
+from bnb.common import Floats, InputError
 
 
 def _elementwise(function: Callable[[Formula, Formula], Formula], swap: bool = False) -> Any:
@@ -55,6 +57,15 @@ class Nonlinear(Symbolic):
 
     def nonlinear(self) -> Nonlinear:
         return self
+
+    @property
+    def last_column(self) -> int:
+        return max(formula.columns_of(self.formulas.flat), default=0)
+
+    def evaluate(self, x: Floats) -> Floats:
+        """The entries' values at `x`, with compensated sums."""
+        tape = Tape(self.formulas.ravel().tolist(), np.zeros(len(x), dtype=bool))
+        return tape.values(x).reshape(self.shape)
 
     @staticmethod
     def joined(parts: Sequence[Any]) -> Nonlinear:
@@ -113,10 +124,25 @@ class Nonlinear(Symbolic):
         return Nonlinear(-self.formulas, self.sources)
 
     def __matmul__(self, other: Any) -> Nonlinear:
+        if hasattr(other, "tocsr"):
+            return self.T._after_sparse(other.T).T
         return matrix_product(self, Nonlinear.of(other))
 
     def __rmatmul__(self, other: Any) -> Nonlinear:
+        if hasattr(other, "tocsr"):
+            return self._after_sparse(other)
         return matrix_product(Nonlinear.of(other), self)
+
+    def _after_sparse(self, matrix: Any) -> Nonlinear:
+        """``matrix @ self`` for a scipy.sparse matrix."""
+        matrix = matrix.tocsr()
+        if matrix.shape[1:] != self.shape[:1]:
+            raise InputError(f"shapes {matrix.shape} and {self.shape} do not match in a product")
+        result = np.empty((matrix.shape[0], *self.shape[1:]), dtype=object)
+        for row, (start, stop) in enumerate(itertools.pairwise(matrix.indptr.tolist())):
+            terms = self[matrix.indices[start:stop]].T * matrix.data[start:stop]
+            result[row] = terms.sum(axis=-1).T.formulas[()]
+        return Nonlinear(result, self.sources)
 
     def __le__(self, other: Any) -> NonlinearInequality:
         return NonlinearInequality(self - other, -np.inf, 0.0)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.formula import Atom, Formula
+from bnb.algebra.formula import DEEP, Atom, Formula
 
 Label = Callable[[int], str]
 MOST_TERMS = 24
@@ -67,13 +67,17 @@ def text(formula: Formula, label: Label) -> str:
     return words[0].strip("+") + " ".join(words[1:])
 
 
+def _inner_text(argument: Formula, label: Label) -> str:
+    return "..." if argument.depth > DEEP else text(argument, label)
+
+
 def _atom_text(atom: Atom, label: Label) -> str:
     if atom.operator != "product":
-        return f"{atom.operator}({', '.join(text(argument, label) for argument in atom.args)})"
+        return f"{atom.operator}({', '.join(_inner_text(arg, label) for arg in atom.args)})"
     above: list[str] = []
     below: list[str] = []
     for base, power in zip(atom.args, atom.powers, strict=True):
-        factor = text(base, label)
+        factor = _inner_text(base, label)
         bare = not base.constant and [*base.linear.values(), *base.atoms.values()] == [1]
         if abs(power) == 0.5:
             factor = f"sqrt({factor})"

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, maximum, variable
+from bnb.algebra.formula import Formula, columns_of, maximum, variable
 from bnb.common import Bools, Floats
 from bnb.problems.model.program import Program
 
@@ -33,9 +33,7 @@ def relax_definitions(
 ) -> tuple[Program, tuple[Definition, ...]]:
     """Widen the equalities that define columns not `barred`. The innermost come first."""
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
-    in_formulas = program.nonlinear_objective.columns.union(
-        *(body.columns for body in program.nonlinear_rows.values())
-    )
+    in_formulas = columns_of([program.nonlinear_objective, *program.nonlinear_rows.values()])
     eligible = ~program.integer & (np.diff(program.hessian.indptr) == 0)
     eligible[[*in_formulas, *barred]] = False
     eligible &= program.lower < program.upper

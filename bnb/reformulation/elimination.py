@@ -8,14 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, split_quadratic, total
+from bnb.algebra.formula import Formula, columns_of, total, variable
 from bnb.algebra.intervals import interval
+from bnb.algebra.matrices import affine_rows, pairs_of, tidy, used_columns
+from bnb.algebra.sums import accurate_product
 from bnb.common import Bools, Floats, Ints
-from bnb.problems.model.cancellation import LARGEST_FORM, cancels, swamps
-from bnb.problems.model.program import Program, hessian_of, linear_matrix
+from bnb.problems.model.objective import FactoredObjective, Squares
+from bnb.problems.model.program import Program
 from bnb.reformulation.convexity.squares import squares_of
 from bnb.reformulation.definitions import Definition, solved_for
-from bnb.reformulation.substitution import Substitution, tidy
+from bnb.reformulation.substitution import Substitution
+
+MOST_TIED = 1000
+"""Residuals are put into the objective only if their squares tie so many variables, or fewer."""
+MOST_PRODUCTS = 20_000
 
 
 class Residuals(NamedTuple):
@@ -28,13 +34,13 @@ class Residuals(NamedTuple):
 
     def settle(self, x: Floats) -> None:
         if len(self.rows):
-            x[self.columns] = self.constant + self.matrix @ x
+            x[self.columns] = accurate_product(self.matrix, x, self.constant)
 
 
 def _in_one_row(program: Program) -> Bools:
     """The continuous columns with one linear entry, that no nonlinear row bends."""
     single = np.bincount(program.matrix.indices, minlength=len(program.names)) == 1
-    single[[j for body in program.nonlinear_rows.values() for j in body.columns]] = False
+    single[list(columns_of(program.nonlinear_rows.values()))] = False
     return single & ~program.integer
 
 
@@ -55,29 +61,39 @@ def find_residuals(program: Program) -> Residuals:
 def without_residuals(program: Program, residuals: Residuals) -> Program:
     """Squared residuals stay if they are fewer than the variables that they would tie together."""
     size, (rows, columns, matrix, constant) = len(program.names), residuals
-    if not len(rows) or not program.nonlinear_objective.columns.isdisjoint(columns.tolist()):
+    written, stays = program.written, np.ones(size)
+    if not len(rows) or not written.rest.columns.isdisjoint(columns.tolist()):
         return program
-    squared = np.diff(program.hessian.indptr)[columns] > 0
-    tied = len(np.unique(matrix[squared].indices))
-    if tied > min(squared.sum(), LARGEST_FORM):
+    stays[columns], bends = 0.0, written.hessian.diagonal()[columns] / 2
+    squared = (np.diff(program.hessian.indptr)[columns] > 0) | (bends != 0)
+    squared |= np.isin(columns, used_columns(written.squares.matrix))
+    mixed = written.hessian[columns].nnz - np.count_nonzero(bends)
+    if len(used_columns(matrix[squared])) > min(squared.sum(), MOST_TIED) or mixed > MOST_PRODUCTS:
         return program
-    origin, stays = np.zeros(size), np.ones(size)
-    origin[columns], stays[columns] = constant, 0.0
-    spread = sparse.csr_array(
-        (np.ones(len(rows)), (columns, np.arange(len(rows)))), (size, len(rows))
+    own = written.squares.matrix[:, columns]
+    kept = Substitution(np.zeros(size), stays).objective(written)
+    squares = Squares(
+        written.squares.weights,
+        tidy(written.squares.matrix @ sparse.diags_array(stays) + own @ matrix),
+        accurate_product(own, constant, written.squares.offsets),
+    ).joined(Squares(bends[bends != 0], matrix[bends != 0], constant[bends != 0]))
+    cost = written.cost[columns]
+    offset = written.offset + float(cost @ constant)
+    objective = replace(
+        kept,
+        offset=offset,
+        cost=kept.cost + cost @ matrix,
+        squares=squares,
     )
-    change = sparse.diags_array(stays) + spread @ matrix
-    hessian, pull = change.T @ program.hessian @ change, program.hessian @ origin
-    if cancels(
-        hessian * program.sign, change.T @ pull * program.sign, origin @ pull * program.sign / 2
-    ):
-        return program
-    return replace(
-        _without(program, rows, columns),
-        cost=change.T @ (program.cost + pull),
-        hessian=tidy((hessian + hessian.T) / 2),
-        offset=float(program.offset + (program.cost + pull / 2) @ origin),
-    )
+    if mixed:
+        values = dict(zip(columns.tolist(), affine_rows(matrix, constant), strict=True))
+        products = total(
+            values.get(i, variable(i)) * values.get(j, variable(j)) * weight
+            for (i, j), weight in pairs_of(written.hessian).items()
+            if i != j and (i in values or j in values)
+        )
+        objective += FactoredObjective.of(products, size)
+    return _without(program, rows, columns, objective)
 
 
 def without_objective_variables(program: Program) -> tuple[Program, tuple[Definition, ...]]:
@@ -94,19 +110,10 @@ def without_objective_variables(program: Program) -> tuple[Program, tuple[Defini
         definitions.append(definition)
     if not definitions:
         return program, ()
-    size, added = len(program.names), total(d.value * program.cost[d.column] for d in definitions)
-    program = _without(program, *np.array([d[:2] for d in definitions]).T)
-    pairs, affine = split_quadratic(added)
-    hessian, cost = hessian_of(pairs, size), linear_matrix([affine], size).toarray()[0]
-    made = (affine.constant - added.constant) * program.sign
-    at_risk = not program.integer.all() or swamps(program, hessian, made)
-    if at_risk and cancels(hessian * program.sign, cost * program.sign, made):
-        cost, hessian = linear_matrix([added], size).toarray()[0], hessian_of({}, size)
-        affine, curved = added, program.nonlinear_objective + Formula(atoms=added.atoms)
-        program = replace(program, nonlinear_objective=curved)
-    hessian, offset = tidy(program.hessian + hessian), program.offset + affine.constant
-    program = replace(program, cost=program.cost + cost, hessian=hessian, offset=offset)
-    return program, tuple(definitions)
+    added = total(d.value * float(program.cost[d.column]) for d in definitions)
+    objective = program.written + FactoredObjective.of(added, len(program.names))
+    rows, columns = np.array([d[:2] for d in definitions]).T
+    return _without(program, rows, columns, objective), tuple(definitions)
 
 
 def _objective_variable(program: Program, row: int, eligible: Bools) -> Definition | None:
@@ -133,7 +140,7 @@ def _never_negative(program: Program, formula: Formula) -> bool:
     )
 
 
-def _without(program: Program, rows: Ints, columns: Ints) -> Program:
+def _without(program: Program, rows: Ints, columns: Ints, objective: FactoredObjective) -> Program:
     kept, stays = np.ones(len(program.row_names), dtype=bool), np.ones(len(program.names))
     kept[rows], stays[columns] = False, 0.0
-    return Substitution(np.zeros(len(stays)), stays).program(program.with_rows(kept))
+    return Substitution(np.zeros(len(stays)), stays).program(program.with_rows(kept), objective)

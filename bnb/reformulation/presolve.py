@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bnb.algebra.formula import of_atom, split_quadratic
+from bnb.algebra.formula import of_atom
 from bnb.common import Bools, Floats
-from bnb.problems.model.cancellation import LARGEST_FORM
-from bnb.problems.model.program import Program, hessian_of, linear_matrix
+from bnb.problems.model.program import Program
 from bnb.problems.model.tolerances import DIGITS, ROUNDING
+from bnb.reformulation.centring import centred
 from bnb.reformulation.definitions import Definition, settle
 from bnb.reformulation.elimination import (
     Residuals,
@@ -79,25 +79,9 @@ def eliminate(presolved: Presolved) -> Presolved:
 
 
 def centre(presolved: Presolved) -> Presolved:
-    """Move the origin to where squares such as `(x − 1e7)²` are least, and multiply them out."""
-    program, size = presolved.program, len(presolved.origin)
-    pairs, rest = split_quadratic(program.nonlinear_objective)
-    if not pairs or rest.atoms or program.nonlinear_rows:
-        return presolved
-    hessian, pull = hessian_of(pairs, size), linear_matrix([rest], size).toarray()[0]
-    far = np.flatnonzero((hessian.diagonal() != 0) & ~program.binary)
-    if not 0 < len(far) <= LARGEST_FORM:
-        return presolved
-    unit = np.abs(hessian.diagonal()[far]) ** -0.5
-    form = hessian[far][:, far].toarray() * np.outer(unit, unit)
-    least, _, rank, _ = np.linalg.lstsq(form, -pull[far] * unit, rcond=1e-8)
-    origin = np.zeros(size)
-    origin[far] = np.clip(least * unit, program.lower[far], program.upper[far])
-    origin = np.where(program.integer, np.rint(origin), origin)
-    moved = Substitution(origin, np.ones(size)).program(program).multiplied_out()
-    if rank < len(far) or not moved.is_quadratic:
-        return presolved
-    return replace(presolved, program=moved, origin=presolved.origin + origin)
+    """Move the origin to where terms such as `(x − 1e7)²` do not cancel."""
+    program, origin = centred(presolved.program)
+    return replace(presolved, program=program, origin=presolved.origin + origin)
 
 
 def _removable(program: Program, fixed: Bools) -> Bools:

@@ -12,6 +12,8 @@ from bnb.algebra.formula import (
     ORDERED_SETS,
     Atom,
     Formula,
+    LongAffine,
+    affine,
     apply,
     maximum,
     of_atom,
@@ -19,8 +21,11 @@ from bnb.algebra.formula import (
     product,
     total,
 )
+from bnb.algebra.matrices import linear_matrix, tidy
+from bnb.algebra.sums import accurate_product, accurate_sum, two_product
 from bnb.common import Floats
-from bnb.problems.model.program import Program, linear_matrix
+from bnb.problems.model.objective import FactoredObjective, Squares
+from bnb.problems.model.program import Program
 
 
 def power_of_two(size: float) -> float:
@@ -34,64 +39,110 @@ class Substitution:
     def __init__(self, origin: Floats, scale: Floats, balance: bool = False) -> None:
         self._origin, self._scale, self._balance = origin, scale, balance
         self._origins, self._scales = origin.tolist(), scale.tolist()
-        self._known: dict[Formula, Formula] = {}
+        self._moves = bool(origin.any())
+        self._known: dict[Atom, Formula] = {}
+        self._factors: dict[Formula, Formula] = {}
 
-    def program(self, program: Program) -> Program:
-        """Columns that were taken out are left in no row, as integers fixed at zero."""
+    def program(self, program: Program, objective: FactoredObjective | None = None) -> Program:
+        """Columns that were taken out are left in no row, as integers fixed at zero.
+
+        `objective`, in the old variables, takes the place of the program's own.
+        """
         origin, scale, size = self._origin, self._scale, len(program.names)
         bodies = {row: self.formula(body) for row, body in program.nonlinear_rows.items()}
-        factors = sparse.diags_array(scale)
-        matrix, shift = program.matrix @ factors, program.matrix @ origin
+        matrix, constants = self._scaled(program.matrix), np.zeros(len(program.row_names))
         if bodies:
-            parts = [Formula()] * len(shift)
+            parts = [Formula()] * len(constants)
             for row, body in bodies.items():
-                parts[row], shift[row] = body, shift[row] + body.constant
-            matrix = matrix + linear_matrix(parts, size)
-        rest, pull = self.formula(program.nonlinear_objective), program.hessian @ origin
+                parts[row], constants[row] = body, body.constant
+            matrix = tidy(matrix + linear_matrix(parts, size))
+        sides = [constants - side for side in (program.row_lower, program.row_upper)]
+        if self._moves:
+            sides = [accurate_product(program.matrix, origin, side) for side in sides]
         gone = scale == 0
         divisor = np.where(gone, 1.0, scale)
-        return replace(
+        moved = replace(
             program,
             lower=np.where(gone, 0.0, (program.lower - origin) / divisor),
             upper=np.where(gone, 0.0, (program.upper - origin) / divisor),
             integer=program.integer | gone,
-            matrix=tidy(matrix),
-            row_lower=program.row_lower - shift,
-            row_upper=program.row_upper - shift,
-            cost=(program.cost + pull) * scale + linear_matrix([rest], size).toarray()[0],
-            hessian=tidy(factors @ program.hessian @ factors),
-            offset=float(program.offset + (program.cost + pull / 2) @ origin + rest.constant),
-            nonlinear_objective=Formula(atoms=rest.atoms),
-            nonlinear_rows={row: Formula(atoms=b.atoms) for row, b in bodies.items() if b.atoms},
+            matrix=matrix,
+            row_lower=0.0 - sides[0],
+            row_upper=0.0 - sides[1],
+            nonlinear_rows={row: body.curved for row, body in bodies.items() if body.atoms},
         )
+        # New units do not change what multiplying out loses.
+        expand = None if self._moves or gone.any() else program.is_multiplied_out
+        return moved.with_objective(self.objective(objective or program.written), expand)
 
-    def formula(self, formula: Formula, factor: bool = False) -> Formula:
+    def objective(self, written: FactoredObjective) -> FactoredObjective:
+        origin, (weights, matrix, offsets) = self._origin, written.squares
+        offset, cost = written.offset, written.cost
+        if self._moves:
+            offset, offsets = written.polynomial_value(origin), written.squares.residuals(origin)
+            cost = accurate_product(written.hessian, origin, cost)
+        matrix = self._scaled(matrix)
+        live = np.diff(matrix.indptr) > 0
+        if not live.all():
+            offset = accurate_sum([offset], (weights * offsets**2)[~live])
+            weights, matrix, offsets = weights[live], matrix[live], offsets[live]
+        if self._balance and len(weights):
+            sizes = np.exp2(np.rint(np.log2(abs(matrix).max(axis=1).toarray().ravel())))
+            matrix.data /= np.repeat(sizes, np.diff(matrix.indptr))
+            weights, offsets = weights * sizes**2, offsets / sizes
+        hessian = self._scaled(sparse.diags_array(self._scale) @ written.hessian)
+        squares, rest = Squares(weights, matrix, offsets), self.formula(written.rest)
+        result = FactoredObjective(offset, cost * self._scale, hessian, squares, Formula())
+        return result + FactoredObjective.of(rest, len(origin))
+
+    def _scaled(self, matrix: sparse.sparray) -> sparse.csr_array:
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.data *= self._scale[matrix.indices]
+        return tidy(matrix)
+
+    def formula(self, formula: Formula) -> Formula:
+        formula.bottom_up(self._known, self._atom)
+        return self._sum(formula)
+
+    def _sum(self, formula: Formula, factor: bool = False) -> Formula:
         """A `factor` of a product keeps the logarithms in it as they are, as in `x·log(x)`."""
-        origins, scales, linear = self._origins, self._scales, formula.linear.items()
-        constant = formula.constant + sum(c * origins[j] for j, c in linear)
-        affine = Formula(constant, {j: c * scales[j] for j, c in linear})
-        atoms = (self._atom(atom, factor) * weight for atom, weight in formula.atoms.items())
-        return total([affine, *atoms]) if formula.atoms else affine
+        origins, scales, constant = self._origins, self._scales, formula.constant
+        long = isinstance(formula, LongAffine)
+        if self._moves and (long or any(origins[j] for j in formula.linear)):
+            index, value = formula.arrays()
+            constant = accurate_sum([constant], *two_product(value, self._origin[index]))
+        if long:
+            index, value = formula.arrays()
+            return affine(constant, index, value * self._scale[index])
+        linear = Formula(constant, {j: c * scales[j] for j, c in formula.linear.items()})
+        if not formula.atoms:
+            return linear
+        parts = [linear]
+        for atom, weight in formula.atoms.items():
+            kept = factor and atom.operator == "log"
+            parts.append(
+                (apply("log", self._sum(atom.args[0])) if kept else self._known[atom]) * weight
+            )
+        return total(parts)
 
     def _size(self, *formulas: Formula) -> float:
-        weights = [abs(c) for f in formulas for c in (*f.linear.values(), *f.atoms.values())]
-        return power_of_two(max(weights, default=1.0)) if self._balance else 1.0
+        return power_of_two(max(f.largest for f in formulas)) if self._balance else 1.0
 
     def _factor(self, base: Formula) -> Formula:
-        if base not in self._known:
-            self._known[base] = self.formula(base, factor=True)
-        return self._known[base]
+        if base not in self._factors:
+            self._factors[base] = self._sum(base, factor=True)
+        return self._factors[base]
 
-    def _atom(self, atom: Atom, factor: bool) -> Formula:
+    def _atom(self, atom: Atom) -> Formula:
         if atom.operator == "product":
             bases = [self._factor(base) for base in atom.args]
-            if tuple(bases) == atom.args and all(self._size(base) == 1 for base in bases):
-                return of_atom(atom)
             sizes = [self._size(base) for base in bases]
+            if tuple(bases) == atom.args and set(sizes) == {1}:
+                return of_atom(atom)
             parts = list(zip(bases, sizes, atom.powers, strict=True))
             inner = product((base * (1 / size), power) for base, size, power in parts)
             return inner * math.prod(size**power for _, size, power in parts)
-        arguments = [self.formula(argument) for argument in atom.args]
+        arguments = [self._sum(argument) for argument in atom.args]
         if atom.operator in ORDERED_SETS:
             return ordered_set(ORDERED_SETS[atom.operator], arguments)
         size = self._size(*arguments)
@@ -99,14 +150,6 @@ class Substitution:
             return maximum([argument * (1 / size) for argument in arguments]) * size
         if atom.operator == "abs":
             return apply("abs", arguments[0] * (1 / size)) * size
-        if atom.operator == "log" and not factor:
+        if atom.operator == "log":
             return apply("log", arguments[0] * (1 / size)) + math.log(size)
         return apply(atom.operator, arguments[0])
-
-
-def tidy(matrix: sparse.sparray) -> sparse.csr_array:
-    """In rows, with sorted columns and no stored zeros."""
-    matrix = sparse.csr_array(matrix)
-    matrix.eliminate_zeros()
-    matrix.sort_indices()
-    return matrix

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.expressions import FAR
 from bnb.algebra.rows import rows_of
 from bnb.common import InputError
 from bnb.driver import Search
@@ -57,7 +56,7 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
         _refuse_smaller_gap(search, header, arrays)
         doubt = _other_method(search, identity, header, arrays)
         doubt = doubt if same else "it may be of this model, rounded differently, or of another"
-        if doubt is not None and header["format_version"] > 1:
+        if doubt is not None and same and header["format_version"] > 1:
             raise InputError(doubt)
         if not comparable:
             doubt = (
@@ -87,13 +86,14 @@ def _compare_constraints(identity: Header, header: Header) -> bool:
 
 
 def _may_differ_by_rounding(search: Search, header: Header) -> bool:
-    """Version 1 multiplied out squares far from zero in another order, which changes the digest."""
+    """Up to version 2, products written in Python were multiplied out before their digest."""
     problem: Any = search.context.problem
-    if header["format_version"] > 1 or not header["searched"] == problem.kind == "minlp":
+    if header["format_version"] > 2 or not header["searched"] == problem.kind == "minlp":
         return False
-    program = problem.program.multiplied_out(always=True)
-    bend = np.abs(program.hessian.diagonal()) / 2
-    return bool(abs(program.offset) > FAR**2 * bend[bend > 0].min(initial=np.inf))
+    program, atoms = problem.program, dict[Any, None]()
+    for formula in (program.written.rest, *program.nonlinear_rows.values()):
+        formula.bottom_up(atoms, lambda _: None)
+    return program.written.has_factors or any(a.is_quadratic and not a.monomial for a in atoms)
 
 
 def _refuse_smaller_gap(search: Search, header: Header, arrays: Arrays) -> None:

@@ -58,7 +58,7 @@ def _chosen(program: Program, rows: Sequence[str]) -> list[Side]:
 
 
 def _quadratic(program: Program) -> Program:
-    plain = without_objective_variables(program)[0].multiplied_out(always=True)
+    plain = without_objective_variables(program)[0].multiplied_out()
     if not plain.is_quadratic:
         where = [f"the row {plain.row_names[row]} is not linear" for row in plain.nonlinear_rows]
         raise InputError(

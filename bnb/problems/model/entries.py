@@ -10,7 +10,7 @@ from bnb.algebra.formula import Formula
 from bnb.algebra.nonlinear import Comparison
 from bnb.algebra.printing import entry_name
 from bnb.common import Floats, InputError
-from bnb.problems.model.program import INFINITE, Row
+from bnb.problems.model.program import Row
 
 
 def labels(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -35,7 +35,7 @@ def inequalities(given: Any, place: tuple[int, ...] = ()) -> Iterator[tuple[Any,
 
 def row_of(name: str, body: Formula, lower: float, upper: float) -> Row:
     """`lower ≤ body ≤ upper`, with the constant moved to the sides."""
-    terms = Formula(0.0, body.linear, body.atoms)
+    terms = body.without_constant()
     if not terms.is_finite or math.isnan(body.constant):
         raise InputError(f"row {name} has a coefficient that is not a finite number")
     lower, upper = (side if math.isinf(side) else side - body.constant for side in (lower, upper))
@@ -45,7 +45,7 @@ def row_of(name: str, body: Formula, lower: float, upper: float) -> Row:
 
 def check_sides(kind: str, names: Iterable[str], lower: Any, upper: Any) -> None:
     for name, low, high in zip(names, lower, upper, strict=True):
-        if low >= INFINITE or high <= -INFINITE:
+        if low == math.inf or high == -math.inf:
             raise InputError(f"{kind} {name} has the unusable bounds {low} and {high}")
 
 

@@ -21,7 +21,7 @@ def listing(program: Program, blocks: Mapping[str, tuple[int, ...]]) -> str:
         for i, name in enumerate(program.row_names[:MOST_LINES])
     ]
     variables = list(_variables(program, blocks))
-    lines = [sense, f"  {text(program.objective_formula(), label)}"]
+    lines = [sense, f"  {text(program.written.formula, label)}"]
     for title, entries, count in (
         ("subject to", rows, len(program.row_names)),
         ("variables", variables[:MOST_LINES], len(variables)),

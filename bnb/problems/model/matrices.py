@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from bnb.common import Bools, Floats, InputError
-from bnb.problems.model.program import Program, widen
+from bnb.problems.model.program import Program
 from bnb.problems.validation import number_array, real_number
 
 _PARTS = (
@@ -53,7 +53,7 @@ def program_from_matrices(cost: Any, parts: Mapping[str, Any]) -> Program:
 def broadcast(name: str, value: Any, shape: tuple[int, ...], missing: float) -> Floats:
     """Bounds in the given shape, with `missing` for None."""
     try:
-        bounds = widen(np.broadcast_to(missing if value is None else value, shape))
+        bounds = np.array(np.broadcast_to(missing if value is None else value, shape), float)
     except (ValueError, TypeError):
         raise InputError(f"{name} must be a number or an array that fits {shape}") from None
     if np.isnan(bounds).any():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from bnb.algebra.expressions import Expression
-from bnb.algebra.formula import Formula
+from bnb.algebra.formula import Formula, columns_of
 from bnb.algebra.nonlinear import Nonlinear
 from bnb.algebra.printing import Names, entry_name
 from bnb.algebra.symbolic import packed
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, InvalidSolution, Solution
-from bnb.problems.base import digest
 from bnb.problems.model import entries, logic, statements
+from bnb.problems.model.fingerprint import fingerprint
 from bnb.problems.model.listing import listing
 from bnb.problems.model.matrices import broadcast, program_from_matrices
 from bnb.problems.model.program import Program, Row
@@ -202,15 +201,14 @@ class Model(Problem):
 
     def value(self, expression: Any, solution: Solution) -> Any:
         """A variable's or expression's value in a result's solution: a number or an array."""
-        x, formulas = self.array(solution), self._own(expression)
-        values = np.array([formula.evaluate(x) for formula in formulas.flat], dtype=float)
-        return values.reshape(formulas.shape) if formulas.shape else float(values[0])
+        values = Nonlinear(self._own(expression)).evaluate(self.array(solution))
+        return values if values.shape else float(values)
 
     @cached_property
     def program(self) -> Program:
         """The model as matrices."""
         return self._base or Program.from_formulas(
-            self._names, self._domain, self._rows, self._objective, self._maximise
+            self._names, self._domain, self._rows, self._objective, self._maximise, math.inf
         )
 
     @cached_property
@@ -248,7 +246,7 @@ class Model(Problem):
         array = Nonlinear.of(expression)
         names = self._base.names if self._base else self._names
         others = [s.names for s in array.sources if isinstance(s, Names) and s.names is not names]
-        for j in frozenset().union(*(formula.columns for formula in array.formulas.flat)):
+        for j in columns_of(array.formulas.flat):
             if j >= len(names) or any(j < len(other) and other[j] != names[j] for other in others):
                 raise InputError("an expression uses variables of another model")
         return array.formulas
@@ -277,7 +275,7 @@ class Model(Problem):
             self._places = {name: place for place, name in enumerate(base.row_names)}
             self._domain = (base.lower.tolist(), base.upper.tolist(), base.integer.tolist())
             self._rows = base.rows()
-            self._objective, self._maximise = base.objective_formula(), base.maximise
+            self._objective, self._maximise = base.written.formula, base.maximise
 
     def blocks(self) -> dict[str, tuple[int, ...]]:
         return dict(self._blocks)
@@ -347,15 +345,7 @@ class Model(Problem):
         return {"values": {name: round(v) if whole else v for name, v, whole in triples}}
 
     def fingerprint(self) -> str:
-        data: dict[str, Any] = {"problem": self.kind}
-        program = self.program.multiplied_out(always=True)  # as stored checkpoints have it
-        for field in dataclasses.fields(program):
-            value = getattr(program, field.name)
-            if hasattr(value, "indptr"):
-                data[f"{field.name} places"] = np.r_[value.indptr, value.indices].astype(np.int64)
-                value = value.data
-            data[field.name] = value
-        return digest(data)
+        return fingerprint(self.kind, self.program)
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{name}{list(shape)}" for name, shape in self._blocks.items())

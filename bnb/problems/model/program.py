@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,12 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, quadratic, split_quadratic, total
+from bnb.algebra.evaluation import Tape
+from bnb.algebra.formula import Formula, affine, quadratic, total
+from bnb.algebra.matrices import hessian_of, linear_matrix, pairs_of
+from bnb.algebra.sums import accurate_product, accurate_sum
 from bnb.common import Bools, Floats, InputError
-from bnb.problems.model.cancellation import cancels, swamps
+from bnb.problems.model.expansion import objective_may_expand
+from bnb.problems.model.objective import FactoredObjective
 
 INFINITE = 1e20
-"""Bounds of this size or more mean "no bound", as in every format that we read."""
+"""In a file, a bound or side of this size or more means "none"."""
 
 
 class Row(NamedTuple):
@@ -29,6 +34,14 @@ class Row(NamedTuple):
     upper: float
 
 
+class _Source(NamedTuple):
+    """An objective as written, and the fields of a program that were made from it."""
+
+    written: FactoredObjective
+    offset: float
+    parts: tuple[Floats, sparse.csr_array, Formula]
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Optimise `offset + cost·x + ½ x'·hessian·x + nonlinear_objective(x)`, subject to
@@ -37,6 +50,9 @@ class Program:
 
     The objective is in the user's sense; `sign` times it is to be minimised. `hessian` is
     symmetric, with both triangles stored. Quadratic rows are among `nonlinear_rows`.
+
+    Squares and products of sums are multiplied out into these fields where that is exact enough,
+    and are otherwise atoms of `nonlinear_objective`. Either way `written` has their factors.
     """
 
     names: tuple[str, ...]
@@ -53,6 +69,7 @@ class Program:
     maximise: bool = False
     nonlinear_objective: Formula = field(default_factory=Formula)
     nonlinear_rows: Mapping[int, Formula] = field(default_factory=dict)
+    source: _Source | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not self.names:
@@ -77,56 +94,79 @@ class Program:
         rows: Sequence[Row],
         objective: Formula,
         maximise: bool = False,
+        infinite: float = INFINITE,
     ) -> Program:
-        """Sort the terms of formulas into matrices. `domain` is (lower, upper, is integer)."""
+        """Sort the terms of formulas into matrices.
+
+        `domain` is (lower, upper, is integer). Bounds and sides from `infinite` on mean "none".
+        """
         size = len(names)
         constants = np.array([row.body.constant for row in rows])
-        for row in rows:
-            if not np.isfinite(row.body.constant):
-                raise InputError(f"row {row.name} has a constant that is not a finite number")
-        as_written = cls(
+        for place in np.flatnonzero(~np.isfinite(constants)).tolist():
+            raise InputError(f"row {rows[place].name} has a constant that is not a finite number")
+        if not objective.is_finite:
+            raise InputError("the objective has a coefficient that is not a finite number")
+        feasible_set = cls(
             names=tuple(names),
-            lower=widen(domain[0]),
-            upper=widen(domain[1]),
+            lower=widen(domain[0], infinite),
+            upper=widen(domain[1], infinite),
             integer=np.array(domain[2], dtype=bool),
             row_names=tuple(row.name for row in rows),
             matrix=linear_matrix([row.body for row in rows], size),
-            row_lower=widen([row.lower for row in rows]) - constants,
-            row_upper=widen([row.upper for row in rows]) - constants,
-            cost=linear_matrix([objective], size).toarray()[0],
+            row_lower=widen([row.lower for row in rows], infinite) - constants,
+            row_upper=widen([row.upper for row in rows], infinite) - constants,
+            cost=np.zeros(size),
             hessian=hessian_of({}, size),
-            offset=objective.constant,
             maximise=maximise,
-            nonlinear_objective=Formula(atoms=objective.atoms),
-            nonlinear_rows={
-                i: Formula(atoms=row.body.atoms) for i, row in enumerate(rows) if row.body.atoms
-            },
+            nonlinear_rows={i: row.body.curved for i, row in enumerate(rows) if row.body.atoms},
         )
-        return as_written.multiplied_out()
+        return feasible_set.with_objective(FactoredObjective.of(objective, size))
 
-    def multiplied_out(self, always: bool = False) -> Program:
-        """With the objective's quadratic terms in its matrices.
+    @cached_property
+    def written(self) -> FactoredObjective:
+        """The objective as it was written. Replacing one of its fields here forgets the factors."""
+        source, parts = self.source, (self.cost, self.hessian, self.nonlinear_objective)
+        if source and source.offset == self.offset and all(map(operator.is_, source.parts, parts)):
+            return source.written
+        size = len(self.names)
+        plain = FactoredObjective.of(Formula(), size)
+        plain = replace(plain, offset=self.offset, cost=self.cost, hessian=self.hessian)
+        return plain + FactoredObjective.of(self.nonlinear_objective, size)
 
-        Unless `always`, squares such as `(x − 1e7)²` stay as they are where rounding would then
-        hide the difference between one whole number and the next.
-        """
-        if not self.nonlinear_objective.atoms:
-            return self
-        linear = {j: float(self.cost[j]) for j in np.flatnonzero(self.cost).tolist()}
-        pairs, rest = split_quadratic(Formula(self.offset, linear, self.nonlinear_objective.atoms))
-        size, made = len(self.names), self.sign * (rest.constant - self.offset)
-        hessian, cost = hessian_of(pairs, size), np.zeros(size)
-        cost[list(rest.linear)] = list(rest.linear.values())
-        at_risk = not always and made > 0 and swamps(self, hessian, made)
-        if at_risk and cancels(hessian * self.sign, (cost - self.cost) * self.sign, made):
-            return self
+    def with_objective(self, written: FactoredObjective, expand: bool | None = None) -> Program:
+        """With another objective, which by default is multiplied out if that is exact enough."""
+        if written.has_factors and (
+            objective_may_expand(written, self) if expand is None else expand
+        ):
+            held = written.multiplied_out()
+        else:
+            held = replace(written, rest=written.squares.formula() + written.rest)
+        return self._holding(written, held.offset, held.cost, held.hessian, held.rest)
+
+    def with_objective_times(self, factor: float) -> Program:
+        parts = self.cost * factor, self.hessian * factor, self.nonlinear_objective * factor
+        return self._holding(self.written * factor, self.offset * factor, *parts)
+
+    def _holding(
+        self,
+        written: FactoredObjective,
+        offset: float,
+        cost: Floats,
+        hessian: sparse.csr_array,
+        rest: Formula,
+    ) -> Program:
+        source = _Source(written, offset, (cost, hessian, rest))
         return replace(
-            self,
-            cost=cost,
-            hessian=self.hessian + hessian if self.hessian.nnz else hessian,
-            offset=rest.constant,
-            nonlinear_objective=Formula(atoms=rest.atoms),
+            self, offset=offset, cost=cost, hessian=hessian, nonlinear_objective=rest, source=source
         )
+
+    def multiplied_out(self) -> Program:
+        """With all the objective's quadratic terms in its matrices, whatever digits that loses."""
+        return self if self.is_multiplied_out else self.with_objective(self.written, expand=True)
+
+    @property
+    def is_multiplied_out(self) -> bool:
+        return not any(atom.is_quadratic for atom in self.nonlinear_objective.atoms)
 
     @property
     def sign(self) -> float:
@@ -152,10 +192,9 @@ class Program:
 
     def row_formula(self, row: int) -> Formula:
         span = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
-        entries = zip(
-            self.matrix.indices[span].tolist(), self.matrix.data[span].tolist(), strict=True
-        )
-        return Formula(0.0, dict(entries), self.nonlinear_rows.get(row, Formula()).atoms)
+        linear = affine(0.0, self.matrix.indices[span], self.matrix.data[span])
+        curved = self.nonlinear_rows.get(row)
+        return Formula(0.0, linear.linear, curved.atoms) if curved else linear
 
     def with_rows(self, kept: Bools) -> Program:
         if kept.all():
@@ -185,52 +224,70 @@ class Program:
 
     def objective_pairs(self) -> dict[tuple[int, int], float]:
         """The objective's coefficients of `x[i]·x[j]`, for i ≤ j."""
-        upper = sparse.triu(self.hessian, format="coo")
-        places = zip(upper.row.tolist(), upper.col.tolist(), strict=True)
-        values = np.where(upper.row == upper.col, upper.data / 2, upper.data).tolist()
-        return {place: value for place, value in zip(places, values, strict=True) if value}
+        return pairs_of(self.hessian)
 
     def objective_affine(self) -> Formula:
         return Formula(self.offset, dict(enumerate(self.cost.tolist())))
 
     def objective_formula(self) -> Formula:
-        """The whole objective, in the user's sense."""
+        """The whole objective as the fields here hold it, in the user's sense."""
         products = quadratic(self.objective_pairs())
         return total([self.objective_affine(), products, self.nonlinear_objective])
 
     def objective_value(self, x: Floats) -> float:
-        """The objective at `x`, in the user's sense. NaN outside its domain."""
-        with np.errstate(all="ignore"):
-            nonlinear = self.nonlinear_objective.evaluate(x)
-        return float(self.offset + self.cost @ x + 0.5 * x @ (self.hessian @ x) + nonlinear)
+        """The objective as written at `x`, in the user's sense. NaN outside its domain."""
+        written = self.written
+        parts = [np.array([written.polynomial_value(x)])]
+        if len(written.squares.weights):
+            with np.errstate(over="ignore"):
+                parts.append(written.squares.weights * written.squares.residuals(x) ** 2)
+        if written.rest.atoms:
+            parts.append(self._objective_tape.values(x))
+        return accurate_sum(*parts)
+
+    def objective_size(self, x: Floats) -> float:
+        """The sum of the sizes of the objective's terms as written; see `activities`."""
+        written, sizes = self.written, np.abs(x)
+        size = abs(written.offset) + np.abs(written.cost) @ sizes
+        size += sizes @ (abs(written.hessian) @ sizes) / 2
+        if len(written.squares.weights):
+            size += written.squares.size(x, self.integer)
+        return float(size + (self._objective_tape.measure(x)[1][0] if written.rest.atoms else 0.0))
+
+    def activities(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each row's value as written, compensated, and the sum of the sizes of its terms.
+
+        A term `f(u)` counts `|f| + |f'|·size(u)`. The value is NaN outside the row's domain.
+        """
+        curved, sizes = np.zeros(len(self.row_names)), self._magnitudes @ np.abs(x)
+        if self.nonlinear_rows:
+            rows = np.fromiter(self.nonlinear_rows, np.int64)
+            curved[rows], more = self._row_tape.measure(x)
+            sizes[rows] += more
+        return accurate_product(self.matrix, x, curved), sizes
+
+    @cached_property
+    def _magnitudes(self) -> sparse.csr_array:
+        return abs(self.matrix)
+
+    @cached_property
+    def _row_tape(self) -> Tape:
+        return Tape([*self.nonlinear_rows.values()], self.integer)
+
+    @cached_property
+    def _objective_tape(self) -> Tape:
+        return Tape([self.written.rest], self.integer)
 
 
-def hessian_of(pairs: Mapping[tuple[int, int], float], size: int) -> sparse.csr_array:
-    """The second derivatives of `Σ pairs[i, j]·x[i]·x[j]`."""
-    first, second = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
-    triangle = sparse.csr_array((list(pairs.values()), (first, second)), (size, size), float)
-    return sparse.csr_array(triangle + triangle.T)
-
-
-def linear_matrix(formulas: Sequence[Formula], columns: int) -> sparse.csr_array:
-    """The linear parts of formulas, one a row."""
-    starts = np.cumsum([0, *(len(formula.linear) for formula in formulas)])
-    indices = np.array([j for formula in formulas for j in formula.linear], dtype=np.int64)
-    values = np.array([c for formula in formulas for c in formula.linear.values()], dtype=float)
-    matrix = sparse.csr_array((values, indices, starts), shape=(len(formulas), columns))
-    matrix.sort_indices()
-    return matrix
-
-
-def widen(bounds: ArrayLike) -> Floats:
+def widen(bounds: ArrayLike, infinite: float = INFINITE) -> Floats:
     """Bounds as floats, with the huge ones made infinite."""
     values = np.array(bounds, dtype=float)
-    return np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
+    return np.where(np.abs(values) >= infinite, np.copysign(np.inf, values), values)
 
 
 def _check_sides(kind: str, names: Sequence[str], lower: Floats, upper: Floats) -> None:
     seen: set[str] = set()
-    for name in names:
+    for name in names if len(set(names)) < len(names) else ():
         if name in seen:
             raise InputError(f"two {kind}s are called {name}")
         seen.add(name)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from bnb.algebra.formula import Formula, of_atom, quadratic, split_quadratic, total, variable
+from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.squares import (
     Squares,
     is_written_as_squares,
@@ -64,6 +65,8 @@ def _as_written(space: Workspace, body: Formula) -> Split | None:
 def _multiplied_out(space: Workspace, body: Formula) -> Split | None:
     """Collect all the terms of one column: the one with a negative square, or with none."""
     if all(map(space.is_binary, body.columns)) or is_written_as_squares(body):
+        return None
+    if not may_expand(body, space.range):
         return None
     pairs, affine = split_quadratic(body)
     uses = Counter(j for pair in pairs for j in pair if pairs.get((j, j), 0.0) <= 0)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, of_atom, total
-from bnb.problems.model.program import Program, Row, linear_matrix
+from bnb.algebra.formula import Atom, Formula, of_atom, total
+from bnb.algebra.matrices import linear_matrix
+from bnb.problems.model.program import Program, Row
 from bnb.reformulation.convexity import rules
 from bnb.reformulation.convexity.cones import cone
 from bnb.reformulation.convexity.quadratics import multiplied_out
@@ -22,7 +23,7 @@ from bnb.reformulation.lifted.form import Assumed, Lifted, Pieces
 from bnb.reformulation.lifted.propagation import implied_bounds
 from bnb.reformulation.lifted.terms import Choices, Terms
 from bnb.reformulation.nonconvex.choices import lift_choice
-from bnb.reformulation.nonconvex.exact import exactly
+from bnb.reformulation.nonconvex.exact import atom_exactly, exactly
 from bnb.reformulation.nonconvex.implied import multiplied_equations
 
 _PARTIAL = ("asin", "acos", "acosh", "atanh")
@@ -48,6 +49,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
             unwatched |= _keep_defined(space, curved)
         elif not lift_choice(space, row):
             first_rows += _row(space, row, findings)
+    _deep_atoms(space, findings)
     absorbing = _absorb_slacks(space, first_rows)
     implied = multiplied_equations(space)
     space.rows += implied
@@ -108,6 +110,7 @@ def _row(space: Workspace, row: int, findings: _Findings) -> list[int]:
     """Add a nonlinear row. Returns the places of its convex sides among the new rows."""
     program, places = space.program, []
     owner, sides = f"row {program.row_names[row]}", _sides(space, row)
+    space.owner = owner
     whole, assumed = space.mark(), len(findings.assumed)
     space.sharing = len(sides[0].atoms) > 1  # a row's only piece is to absorb its slack
     for body in sides:
@@ -129,6 +132,25 @@ def _row(space: Workspace, row: int, findings: _Findings) -> list[int]:
     body = exactly(space, program.row_formula(row))
     space.rows.append(Row("", body, program.row_lower[row], program.row_upper[row]))
     return places
+
+
+def _deep_atoms(space: Workspace, findings: _Findings) -> None:
+    """Lift what was deferred, one level at a time. Each may defer the level below it."""
+    space.sharing = True
+    for column, atom, sign, lenient, owner in space.deferred:
+        space.owner = owner
+        if not sign:
+            space.rows.append(Row("", atom_exactly(space, atom, lenient) - column, 0.0, 0.0))
+            continue
+        mark = space.mark()
+        try:
+            space.at_most_zero(rules.term(space, atom, sign) - column)
+        except (UndecidedError, NonconvexError):
+            space.undo(mark)
+            findings.nonconvex.append(owner)
+            space.spatial = space.nested = True
+            space.at_most_zero(rules.term(space, atom, sign) - column)
+            space.spatial = space.nested = False
 
 
 def _spatial(space: Workspace, formula: Formula) -> Formula:
@@ -167,14 +189,16 @@ def _objective(space: Workspace, findings: _Findings) -> Formula:
 def _keep_defined(space: Workspace, formula: Formula) -> set[int]:
     """A row with no sides still has a domain. Add its linear part; return the rest's columns."""
     rest: set[int] = set()
-    for atom in formula.atoms:
+
+    def visit(atom: Atom) -> None:
         for argument, power in zip(atom.args, atom.powers or repeat(1.0), strict=False):
-            rest |= _keep_defined(space, argument)
             one_sided = atom.operator == "log" or not power.is_integer()
             if one_sided and argument.is_affine:
                 space.at_most_zero(-argument)
             elif (one_sided and space.range(argument)[0] < 0) or atom.operator in _PARTIAL:
-                rest |= argument.columns
+                rest.update(argument.columns)
+
+    formula.bottom_up({}, visit)
     return rest
 
 

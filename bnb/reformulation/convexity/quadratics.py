@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bnb.algebra.formula import Formula, of_atom, split_quadratic, total, variable
+from bnb.algebra.formula import Atom, Formula, of_atom, split_quadratic, total, variable
+from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.shift import least_diagonal, separable_part
 from bnb.reformulation.convexity.squares import (
     LARGEST_BLOCK,
@@ -40,17 +41,34 @@ LARGEST_SHIFT = 400
 
 def epigraph(space: Workspace, formula: Formula) -> Formula:
     """`rules.epigraph` for a formula whose atoms are all quadratic."""
-    columns = Formula(atoms=formula.atoms).columns
-    if is_written_as_squares(formula) and len(formula.atoms) <= 4 * len(columns):
-        parts = [Formula(formula.constant, formula.linear)]
-        for atom, weight in formula.atoms.items():
-            root = atom.args[0]
-            bare = len(root.linear) == 1 and not root.constant
-            parts.append(_centred(space, [(weight, root)], formula.linear if bare else {}))
-        return _without_noise(total(parts), formula)
+    if not formula.atoms:
+        return formula
+    if is_written_as_squares(formula) and len(formula.atoms) <= 4 * len(formula.curved.columns):
+        return _as_written(space, formula, formula.atoms)
+    if not may_expand(formula, space.range):
+        factored = {atom: w for atom, w in formula.atoms.items() if atom.monomial is None}
+        return _as_written(space, formula, factored)
     if space.spatial:
         return _not_known_convex(space, formula)
     return multiplied_out(space, *split_quadratic(formula))
+
+
+def _as_written(space: Workspace, formula: Formula, kept: dict[Atom, float]) -> Formula:
+    """Lift the `kept` atoms one by one, with their factors; multiply out the others."""
+    others = {atom: weight for atom, weight in formula.atoms.items() if atom not in kept}
+    parts = [
+        multiplied_out(space, *split_quadratic(Formula(formula.constant, formula.linear, others)))
+    ]
+    for atom, weight in kept.items():
+        root = atom.args[0]
+        if len(atom.args) == 1 and weight > 0:
+            bare = root.length == 1 and not root.constant
+            parts.append(_centred(space, [(weight, root)], formula.linear if bare else {}))
+        elif space.spatial:
+            parts.append(at_least(space, of_atom(atom, weight)))
+        else:
+            raise UndecidedError
+    return _without_noise(total(parts), formula)
 
 
 def _not_known_convex(space: Workspace, formula: Formula) -> Formula:
@@ -68,13 +86,7 @@ def _not_known_convex(space: Workspace, formula: Formula) -> Formula:
             space.undo(mark)
         finally:
             space.spatial = True
-    parts = [
-        _square(space, weight, atom.args[0])
-        if len(atom.args) == 1 and weight > 0
-        else at_least(space, of_atom(atom, weight))
-        for atom, weight in kept.items()
-    ]
-    return total([*parts, multiplied_out(space, *split_quadratic(formula - Formula(atoms=kept)))])
+    return _as_written(space, formula, kept)
 
 
 def multiplied_out(space: Workspace, pairs: Pairs, affine: Formula) -> Formula:
@@ -129,8 +141,8 @@ def _square(space: Workspace, weight: float, root: Formula) -> Formula:
 
 def _blocks(pairs: Pairs) -> list[Pairs]:
     """Groups of terms that share no variable."""
-    if not pairs:
-        return []
+    if len(pairs) <= 1:
+        return [pairs] if pairs else []
     columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
     ends = ends.reshape(-1, 2)
     graph = sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(columns),) * 2)

@@ -11,9 +11,11 @@ convex functions around it remain pieces.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from bnb.algebra.formula import Atom, Formula, apply, of_atom, product, total
+from bnb.algebra.formula import DEEP, Atom, Formula, apply, of_atom, product, total
 from bnb.reformulation.convexity import quadratics
 from bnb.reformulation.convexity.hulls import scaled_norm
 from bnb.reformulation.convexity.simplify import Factors, as_tanh, distribute, lone_atom, simplify
@@ -26,7 +28,7 @@ from bnb.reformulation.convexity.workspace import (
     Workspace,
 )
 from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, RISING, ROOT, SATURATING
-from bnb.reformulation.nonconvex.exact import at_least
+from bnb.reformulation.nonconvex.exact import atom_at_least
 
 _ROUNDING = 1e-12
 
@@ -36,7 +38,13 @@ def epigraph(space: Workspace, formula: Formula) -> Formula:
         return formula
     formula = _quadratics_over_linear(space, simplify(formula))
     squares = {atom: weight for atom, weight in formula.atoms.items() if atom.is_quadratic}
-    parts = [_term(space, a, weight) for a, weight in formula.atoms.items() if a not in squares]
+    parts = [
+        space.defer(atom, math.copysign(1.0, weight)) * abs(weight)
+        if atom.is_deep
+        else term(space, atom, weight)
+        for atom, weight in formula.atoms.items()
+        if not atom.is_quadratic
+    ]
     rest = Formula(formula.constant, formula.linear, squares)
     return total([*parts, quadratics.epigraph(space, rest)])
 
@@ -66,7 +74,8 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
     return formula
 
 
-def _term(space: Workspace, atom: Atom, weight: float) -> Formula:
+def term(space: Workspace, atom: Atom, weight: float) -> Formula:
+    """`epigraph` of one atom that is not quadratic."""
     if not space.spatial:
         return _convex_term(space, atom, weight)
     nested = space.nested
@@ -78,7 +87,7 @@ def _term(space: Workspace, atom: Atom, weight: float) -> Formula:
             space.undo(mark)
         finally:
             space.spatial, space.nested = True, nested
-    return at_least(space, of_atom(atom, weight))
+    return atom_at_least(space, atom, weight)
 
 
 def _convex_term(space: Workspace, atom: Atom, weight: float) -> Formula:
@@ -88,17 +97,17 @@ def _convex_term(space: Workspace, atom: Atom, weight: float) -> Formula:
         return _atom(space, atom, weight)
     except UndecidedError:
         space.undo(mark)
-        secant = _secant(space, of_atom(atom, weight))
+        secant = None if atom.is_deep else _secant(space, of_atom(atom, weight))
         return _switched(space, atom, weight) if secant is None else secant
 
 
-def _secant(space: Workspace, term: Formula) -> Formula | None:
+def _secant(space: Workspace, curve: Formula) -> Formula | None:
     """The affine function that equals a term of fixed columns and at most one binary."""
-    free = [j for j in term.columns if space.lower[j] < space.upper[j]]
+    free = [j for j in curve.columns if space.lower[j] < space.upper[j]]
     if len(free) > 1 or not all(map(space.is_binary, free)):
         return None
     with np.errstate(all="ignore"):
-        off, on = (term.evaluate(bounds) for bounds in (space.lower, space.upper))
+        off, on = (curve.evaluate(bounds) for bounds in (space.lower, space.upper))
         secant = Formula(off, dict.fromkeys(free, float(on - off)))
     return secant if secant.is_finite else None
 
@@ -135,17 +144,17 @@ def _switched(space: Workspace, atom: Atom, weight: float) -> Formula:
     for place, (switch, power) in enumerate(factors):
         if not switch.is_affine or len(factors) == 1:
             continue
-        term = product(factors[:place] + factors[place + 1 :]) * weight
+        rest = product(factors[:place] + factors[place + 1 :]) * weight
         least, most = space.range(switch)
         if least == most > 0:
-            return epigraph(space, term * least**power)
+            return epigraph(space, rest * least**power)
         binary = [*map(space.is_binary, switch.linear)] == [True]
         if binary and power > 0 and least == 0 and most in (0, 1):
-            low, high = space.range(term)
+            low, high = space.range(rest)
             if max(-low, high) < LARGEST_BOUND:
-                value = space.column(switch * term)
+                value = space.column(switch * rest)
                 space.at_most_zero(switch * low - value)
-                space.at_most_zero(epigraph(space, term) + (switch - 1.0) * high - value)
+                space.at_most_zero(epigraph(space, rest) + (switch - 1.0) * high - value)
                 return value
     raise UndecidedError
 
@@ -161,13 +170,14 @@ def _log_sum_exp(space: Workspace, terms: Formula) -> Formula:
 
 
 def _product(space: Workspace, factors: Factors, weight: float) -> Formula:
-    if (same := as_tanh(factors) or scaled_norm(space, factors)) is not None:
+    shallow = all(base.depth < DEEP for base, _ in factors)
+    if (same := as_tanh(factors) or (scaled_norm(space, factors) if shallow else None)) is not None:
         mark = space.mark()
         try:
             return epigraph(space, same * weight)
         except UndecidedError:
             space.undo(mark)
-    perspective = _perspective(space, factors, weight) if len(factors) == 2 else None
+    perspective = _perspective(space, factors, weight) if shallow and len(factors) == 2 else None
     if perspective is not None:
         return perspective
     factors = _flatten(space, factors)
@@ -180,7 +190,7 @@ def _flatten(space: Workspace, factors: Factors) -> Factors:
     """`(x·y)^p` is `x^p·y^p` where x and y are not negative."""
     flat: Factors = []
     for base, power in factors:
-        atom = lone_atom(base)
+        atom = lone_atom(base) if base.depth <= DEEP else None
         if atom and atom.operator == "product" and all(space.range(a)[0] >= 0 for a in atom.args):
             inner = [(arg, p * power) for arg, p in zip(atom.args, atom.powers, strict=True)]
             flat += _flatten(space, inner)

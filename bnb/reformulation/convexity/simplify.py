@@ -14,7 +14,7 @@ def simplify(formula: Formula) -> Formula:
     parts = []
     kept = {}
     for atom, weight in formula.atoms.items():
-        rewritten = _rewrite(atom) if atom.operator == "product" and len(atom.args) > 1 else None
+        rewritten = _rewrite(atom) if len(atom.powers) > 1 and not atom.is_deep else None
         if rewritten is None:
             kept[atom] = weight
         else:

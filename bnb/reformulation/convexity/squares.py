@@ -7,6 +7,7 @@ from scipy import linalg
 
 from bnb.algebra.formula import Formula, split_quadratic, variable
 from bnb.common import Floats
+from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.workspace import ONE, UndecidedError
 
 Pairs = dict[tuple[int, int], float]
@@ -88,6 +89,8 @@ def sum_of_squares(formula: Formula) -> Squares:
     if not formula.linear and formula.constant >= 0 and is_written_as_squares(formula):
         squares = [(weight, atom.args[0]) for atom, weight in formula.atoms.items()]
         return squares + ([(formula.constant, ONE)] if formula.constant else [])
+    if not may_expand(formula):
+        raise UndecidedError
     columns, matrix = _homogeneous(formula)
     squares, least = factorise(matrix, columns)
     if least < -ROUNDING:

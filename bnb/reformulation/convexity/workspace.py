@@ -6,10 +6,11 @@ import math
 from collections import Counter
 from collections.abc import Sized
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bnb.algebra.formula import Formula, apply, maximum, variable
+from bnb.algebra.formula import DEEP, Atom, Formula, apply, maximum, of_atom, variable
 from bnb.algebra.intervals import Interval, interval
 from bnb.common import Floats
 from bnb.problems.model.program import Program, Row
@@ -26,6 +27,16 @@ class UndecidedError(Exception):
 
 class NonconvexError(Exception):
     """This function is shown not to be convex."""
+
+
+class Deferred(NamedTuple):
+    """`column ≥ sign·atom`, or with a sign of zero `column = atom`, is still to be lifted."""
+
+    column: Formula
+    atom: Atom
+    sign: float
+    lenient: bool
+    owner: str
 
 
 class Workspace:
@@ -53,6 +64,10 @@ class Workspace:
         self.known: dict[object, Formula] = {}
         self.meanings: dict[int, Formula] = {}
         self.uses: Counter[int] = Counter()
+        self.owner = "the objective"
+        """The row in hand, as notes call it."""
+        self.deferred: list[Deferred] = []
+        self._deep_ranges: dict[Atom, Interval] = {}
 
     def mark(self) -> tuple[int, ...]:
         parts: list[Sized] = [
@@ -62,11 +77,14 @@ class Workspace:
             self.assumed,
             self.known,
             self.terms,
+            self.deferred,
+            self._deep_ranges,
         ]
         return tuple(map(len, parts))
 
     def undo(self, mark: tuple[int, ...]) -> None:
         """Forget all that was added since `mark`."""
+        stale = len(self.lower) > mark[0]  # ranges may be of columns that go
         for column in range(mark[0], len(self.lower)):
             del self.meanings[column]
         del self.lower[mark[0] :], self.upper[mark[0] :], self.rows[mark[1] :]
@@ -76,9 +94,21 @@ class Workspace:
         while len(self.terms) > mark[5]:
             self.terms.pop()
             self.term_of.popitem()
+        del self.deferred[mark[6] :]
+        while stale and len(self._deep_ranges) > mark[7]:
+            self._deep_ranges.popitem()
 
     def range(self, formula: Formula) -> Interval:
-        return interval(formula, self.lower, self.upper)
+        known = self._deep_ranges if formula.depth > DEEP else None
+        return interval(formula, self.lower, self.upper, known)
+
+    def defer(self, atom: Atom, sign: float, lenient: bool = False) -> Formula:
+        """A column for a deep atom, which is lifted later and once, however often it is used."""
+        key = ("deferred", atom, sign, lenient)
+        if key not in self.known:
+            self.known[key] = self.column(of_atom(atom, sign or 1.0))
+            self.deferred.append(Deferred(self.known[key], atom, sign, lenient, self.owner))
+        return self.known[key]
 
     def is_binary(self, column: int) -> bool:
         return (
@@ -109,8 +139,10 @@ class Workspace:
 
     def single(self, affine: Formula) -> Formula:
         """The same affine function, in terms of at most one column."""
-        if len(affine.linear) <= 1:
-            return affine
+        return affine if affine.length <= 1 else self.named(affine)
+
+    def named(self, affine: Formula) -> Formula:
+        """A column that equals an affine function."""
         if affine not in self.known:
             self.known[affine] = self.column(affine)
             self.rows.append(Row("", affine - self.known[affine], 0.0, 0.0))

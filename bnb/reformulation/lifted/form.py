@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Formula
+from bnb.algebra.formula import Atom, Formula
+from bnb.algebra.matrices import tidy
 from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.definitions import Definition
 from bnb.reformulation.lifted.terms import Choices, Terms
-from bnb.reformulation.substitution import Substitution, tidy
+from bnb.reformulation.substitution import Substitution
 
 EXP = 0
 """f(r) = exp(r)"""
@@ -124,8 +125,9 @@ class Lifted:
     def extend(self, x: Floats) -> Floats:
         """A solution of the model, with the extra columns filled in."""
         full = np.pad(x, (0, len(self.lower) - len(x)))
+        known: dict[Atom, float] = {}
         with np.errstate(all="ignore"):
             for column, meaning in self.meanings:
-                value = meaning.evaluate(full)
+                value = meaning.evaluate(full, known)
                 full[column] = value if np.isfinite(value) else 0.0  # a perspective at its apex
         return full

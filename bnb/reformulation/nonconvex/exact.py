@@ -23,6 +23,8 @@ _KINDS = {
 _DOMAINS = {"log": (0.0, None), "acosh": (1.0, None), "asin": (-1.0, 1.0), "atanh": (-1.0, 1.0)}
 MOST_PRODUCTS = 4
 """A product of two sums is multiplied out if that gives no more products than this."""
+FAR = 1e3
+"""Nor if both constants are so many times the coefficients, and the values."""
 SIDES = Terms._fields.index("sides")
 
 
@@ -33,6 +35,16 @@ def at_least(space: Workspace, formula: Formula) -> Formula:
 
 def exactly(space: Workspace, formula: Formula) -> Formula:
     return _Lifter(space).formula(formula, BOTH)
+
+
+def atom_exactly(space: Workspace, atom: Atom, lenient: bool) -> Formula:
+    """As `exactly`, for one atom, which may be deep."""
+    return _Lifter(space, lenient).atom(atom, BOTH)
+
+
+def atom_at_least(space: Workspace, atom: Atom, weight: float) -> Formula:
+    """As `at_least`, for one atom, which may be deep."""
+    return _Lifter(space, space.nested).atom(atom, _times_sign(UNDER, weight)) * weight
 
 
 def _times_sign(sides: int, factor: float) -> int:
@@ -49,14 +61,18 @@ class _Lifter:
         self._space, self._lenient = space, lenient
 
     def formula(self, formula: Formula, sides: int = BOTH) -> Formula:
-        atoms = formula.atoms.items()
-        parts = (self._atom(atom, _times_sign(sides, weight)) * weight for atom, weight in atoms)
+        parts = (
+            self._space.defer(atom, 0.0, self._lenient) * weight
+            if atom.is_deep
+            else self.atom(atom, _times_sign(sides, weight)) * weight
+            for atom, weight in formula.atoms.items()
+        )
         return total([Formula(formula.constant, formula.linear), *parts])
 
     def _inner(self, formula: Formula) -> Formula:
         return _Lifter(self._space, True).formula(formula)
 
-    def _atom(self, atom: Atom, sides: int) -> Formula:
+    def atom(self, atom: Atom, sides: int) -> Formula:
         name, argument = atom.operator, atom.args[0]
         if name == "product":
             return self._product(list(zip(atom.args, atom.powers, strict=True)), sides)
@@ -123,11 +139,20 @@ class _Lifter:
     def _times(self, one: Formula, other: Formula, sides: int = BOTH) -> Formula:
         if len(one.linear) * len(other.linear) > MOST_PRODUCTS:
             one, other = self._space.single(one), self._space.single(other)
+        if self._is_far(one) and self._is_far(other):
+            one, other = self._space.named(one), self._space.named(other)
         parts = [one * other.constant, Formula(0.0, other.linear) * one.constant]
         for i, a in one.linear.items():
             for j, b in other.linear.items():
                 parts.append(self._pair(min(i, j), max(i, j), _times_sign(sides, a * b)) * (a * b))
         return total(parts)
+
+    def _is_far(self, factor: Formula) -> bool:
+        """As `x − 1e7` is where x may lie near 1e7: multiplied out, its terms would cancel."""
+        if abs(factor.constant) <= FAR * factor.largest or factor.is_constant:
+            return False
+        low, high = self._space.range(factor)
+        return FAR * max(low, -high) < abs(factor.constant)
 
     def _pair(self, first: int, second: int, sides: int) -> Formula:
         if first == second:

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from bnb.algebra.formula import Formula, variable
 from bnb.algebra.intervals import interval
+from bnb.algebra.matrices import linear_matrix
 from bnb.problems.model.logic import as_indicator
-from bnb.problems.model.program import Program, Row, linear_matrix
+from bnb.problems.model.program import Program, Row
 from bnb.reformulation.convexity.workspace import LARGEST_BOUND
 from bnb.reformulation.lifted.propagation import implied_bounds
 

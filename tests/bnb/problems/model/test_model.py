@@ -150,7 +150,7 @@ def test_a_model_prints_as_it_was_written():
     model.binary("on", 6)
     assert str(model).splitlines() == [
         "minimise",
-        "  x[0]^2 + x[0] * x[1] + 2 x[1]^2 + 0.5 x[0] - 2 x[1] + 7",
+        "  0.5 x[0] * (2 x[0] + x[1]) + 0.5 (x[0] + 4 x[1]) * x[1] + 0.5 x[0] - 2 x[1] + 7",
         "subject to",
         "  row[0]: x[0] + x[1] >= 3",
         "  row[1]: x[0] - x[1] >= -inf",
