@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from cuts.policy import CutPolicy
 
@@ -37,7 +37,7 @@ class RowSet:
     def __init__(self) -> None:
         self._rows: dict[Hashable, Row] = {}
         self._view: tuple[Row, ...] | None = ()
-        self._matrix: RowMatrix | None = None
+        self._matrix: SparseRows | None = None
         self._curved: list[int] = []
 
     def __len__(self) -> int:
@@ -68,7 +68,7 @@ class RowSet:
 
     def violations(self, x: Floats) -> Floats:
         if self._matrix is None:
-            self._matrix = RowMatrix(self.rows)
+            self._matrix = SparseRows.of(self.rows)
             self._curved = [i for i, row in enumerate(self.rows) if row.function is not None]
         violations = self._matrix.violations(x)
         for place in self._curved:

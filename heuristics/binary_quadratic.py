@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bnb.algebra.rows import RowMatrix
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints, Solution
 from bnb.kernels import kernel
 from bnb.limits import Deadline
@@ -155,7 +155,7 @@ class TabuSearch:
 
     def _search(self, start: Floats, moves: int, context: Context) -> Iterator[Solution]:
         size, problem = len(start), context.problem
-        added = RowMatrix(
+        added = SparseRows.of(
             [r for r in context.constraint_rows() if r.function is None and (r.index < size).all()]
         )
         matrix = np.vstack([self._rows[0], added.dense(size)])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix, relative_violation
+from bnb.algebra.rows import Row, SparseRows, relative_violation
 from bnb.common import FEASIBILITY, Floats, InputError, InvalidSolution, PluginError, Solution
 from bnb.problems.model.model import Model
 from bnb.protocols import Problem
@@ -218,7 +218,7 @@ class _Trial:
         return removed
 
     def _violations(self, rows: list[Row]) -> Floats:
-        vectors, matrix = self._vectors, RowMatrix(rows)
+        vectors, matrix = self._vectors, SparseRows.of(rows)
         dense = matrix.dense(vectors.shape[1])
         sizes = np.abs(vectors)
         if self._model is not None:  # a solver's solutions are exact only against their range

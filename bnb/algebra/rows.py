@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from bnb.algebra.cut import AnyInequality, Convex, ConvexInequality
 from bnb.algebra.expressions import NO_FACTOR, Expression
 from bnb.algebra.nonlinear import NonlinearInequality
 from bnb.algebra.variables import Variables
-from bnb.common import Floats, InputError, Ints
+from bnb.common import Bools, Floats, InputError, Ints
 
 
 @dataclass(eq=False, slots=True)
@@ -96,33 +96,88 @@ def relative_violation(activity: Any, size: Any, lower: Any, upper: Any) -> Any:
     return np.maximum(lower - activity, activity - upper) / (size + np.abs(side) + 1e-300)
 
 
-class RowMatrix:
-    """The linear parts of several rows in compressed sparse row form."""
+class SparseRows(NamedTuple):
+    """``lower <= value · x[column] <= upper``, with row i in ``start[i]:start[i + 1]``.
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        lengths = np.array([len(row.index) for row in rows], dtype=np.int64)
-        self.start = np.concatenate(([0], np.cumsum(lengths)))
-        self.row = np.repeat(np.arange(len(rows)), lengths)
-        self.index = np.concatenate([np.zeros(0, np.int64), *(row.index for row in rows)])
-        self.value = np.concatenate([np.zeros(0), *(row.value for row in rows)])
-        self.lower = np.array([row.lower for row in rows], dtype=float)
-        self.upper = np.array([row.upper for row in rows], dtype=float)
+    Compressed sparse rows in plain arrays, so that kernels take them as they are.
+    """
+
+    start: Ints
+    column: Ints
+    value: Floats
+    lower: Floats
+    upper: Floats
+
+    @staticmethod
+    def of(rows: Sequence[Row]) -> SparseRows:
+        """The linear parts of these rows."""
+        return SparseRows(
+            np.cumsum([0, *(len(row.index) for row in rows)]),
+            np.concatenate([np.zeros(0, np.int64), *(row.index for row in rows)]),
+            np.concatenate([np.zeros(0), *(row.value for row in rows)]),
+            np.array([row.lower for row in rows], dtype=float),
+            np.array([row.upper for row in rows], dtype=float),
+        )
+
+    @staticmethod
+    def from_csr(matrix: Any, lower: Floats | None, upper: Floats) -> SparseRows:
+        """Shares the values and sides. With None for `lower`, the rows have no lower sides."""
+        start, column = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        lower = np.full(len(upper), -np.inf) if lower is None else lower
+        return SparseRows(start, column, matrix.data, lower, upper)
+
+    @property
+    def row(self) -> Ints:
+        """The row of each entry."""
+        return np.arange(len(self.lower)).repeat(self.start[1:] - self.start[:-1])
+
+    def copy(self) -> SparseRows:
+        return SparseRows._make(part.copy() for part in self)
+
+    def csr(self, columns: int) -> Any:
+        from scipy import sparse
+
+        parts = (self.value, self.column, self.start)
+        matrix = sparse.csr_array(parts, shape=(len(self.lower), columns), copy=True)
+        matrix.sum_duplicates()
+        return matrix
 
     def dense(self, columns: int) -> Floats:
         matrix = np.zeros((len(self.lower), columns))
-        matrix[self.row, self.index] = self.value
+        matrix[self.row, self.column] = self.value
         return matrix
 
+    def select(self, chosen: Bools) -> SparseRows:
+        """`chosen` may cover only the first rows."""
+        rows = chosen.nonzero()[0]
+        first = self.start[rows]
+        lengths = self.start[rows + 1] - first
+        start = np.zeros(len(rows) + 1, np.int64)
+        lengths.cumsum(out=start[1:])
+        at = (first - start[:-1]).repeat(lengths) + np.arange(start[-1])
+        sides = self.lower[rows], self.upper[rows]
+        return SparseRows(start, self.column[at], self.value[at], *sides)
+
+    def joined(self, more: SparseRows) -> SparseRows:
+        start = np.concatenate((self.start, self.start[-1] + more.start[1:]))
+        return SparseRows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
+
+    def largest(self, sizes: Floats) -> Floats:
+        """Each row's largest of the entries' `sizes`, or 1 if it has none above zero."""
+        largest = np.zeros(len(self.lower))
+        np.maximum.at(largest, self.row, sizes)
+        return np.where(largest > 0, largest, 1.0)
+
     def violations(self, x: Floats) -> Floats:
-        terms = self.value * x[self.index]
-        activity = np.bincount(self.row, terms, len(self.lower))
-        size = np.bincount(self.row, np.abs(terms), len(self.lower))
+        row, terms = self.row, self.value * x[self.column]
+        activity = np.bincount(row, terms, len(self.lower))
+        size = np.bincount(row, np.abs(terms), len(self.lower))
         return relative_violation(activity, size, self.lower, self.upper)
 
 
 def violations_of(rows: Sequence[Row], x: Floats) -> Floats:
     """`Row.violation` for many rows at once."""
-    violations = RowMatrix(rows).violations(x)
+    violations = SparseRows.of(rows).violations(x)
     for place, row in enumerate(rows):
         if row.function is not None:
             violations[place] = row.violation(x)

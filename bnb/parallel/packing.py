@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.node import Node, Sum
 
 Arrays = dict[str, Any]
@@ -107,8 +107,8 @@ def unpack_sums(arrays: Arrays, name: str) -> list[Sum]:
 
 
 def pack_rows(rows: Sequence[Row]) -> Arrays:
-    matrix = RowMatrix(rows)
-    arrays = {name: getattr(matrix, name) for name in ("start", "index", "value", "lower", "upper")}
+    names = ("start", "index", "value", "lower", "upper")
+    arrays: Arrays = dict(zip(names, SparseRows.of(rows), strict=True))
     arrays["family"] = np.array([row.family for row in rows] + [""])
     return {f"cut_{name}": array for name, array in arrays.items()}
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.search.linear import LinearRows, SolvedProgram
@@ -61,14 +61,13 @@ def as_stated(
 
 
 def _stated(problem: ConvexModel, cuts: Sequence[Row], size: int) -> Sided:
-    program, added = problem.source.program, RowMatrix(cuts)
+    program, added = problem.source.program, SparseRows.of(cuts)
     linear = np.ones(len(program.row_names), dtype=bool)
     linear[list(program.nonlinear_rows)] = False
     first = program.matrix[linear]
     first.resize((first.shape[0], size))
-    second = sparse.csr_array((added.value, added.index, added.start), (len(cuts), size))
     return (
-        sparse.vstack((first, second), format="csr"),
+        sparse.vstack((first, added.csr(size)), format="csr"),
         np.r_[program.row_lower[linear], added.lower],
         np.r_[program.row_upper[linear], added.upper],
     )

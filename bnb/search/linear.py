@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.algebra.expressions import Expression
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, InputError, Ints
 
 TIGHT = 1e-8
@@ -53,18 +54,13 @@ class SolvedProgram:
     reduced_costs: Floats
 
     @staticmethod
-    def copying(rows: LinearRows, *arrays: Floats) -> SolvedProgram:
-        """With arrays of its own, so that a plugin cannot spoil the relaxation's."""
-        own = LinearRows._make(part.copy() for part in rows)
-        return SolvedProgram(own, *(array.copy() for array in arrays))
-
-    @staticmethod
     def priced(
-        rows: Any, box: tuple[Floats, Floats], x: Floats, cost: Floats, duals: Floats, unit: float
+        rows: SparseRows, box: tuple[Floats, Floats], x: Floats, cost: Floats, duals: Floats
     ) -> SolvedProgram:
-        """From an engine's `Rows`, and its multipliers for `cost / unit`."""
-        held, duals = LinearRows._make((*rows.inequalities(len(x)), *box)), duals * unit
-        return SolvedProgram.copying(held, x, duals, cost - duals @ held.matrix)
+        """With arrays of its own, so that a plugin cannot spoil the relaxation's."""
+        matrix = rows.csr(len(x))
+        held = LinearRows(matrix, *(part.copy() for part in (rows.lower, rows.upper, *box)))
+        return SolvedProgram(held, x.copy(), duals.copy(), cost - duals @ matrix)
 
     @cached_property
     def _basis(self) -> tuple[Ints, Any, Floats, Any] | None:

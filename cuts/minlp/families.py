@@ -10,12 +10,13 @@ from scipy import sparse
 
 from bnb.algebra.cut import Cut
 from bnb.algebra.expressions import Expression
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.reformulation.lifted.problem import ConvexModel
-from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
 from bnb.search.budget import Budget
 from bnb.search.point import Point
-from cuts.minlp.rounding import Sums, System, Vector, round_sums
+from cuts.minlp.rounding import System, Vector, round_sums
 from cuts.minlp.system import build_system, variable_bounds
 
 MOST_CUTS = 200
@@ -33,6 +34,7 @@ FEW_INTEGERS = 6
 """With no more than these, branching costs less than a second round of the default families."""
 LEAST_GAIN = 0.02
 """A round is a success if it raises the bound by this share of what all rounds have."""
+_NO_SIDES = np.zeros(0), np.zeros(0)
 
 
 class _RootFamily:
@@ -51,7 +53,8 @@ class _RootFamily:
         self._judge_last_round(point.bound)
         if self.budget.balance(subsolver) <= 0:
             return
-        matrix, _, upper = self._inequalities(subsolver, point)
+        rows = self._inequalities(subsolver, point)
+        matrix, upper = rows.csr(len(point.x)), rows.upper
         subsolver.charge(
             ROUND_WORK + CUT_WORK * len(upper) + len(subsolver.implications.column) // 20
         )
@@ -70,7 +73,7 @@ class _RootFamily:
             self.budget.judge(bound - self._last_bound > least)
         self._last_bound, self._gave_cuts = bound, False
 
-    def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         raise NotImplementedError
 
 
@@ -79,7 +82,7 @@ class PerspectiveCuts(_RootFamily):
 
     name = "perspective"
 
-    def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         return subsolver.perspective_cuts(point.x)
 
 
@@ -88,7 +91,7 @@ class ImpliedBoundCuts(_RootFamily):
 
     name = "implied-bound"
 
-    def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         x, size = point.x, len(point.x)
         base, rate, switch = variable_bounds(subsolver.lifted, subsolver.implications, x)
         sign = np.array([[-1.0], [1.0]])
@@ -98,7 +101,7 @@ class ImpliedBoundCuts(_RootFamily):
         entries = np.r_[signs, -signs * rate[side, column]]
         places = np.tile(np.arange(count), 2), np.r_[column, switch[side, column]]
         matrix = sparse.csr_array((entries, places), shape=(count, size))
-        return Inequalities(matrix, np.full(count, -np.inf), signs * base[side, column])
+        return SparseRows.from_csr(matrix, None, signs * base[side, column])
 
 
 class RoundingCuts(_RootFamily):
@@ -106,14 +109,14 @@ class RoundingCuts(_RootFamily):
 
     name = "mir"
 
-    def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         rows, size = subsolver.rows(), len(point.x)
         system = build_system(subsolver, rows, point.x)
         slack = system.away[:, size:].min(axis=0)
         loose = np.minimum(point.x - system.lower[:size], system.upper[:size] - point.x) > 1e-6
-        hopeful = np.flatnonzero((slack < 0.1) & (abs(rows.matrix) @ loose > 0))
+        hopeful = np.flatnonzero((slack < 0.1) & (abs(rows.csr(size)) @ loose > 0))
         starts = hopeful[np.argsort(slack[hopeful], kind="stable")][:MOST_STARTS]
-        sums = Sums(np.arange(len(starts) + 1), starts, np.ones(len(starts)), np.zeros(0))
+        sums = SparseRows(np.arange(len(starts) + 1), starts, np.ones(len(starts)), *_NO_SIDES)
         return _rounded(subsolver, system, sums, MOST_AGGREGATIONS)
 
 
@@ -122,7 +125,7 @@ class GomoryCuts(_RootFamily):
 
     name = "gomory"
 
-    def _inequalities(self, subsolver: Subsolver, point: Point) -> Inequalities:
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         x, rows = point.x, subsolver.rows()
         doubt = np.abs(x - np.rint(x)) * subsolver.lifted.integer
         columns = np.argsort(-doubt, kind="stable")[:MOST_CUTS]
@@ -131,30 +134,31 @@ class GomoryCuts(_RootFamily):
         subsolver.charge(weights.size // 50)
         place, row = np.nonzero(np.abs(weights) >= 1e-11)
         starts = np.searchsorted(place, np.arange(len(weights) + 1))
-        sums = Sums(starts, row.copy(), weights[place, row], np.zeros(0))
+        sums = SparseRows(starts, row.copy(), weights[place, row], *_NO_SIDES)
         return _rounded(subsolver, build_system(subsolver, rows, x), sums, 0)
 
 
-def _rounded(subsolver: Subsolver, system: System, sums: Sums, aggregations: int) -> Inequalities:
+def _rounded(
+    subsolver: Subsolver, system: System, sums: SparseRows, aggregations: int
+) -> SparseRows:
     """The best of the violated and sparse cuts that come of these sums of rows."""
     size, columns = len(system.x), len(system.user_start) - 1
     most = 2 * len(sums.start)
     entries = most * min(20 + columns // 10, LONGEST_CUT)
-    found = Sums(
-        np.zeros(most + 1, np.int64), np.empty(entries, np.int64), np.empty(entries), np.empty(most)
-    )
+    start, column = np.zeros(most + 1, np.int64), np.empty(entries, np.int64)
+    found = SparseRows(start, column, np.empty(entries), *np.empty((2, most)))
     vectors = tuple(Vector(np.zeros(size), np.zeros(2 * size + 1, np.int64)) for _ in range(3))
     count, spent = round_sums(
         system, sums, aggregations, vectors, np.empty((5, size)), found, MOST_EFFORT
     )
     subsolver.charge(spent // 30 + len(system.value) // 10)
     end = found.start[count]
-    parts = (found.value[:end], found.member[:end], found.start[: count + 1])
+    parts = (found.value[:end], found.column[:end], found.start[: count + 1])
     matrix = sparse.csr_array(parts, shape=(count, columns))
-    return _best(matrix, found.side[:count], system.x[:columns])
+    return _best(matrix, found.upper[:count], system.x[:columns])
 
 
-def _best(matrix: sparse.csr_array, upper: Floats, x: Floats) -> Inequalities:
+def _best(matrix: sparse.csr_array, upper: Floats, x: Floats) -> SparseRows:
     """The deepest cuts, less those nearly parallel to a deeper one."""
     row_of = np.repeat(np.arange(len(upper)), np.diff(matrix.indptr))
     norms = np.sqrt(np.bincount(row_of, matrix.data**2, len(upper))) + 1e-12
@@ -168,4 +172,4 @@ def _best(matrix: sparse.csr_array, upper: Floats, x: Floats) -> Inequalities:
             if kept[place]:
                 kept &= ~parallel[place]
     chosen = np.flatnonzero(kept)[:MOST_CUTS]
-    return Inequalities(deepest[chosen], np.full(len(chosen), -np.inf), upper[order[chosen]])
+    return SparseRows.from_csr(deepest[chosen], None, upper[order[chosen]])

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 
@@ -55,15 +56,6 @@ class Vector(NamedTuple):
     value: Floats
     listed: Ints
     """The length of the list, then the list, then a flag for each variable."""
-
-
-class Sums(NamedTuple):
-    """Sparse rows; row i occupies `start[i]:start[i + 1]`."""
-
-    start: Ints
-    member: Ints
-    value: Floats
-    side: Floats
 
 
 @kernel
@@ -175,7 +167,7 @@ def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
 
 
 @kernel
-def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -> bool:
+def _store(system: System, cut: Vector, limit: float, found: SparseRows, place: int) -> bool:
     """Write the activities out, scale the cut to a largest coefficient of 1, and drop the tiny."""
     columns, mass, largest = len(system.user_start) - 1, 0.0, 0.0
     for n in range(cut.listed[0]):
@@ -194,16 +186,16 @@ def _store(system: System, cut: Vector, limit: float, found: Sums, place: int) -
         j = cut.listed[1 + n]
         a = cut.value[j] / largest
         if abs(a) >= _RANGE and system.lower[j] < system.upper[j]:
-            if end - found.start[place] >= len(found.member) // len(found.side):
+            if end - found.start[place] >= len(found.column) // len(found.upper):
                 return False
-            found.member[end], found.value[end] = j, a
+            found.column[end], found.value[end] = j, a
             end += 1
         elif a != 0:
             least = a * (system.lower[j] if a > 0 else system.upper[j])
             if least == -math.inf and abs(a) > _NOISE:
                 return False
             limit -= -abs(a) * _UNBOUNDED_SIZE if least == -math.inf else least
-    found.start[place + 1], found.side[place] = end, limit + 1e-11 * (1 + abs(limit))
+    found.start[place + 1], found.upper[place] = end, limit + 1e-11 * (1 + abs(limit))
     return True
 
 
@@ -239,11 +231,11 @@ def _add_row(system: System, row: int, weight: float, equation: Vector) -> None:
 @kernel
 def round_sums(
     system: System,
-    sums: Sums,
+    sums: SparseRows,
     aggregations: int,
     vectors: tuple[Vector, Vector, Vector],
     terms: Floats,
-    found: Sums,
+    found: SparseRows,
     effort: int,
 ) -> tuple[int, int]:
     """Round each sum of rows, adding further rows until a cut comes of it or `effort` is spent.
@@ -253,11 +245,11 @@ def round_sums(
     equation, row, cut = vectors
     count = spent = 0
     for s in range(len(sums.start) - 1):
-        if count + 2 > len(found.side) or spent > effort:
+        if count + 2 > len(found.upper) or spent > effort:
             break
         _clear(equation)
         for k in range(sums.start[s], sums.start[s + 1]):
-            _add_row(system, sums.member[k], sums.value[k], equation)
+            _add_row(system, sums.column[k], sums.value[k], equation)
         before = count
         for _ in range(aggregations + 1):
             for turn in range(2 if aggregations else 1):

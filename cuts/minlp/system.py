@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints
 from bnb.reformulation.lifted.form import Lifted
-from bnb.reformulation.lifted.subsolver import Implications, Inequalities, Subsolver
+from bnb.reformulation.lifted.subsolver import Implications, Subsolver
 from cuts.minlp.rounding import System
 
 _LARGEST_RATE = 1e6
@@ -33,13 +34,12 @@ def variable_bounds(
     return base, rate, switch
 
 
-def build_system(subsolver: Subsolver, rows: Inequalities, x: Floats) -> System:
-    lifted, matrix = subsolver.lifted, rows.matrix
+def build_system(subsolver: Subsolver, rows: SparseRows, x: Floats) -> System:
+    lifted, matrix = subsolver.lifted, rows.csr(len(x))
     base, rate, switch = variable_bounds(lifted, subsolver.implications, x)
     count, columns = matrix.shape[0], matrix.indices.astype(np.int64)
-    row_of = np.repeat(np.arange(count), np.diff(matrix.indptr))
-    spoils = (matrix.data != np.rint(matrix.data)) | ~lifted.integer[columns]
-    whole = np.bincount(row_of, spoils, count) == 0
+    spoils = (rows.value != np.rint(rows.value)) | ~lifted.integer[rows.column]
+    whole = np.bincount(rows.row, spoils, count) == 0
     lower = np.where(whole, np.ceil(rows.lower - 1e-6), rows.lower)
     upper = np.where(whole, np.floor(rows.upper + 1e-6), rows.upper)
     values, none = np.concatenate((x, matrix @ x)), np.zeros((2, count), np.int64)

@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import INTEGRALITY, Floats, Ints, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem
 from bnb.protocols import Domain
-from bnb.reformulation.lifted.subsolver import Inequalities, Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
 from bnb.search.budget import Budget
 from bnb.search.point import Context, Point
 from bnb.search.pseudocosts import Pseudocosts
@@ -54,7 +55,7 @@ class Neighbourhood(NamedTuple):
 
     places: Ints
     values: Floats
-    rows: Inequalities | None = None
+    rows: SparseRows | None = None
 
 
 class _NeighbourhoodSearch:
@@ -287,5 +288,5 @@ class LocalBranching(_NeighbourhoodSearch):
         away[0, columns] = 1.0 * (best <= lifted.lower[columns]) - (best >= lifted.upper[columns])
         flips = min(max(round(self._free), 2), 20)
         most = np.array([away[0, columns] @ best + flips])
-        rows = Inequalities(sparse.csr_array(away), np.array([-np.inf]), most)
+        rows = SparseRows.from_csr(sparse.csr_array(away), None, most)
         return Neighbourhood(columns[:0], best[:0], rows)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bnb.algebra.rows import RowMatrix
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints, Solution
 from bnb.kernels import kernel
 from bnb.problems.pmedian import PMedian
@@ -19,7 +19,7 @@ RESTARTS = 60
 
 def site_rows(context: Context) -> Floats:
     """The rules and constraints on `open` alone, scaled, as columns that end in their sides."""
-    rows = RowMatrix(rows_on_sites(context))
+    rows = SparseRows.of(rows_on_sites(context))
     scaled = scaled_rows(rows.dense(context.problem.sites), rows.lower, rows.upper)
     return np.ascontiguousarray(np.vstack(scaled))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bnb.algebra.rows import RowMatrix
+from bnb.algebra.rows import SparseRows
 from bnb.common import FEASIBILITY, Floats, Solution
 from bnb.search.point import Context, Point
 
@@ -48,7 +48,7 @@ class RestartedSearch(ABC):
             solution = self.search(guide, penalty, effort / 4 if attempt else effort, context)
             yield solution
             linear = (row for row in context.constraint_rows() if row.function is None)
-            rows = RowMatrix([row for row in linear if row.index.max(initial=0) < len(penalty)])
+            rows = SparseRows.of([row for row in linear if row.index.max(initial=0) < len(penalty)])
             guide = context.problem.vector(solution, len(penalty))
             broken = rows.violations(guide) > FEASIBILITY
             if not broken.any() or context.deadline.expired():

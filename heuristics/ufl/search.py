@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bnb.algebra.rows import RowMatrix
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints, Solution
 from bnb.problems.ufl import UFL
 from bnb.search.point import Context, Point
@@ -132,7 +132,7 @@ def row_limits(context: Context) -> Floats:
     rows = rows_on_sites(context)
     if not rows:
         return limits
-    matrix = RowMatrix(rows)
+    matrix = SparseRows.of(rows)
     dense = matrix.dense(sites)
     own = np.column_stack((dense, matrix.lower, matrix.upper))
     return np.vstack((limits, own / np.abs(dense).max(axis=1, keepdims=True)))

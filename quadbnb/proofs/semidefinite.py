@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from bnb.evidence import Lifted
 
@@ -59,7 +59,7 @@ def unpacked(lifted: Lifted, rows: Sequence[Row]) -> tuple[list[tuple[Row, float
 
 def _source(direction: Floats, lifted: Lifted, rows: Sequence[Row]) -> tuple[Row, float]:
     """The tightest row of which these terms on the free sites are a multiple, and the factor."""
-    matrix = RowMatrix(rows)
+    matrix = SparseRows.of(rows)
     dense = matrix.dense(len(lifted.lower))
     free = dense[:, lifted.free]
     factor = free @ direction / np.maximum((free**2).sum(axis=1), 1e-300)

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, InputError
 from bnb.files import replacing
 from bnb.node import Sum
@@ -76,8 +76,8 @@ class ProofFile:
     def finish(self, arrays: dict[str, Any], durable: bool) -> None:
         arrays = {"format_version": FORMAT_VERSION, **arrays}
         if self._rows:
-            rows = RowMatrix(self._rows)
-            arrays |= {"row_start": rows.start, "row_site": rows.index, "row_value": rows.value}
+            rows = SparseRows.of(self._rows)
+            arrays |= {"row_start": rows.start, "row_site": rows.column, "row_value": rows.value}
             arrays |= {"row_lower": rows.lower, "row_upper": rows.upper}
         with replacing(self._path, durable) as file:
             if self.size > IN_MEMORY:

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import FEASIBILITY, Bools, Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Outcome, Subproblem, Verdict
@@ -66,7 +66,7 @@ class Lagrangian:
         if rows is self._rows:
             return
         self._rows, self._held = rows, self._own + rows
-        matrix = RowMatrix(self._held)
+        matrix = SparseRows.of(self._held)
         dense = matrix.dense(self._problem.sites)
         length = np.linalg.norm(dense, axis=1, keepdims=True)
         length[length == 0] = 1.0

@@ -1,4 +1,4 @@
-"""A `ChangingProgram` on our own simplex method, which starts far sooner than HiGHS does.
+"""The incremental LP on our own simplex method, which starts far sooner than HiGHS does.
 
 A row is never forgotten, only put to sleep, so a basis is just a list of numbers. Whatever the
 method cannot settle and prove goes to HiGHS.
@@ -12,14 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
+from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
 from bnb.search.linear import SolvedProgram
 from relaxations.engines import simplex
-from relaxations.engines.changing_lp import ChangingProgram, Costs
-from relaxations.engines.highs import NO_LIMIT
-from relaxations.engines.rows import UNFINISHED, Rows, Trust, converged, dual_bound, rescale
+from relaxations.engines.highs_lp import HighsLP
+from relaxations.engines.incremental import NO_LIMIT, Costs, IncrementalLP
+from relaxations.engines.safe_bound import UNFINISHED, Trust, converged, dual_bound
 from relaxations.engines.simplex import CLOCK, EFFORT, LIVE, PIVOTS, Ledger, Vertex
 
 IDLE_SOLVES = 100
@@ -40,27 +42,19 @@ class DenseBasis(NamedTuple):
         return int(self.codes.nbytes) + 170
 
 
-class DenseProgram:
-    def __init__(self, source: Any) -> None:
-        """Go on with a `ChangingProgram`'s or another `DenseProgram`'s rows, ids and counts."""
-        self.deadline, self.implied, self.own_cost = (
-            source.deadline,
-            source.implied,
-            source.own_cost,
-        )
-        self.solves, self.work, self.next_id = source.solves, source.work, source.next_id
-        self.first_added, self.unbounded = source.first_added, False
-        self.referrals = 0
-        """The solves that went to HiGHS."""
-        self._first_solve = self.solves
-        size = self._size = len(source.costs.values)
+class DenseLP(IncrementalLP):
+    def __init__(self, size: int, deadline: Deadline, own_cost: float = math.inf) -> None:
+        super().__init__(size, deadline, own_cost)
+        self._own_solves = self.referrals = 0
+        """The solves that were asked of this program, and those of them that went to HiGHS."""
+        self._size = size
         width = size + 8 - size % 8
         self._vertex = Vertex(
             np.zeros((size + 1, width + 8 * (width % 64 == 0))), np.zeros(size + 1),
             np.arange(size), np.zeros(size), np.ones(size), np.zeros((3, width + 8)),
             np.zeros(width + 8, np.int64), np.zeros(5, np.int64),
         )  # fmt: skip
-        self._store = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
+        self._store = SparseRows.of([])
         self._book = Ledger._make(
             np.zeros(0, float if name == "weight" else np.int64) for name in Ledger._fields
         )
@@ -68,12 +62,11 @@ class DenseProgram:
         self._count = self._entries = 0
         self._token = object()
         self._latest: DenseBasis | None = None
-        self._stand_in: ChangingProgram | None = None
-        bounds = Rows(np.arange(size + 1), np.arange(size), np.ones(size), *np.zeros((2, size)))
-        self.add(bounds, True, np.full(size, -1))
-        self.add(source.rows, True, source.ids)
-        self._book.state[size : self._count][~source.pinned] = simplex.AWAKE
-        self.set_cost(source.costs.values)
+        self._stand_in: HighsLP | None = None
+        bounds = SparseRows(
+            np.arange(size + 1), np.arange(size), np.ones(size), *np.zeros((2, size))
+        )
+        self._insert(bounds, np.full(size, -1), True)
 
     @property
     def is_full(self) -> bool:
@@ -82,7 +75,7 @@ class DenseProgram:
 
     @property
     def is_failing(self) -> bool:
-        return self.referrals > 20 + (self.solves - self._first_solve) / 10
+        return self.referrals > 20 + self._own_solves / 10
 
     @property
     def _live(self) -> Ints:
@@ -102,7 +95,7 @@ class DenseProgram:
         return np.asarray(self._book.state[self._live] == simplex.PINNED)
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> SparseRows:
         return self._store.select(self._awake(self._count))
 
     def set_cost(self, cost: Floats) -> None:
@@ -110,31 +103,24 @@ class DenseProgram:
         self._slope, self._trust = cost / costs.unit, converged(costs.faintest / costs.unit)
         self._move_to(_COLD, True)
 
-    def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
+    def _insert(self, new: SparseRows, ids: Ints, pinned: bool) -> None:
         count, entries = self._count + len(new.lower), self._entries + len(new.value)
-        if ids is None:
-            ids = np.arange(self.next_id, self.next_id + len(new.lower))
-            self.next_id += len(ids)
-            if not len(ids):
-                return ids
-            rescale(new)
         if count > len(self._ids) or entries > len(self._store.value):
             self._make_room(2 * count, 2 * entries)
         _append(self._store, self._book, self._vertex.counters, self._count, new, pinned)
         self._ids[self._count : count] = ids
         self._count, self._entries = count, entries
-        return ids
 
     def _make_room(self, count: int, entries: int) -> None:
         def grown(array: Any, size: int) -> Any:
             return np.concatenate((array, np.zeros(max(size - len(array), 0), array.dtype)))
 
         sizes = (count + 1, entries, entries, count, count)
-        self._store = Rows._make(map(grown, self._store, sizes))
+        self._store = SparseRows._make(map(grown, self._store, sizes))
         self._book = Ledger._make(grown(part, count) for part in self._book)
         self._ids = grown(self._ids, count)
 
-    def unpin(self, ids: list[int]) -> None:
+    def unpin(self, ids: Ints) -> None:
         self._book.state[self._live[np.isin(self.ids, ids)]] = simplex.AWAKE
 
     def remove(self, gone: Bools) -> None:
@@ -167,8 +153,7 @@ class DenseProgram:
     def solve(
         self, lower: Floats, upper: Floats, cutoff: float = math.inf, iterations: int = NO_LIMIT
     ) -> Outcome:
-        """The outcome has no point if the solve was stopped, by the cutoff or by a limit."""
-        self.solves += 1
+        self.solves, self._own_solves = self.solves + 1, self._own_solves + 1
         self.unbounded, self._latest, self._stand_in = False, None, None
         if self._is_worn():
             self._move_to(self.basis().codes, True)
@@ -184,7 +169,7 @@ class DenseProgram:
 
     def _attempt(self, lower: Floats, upper: Floats, cutoff: float, limit: int) -> Outcome | None:
         unit, counters = self.costs.unit, self._vertex.counters
-        stop = (cutoff + 1e-9 * abs(cutoff)) / unit + 1e-9
+        stop = self._stop_at(cutoff, unit)
         ending, bound, value, x, slope, tight, dual = _solve(
             self._store, self._vertex, self._book, self._slope, (lower, upper), self.implied,
             self._trust, stop, limit,
@@ -209,17 +194,16 @@ class DenseProgram:
         chosen, duals = self._awake(count), np.zeros(count)
         chosen[tight], duals[tight] = True, dual
         rows, costs = self._store.select(chosen), self.costs
-        return SolvedProgram.priced(rows, box, x, costs.values, duals[chosen], costs.unit)
+        return SolvedProgram.priced(rows, box, x, costs.values, duals[chosen] * costs.unit)
 
     def _refer(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
         self.referrals += 1
-        self._stand_in = program = ChangingProgram.after(self)
+        self._stand_in = program = HighsLP.after(self)
         outcome = program.solve(lower, upper, cutoff)
         self.unbounded, self.work = program.unbounded, program.work
         return outcome
 
     def tableau(self, columns: Ints) -> list[Floats]:
-        """The multipliers that give the tableau rows of these columns, where they are basic."""
         if self._stand_in is not None:
             return self._stand_in.tableau(columns)
         places = self._book.place[self._live]
@@ -228,7 +212,9 @@ class DenseProgram:
 
 
 @kernel
-def _append(store: Rows, book: Ledger, counters: Ints, first: int, new: Rows, pinned: bool) -> None:
+def _append(
+    store: SparseRows, book: Ledger, counters: Ints, first: int, new: SparseRows, pinned: bool
+) -> None:
     for i in range(len(new.lower)):
         c, length = first + i, 1e-12
         end = store.start[c]
@@ -253,7 +239,7 @@ def _codes(active: Ints, way: Floats) -> Any:
 
 @kernel(allocates=True)
 def _solve(
-    store: Rows,
+    store: SparseRows,
     v: Vertex,
     book: Ledger,
     cost: Floats,
@@ -283,7 +269,7 @@ def _solve(
             entries += store.start[c + 1] - store.start[c]
             count += 1
     start, column = np.empty(count + 1, np.int64), np.empty(entries, np.int64)
-    tight = Rows(start, column, np.empty(entries), np.empty(count), np.empty(count))
+    tight = SparseRows(start, column, np.empty(entries), np.empty(count), np.empty(count))
     start[0] = entries = 0
     for i in range(count):
         c = slots[i]

@@ -10,8 +10,8 @@ import numpy as np
 
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
+from relaxations.engines.incremental import NO_LIMIT
 
-NO_LIMIT = 2**31 - 1
 INTERRUPTIBLE_ENTRIES = 50_000
 """Larger programs poll the deadline from inside HiGHS, so that Ctrl-C need not wait."""
 SETTINGS = {
@@ -47,12 +47,6 @@ _ENDINGS = {
     **dict.fromkeys((_Status.kInterrupt, _Status.kObjectiveBound), Ending.STOPPED),
 }
 _PLACES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
-
-
-def cost_unit(cost: Floats, spread: float) -> float:
-    """What to divide costs by: their median, but at least `spread` times the largest."""
-    sizes = np.abs(cost[cost != 0])
-    return max(float(np.median(sizes)), float(sizes.max()) * spread) if len(sizes) else 1.0
 
 
 class Highs:

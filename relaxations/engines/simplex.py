@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from numpy import uintp
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints
 from bnb.kernels import kernel
-from relaxations.engines.rows import Rows
 
 OPTIMAL, STOPPED, INFEASIBLE, LOST = range(4)
 LIVE, CLOCK, PIVOTS, EFFORT, HOT = range(5)
@@ -66,7 +66,7 @@ class Ledger(NamedTuple):
 
 
 @_inlined
-def _activity(rows: Rows, c: int, x: Floats) -> float:
+def _activity(rows: SparseRows, c: int, x: Floats) -> float:
     """Unsigned indices spare numba the test for negative ones."""
     total = 0.0
     for k in range(uintp(rows.start[uintp(c)]), uintp(rows.start[uintp(c + 1)])):
@@ -75,7 +75,7 @@ def _activity(rows: Rows, c: int, x: Floats) -> float:
 
 
 @_vectorised
-def _express(rows: Rows, v: Vertex, c: int, slot: int) -> float:
+def _express(rows: SparseRows, v: Vertex, c: int, slot: int) -> float:
     """Write constraint c in terms of the active ones; return the squared length of what moves."""
     size, inverse, scratch, way = len(v.active), v.inverse, v.scratch, v.way
     for e in range(size):
@@ -123,7 +123,7 @@ def _pivot(v: Vertex, book: Ledger, c: int, slot: int, q: int, step: float) -> N
 
 
 @kernel
-def move_to(rows: Rows, v: Vertex, book: Ledger, wanted: Ints, afresh: bool) -> None:
+def move_to(rows: SparseRows, v: Vertex, book: Ledger, wanted: Ints, afresh: bool) -> None:
     """Pivot to the constraints `wanted // 2`, the odd ones at their upper sides."""
     size, spare = len(v.active), v.scratch[2]
     if afresh:
@@ -161,7 +161,7 @@ def move_to(rows: Rows, v: Vertex, book: Ledger, wanted: Ints, afresh: bool) -> 
 
 
 @kernel
-def _refine_multipliers(rows: Rows, v: Vertex, cost: Floats) -> float:
+def _refine_multipliers(rows: SparseRows, v: Vertex, cost: Floats) -> float:
     """One step of iterative refinement. Returns the error that it met."""
     size, inverse, residual, worst = len(v.active), v.inverse, v.scratch[2], 0.0
     for j in range(size):
@@ -180,7 +180,7 @@ def _refine_multipliers(rows: Rows, v: Vertex, cost: Floats) -> float:
 
 
 @kernel
-def _choose_sides(rows: Rows, v: Vertex) -> bool:
+def _choose_sides(rows: SparseRows, v: Vertex) -> bool:
     """Hold each active constraint where its multiplier asks. False if some side is infinite."""
     size, real = len(v.active), True
     for e in range(size):
@@ -199,7 +199,7 @@ def _choose_sides(rows: Rows, v: Vertex) -> bool:
 
 
 @kernel
-def _refine_point(rows: Rows, v: Vertex, cost: Floats) -> float:
+def _refine_point(rows: SparseRows, v: Vertex, cost: Floats) -> float:
     """Move the point to where the active constraints are held. Returns the error that it met."""
     size, residual, count, worst = len(v.active), v.scratch[2], 0, 0.0
     for e in range(size):
@@ -220,7 +220,7 @@ def _refine_point(rows: Rows, v: Vertex, cost: Floats) -> float:
 
 
 @_inlined
-def _violation(rows: Rows, c: int, x: Floats) -> float:
+def _violation(rows: SparseRows, c: int, x: Floats) -> float:
     """How far the activity must rise; negative if it must fall."""
     activity = _activity(rows, c, x)
     slack = _TOLERANCE + 1e-12 * abs(activity)
@@ -229,7 +229,7 @@ def _violation(rows: Rows, c: int, x: Floats) -> float:
 
 
 @kernel
-def _price(rows: Rows, v: Vertex, book: Ledger) -> tuple[int, int]:
+def _price(rows: SparseRows, v: Vertex, book: Ledger) -> tuple[int, int]:
     """The violated constraint of steepest edge (Forrest and Goldfarb, 1992), and its slot.
 
     Only the few that look best by their old weights are measured.
@@ -311,7 +311,7 @@ def _warm_up(v: Vertex, book: Ledger, idle: int) -> None:
 
 @kernel
 def optimise(
-    rows: Rows, v: Vertex, book: Ledger, cost: Floats, cutoff: float, limit: int, idle: int
+    rows: SparseRows, v: Vertex, book: Ledger, cost: Floats, cutoff: float, limit: int, idle: int
 ) -> tuple[int, int]:
     """How it ended, and the constraint that cannot be met, if any.
 

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from bnb.algebra.cut import Convex
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, Ints
 
 
@@ -49,7 +49,7 @@ class ModelWithRows:
         self.rows = rows
         self.objective, self.gradient = model.objective, model.gradient
         self.base = len(model.row_lower)
-        self._linear = linear = RowMatrix(rows)
+        self._linear = linear = SparseRows.of(rows)
         self.row_lower = np.concatenate((model.row_lower, linear.lower))
         self.row_upper = np.concatenate((model.row_upper, linear.upper))
         self._curved = [
@@ -57,7 +57,7 @@ class ModelWithRows:
             for place, row in enumerate(rows)
             if row.function is not None
         ]
-        jacobian = [model.jacobian_structure, (self.base + linear.row, linear.index)]
+        jacobian = [model.jacobian_structure, (self.base + linear.row, linear.column)]
         jacobian += [(np.full(len(at), place), at) for place, _, at in self._curved]
         self.jacobian_structure = (
             np.concatenate([part[0] for part in jacobian]).astype(np.int64),
@@ -77,7 +77,7 @@ class ModelWithRows:
         if not self.rows:
             return self._model.constraints(x)
         linear = self._linear
-        added = np.bincount(linear.row, linear.value * x[linear.index], len(self.rows))
+        added = np.bincount(linear.row, linear.value * x[linear.column], len(self.rows))
         values: Floats = np.concatenate((self._model.constraints(x), added), dtype=float)
         for place, function, at in self._curved:
             values[place] += function.value(x[at])

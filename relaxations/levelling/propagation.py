@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import FEASIBILITY, Floats
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.protocols import Relaxation
@@ -26,10 +26,10 @@ class Propagating(Splitting):
             return
         self._known = rows
         linear = (row for row in rows if row.function is None and not row.local)
-        matrix = RowMatrix([row for row in linear if row.index.max(initial=0) < columns])
+        matrix = SparseRows.of([row for row in linear if row.index.max(initial=0) < columns])
         count = len(matrix.upper)
         self._row = np.concatenate((matrix.row, matrix.row + count))
-        self._index = np.tile(matrix.index, 2)
+        self._index = np.tile(matrix.column, 2)
         self._value = np.concatenate((matrix.value, -matrix.value))
         side = np.concatenate((matrix.upper, -matrix.lower))
         size = np.bincount(self._row, np.abs(self._value), len(side)) + np.abs(side)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
@@ -84,7 +84,7 @@ class Dual:
                 most = min(most, math.floor(np.clip(row.upper + 1e-6, -1, self._sites)))
             else:
                 self._rows.append(row)
-        matrix = RowMatrix(self._rows)
+        matrix = SparseRows.of(self._rows)
         dense = matrix.dense(self._sites)
         size = np.abs(dense).max(axis=1, initial=0.0)
         size[size == 0] = 1.0

@@ -11,17 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
 from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.lifted.propagation import Propagator
-from bnb.reformulation.lifted.subsolver import Inequalities
-from relaxations.engines.changing_lp import Basis, ChangingProgram
-from relaxations.engines.dense_lp import DenseBasis, DenseProgram
-from relaxations.engines.highs import NO_LIMIT
-from relaxations.engines.rows import Rows
+from relaxations.engines.dense_lp import DenseBasis, DenseLP
+from relaxations.engines.highs_lp import Basis, HighsLP
+from relaxations.engines.incremental import NO_LIMIT, IncrementalLP
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import Tangents, find_switches
 
@@ -51,16 +49,16 @@ class Approximation:
             least = matrix.maximum(0) @ lifted.lower + matrix.minimum(0) @ lifted.upper
             most = matrix.maximum(0) @ lifted.upper + matrix.minimum(0) @ lifted.lower
         binding = ~((least >= lifted.row_lower) & (most <= lifted.row_upper))
-        rows = Rows.of(matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding])
+        rows = SparseRows.from_csr(
+            matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding]
+        )
         own = np.abs(problem.program.cost[problem.program.cost != 0])
-        self.lp: ChangingProgram | DenseProgram = ChangingProgram(
-            lifted.cost, rows, deadline, own.min(initial=math.inf)
+        self.lp: IncrementalLP = HighsLP.of(
+            lifted.cost, rows, deadline, own_cost=own.min(initial=math.inf)
         )
         fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
         self._dense_from = DENSE_AFTER if fits else math.inf
         self._many_integers = np.count_nonzero(lifted.integer) > FEW_INTEGERS
-        self._asked: tuple[Row, ...] = ()
-        self._held: dict[Row, int] = {}
         self._local: list[int] = []
         loose = (lifted.upper - lifted.lower > LARGEST_IMPLIED).any()
         self._confined = sys.float_info.max if loose else -math.inf
@@ -75,23 +73,23 @@ class Approximation:
     @property
     def prefers_tangents(self) -> bool:
         """To Ipopt, at whole points. A short run on a small model can afford its exact digits."""
-        small = not self._many_integers and isinstance(self.lp, ChangingProgram)
+        small = not self._many_integers and isinstance(self.lp, HighsLP)
         return self.lifted.is_convex and not small
 
     def choose_engine(self) -> None:
         """Leave HiGHS once the run is long enough to repay compiling our own simplex method."""
         lp = self.lp
-        if isinstance(lp, ChangingProgram):
+        if not isinstance(lp, DenseLP):
             if lp.work >= self._dense_from:
-                self.lp = DenseProgram(lp)
+                self.lp = DenseLP.after(lp)
         elif lp.is_failing:
-            self.lp, self._dense_from = ChangingProgram.after(lp), math.inf
+            self.lp, self._dense_from = HighsLP.after(lp), math.inf
         elif lp.is_full:
-            self.lp = DenseProgram(lp)
+            self.lp = DenseLP.after(lp)
 
     @contextmanager
-    def restricted(self, rows: Inequalities) -> Iterator[None]:
-        ids = self.lp.add(Rows.of(rows.matrix.copy(), *map(np.array, rows[1:])), pinned=True)
+    def restricted(self, rows: SparseRows) -> Iterator[None]:
+        ids = self.lp.add(rows.copy(), pinned=True)
         try:
             yield
         finally:
@@ -140,31 +138,17 @@ class Approximation:
             self.lp.implied = np.where(lower, box[0], -np.inf), np.where(upper, box[1], np.inf)
 
     def hold(self, rows: tuple[Row, ...]) -> None:
-        """Hold the driver's cuts and constraints. Global ones that it has retired may linger."""
-        if rows is self._asked:
-            return
-        self._asked, wanted = rows, set(rows)
-        gone = {row: self._held.pop(row) for row in list(self._held) if row not in wanted}
-        if gone:
-            self.lp.unpin(list(gone.values()))
-            self.lp.remove(np.isin(self.lp.ids, [id_ for row, id_ in gone.items() if row.local]))
-        new = [row for row in rows if row not in self._held]
-        if new:
-            block = RowMatrix(new)
-            added = Rows(block.start, block.index, block.value, block.lower, block.upper)
-            self._held.update(zip(new, self.lp.add(added, pinned=True).tolist(), strict=True))
-        self._local = [id_ for row, id_ in self._held.items() if row.local]
+        if rows is not self.lp.asked:
+            self.lp.hold(rows)
+            self._local = [id_ for row, id_ in self.lp.held.items() if row.local]
 
     def basis(self) -> Basis | DenseBasis | None:
         """None under local cuts, which a basis must not carry to other nodes."""
         return None if self._local else self.lp.basis()
 
-    def _tangents(self, x: Floats, absolute: float, relative: float) -> Rows:
-        return self._finder.at(x, absolute, relative)
-
     def cut_off(self, x: Floats, absolute: float, relative: float) -> bool:
         """Add tangents to the pieces that `x` misses by more than this. False if there are none."""
-        added = len(self.lp.add(self._tangents(x, absolute, relative)))
+        added = len(self.lp.add(self._finder.at(x, absolute, relative)))
         if self.assumed is not None:
             added += len(self.lp.add(self.assumed.tangents(x, self._inside, absolute)))
         return added > 0
@@ -191,16 +175,15 @@ class Approximation:
             self.lp.set_cost(self.lifted.cost)
         return x
 
-    def perspective_cuts(self, x: Floats) -> Inequalities:
+    def perspective_cuts(self, x: Floats) -> SparseRows:
         switched = self.lifted.pieces.out[np.diff(self._switches.start) > 0]
-        rows = self._tangents(x, 1e-6, 1e-3)
-        kept = np.isin(rows.column[rows.start[:-1]], switched)
-        return Inequalities._make(part[kept] for part in rows.inequalities(len(x)))
+        rows = self._finder.at(x, 1e-6, 1e-3)
+        return rows.select(np.isin(rows.column[rows.start[:-1]], switched))
 
-    def rows(self) -> Inequalities:
-        matrix, lower, upper = self.lp.rows.inequalities(len(self.lifted.lower))
-        local = np.isin(self.lp.ids, self._local)
-        return Inequalities(matrix, np.where(local, -np.inf, lower), np.where(local, np.inf, upper))
+    def rows(self) -> SparseRows:
+        rows, local = self.lp.rows.copy(), np.isin(self.lp.ids, self._local)
+        rows.lower[local], rows.upper[local] = -np.inf, np.inf
+        return rows
 
     def tableau(self, columns: Ints) -> list[Floats]:
         return self.lp.tableau(columns)

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.formula import Atom, Formula
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.reformulation.lifted.form import Assumed
-from relaxations.engines.rows import Rows
 
 
 class AssumedRows:
@@ -41,7 +41,7 @@ class AssumedRows:
     def hessian(self, x: Floats, weights: Floats) -> Floats:
         return np.array(self._hessian(x, weights).nonzeros())
 
-    def tangents(self, x: Floats, inside: Floats, least: float) -> Rows:
+    def tangents(self, x: Floats, inside: Floats, least: float) -> SparseRows:
         """Tangents to the rows that x misses by more than `least`.
 
         Where a slope is undefined or too steep, the point moves towards `inside` until it is not.
@@ -61,7 +61,7 @@ class AssumedRows:
             if not wanted.any():
                 break
         upper = np.concatenate(sides)
-        return Rows.of(sparse.vstack(blocks, format="csr"), np.full(len(upper), -np.inf), upper)
+        return SparseRows.from_csr(sparse.vstack(blocks, format="csr"), None, upper)
 
 
 def symbolic(formula: Formula, x: Any) -> Any:

@@ -17,8 +17,8 @@ import numpy as np
 from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.search.point import Context
-from relaxations.engines.changing_lp import Basis
 from relaxations.engines.dense_lp import DenseBasis
+from relaxations.engines.highs_lp import Basis
 from relaxations.minlp.approximation import Approximation, interior_point
 from relaxations.minlp.rays import has_falling_ray
 
@@ -96,7 +96,7 @@ class OuterApproximation(Approximation):
         self.lp.work += work
 
     def explore(self, node: Subproblem) -> Outcome:
-        node.rows = self._asked
+        node.rows = self.lp.asked
         self.charge(NODE_WORK)
         return self.solve(node)
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.limits import Deadline
 from bnb.reformulation.lifted.form import EVEN, EXP, RISING, Lifted
-from relaxations.engines.changing_lp import ChangingProgram
-from relaxations.engines.rows import Rows
+from relaxations.engines.highs_lp import HighsLP
 
 
 def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
@@ -26,7 +26,7 @@ def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
     lower[still] = upper[still] = 0.0
     lower[[*pieces.out, *(part.out for part in lifted.assumed)]] = 0.0
     sides = [np.where(np.isinf(side), side, 0.0) for side in (lifted.row_lower, lifted.row_upper)]
-    program = ChangingProgram(lifted.cost, Rows.of(lifted.matrix, *sides), deadline)
+    program = HighsLP.of(lifted.cost, SparseRows.from_csr(lifted.matrix, *sides), deadline)
     ray = program.solve(lower, upper).x
     if ray is None:
         return False

@@ -12,7 +12,7 @@ from bnb.node import Outcome, Subproblem, Verdict, follow
 from relaxations.engines.sdp import enumeration
 from relaxations.engines.sdp.program import LinearCost, lift_quadratic
 from relaxations.engines.sdp.relaxation import SdpRelaxation, changes_to, rows_at
-from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.rows import BinaryRows
 from relaxations.engines.sdp.solver import Strength
 
 STRENGTH = Strength(cliques=(5, 7), steps=50, stiffness=0.25)
@@ -63,7 +63,9 @@ class BinaryQuadraticSdp(SdpRelaxation):
         row_upper: Floats,
         symmetry: bool = False,
     ) -> None:
-        rows = Rows.from_ranges(matrix.reshape(len(row_lower), len(linear)), row_lower, row_upper)
+        rows = BinaryRows.from_ranges(
+            matrix.reshape(len(row_lower), len(linear)), row_lower, row_upper
+        )
         self._quadratic = QuadraticObjective(quadratic, linear, constant)
         super().__init__(self._quadratic, rows, STRENGTH)
         self._mirrored = self._quadratic.mirrored() if symmetry and not len(row_lower) else None

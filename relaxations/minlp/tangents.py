@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 from bnb.reformulation.lifted.curves import gentle_range, height, slope
 from bnb.reformulation.lifted.form import Lifted, Pieces
 from bnb.reformulation.lifted.subsolver import Implications
-from relaxations.engines.rows import Rows
 
 SWITCHES_PER_PIECE = 4
 
@@ -37,7 +37,7 @@ class Switches(NamedTuple):
 class Uses(NamedTuple):
     """The rows that the pieces' columns are in: `lower ≤ value·x[column] ≤ upper`."""
 
-    rows: Rows
+    rows: SparseRows
     piece_of: Ints
     """For each column the piece whose `out` it is, or −1."""
     essential: Bools
@@ -48,7 +48,7 @@ def find_uses(lifted: Lifted) -> Uses:
     pieces = lifted.pieces
     piece_of = np.full(len(lifted.lower), -1)
     piece_of[pieces.out] = np.arange(len(pieces.out))
-    rows = Rows.of(lifted.matrix, lifted.row_lower, lifted.row_upper)
+    rows = SparseRows.from_csr(lifted.matrix, lifted.row_lower, lifted.row_upper)
     essential = (lifted.cost[pieces.out] != 0) | np.isin(pieces.out, (pieces.arg, pieces.scale))
     return Uses(rows.select(abs(lifted.matrix) @ (piece_of >= 0) > 0), piece_of, essential)
 
@@ -142,12 +142,12 @@ class Tangents:
         count = len(lifted.pieces.kind)
         self._fixed = (lifted.pieces, switches, find_uses(lifted))
         self._table = np.empty((6, count))
-        self._rows = Rows(
+        self._rows = SparseRows(
             np.zeros(count + 1, np.int64), np.empty(4 * count, np.int64), np.empty(4 * count),
             np.empty(count), np.empty(count),
         )  # fmt: skip
 
-    def at(self, x: Floats, absolute: float, relative: float) -> Rows:
+    def at(self, x: Floats, absolute: float, relative: float) -> SparseRows:
         """For the needed pieces that x misses by more than `absolute + relative·|w|`.
 
         With a negative `absolute`, all pieces count as needed. The next call overwrites the rows.
@@ -156,7 +156,9 @@ class Tangents:
         if not len(lower):  # a linear model need not compile the kernel
             return rows
         count, end = _separate(*self._fixed, x, absolute, relative, self._table, rows)
-        return Rows(start[: count + 1], column[:end], value[:end], lower[:count], upper[:count])
+        return SparseRows(
+            start[: count + 1], column[:end], value[:end], lower[:count], upper[:count]
+        )
 
 
 @kernel
@@ -168,7 +170,7 @@ def _separate(
     absolute: float,
     relative: float,
     table: Floats,
-    found: Rows,
+    found: SparseRows,
 ) -> tuple[int, int]:
     """How many rows it wrote, and how many entries."""
     count = len(p.kind)

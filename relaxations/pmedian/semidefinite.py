@@ -9,7 +9,7 @@ from bnb.node import Changes, Child, Outcome, Subproblem
 from bnb.problems.pmedian import PMedian
 from relaxations.engines.sdp.program import lift_quadratic
 from relaxations.engines.sdp.relaxation import SdpRelaxation
-from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.rows import BinaryRows
 from relaxations.engines.sdp.solver import Strength
 from relaxations.pmedian.service import ServiceCost
 
@@ -36,9 +36,9 @@ class MedianObjective:
         return ServiceCost(*self.reduced(lower, free), self._row_wise, multipliers)
 
 
-def cardinality(problem: PMedian) -> Rows:
+def cardinality(problem: PMedian) -> BinaryRows:
     count = np.array([float(problem.p)])
-    return Rows.from_ranges(np.ones((1, problem.sites)), count, count)
+    return BinaryRows.from_ranges(np.ones((1, problem.sites)), count, count)
 
 
 class StrongSdp(SdpRelaxation):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.program import Program
 from relaxations.qp.structure import least_eigenvalue
@@ -56,16 +56,15 @@ class Quadratic(NamedTuple):
 
     def with_rows(self, rows: Sequence[Row]) -> Quadratic:
         """The program with more rows. Cuts on columns that it does not have are left out."""
-        more = RowMatrix([row for row in rows if (row.index < len(self.cost)).all()])
-        largest = np.zeros(len(more.lower))
-        np.maximum.at(largest, more.row, np.abs(more.value) / self.scale[more.index])
+        more = SparseRows.of([row for row in rows if (row.index < len(self.cost)).all()])
+        largest = more.largest(np.abs(more.value) / self.scale[more.column])
         return self._replace(
             start=np.concatenate((self.start, self.start[-1] + more.start[1:])),
-            column=np.concatenate((self.column, more.index)),
+            column=np.concatenate((self.column, more.column)),
             value=np.concatenate((self.value, more.value)),
             row_lower=np.concatenate((self.row_lower, more.lower)),
             row_upper=np.concatenate((self.row_upper, more.upper)),
-            scale=np.concatenate((self.scale, 1 / np.where(largest > 0, largest, 1.0))),
+            scale=np.concatenate((self.scale, 1 / largest)),
         )
 
 

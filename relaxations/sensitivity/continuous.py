@@ -68,7 +68,7 @@ class Continuous:
         if form.order > 1:
             lp = LinearProgram(tangent[1:], self._matrix, self._lower, self._upper)
             if lp.solve(lower, upper, Subproblem(lower, upper, effort.deadline)).bound > -np.inf:
-                duals = lp.duals if len(lp.duals) else duals
+                duals = lp.duals
         return form.piece(self._certified(tangent, duals, 3 * (form.objective_size + shift)))
 
     def _bounds(self, point: Floats) -> tuple[Floats, Floats]:

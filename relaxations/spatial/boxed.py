@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.reformulation.lifted.propagation import Propagator
-from bnb.reformulation.lifted.subsolver import Inequalities
 from bnb.search.point import Context
-from relaxations.engines.highs import NO_LIMIT
-from relaxations.engines.rows import Rows
+from relaxations.engines.incremental import NO_LIMIT, among
 from relaxations.minlp.approximation import interior_point
 from relaxations.minlp.outer import OuterApproximation
 from relaxations.spatial.envelopes import Box, envelopes
-from relaxations.spatial.extremes import push_to_ends, shrinkage
+from relaxations.spatial.obbt import shrinkage, tighten_by_lp
 
 SLACK = 1e-7
 """Solutions worse than the incumbent by more than this share are given up."""
@@ -35,6 +34,7 @@ class BoxedApproximation(OuterApproximation):
     def __init__(self, context: Context) -> None:
         self._box: Box | None = None
         self._envelopes = NO_IDS
+        """Their ids, which rise."""
         super().__init__(context)
         lifted, terms = self.lifted, self.lifted.terms
         self.at_root = False
@@ -79,20 +79,20 @@ class BoxedApproximation(OuterApproximation):
         """Drop all envelopes but the `kept`, and start on those of this box."""
         if len(self._envelopes):
             ids = self.lp.ids
-            self.lp.remove(_among(ids, self._envelopes) & ~_among(ids, kept))
+            self.lp.remove(among(ids, self._envelopes) & ~among(ids, kept))
         self._box, self._envelopes, self.at_root = (box[0].copy(), box[1].copy()), kept, False
         every = near is None or len(self._all) <= FEW_TERMS
         self._envelop(interior_point(*box) if near is None else np.clip(near, *box), every, 1e-7)
 
     def envelopes_in(self, basis: Any) -> Ints:
-        return NO_IDS if basis is None else self._envelopes[_among(self._envelopes, basis.tight)]
+        return NO_IDS if basis is None else self._envelopes[among(self._envelopes, basis.tight)]
 
     def _envelop(self, x: Floats, every: bool, tolerance: float) -> bool:
         if self._box is None or not len(self._all):
             return False
         lifted, wanted = self.lifted, self._all if every else self._none
         ids = self.lp.add(
-            Rows(*envelopes(lifted.terms, lifted.integer, self._box, x, wanted, tolerance))
+            SparseRows(*envelopes(lifted.terms, lifted.integer, self._box, x, wanted, tolerance))
         )
         self._envelopes = np.concatenate((self._envelopes, ids))
         return len(ids) > 0
@@ -144,10 +144,10 @@ class BoxedApproximation(OuterApproximation):
         infeasible = outcome.verdict is Verdict.INFEASIBLE
         return outcome if infeasible else Outcome(Verdict.BOUNDED, -math.inf, outcome.x)
 
-    def rows(self) -> Inequalities:
-        matrix, lower, upper = super().rows()
-        local = _among(self.lp.ids, NO_IDS if self.at_root else self._envelopes)
-        return Inequalities(matrix, lower, np.where(local, np.inf, upper))
+    def rows(self) -> SparseRows:
+        rows = super().rows()
+        rows.upper[among(self.lp.ids, NO_IDS if self.at_root else self._envelopes)] = np.inf
+        return rows
 
     def tighten_root(self, node: Subproblem) -> None:
         """Tighten the bounds of all nodes by LP: at first, and for a better incumbent."""
@@ -166,11 +166,9 @@ class BoxedApproximation(OuterApproximation):
         self.hold(node.rows if node.depth == 0 else ())
         row = sparse.csr_array(lifted.cost[None])
         side = np.array([self.limit - lifted.offset])
-        ids = (
-            self.lp.add(Rows.of(row, np.array([-np.inf]), side), pinned=True) if row.nnz else NO_IDS
-        )
+        ids = self.lp.add(SparseRows.from_csr(row, None, side), pinned=True) if row.nnz else NO_IDS
         self._exhausted = not self._passes(first + allowed)
-        self.lp.remove(_among(self.lp.ids, ids))
+        self.lp.remove(among(self.lp.ids, ids))
         self.lp.set_cost(lifted.cost)
         self._tightening += self.lp.work - first
 
@@ -196,16 +194,8 @@ class BoxedApproximation(OuterApproximation):
             if not self.tighten(*box, everything):
                 return False
             self.enter(box)
-            if not push_to_ends(box, columns, lifted.integer, minimise):
+            if not tighten_by_lp(box, columns, lifted.integer, minimise):
                 return False
             if shrinkage(before, box, columns) < 0.1:
                 break
         return self.tighten(*box, everything)
-
-
-def _among(ids: Ints, others: Ints) -> Any:
-    """As `np.isin`, which is slow on short arrays."""
-    if not len(others):
-        return np.zeros(len(ids), dtype=bool)
-    ordered = np.sort(others)
-    return ordered.take(ordered.searchsorted(ids), mode="clip") == ids

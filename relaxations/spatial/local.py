@@ -44,8 +44,8 @@ class _WithTerms:
         self._minus = -np.ones(len(terms.out))
 
     def constraints(self, x: Floats) -> Floats:
-        misses = term_table(self._terms, x)[0] - x[self._terms.out]
-        return np.concatenate((self._model.constraints(x), misses))
+        violations = term_table(self._terms, x)[0] - x[self._terms.out]
+        return np.concatenate((self._model.constraints(x), violations))
 
     def jacobian(self, x: Floats) -> Floats:
         slopes = term_table(self._terms, x)[1:3].clip(-1e10, 1e10)

@@ -203,7 +203,7 @@ class SpatialRelaxation(BoxedApproximation):
             gap = cutoff - bound if cutoff < math.inf else abs(bound) / 10
             gain, before = (bound - before) / (gap + 1e-300), bound
             whole, going = self.is_whole(x), count < rounds
-            if whole and not self._splits.misses.any(x):
+            if whole and not self._splits.violations.any(x):
                 going = count < 3 or bound < self._keep(self._problem.solution_at(x), [])
             elif rounds == ROOT_ROUNDS:
                 going &= count < 5 or gain > WORTHWHILE / 30
@@ -223,7 +223,7 @@ class SpatialRelaxation(BoxedApproximation):
         found: list[Solution] = []
         outcome.solutions = found
         solution = self._problem.solution_at(x)
-        last = not self._splits.misses.any(x)
+        last = not self._splits.violations.any(x)
         usable = solution is not None and (last or self._problem.is_accurate(solution))
         if usable and outcome.bound >= self._keep(solution, found):
             return
@@ -249,7 +249,7 @@ class SpatialRelaxation(BoxedApproximation):
         outcome = self.solve_lp(lower, upper, context.cutoff)
         if outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= context.cutoff:
             return None
-        if outcome.x is not None and self.is_linear and not self._splits.misses.any(outcome.x):
+        if outcome.x is not None and self.is_linear and not self._splits.violations.any(outcome.x):
             return self._problem.solution_at(outcome.x)
         self._local_cost += LOCAL_COST
         self.charge(15_000 + 50 * len(start))

@@ -13,7 +13,7 @@ from bnb.node import Changes
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.terms import PRODUCT
 from relaxations.spatial.envelopes import Box
-from relaxations.spatial.misses import Misses
+from relaxations.spatial.violations import Violations
 
 NARROWEST = 1e-9
 """A range narrower than this share of its values, or of a unit, is not split."""
@@ -42,7 +42,7 @@ class Split(NamedTuple):
 class Splits:
     def __init__(self, lifted: Lifted, names: Sequence[str]) -> None:
         self._lifted, self._names = lifted, names
-        self.misses = Misses(lifted)
+        self.violations = Violations(lifted)
         self._behind: dict[int, frozenset[int]] = {}
         for column, meaning in lifted.meanings:
             inner = (self._behind.get(j, frozenset({j})) for j in meaning.columns)
@@ -57,7 +57,7 @@ class Splits:
         inside = np.clip(x, *box)
         splits = [*self._of_sets(box, inside), *self._of_gaps(box, inside)]
         if not splits:
-            splits = self._of_terms(box, inside, self.misses.of_terms(x), NARROWEST, hopeful)
+            splits = self._of_terms(box, inside, self.violations.of_terms(x), NARROWEST, hopeful)
         return sorted(splits, key=lambda split: -split.urgency)[:MOST_CANDIDATES]
 
     def blind(self, box: Box) -> list[Split]:
@@ -95,7 +95,7 @@ class Splits:
 
     def _of_sets(self, box: Box, x: Floats) -> Iterator[Split]:
         choices = self._lifted.choices
-        for k, excess, places in self.misses.of_sets(x):
+        for k, excess, places in self.violations.of_sets(x):
             members = choices.member[choices.start[k] : choices.start[k + 1]]
             sizes, width = np.abs(x[members]), int(choices.width[k])
             centre = sizes @ np.arange(len(sizes)) / sizes.sum()
@@ -107,7 +107,7 @@ class Splits:
             yield Split(len(x) + k, excess, 1.0, (_cleared(box, one), _cleared(box, other)))
 
     def _of_gaps(self, box: Box, x: Floats) -> Iterator[Split]:
-        choices, depths = self._lifted.choices, self.misses.of_gaps(x)
+        choices, depths = self._lifted.choices, self.violations.of_gaps(x)
         for k in depths.nonzero()[0].tolist():
             j, low, high = int(choices.gapped[k]), choices.gap_lower[k], choices.gap_upper[k]
             if self._lifted.integer[j]:
@@ -118,15 +118,15 @@ class Splits:
         """Count a node whose terms are missed on an endless range, and refuse after many."""
         terms, width = self._lifted.terms, box[1] - box[0]
         if np.isinf(width[terms.first] + width[terms.second]).any():
-            blame = self._blame(width, self.misses.of_terms(x))
+            blame = self._blame(width, self.violations.of_terms(x))
             if endless := [j for j in blame if width[j] == math.inf]:
                 self._direction(box, x, endless, hopeful)
 
-    def _blame(self, width: Floats, misses: Floats) -> dict[int, float]:
-        """The columns that might be split, each with the misses of its terms."""
+    def _blame(self, width: Floats, violations: Floats) -> dict[int, float]:
+        """The columns that might be split, each with the violations of its terms."""
         terms, integer = self._lifted.terms, self._lifted.integer
         blame: dict[int, float] = {}
-        for k in misses.nonzero()[0].tolist():
+        for k in violations.nonzero()[0].tolist():
             columns = {terms.first.item(k), terms.second.item(k)}
             if terms.kind[k] == PRODUCT and any(width[j] > WIDEST for j in columns):
                 # Once this factor is fixed, the other needs no bound.
@@ -135,22 +135,22 @@ class Splits:
             for column in columns:
                 wide = width[column] > WIDEST
                 for j in self._behind.get(column, (column,)) if wide else (column,):
-                    blame[j] = blame.get(j, 0.0) + misses.item(k)
+                    blame[j] = blame.get(j, 0.0) + violations.item(k)
         return blame
 
     def _of_terms(
-        self, box: Box, x: Floats, misses: Floats, narrowest: float, hopeful: bool
+        self, box: Box, x: Floats, violations: Floats, narrowest: float, hopeful: bool
     ) -> list[Split]:
         integer, width = self._lifted.integer, box[1] - box[0]
-        blame = self._blame(width, misses)
+        blame = self._blame(width, violations)
         if endless := [j for j in blame if width[j] == math.inf]:
             return [self._of_endless(box, x, *self._direction(box, x, endless, hopeful))]
         first = self._lifted.upper - self._lifted.lower
         splits = []
-        for j, miss in blame.items():
+        for j, violation in blame.items():
             if width[j] > narrowest * max(1.0, abs(x[j])) or (integer[j] and width[j]):
                 reach = width[j] / (first[j] if first[j] < math.inf else max(width[j], 1e3))
-                splits.append(Split(j, miss * reach, reach, self._of_range(box, j, x.item(j))))
+                splits.append(Split(j, violation * reach, reach, self._of_range(box, j, x.item(j))))
         return splits
 
     def _of_range(self, box: Box, j: int, value: float) -> tuple[Changes, Changes]:

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
@@ -70,7 +70,7 @@ class Perspective:
         problem, self._rows = self._problem, rows
         dense, (lower, upper, length) = np.zeros((0, problem.sites)), np.zeros((3, 0))
         if rows or self._own:
-            matrix = RowMatrix(self._own + rows)
+            matrix = SparseRows.of(self._own + rows)
             dense = matrix.dense(problem.sites)
             length = np.linalg.norm(dense, axis=1)
             length[length == 0] = 1.0

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bnb.algebra.rows import RowMatrix, rows_of
+from bnb.algebra.rows import SparseRows, rows_of
 from bnb.search.point import Context, Point
 from cuts.pmedian.benders import BendersCuts
 from cuts.pmedian.pair_limit import PairLimits
@@ -17,7 +17,7 @@ def test_cuts_remove_the_point_and_no_solution(family, seed):
     x[: problem.sites] = rng.dirichlet(np.ones(len(points))) @ points
     x[problem.variables.span("service")] = -2 * np.abs(problem.service_cost).max()
     point = Point(Context(problem), x, np.zeros(problem.sites), np.ones(problem.sites))
-    rows = RowMatrix(
+    rows = SparseRows.of(
         [r for cut in family(problem).separate(point) for r in rows_of(cut.inequality)]
     )
     assert len(rows.lower) > 0

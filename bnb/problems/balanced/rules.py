@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.algebra.rows import Row, RowMatrix
+from bnb.algebra.rows import Row, SparseRows
 from bnb.common import FEASIBILITY, Floats
 from bnb.problems.balanced.problem import Balanced
 
@@ -43,7 +43,7 @@ def site_rules(problem: Balanced, rows: Sequence[Row]) -> SiteRules:
             )
         elif row.index.max(initial=0) < sites:
             on_sites.append(row)
-    held = RowMatrix(on_sites)
+    held = SparseRows.of(on_sites)
     dense = held.dense(sites)
     matrix = np.stack((dense, -dense), axis=1).reshape(-1, sites)
     rhs = np.stack((held.upper, -held.lower), axis=1).reshape(-1)

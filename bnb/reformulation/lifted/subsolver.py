@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
-from scipy import sparse
-
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints, Solution
 from bnb.node import Outcome, Subproblem
 from bnb.reformulation.lifted.form import Lifted
@@ -19,14 +18,6 @@ class Implications(NamedTuple):
 
     binary: Ints
     column: Ints
-    lower: Floats
-    upper: Floats
-
-
-class Inequalities(NamedTuple):
-    """`lower ≤ matrix·x ≤ upper`."""
-
-    matrix: sparse.csr_array
     lower: Floats
     upper: Floats
 
@@ -51,7 +42,7 @@ class Subsolver(Protocol):
     def explore(self, node: Subproblem) -> Outcome:
         """Solve a node of a sub-search, under the rows that the main search holds."""
 
-    def restricted(self, rows: Inequalities) -> AbstractContextManager[None]:
+    def restricted(self, rows: SparseRows) -> AbstractContextManager[None]:
         """Hold further rows for a while. No basis from that time may be used later."""
 
     def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
@@ -72,9 +63,9 @@ class Subsolver(Protocol):
     def completions(self, x: Floats) -> Sequence[Solution]:
         """Solutions with the integer columns of `x`, by the cheapest means."""
 
-    def perspective_cuts(self, x: Floats) -> Inequalities: ...
+    def perspective_cuts(self, x: Floats) -> SparseRows: ...
 
-    def rows(self) -> Inequalities:
+    def rows(self) -> SparseRows:
         """The rows of the last LP; those that hold only locally have no sides."""
 
     def tableau(self, columns: Ints) -> list[Floats]:

@@ -6,21 +6,23 @@ import math
 
 import numpy as np
 
-from bnb.algebra.rows import RowMatrix
+from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.evidence import Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from relaxations.engines.sdp.program import Objective
-from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.rows import BinaryRows
 from relaxations.engines.sdp.solver import NodeSolver, Strength, WarmStart
 
 
-def rows_at(node: Subproblem, own: Rows) -> Rows:
+def rows_at(node: Subproblem, own: BinaryRows) -> BinaryRows:
     """A problem's own rows and the node's cuts and constraints."""
     if not node.rows:
         return own
-    added = RowMatrix(node.rows)
-    return own.joined(Rows.from_ranges(added.dense(len(node.lower)), added.lower, added.upper))
+    added = SparseRows.of(node.rows)
+    return own.joined(
+        BinaryRows.from_ranges(added.dense(len(node.lower)), added.lower, added.upper)
+    )
 
 
 def changes_to(node: Subproblem, lower: Floats, upper: Floats) -> Changes | None:
@@ -34,7 +36,7 @@ class SdpRelaxation:
 
     witness: Witness | None = None
 
-    def __init__(self, objective: Objective, rows: Rows, strength: Strength) -> None:
+    def __init__(self, objective: Objective, rows: BinaryRows, strength: Strength) -> None:
         self._objective, self._rows, self._strength = objective, rows, strength
 
     def solve(self, node: Subproblem) -> Outcome:

@@ -11,14 +11,14 @@ from relaxations.engines.sdp.inequalities import TOLERANCE
 
 
 @dataclass(frozen=True)
-class Rows:
+class BinaryRows:
     """`below @ (1, x) <= 0` and `equal @ (1, x) = 0`, each row scaled."""
 
     below: Floats
     equal: Floats
 
     @staticmethod
-    def from_ranges(matrix: Floats, lower: Floats, upper: Floats) -> Rows:
+    def from_ranges(matrix: Floats, lower: Floats, upper: Floats) -> BinaryRows:
         """The rows `lower <= matrix @ x <= upper`; either side may be infinite."""
         scale = np.abs(matrix).max(axis=1, initial=0.0)
         scale[scale == 0] = 1.0
@@ -26,10 +26,12 @@ class Rows:
         at_least = np.column_stack([lower, -matrix]) / scale[:, None]
         equal = lower == upper
         sides = [at_most[np.isfinite(upper) & ~equal], at_least[np.isfinite(lower) & ~equal]]
-        return Rows(np.vstack(sides), at_most[equal])
+        return BinaryRows(np.vstack(sides), at_most[equal])
 
-    def joined(self, other: Rows) -> Rows:
-        return Rows(np.vstack([self.below, other.below]), np.vstack([self.equal, other.equal]))
+    def joined(self, other: BinaryRows) -> BinaryRows:
+        return BinaryRows(
+            np.vstack([self.below, other.below]), np.vstack([self.equal, other.equal])
+        )
 
     def one_sided(self) -> Floats:
         """Every row as `r . (1, x) <= 0`, an equality as two."""
@@ -49,10 +51,10 @@ class Rows:
             upper[(forced & (matrix > 0)).any(axis=0)] = 0.0
             lower[(forced & (matrix < 0)).any(axis=0)] = 1.0
 
-    def restricted(self, lower: Floats, free: Ints) -> Rows:
+    def restricted(self, lower: Floats, free: Ints) -> BinaryRows:
         """The rows on the free variables, without those that can no longer be violated."""
         below = _violable(_substituted(self.below, lower, free))
-        return Rows(_rescaled(below), _rescaled(_substituted(self.equal, lower, free)))
+        return BinaryRows(_rescaled(below), _rescaled(_substituted(self.equal, lower, free)))
 
     def open_sides(self, lower: Floats, free: Ints) -> Floats:
         """Every side that can still be violated, as `r . (1, x[free]) <= 0` at its old scale."""
@@ -74,7 +76,7 @@ class Rows:
         possible = np.flatnonzero((cheapest <= FEASIBILITY).all(axis=0))
         return (int(possible[0]), int(possible[-1])) if len(possible) else (1, 0)
 
-    def counted(self, least: int, most: int) -> Rows:
+    def counted(self, least: int, most: int) -> BinaryRows:
         """With the limits on the number of ones as rows: much stronger than a knapsack alone."""
         size = self.below.shape[1] - 1
         lower = np.array([least if least > 0 else -np.inf], dtype=np.float64)
@@ -83,7 +85,7 @@ class Rows:
             equal = self.equal[:, 1:]
             if (equal == equal[:, :1]).all(axis=1).any():
                 return self
-        return self.joined(Rows.from_ranges(np.ones((1, size)), lower, upper))
+        return self.joined(BinaryRows.from_ranges(np.ones((1, size)), lower, upper))
 
 
 def _substituted(rows: Floats, lower: Floats, free: Ints) -> Floats:

@@ -13,7 +13,7 @@ from bnb.node import Subproblem
 from relaxations.engines.sdp import separation
 from relaxations.engines.sdp.admm import Admm, Iterate
 from relaxations.engines.sdp.program import Objective
-from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.rows import BinaryRows
 
 SEPARATION = 20
 """The steps of the method between two rounds of inequalities, at least."""
@@ -83,7 +83,7 @@ class NodeSolver:
     """A proof can hold the rows themselves, and inequalities on three variables at most."""
 
     def __init__(
-        self, objective: Objective, rows: Rows, strength: Strength, node: Subproblem
+        self, objective: Objective, rows: BinaryRows, strength: Strength, node: Subproblem
     ) -> None:
         self._objective, self._rows, self._strength, self._node = objective, rows, strength, node
         self.lower, self.upper = node.lower.astype(np.float64), node.upper.astype(np.float64)
@@ -144,12 +144,12 @@ class NodeSolver:
         self.upper[free[fixable[1]]] = 0.0
         return not done
 
-    def _start(self, rows: Rows, free: Ints) -> Admm:
+    def _start(self, rows: BinaryRows, free: Ints) -> Admm:
         iterate, multipliers = None, None
         if self.warm_start is not None:
             iterate, multipliers = self.warm_start.restricted(self.lower, self.upper)
         if not self._strength.products:
-            rows = Rows(rows.one_sided(), rows.equal[:0])
+            rows = BinaryRows(rows.one_sided(), rows.equal[:0])
         admm = Admm(self._objective.lift(self.lower, free, multipliers), *rows.bases(), iterate)
         if len(rows.below):
             admm.add(separation.plain_rows(rows.below))
@@ -173,7 +173,7 @@ class NodeSolver:
         self.point[free] = admm.lifted[0, 1:]
         return conditional
 
-    def _separate(self, admm: Admm, rows: Rows) -> None:
+    def _separate(self, admm: Admm, rows: BinaryRows) -> None:
         if not self._strength.products:
             return
         size = len(admm.lifted)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from bnb.algebra.rows import SparseRows
 from bnb.limits import Deadline
 from bnb.node import Verdict
 from relaxations.engines import dense_lp
-from relaxations.engines.changing_lp import ChangingProgram
-from relaxations.engines.dense_lp import DenseProgram
-from relaxations.engines.rows import Rows
+from relaxations.engines.dense_lp import DenseLP
+from relaxations.engines.highs_lp import HighsLP
 
 SIZE = 12
 
@@ -22,13 +22,13 @@ def random_rows(rng, count):
 
 
 def copied(matrix, lower, upper):
-    return Rows.of(matrix.copy(), lower.copy(), upper.copy())
+    return SparseRows.from_csr(matrix.copy(), lower.copy(), upper.copy())
 
 
 def both_engines(rng, scale=1.0):
     cost, rows = scale * rng.integers(-3, 4, SIZE), random_rows(rng, 10)
-    highs, other = (ChangingProgram(cost, copied(*rows), Deadline()) for _ in range(2))
-    return highs, DenseProgram(other)
+    highs, other = (HighsLP.of(cost, copied(*rows), Deadline()) for _ in range(2))
+    return highs, DenseLP.after(other)
 
 
 @pytest.mark.parametrize("scale", [1.0, 1e-6, 1e9])
@@ -74,7 +74,7 @@ def test_columns_without_bounds_are_settled_and_an_unbounded_program_is_told():
 
 def test_a_basis_wakes_its_rows_and_a_successor_forgets_those_asleep():
     rows = copied(sparse.csr_array([[1.0, -1.0]]), np.array([-9.0]), np.array([9.0]))
-    dense = DenseProgram(ChangingProgram(np.ones(2), rows, Deadline()))
+    dense = DenseLP.after(HighsLP.of(np.ones(2), rows, Deadline()))
     dense.add(copied(sparse.csr_array([[1.0, 1.0]]), np.ones(1), np.full(1, np.inf)))
     wide, narrow = (np.zeros(2), np.full(2, 5.0)), (np.full(2, 2.0), np.full(2, 5.0))
     assert dense.solve(*wide).bound == pytest.approx(1)
@@ -82,7 +82,7 @@ def test_a_basis_wakes_its_rows_and_a_successor_forgets_those_asleep():
     for _ in range(dense_lp.IDLE_SOLVES + 5):
         dense.solve(*narrow)
     assert dense.ids.tolist() == [0]
-    for successor in (DenseProgram(dense), ChangingProgram.after(dense)):
+    for successor in (DenseLP.after(dense), HighsLP.after(dense)):
         successor.restore(basis, 0)
         assert successor.solve(*wide).bound == pytest.approx(0)
     dense.restore(basis, 0)
@@ -93,6 +93,6 @@ def test_a_tableau_row_has_one_basic_column():
     _, dense = both_engines(np.random.default_rng(1))
     x = dense.solve(np.full(SIZE, -2.0), np.full(SIZE, 5.0)).x
     inside = np.flatnonzero((x > -2 + 1e-6) & (x < 5 - 1e-6))
-    matrix = dense.rows.inequalities(SIZE).matrix
+    matrix = dense.rows.csr(SIZE)
     assert len(inside) > 1
     assert (dense.tableau(inside) @ matrix)[:, inside] == pytest.approx(np.eye(len(inside)))

@@ -10,6 +10,7 @@ from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from relaxations.engines import ipopt
 from relaxations.engines.lp import LinearProgram
+from relaxations.engines.safe_bound import UNFINISHED, dual_bound
 from tests.support import random_ufl, ufl_optimum
 
 LOWER, UPPER = np.zeros(2), np.full(2, 4.0)
@@ -41,7 +42,8 @@ def test_a_faint_coefficient_on_an_unbounded_column_is_no_proof_of_infeasibility
 def test_lp_bound_holds_for_any_multipliers():
     lp, rng = program(), np.random.default_rng(0)
     for dual in rng.normal(0, 3, (50, 1)):
-        assert lp._dual_bound(lp._cost, dual, rng.uniform(0, 4, 2), LOWER, UPPER, 1.0)[0] <= 6
+        x, box = rng.uniform(0, 4, 2), (LOWER, UPPER)
+        assert dual_bound(lp.lp.rows, np.array([1.0, 2.0]), dual, x, box, box, UNFINISHED) <= 6
 
 
 @pytest.mark.parametrize("status", ["kInfeasible", "kUnknown", "kSolveError"])
@@ -55,10 +57,10 @@ def test_a_false_word_from_highs_is_a_failure(monkeypatch, status):
 def test_highs_time_limit_allows_for_its_earlier_runs():
     lp = program()
     solved(lp)
-    spent, deadline = lp._highs._highs.getRunTime(), Deadline()
+    spent, deadline = lp.lp.highs._highs.getRunTime(), Deadline()
     deadline.remaining = lambda: 5.0
     solved(lp, deadline=deadline)
-    assert spent > 0 and lp._highs._highs.getOptionValue("time_limit")[1] == pytest.approx(
+    assert spent > 0 and lp.lp.highs._highs.getOptionValue("time_limit")[1] == pytest.approx(
         spent + 5
     )
 

@@ -10,7 +10,7 @@ from bnb.node import Subproblem, Verdict
 from relaxations.engines.sdp import enumeration, separation
 from relaxations.engines.sdp.certificate import certify
 from relaxations.engines.sdp.cone import Cone
-from relaxations.engines.sdp.rows import Rows
+from relaxations.engines.sdp.rows import BinaryRows
 from relaxations.minlp import semidefinite
 from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 from tests.support.pmedian import check_dive, random_binary_quadratic
@@ -47,7 +47,7 @@ def test_the_certificate_holds_for_any_split(seed):
     lagrangian = rng.normal(size=(7, 7))
     lagrangian += lagrangian.T
     noise = rng.normal(size=(7, 7)) * 10.0 ** rng.integers(-3, 1)
-    rows = Rows.from_ranges(np.ones((1, 6)), np.array([3.0 - seed % 2]), np.array([3.0]))
+    rows = BinaryRows.from_ranges(np.ones((1, 6)), np.array([3.0 - seed % 2]), np.array([3.0]))
     certificate = certify(lagrangian, lagrangian + noise + noise.T, rows.bases()[1], rows.ones())
     for y in lifted_points(6):
         if (rows.one_sided() @ y <= 0).all():

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from bnb.algebra.rows import SparseRows
 from bnb.reformulation.lifted import terms as kinds
 from bnb.reformulation.lifted.terms import BOTH, Choices, Terms
 from bnb.reformulation.lifted.tightening import sweep
-from relaxations.engines.rows import Rows
 from relaxations.spatial.envelopes import envelopes, term_table
 
 ANY, POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
@@ -65,7 +65,7 @@ def trials(name, count):
 
 
 def rows_at(terms, whole, box, x):
-    rows = Rows(*envelopes(terms, whole, box, x.copy(), np.array([True]), 0.0))
+    rows = SparseRows(*envelopes(terms, whole, box, x.copy(), np.array([True]), 0.0))
     return rows.inequalities(3).matrix.toarray(), rows.upper
 
 

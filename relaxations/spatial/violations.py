@@ -1,4 +1,4 @@
-"""Which terms and choices keep a point of the LP from being a solution."""
+"""The violations of terms and choices that keep a point of the LP from being a solution."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from bnb.reformulation.lifted.terms import OVER, UNDER
 from relaxations.spatial.envelopes import term_table
 
 MET = 2e-9
-"""A term, a row or a choice that is missed by less is as exact as the LP can make it."""
+"""A term, a row or a choice that is violated by less is as exact as the LP can make it."""
 UNDEFINED = 1e9
-"""The miss of a term at a pole."""
+"""The violation of a term at a pole."""
 
 
-class Misses:
+class Violations:
     def __init__(self, lifted: Lifted) -> None:
         self._lifted, self._terms = lifted, lifted.terms
         terms, pieces = lifted.terms, lifted.pieces

@@ -1,16 +1,15 @@
-"""Sparse rows in plain arrays, and the bound that multipliers on them prove."""
+"""The bound that any multipliers prove for an LP (Neumaier and Shcherbina, 2004)."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bnb.common import Bools, Floats, Ints
+from bnb.algebra.rows import SparseRows
+from bnb.common import Floats
 from bnb.kernels import kernel
-from bnb.reformulation.lifted.subsolver import Inequalities
 from relaxations.engines.duality import FREE_COLUMN, REACH, ROUNDING
 
 FAR = 1e3
@@ -40,62 +39,9 @@ UNFINISHED = Trust(1e-12, 1e-6, 0.0, 1e3)
 """For an answer at a limit, and for a Farkas ray: little more than rounding is forgiven."""
 
 
-class Rows(NamedTuple):
-    """`lower ≤ value·x[column] ≤ upper`, row i occupying `start[i]:start[i + 1]`."""
-
-    start: Ints
-    column: Ints
-    value: Floats
-    lower: Floats
-    upper: Floats
-
-    @staticmethod
-    def of(matrix: Any, lower: Floats, upper: Floats) -> Rows:
-        start, index = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-        return Rows(start, index, matrix.data, lower, upper)
-
-    def inequalities(self, columns: int) -> Inequalities:
-        parts = (self.value.copy(), self.column.copy(), self.start.copy())
-        matrix = sparse.csr_array(parts, shape=(len(self.lower), columns))
-        matrix.sum_duplicates()
-        return Inequalities(matrix, self.lower, self.upper)
-
-    def select(self, chosen: Bools) -> Rows:
-        """`chosen` may cover only the first rows."""
-        rows = chosen.nonzero()[0]
-        first = self.start[rows]
-        lengths = self.start[rows + 1] - first
-        start = np.zeros(len(rows) + 1, np.int64)
-        lengths.cumsum(out=start[1:])
-        entries = (first - start[:-1]).repeat(lengths) + np.arange(start[-1])
-        return Rows(
-            start, self.column[entries], self.value[entries], self.lower[rows], self.upper[rows]
-        )
-
-    def joined(self, more: Rows) -> Rows:
-        start = np.concatenate((self.start, self.start[-1] + more.start[1:]))
-        return Rows._make([start, *map(np.concatenate, zip(self[1:], more[1:], strict=True))])
-
-
-@kernel
-def rescale(rows: Rows) -> None:
-    """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
-    for i in range(len(rows.lower)):
-        least, most = math.inf, 0.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            if rows.value[k] != 0:
-                least, most = min(least, abs(rows.value[k])), max(most, abs(rows.value[k]))
-        size = most if most < 1 else max(least, math.sqrt(most) / 32, most / 1e6, 1.0)
-        scale = 2.0 ** -np.rint(math.log2(size)) if most > 0 else 1.0
-        for k in range(rows.start[i], rows.start[i + 1]):
-            rows.value[k] *= scale
-        rows.lower[i] = min(rows.lower[i] * scale, 1e19)
-        rows.upper[i] = max(rows.upper[i] * scale, -1e19)
-
-
 @kernel(allocates=True)
 def dual_bound(
-    rows: Rows,
+    rows: SparseRows,
     slope: Floats,
     dual: Floats,
     x: Floats,

@@ -1,4 +1,4 @@
-"""Bound tightening by LP: each column of a term is pushed to its ends (Gleixner et al., 2017)."""
+"""Optimisation-based bound tightening (OBBT) of the terms' columns (Gleixner et al., 2017)."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ MARGIN = 1e-8
 LARGEST = 1e9
 
 
-def push_to_ends(
+def tighten_by_lp(
     box: Box, columns: Ints, integer: Bools, minimise: Callable[[Floats], Outcome | None]
 ) -> bool:
     """Tighten the box in place, until `minimise` answers None. False if it proves empty.

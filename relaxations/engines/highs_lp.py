@@ -1,7 +1,4 @@
-"""An LP in HiGHS that gains and loses rows at nearly every solve.
-
-It keeps its rows in plain arrays, ages them, and stops at a cutoff.
-"""
+"""The incremental LP in HiGHS."""
 
 from __future__ import annotations
 
@@ -11,20 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Verdict
 from bnb.search.linear import SolvedProgram
-from relaxations.engines.highs import NO_LIMIT, REMEDIES, Ending, Highs, cost_unit
-from relaxations.engines.rows import UNFINISHED, Rows, converged, dual_bound, rescale
+from relaxations.engines.highs import REMEDIES, Ending, Highs
+from relaxations.engines.incremental import NO_LIMIT, Costs, IncrementalLP, among
+from relaxations.engines.safe_bound import UNFINISHED, converged, dual_bound
 
 _PINNED = 2**31 - 1
 CALL_WORK = 300
 """Of a solve with no rows and no steps, in the units of `bnb.search.budget`."""
-LEAST_COST = 1e-11
-"""Against the median cost, a smaller one may be what rounding left of a completed square."""
 MAGNIFICATION = 1e6
 """Of the costs, in a last attempt, when some were too faint for HiGHS's tolerance."""
+QUICK_START = {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
+"""No scaling and Devex pricing, since most solves take only a few steps."""
 
 
 class Basis(NamedTuple):
@@ -34,7 +33,7 @@ class Basis(NamedTuple):
     basic_columns: Bools
     tight: Ints
     """The ids of the rows that are not basic."""
-    added: Rows
+    added: SparseRows
     added_ids: Ints
 
     @property
@@ -43,67 +42,35 @@ class Basis(NamedTuple):
         return sum(array.nbytes + 112 for array in arrays)
 
 
-class Costs(NamedTuple):
-    values: Floats
-    median: float
-    unit: float
-    """What a simplex method sees them divided by."""
-    faintest: float
-    """A smaller one is no real pull."""
-
-    @staticmethod
-    def of(values: Floats, own_cost: float) -> Costs:
-        median = cost_unit(values, spread=0.0)
-        faintest = min(own_cost, LEAST_COST * median)
-        return Costs(values, median, cost_unit(values, spread=1e-6), faintest)
-
-
-class ChangingProgram:
+class HighsLP(IncrementalLP):
     def __init__(
-        self, cost: Floats, rows: Rows, deadline: Deadline, faintest: float = math.inf
+        self,
+        columns: int,
+        deadline: Deadline,
+        own_cost: float = math.inf,
+        settings: dict[str, int] = QUICK_START,
     ) -> None:
-        """Costs of at least `faintest` are the user's own, and count however small they are."""
-        self.own_cost = faintest
-        self._highs = Highs(
-            len(cost), simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1
-        )
-        self.tableau = self._highs.tableau
-        self.deadline = deadline
-        self._lower, self._upper = np.zeros(len(cost)), np.zeros(len(cost))
-        self.implied = np.full(len(cost), -np.inf), np.full(len(cost), np.inf)
-        """Bounds that hold for every solution that matters. HiGHS does better without them."""
-        self.set_cost(cost)
-        self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), *np.zeros((3, 0)))
-        self._ending = Ending.UNKNOWN
-        self.solves = self.work = 0
-        self.ids = np.zeros(0, np.int64)
-        """A number for each row that no other row ever has."""
-        self._last_used = np.zeros(0, np.int64)
-        self.next_id, self.first_added = 0, len(rows.lower)
+        super().__init__(columns, deadline, own_cost)
+        self.highs = Highs(columns, **settings)
+        self._lower, self._upper = np.zeros(columns), np.zeros(columns)
+        self._rows, self._ending = SparseRows.of([]), Ending.UNKNOWN
+        self._ids = self._last_used = np.zeros(0, np.int64)
         self._token = object()
         self._latest: Basis | None = None
-        self.add(Rows._make(part.copy() for part in rows), pinned=True)
+        self.duals = np.zeros(0)
+        """The multipliers of the last bound, positive on a lower side."""
 
-    @staticmethod
-    def after(source: Any) -> ChangingProgram:
-        """A program that goes on with another's rows, ids and counts."""
-        rows = source.rows
-        none = rows.select(np.zeros(len(rows.lower), bool))
-        program = ChangingProgram(source.costs.values, none, source.deadline, source.own_cost)
-        program.solves, program.work, program.next_id = source.solves, source.work, source.next_id
-        program.implied, program.first_added = source.implied, source.first_added
-        program.add(rows, ids=source.ids)
-        program._last_used[source.pinned] = _PINNED
-        return program
+    @property
+    def rows(self) -> SparseRows:
+        return self._rows
+
+    @property
+    def ids(self) -> Ints:
+        return self._ids
 
     @property
     def pinned(self) -> Bools:
         return np.asarray(self._last_used == _PINNED)
-
-    @property
-    def unbounded(self) -> bool:
-        """Whether HiGHS called the last program unbounded; the outcome is then a failure."""
-        return self._ending is Ending.UNBOUNDED
 
     def set_cost(self, cost: Floats) -> None:
         self.costs = Costs.of(cost, self.own_cost)
@@ -111,71 +78,62 @@ class ChangingProgram:
 
     def _set_unit(self, unit: float) -> None:
         self._unit = unit
-        self._highs.set_cost(self.costs.values / unit)
+        self.highs.set_cost(self.costs.values / unit)
 
-    def add(self, new: Rows, pinned: bool = False, ids: Ints | None = None) -> Ints:
-        """Take over the rows' arrays, and return their ids. Rows not pinned may be purged."""
-        count = len(new.lower)
-        if ids is None:
-            ids = np.arange(self.next_id, self.next_id + count)
-            self.next_id += count
-            rescale(new)
-        if count:
-            self._highs.add_rows(*new)
-            self.rows = self.rows.joined(new)
-            self.ids = np.concatenate((self.ids, ids))
-            used = np.full(count, _PINNED if pinned else self.solves)
-            self._last_used = np.concatenate((self._last_used, used))
-        return ids
+    def _insert(self, new: SparseRows, ids: Ints, pinned: bool) -> None:
+        self.highs.add_rows(*new)
+        self._rows, self._ids = self._rows.joined(new), np.concatenate((self._ids, ids))
+        used = np.full(len(ids), _PINNED if pinned else self.solves)
+        self._last_used = np.concatenate((self._last_used, used))
 
-    def unpin(self, ids: list[int]) -> None:
+    def unpin(self, ids: Ints) -> None:
         self._last_used[np.isin(self.ids, ids)] = self.solves
 
     def remove(self, gone: Bools) -> None:
         if gone.any():
-            self._highs.delete_rows(gone)
+            self.highs.delete_rows(gone)
             kept = ~gone
-            self.rows, self.ids = self.rows.select(kept), self.ids[kept]
+            self._rows, self._ids = self.rows.select(kept), self.ids[kept]
             self._last_used = self._last_used[kept]
 
     def purge(self, idle_solves: int, tight: Bools | None = None) -> None:
-        """Drop the slack rows that have had no multiplier for so long, if there are enough."""
         stale = self._last_used < self.solves - idle_solves
         if np.count_nonzero(stale) > 5 + len(stale) // 20:
             self.remove(stale & ~(self._basic()[1] if tight is None else tight))
 
     def basis(self) -> Basis:
         columns, tight = self._basic()
-        added = tight & (self.ids >= self.first_added)
+        added = tight & (self.ids >= self._first_added)
         ids = np.sort(self.ids[tight])
         self._latest = Basis(self._token, columns, ids, self.rows.select(added), self.ids[added])
         return self._latest
 
     def restore(self, basis: object, idle_solves: int) -> None:
-        """Go back to one of our own bases, and purge on the way."""
         if not isinstance(basis, Basis) or basis.owner is not self._token or basis is self._latest:
             self.purge(idle_solves)
             return
-        tight = _among(self.ids, basis.tight)
+        tight = among(self.ids, basis.tight)
         if np.count_nonzero(tight) < len(basis.tight):
-            missing = ~_among(basis.added_ids, np.sort(self.ids))
-            self.add(basis.added.select(missing), ids=basis.added_ids[missing])
-            tight = _among(self.ids, basis.tight)
+            missing = ~among(basis.added_ids, np.sort(self.ids))
+            self._insert(basis.added.select(missing), basis.added_ids[missing], False)
+            tight = among(self.ids, basis.tight)
         self.purge(idle_solves, tight)
         if len(tight) != len(self.ids):
-            tight = _among(self.ids, basis.tight)
+            tight = among(self.ids, basis.tight)
         if np.count_nonzero(tight) == np.count_nonzero(basis.basic_columns):
-            self._highs.set_basic(basis.basic_columns, ~tight)
+            self.highs.set_basic(basis.basic_columns, ~tight)
             self._latest = basis
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
+        if len(changed):
+            self.highs.set_bounds(changed, lower[changed], upper[changed])
+            self._lower, self._upper = lower.copy(), upper.copy()
 
     def solve(
         self, lower: Floats, upper: Floats, cutoff: float = math.inf, iterations: int = NO_LIMIT
     ) -> Outcome:
-        """The outcome has no point if the solve was stopped, by the cutoff or by a limit."""
-        changed = np.flatnonzero((lower != self._lower) | (upper != self._upper))
-        if len(changed):
-            self._highs.set_bounds(changed, lower[changed], upper[changed])
-            self._lower, self._upper = lower.copy(), upper.copy()
+        self.set_bounds(lower, upper)
         self.solves += 1
         self._latest = None
         outcome = self._attempt(cutoff, iterations)
@@ -207,13 +165,14 @@ class ChangingProgram:
         return second if second.x is not None and second.bound >= outcome.bound else outcome
 
     def _attempt(self, cutoff: float, iterations: int, remedy: Any = None) -> Outcome:
-        stop = (cutoff + 1e-9 * abs(cutoff)) / self._unit + 1e-9
-        ending = self._ending = self._highs.run(self.deadline, stop, iterations, remedy)
+        stop = self._stop_at(cutoff, self._unit)
+        ending = self._ending = self.highs.run(self.deadline, stop, iterations, remedy)
+        self.unbounded = ending is Ending.UNBOUNDED
         size = len(self.ids) + len(self._lower)
-        self.work += CALL_WORK + size // 2 + self._highs.iterations() * (6 + size // 100)
+        self.work += CALL_WORK + size // 2 + self.highs.iterations() * (6 + size // 100)
         if ending is Ending.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE if self._certified_infeasible() else Verdict.FAILED)
-        if ending in (Ending.UNBOUNDED, Ending.UNKNOWN) or (answer := self._highs.answer()) is None:
+        if ending in (Ending.UNBOUNDED, Ending.UNKNOWN) or (answer := self.highs.answer()) is None:
             return Outcome(Verdict.FAILED)
         x, dual = answer
         trust = (
@@ -223,12 +182,11 @@ class ChangingProgram:
         bound = dual_bound(self.rows, slope, dual, x, box, self.implied, trust) * self._unit
         if not bound > -math.inf:
             return Outcome(Verdict.FAILED)
+        self.duals = dual * self._unit
         if ending is not Ending.OPTIMAL:
             return Outcome(Verdict.BOUNDED, bound)
         np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
-        linear = partial(
-            SolvedProgram.priced, self.rows, box, x, self.costs.values, dual, self._unit
-        )
+        linear = partial(SolvedProgram.priced, self.rows, box, x, self.costs.values, self.duals)
         return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit, linear=linear)
 
     def _certified_infeasible(self) -> bool:
@@ -240,18 +198,15 @@ class ChangingProgram:
                 rows, nothing, ray, x, (self._lower, self._upper), self.implied, UNFINISHED
             )
 
-        return self._highs.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
+        return self.highs.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
+
+    def tableau(self, columns: Ints) -> list[Floats]:
+        return self.highs.tableau(columns)
 
     def _basic(self) -> tuple[Bools, Bools]:
         """Which columns are basic, and which rows are not."""
-        basic = self._highs.basic_variables()
+        basic = self.highs.basic_variables()
         columns, tight = np.zeros(len(self.costs.values), bool), np.ones(len(self.ids), bool)
         columns[basic[basic >= 0]] = True
         tight[-1 - basic[basic < 0]] = False
         return columns, tight
-
-
-def _among(ids: Ints, ordered: Ints) -> Bools:
-    if not len(ordered):
-        return np.zeros(len(ids), bool)
-    return np.asarray(ordered.take(ordered.searchsorted(ids), mode="clip") == ids)
