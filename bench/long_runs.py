@@ -15,6 +15,7 @@ from bnb.driver import Search
 from bnb.limits import Deadline
 from bnb.memory import rare_full_collections, resident_megabytes
 from bnb.node import Outcome, Subproblem, Verdict
+from bnb.protocols import Relaxation
 from bnb.reformulation.prepared import Prepared
 from quadbnb.assembly import Assembly
 from quadbnb.longrun.checkpoints import Saver
@@ -23,7 +24,7 @@ from quadbnb.options import Options
 COLUMNS = 60
 
 
-class Bottomless:
+class Bottomless(Relaxation):
     """A relaxation that costs almost nothing and never prunes: each node leaves one more open."""
 
     def __init__(self, context: qb.Context) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 import quadbnb as qb
 from bnb.node import Outcome, Verdict
+from bnb.protocols import Relaxation
 from quadbnb.experiments.plan import read_plan
 from quadbnb.recipes import recipe_for
 from quadbnb.recipes.recipe import RelaxationEntry
@@ -20,7 +21,7 @@ from quadbnb.recipes.recipe import RelaxationEntry
 PLAN = common.ROOT / "examples" / "plans" / "study-table2.toml"
 
 
-class CutFree:
+class CutFree(Relaxation):
     """Newton's method on the dual of ``min c·y + Σ q x²``, ``Σ_i x = 1``, ``0 <= x <= y``.
 
     With a price t_j on each customer's row, site i takes ``x_ij = min(y_i, t_j / 2 q_ij)``, and

@@ -56,6 +56,8 @@ class Search:
             del self.in_flight[node.id]
             return
         fate, children = self.processor.process(node)
+        if self.setup.observer is not None:
+            self.setup.observer.processed(node, fate, children)
         if fate == "open":
             self.queue.push_next(node)
         else:

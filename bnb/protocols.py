@@ -120,20 +120,18 @@ class Problem(ABC):
         return np.concatenate([np.zeros(0), *parts])
 
 
-class Relaxation(Protocol):
+class Relaxation(ABC):
     """A source of bounds. It is built once per process, when the first node needs it."""
 
+    @abstractmethod
     def solve(self, node: Subproblem) -> Outcome: ...
-
-
-class BranchingRelaxation(Relaxation, Protocol):
-    """A relaxation that knows how to split its own nodes."""
 
     def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
         """Children that cover every solution below the cutoff, the most promising first.
 
         `node` has the outcome's fixings applied. None leaves the choice to the driver.
         """
+        return None
 
 
 class CutFamily(Protocol):

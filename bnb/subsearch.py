@@ -1,5 +1,6 @@
 """A search within a search: the driver on a part of the problem, for a heuristic."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ from bnb.branching import Reliability
 from bnb.common import Floats, Solution
 from bnb.driver import Search
 from bnb.node import Node, Outcome, Subproblem, Verdict
-from bnb.protocols import Domain, Objective
+from bnb.protocols import Domain, Objective, Relaxation
 from bnb.search.plugins import Plugin
 from bnb.search.point import Context
 from bnb.search.pseudocosts import Pseudocosts
@@ -16,13 +17,12 @@ from bnb.search.setup import Setup
 from bnb.selection import Plunging
 
 
-class Subsearch:
+class Subsearch(Relaxation):
     """It proves nothing and keeps no incumbent: what it meets is handed to the main search.
 
     To its driver it is the problem on a smaller domain, the relaxation and an idle separator.
     """
 
-    ceiling = float("inf")
     idle = True
 
     def __init__(
@@ -47,7 +47,7 @@ class Subsearch:
         )
         self._search.processor.splitter.pseudocosts = pseudocosts
         # Below the root, so that the relaxation spends no more on it than on any node.
-        self._search.queue.push_next(Node(self._search.processor.take_id(), -self.ceiling, 1))
+        self._search.queue.push_next(Node(self._search.processor.take_id(), -math.inf, 1))
         self.exhausted = False
         """Whether the part holds nothing more below the cutoff."""
 

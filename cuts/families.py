@@ -59,6 +59,8 @@ class Family(Plugin):
         self.columns = max((variables.span(block).stop for block in self.needs), default=0)
         self._variables = variables
         self.required = False
+        self.audit: Callable[[Family, list[Row]], None] | None = None
+        """Sees the rows of each call, and raises if the run cannot take them."""
 
     def _blocks(self, attribute: str, default: tuple[str, ...]) -> tuple[str, ...]:
         blocks = getattr(self.target, attribute, default)
@@ -84,6 +86,8 @@ class Family(Plugin):
             if cut.optimality and is_cut and self.voided_by(point.context.constrained):
                 continue
             rows += self._timed(self._rows_of, cut)
+        if self.audit is not None:
+            self.audit(self, rows)
         return rows
 
     def _rows_of(self, cut: Cut) -> list[Row]:

@@ -62,7 +62,7 @@ class Assembly:
         )
         constrained = frozenset(block for family in self.constraints for block in family.needs)
         self._context = Context(problem, deadline, options.seed, options.gap, constrained)
-        self._context.memory_limit = options.memory_limit
+        self._context.memory_limit, self._context.build_lp = options.memory_limit, recipe.lp
         asked = self._families("cuts", self._with_loaded("cuts", options.cuts))
         name, entry = self._relaxation(self._still_valid(asked))
         if not entry.is_lp:
@@ -75,6 +75,7 @@ class Assembly:
         self._context.constraint_rows = self.manager.constraint_rows
         self.manager.record = [] if options.record else None
         self.setup = self._setup(name, entry)
+        self.setup.objective_limit = prepared.objective_limit
 
     def watch(self, solution: Solution, patient: bool = False) -> DebugSolution:
         """Stop the run if a cut or bound removes this solution."""
@@ -253,6 +254,7 @@ class Assembly:
             selector=self._plugin("node_selection", selector, SELECTORS),
             heuristics=self._heuristics(entry.heuristics),
             families=[*self.constraints, *self.cuts],
+            repair=self.recipe.repair,
             node_limit=options.node_limit,
             memory_limit=options.memory_limit,
             record=options.record,

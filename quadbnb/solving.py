@@ -18,13 +18,13 @@ from bnb.protocols import Problem
 from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
+from bnb.search.solutions import SolutionPool
 from quadbnb.arguments import check_problem
 from quadbnb.assembly import Assembly, prepare
 from quadbnb.formats.reading import reading_of
 from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
-from quadbnb.planning.questions import answer
-from quadbnb.planning.ranking import Ranking
+from quadbnb.planning.questions import Ending, answer
 from quadbnb.proofs import scope
 from quadbnb.subsolves.starts import with_whole_start
 from quadbnb.subsolves.survivors import verdict_on
@@ -51,25 +51,23 @@ def solve(problem: Problem, **options: Any) -> Result:
         if isinstance(problem, LocationProblem):
             result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
         else:
-            result = _search(problem, checked, deadline)
+            result = _search(problem, checked, deadline).result
     noted = (*reading_of(problem).notes, *notes, *result.notes)
     return replace(result, notes=noted, compile_seconds=deadline.compile_seconds())
 
 
 def _search(
-    problem: Problem, options: Options, deadline: Deadline, ranking: Ranking | None = None
-) -> Result:
+    problem: Problem, options: Options, deadline: Deadline, pool: SolutionPool | None = None
+) -> Ending:
     """One search, or two where the plans without a prohibitive cost prove not to be enough."""
     with ExitStack() as stack:
         prepared = prepare(problem, options)
-        run = _Run(
-            problem, options, prepared, Assembly(prepared, options, deadline), stack, ranking
-        )
+        run = _Run(problem, options, prepared, Assembly(prepared, options, deadline), stack, pool)
         status = run.search_to_the_end()
         if not run.stopped_at_ceiling(status):
-            return run.result(status)
+            return Ending(run.result(status), run.obstacle)
     assert isinstance(problem, LocationProblem)
-    return _search(problem.at_face_value(), replace(options, resume=None), deadline, ranking)
+    return _search(problem.at_face_value(), replace(options, resume=None), deadline, pool)
 
 
 class _Run:
@@ -80,7 +78,7 @@ class _Run:
         prepared: Prepared,
         parts: Assembly,
         stack: ExitStack,
-        ranking: Ranking | None = None,
+        pool: SolutionPool | None = None,
     ) -> None:
         self._original, self._options = problem, options
         self._prepared, self._assembly, setup = prepared, parts, parts.setup
@@ -92,9 +90,11 @@ class _Run:
 
             callbacks.append(ProgressTable())
         setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
+        if pool is not None and not setup.traits.determined:
+            pool.size = 1
+        setup.pool = pool
         self._search = Search(setup)
-        if ranking is not None:
-            ranking.attach(self._search)
+        self.obstacle: str | None = None
         self._recorder = None
         if options.proof is not None:
             from quadbnb.proofs.recording import Recorder
@@ -102,7 +102,7 @@ class _Run:
             self._recorder = Recorder(self._search, problem, options.proof, stack)
         self._prohibitive = getattr(prepared.problem, "prohibitive", False)
         if self._prohibitive:
-            self._search.processor.floor = prepared.problem.ceiling
+            self._search.processor.floor = setup.objective_limit
         self._search.monitor.describe = self._describe
         self._initial_objective = math.inf
 
@@ -149,7 +149,7 @@ class _Run:
             search.monitor.note(note)
         if reason is not None:
             search.monitor.note(f"infeasible: {reason}")
-            self._prohibitive = False
+            self._prohibitive, self.obstacle = False, reason
             if self._recorder is not None:
                 self._recorder.refute()
             return Status.INFEASIBLE
@@ -181,7 +181,7 @@ class _Run:
         """Whether all that was proven is that each plan has a prohibitive cost, if there is one."""
         context = self._search.context
         ended = status in (Status.OPTIMAL, Status.INFEASIBLE)
-        if self._prohibitive and ended and context.objective >= context.problem.ceiling:
+        if self._prohibitive and ended and context.objective >= self._prepared.objective_limit:
             self._search.monitor.note("a prohibitive cost cannot be avoided; searching again")
             return True
         return False

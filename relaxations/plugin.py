@@ -48,7 +48,7 @@ class NodeView:
         return block_bounds(self.problem.variables, block, self.lower, self.upper)
 
 
-class PluginRelaxation:
+class PluginRelaxation(Relaxation):
     """Where branching can do no more, `finish` builds what solves for the continuous variables."""
 
     def __init__(

@@ -1,5 +1,6 @@
 """What is searched in place of the user's problem."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,8 @@ class Prepared:
     forward: Callable[[Solution], Solution] = dict
     back: Callable[[Solution], Solution] = dict
     assumed_convex: bool = False
+    objective_limit: float = math.inf
+    """Only solutions below this are sought."""
     maximise: bool = False
     translated: bool = False
     """The built-in parts work on the problem's `inner` one; see `translation`."""
@@ -26,7 +29,7 @@ class Prepared:
     """A part of the problem's values that the bounds for its kind know nothing of."""
 
 
-class ShiftedRelaxation:
+class ShiftedRelaxation(Relaxation):
     """Lets a relaxation see every value without a constant."""
 
     def __init__(self, build: Callable[[Context], Relaxation], constant: float, context: Context):

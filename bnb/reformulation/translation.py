@@ -136,8 +136,6 @@ class TranslatedRelaxation:
         self.inner = build(self._view)
         self._rescalings = MOST_RESCALINGS if getattr(self.inner, "refits", False) else 0
         self._fitted = np.inf
-        if hasattr(self.inner, "branch"):
-            self.branch = self._branch
 
     def solve(self, node: Subproblem) -> Outcome:
         refitting = self._rescalings and not node.probing
@@ -173,7 +171,7 @@ class TranslatedRelaxation:
         self.inner = self._build(self._view)
         return True
 
-    def _branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
+    def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
         problem, unit = self._view.problem, self._view.problem.unit
         inner = Outcome(outcome.verdict, outcome.bound / unit, None, outcome.warm_start)
         if outcome.x is not None:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from bnb.common import InvalidSolution, PluginError, Solution
@@ -10,6 +11,7 @@ from bnb.gap import beside, cutoff_for
 from bnb.search.plugins import Plugin, by_priority
 from bnb.search.point import Point
 from bnb.search.setup import Setup
+from bnb.search.solutions import Pooled
 
 
 class Incumbent:
@@ -18,7 +20,7 @@ class Incumbent:
     def __init__(self, setup: Setup, announce: Callable[[str], None]) -> None:
         self._setup = setup
         self._context = setup.context
-        self._context.cutoff = min(self._context.cutoff, self._context.problem.ceiling)
+        self._context.cutoff = min(self._context.cutoff, setup.objective_limit)
         self._announce = announce
         self._unpolished = False
         self.source: str | None = None
@@ -38,20 +40,29 @@ class Incumbent:
             raise InvalidSolution(f"its objective value is {value}")
         if value >= context.objective or self._setup.separator.objection(solution) is not None:
             return False
-        context.incumbent, context.objective = copy.deepcopy(solution), value
-        self._setup.traits = traits = beside(solution, context.problem, self._setup.traits)
+        traits = beside(solution, context.problem, self._setup.traits)
+        found = Pooled(value, cutoff_for(value, context.gap, traits), solution)
+        best = found if self._setup.pool is None else self._setup.pool.add(found)
+        if best is None or best.value >= context.objective:
+            return False
+        context.incumbent, context.objective = copy.deepcopy(best.solution), best.value
+        self._setup.traits = traits
         # It never rises, even with the tolerance: parts were set aside by the last one.
-        context.cutoff = min(context.cutoff, cutoff_for(value, context.gap, traits))
+        context.cutoff = min(context.cutoff, best.cutoff)
         self.source, self._unpolished = source, True
         self._announce(source)
         return True
 
     def consider(self, solution: Solution | None, source: str) -> bool:
-        """As `offer`, for candidates that may well be infeasible."""
-        try:
-            return solution is not None and self.offer(solution, source)
-        except InvalidSolution:
+        """As `offer`, for candidates that may well be infeasible. One that is gets a repair."""
+        if solution is None:
             return False
+        with suppress(InvalidSolution):
+            return self.offer(solution, source)
+        with suppress(InvalidSolution):
+            if self._setup.repair and (repaired := self._setup.repair(solution, self._context)):
+                return self.offer(repaired, source)
+        return False
 
     def construct(self) -> None:
         """The first constructor runs even past the deadline, so that there is an answer."""

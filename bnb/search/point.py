@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import operator
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from bnb.algebra.expressions import Expression
+from bnb.algebra.nonlinear import Nonlinear
 from bnb.algebra.rows import Row
 from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, Solution
@@ -21,12 +23,14 @@ from bnb.search.linear import LinearRows, NoLinearProgram, SolvedProgram, Tablea
 if TYPE_CHECKING:
     from bnb.search.pseudocosts import Pseudocosts
 
+P = TypeVar("P", bound=Any, covariant=True)
+
 
 @dataclass(eq=False)
-class Context:
+class Context(Generic[P]):
     """The run as a whole, kept up to date by the driver. Values are those being minimised."""
 
-    problem: Any
+    problem: P
     deadline: Deadline = field(default_factory=Deadline)
     seed: int = 0
     gap: float = 1e-4
@@ -46,6 +50,13 @@ class Context:
     """In megabytes, for a relaxation that can choose a method to fit."""
     notes: list[str] = field(default_factory=list)
     """What the result will tell the user about the run."""
+    build_lp: Callable[[Context], Any] | None = None
+
+    @cached_property
+    def lp(self) -> Any:
+        """The one LP that the run's relaxation, cuts and heuristics work on."""
+        assert self.build_lp is not None
+        return self.build_lp(weakref.proxy(self))
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -54,10 +65,10 @@ class Context:
 
 
 @dataclass(slots=True, eq=False)
-class Point:
+class Point(Generic[P]):
     """A node's relaxed solution, or a candidate that constraints are asked about."""
 
-    context: Context
+    context: Context[P]
     x: Floats
     lower: Floats
     upper: Floats
@@ -71,7 +82,7 @@ class Point:
     _solved: SolvedProgram | None = None
 
     @property
-    def problem(self) -> Any:
+    def problem(self) -> P:
         return self.context.problem
 
     @property
@@ -85,10 +96,10 @@ class Point:
             raise InputError(f"the block {block!r} is not at hand: list it in the plugin's `needs`")
         return self.x[span].reshape(self.variables.shapes[block])
 
-    def value(self, expression: Expression) -> Any:
+    def value(self, expression: Expression | Nonlinear) -> Any:
         """An expression's value here: a number, or an array in the expression's shape."""
         self.variables.refuse_foreign(expression)
-        for block in self.variables.blocks_of([int(expression.first.max(initial=0))]):
+        for block in self.variables.blocks_of([expression.last_column]):
             self[block]
         values = expression.evaluate(self.x)
         return values if expression.shape else float(values)

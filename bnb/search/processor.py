@@ -46,7 +46,10 @@ class Processor:
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        return self._setup.build_relaxation(self._context)
+        relaxation = self._setup.build_relaxation(self._context)
+        if self._setup.observer is not None:
+            self._setup.observer.built(relaxation)
+        return relaxation
 
     def take_id(self) -> int:
         self.next_id += 1
@@ -163,8 +166,12 @@ class Processor:
         return outcome
 
     def _attempt(self, sub: Subproblem) -> Outcome:
-        start = clock()
+        start, observer = clock(), self._setup.observer
+        if observer is not None:
+            observer.solving(sub)
         outcome = self.relaxation.solve(sub)
+        if observer is not None:
+            observer.solved(sub, outcome)
         self.statistics.seconds += clock() - start
         self.statistics.calls += 1
         for solution in outcome.solutions:
@@ -219,7 +226,7 @@ class Processor:
                 value = outcome.x[candidates]
                 within = (sub.lower[candidates] < value) & (value < sub.upper[candidates])
                 candidates = candidates[within]
-        branches, entry, at = self.splitter.split(self.relaxation, sub, outcome, candidates)
+        branches, entry, at, native = self.splitter.split(self.relaxation, sub, outcome, candidates)
         if branches is None:
             if path is not node.path or (self._setup.traits.determined and node.depth == 0):
                 child = Node(self.take_id(), node.bound, node.depth + 1, node.id, path)
@@ -227,7 +234,7 @@ class Processor:
                 return "branched", [child]
             self.floor = min(self.floor, node.bound)
             return "unresolved", []
-        if entry < 0 and hasattr(self.relaxation, "branch"):
+        if native:
             self._discard(outcome, sub.cutoff)
         share = bytes_of(outcome.warm_start) // max(len(branches), 1)
         children = []

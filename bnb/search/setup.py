@@ -1,12 +1,16 @@
 """The parts of one search, as the front door hands them to the driver."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from bnb.common import Solution
 from bnb.protocols import Objective, Relaxation, Separator
 from bnb.search.debug import DebugSolution
+from bnb.search.observer import NodeObserver
 from bnb.search.plugins import Plugin
 from bnb.search.point import Context
+from bnb.search.solutions import SolutionPool
 
 
 @dataclass(kw_only=True)
@@ -26,6 +30,12 @@ class Setup:
     families: Sequence[Plugin] = ()
     """The separator's plugins, for their statistics."""
     callbacks: Sequence[Plugin] = ()
+    repair: Callable[[Solution, Context], Solution | None] | None = None
+    """Makes a solution of a candidate that the problem refused, if it can."""
+    objective_limit: float = math.inf
+    """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
+    pool: SolutionPool | None = None
+    observer: NodeObserver | None = None
     node_limit: int | None = None
     memory_limit: float | None = None
     debug: DebugSolution | None = None

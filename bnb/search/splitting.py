@@ -4,7 +4,7 @@ import dataclasses
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bnb.algebra.expressions import Expression
 from bnb.branching import Pseudocost
 from bnb.common import INTEGRALITY, Bools, Floats, Ints
 from bnb.node import Changes, Child, Outcome, Ranges, Subproblem, Sum, Verdict, follow
-from bnb.protocols import Domain
+from bnb.protocols import Domain, Relaxation
 from bnb.search.point import Point
 from bnb.search.pseudocosts import Pseudocosts
 from bnb.search.setup import Setup
@@ -54,6 +54,8 @@ class Split(NamedTuple):
     """The pseudocosts' entry that learns from the children's gains, if any."""
     value: float = 0.0
     """What the column or sum was at the node's point."""
+    native: bool = False
+    """The children are the relaxation's, and may leave out what lies above the cutoff."""
 
 
 class Splitter:
@@ -66,12 +68,14 @@ class Splitter:
         self.pseudocosts = Pseudocosts(len(domain.integer))
         self.sum_rows = SumRows(domain.lower, domain.upper)
 
-    def split(self, relaxation: Any, node: Subproblem, outcome: Outcome, candidates: Ints) -> Split:
+    def split(
+        self, relaxation: Relaxation, node: Subproblem, outcome: Outcome, candidates: Ints
+    ) -> Split:
         native = self._setup.native_branching or not len(candidates)
-        if native and outcome.verdict is Verdict.BOUNDED and hasattr(relaxation, "branch"):
+        if native and outcome.verdict is Verdict.BOUNDED:
             children = relaxation.branch(node, outcome)
             if children is not None:
-                return Split(children)
+                return Split(children, native=True)
         if len(candidates):
             return self._by_rule(node, outcome, candidates)
         return Split(self._on_any_column(node, outcome.x))

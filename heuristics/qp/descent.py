@@ -10,7 +10,7 @@ import numpy as np
 
 from bnb.common import Bools, Solution
 from bnb.node import Changes, Child, Outcome, Subproblem, follow
-from bnb.protocols import BranchingRelaxation
+from bnb.protocols import Relaxation
 from bnb.search.point import Context, Point
 from bnb.search.splitting import fractional
 
@@ -25,9 +25,9 @@ class Descent:
 
     name = "descent"
 
-    def __init__(self, build: Callable[[Context], BranchingRelaxation]) -> None:
+    def __init__(self, build: Callable[[Context], Relaxation]) -> None:
         self._build = build
-        self._relaxation: BranchingRelaxation | None = None
+        self._relaxation: Relaxation | None = None
         self._solves = self._dives = self._successes = 0
 
     def construct(self, context: Context) -> Iterator[Solution]:

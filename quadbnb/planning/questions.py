@@ -4,19 +4,19 @@ import math
 import signal
 import sys
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bnb.common import Ints, InvalidSolution, Solution
-from bnb.gap import cutoff_for, relative_gap
+from bnb.gap import relative_gap
 from bnb.limits import Deadline, interrupt_on
 from bnb.problems.location import BrokenRule, LocationProblem
 from bnb.problems.location.ids import listed
 from bnb.problems.location.obstacles import rules_of
 from bnb.result import Result, Status
+from bnb.search.solutions import SolutionPool
 from quadbnb.options import Options
-from quadbnb.planning.ranking import Ranking
 
 SIDE_NODES = 300
 """The most nodes for a search that only adds a figure or a reason to the answer."""
@@ -26,10 +26,16 @@ _OF_THE_FIRST_SEARCH: dict[str, Any] = {
 }
 
 
+class Ending(NamedTuple):
+    result: Result
+    obstacle: str | None
+    """Why there is no plan, if that was plain without a search."""
+
+
 class Searcher(Protocol):
     def __call__(
-        self, problem: Any, options: Options, deadline: Deadline, ranking: Ranking | None = None
-    ) -> Result: ...
+        self, problem: Any, options: Options, deadline: Deadline, pool: SolutionPool | None = None
+    ) -> Ending: ...
 
 
 def answer(
@@ -43,8 +49,8 @@ def answer(
     if options.alternatives and not gap_given and problem.kind != "balanced":
         options = replace(options, gap=0.0)  # good plans often differ by less than the default
     today, notes = _today(problem, options, deadline, search)
-    result = search(problem, options, deadline)
-    if result.status is Status.INFEASIBLE and not any("infeasible: " in n for n in result.notes):
+    result, obstacle = search(problem, options, deadline)
+    if result.status is Status.INFEASIBLE and obstacle is None:
         notes += _reasons(problem, result, deadline, search)
     if options.alternatives and result.solution is not None:
         result = _with_alternatives(problem, result, options, deadline, search)
@@ -76,10 +82,12 @@ def _today(
                 return None, f"today's sites are not a plan: {error}"
         share = Deadline(deadline.remaining() / 3 if options.time_limit is not None else None)
         with interrupt_on(share, signal.SIGINT):
-            found = search(present, Options(gap=options.gap, node_limit=SIDE_NODES), share)
+            found, obstacle = search(
+                present, Options(gap=options.gap, node_limit=SIDE_NODES), share
+            )
         deadline.interrupted |= share.interrupted
         if found.objective is None:
-            cause = "".join(note.removeprefix("infeasible") for note in found.notes[:1])
+            cause = f": {obstacle}" if obstacle else ""
             return None, f"no assignment to today's sites was found{cause}"
         if found.status is Status.OPTIMAL:
             return found.objective, None
@@ -109,7 +117,7 @@ def _reasons(
     if problem.usable is not None:
         rule = {"keep": problem.kept, "forbid": problem.forbidden, "max_open": most}
         cover = UFL(np.zeros(problem.sites), ~problem.usable, exponent=1, **rule)  # type: ignore
-        best = search(cover, Options(node_limit=SIDE_NODES), deadline)
+        best = search(cover, Options(node_limit=SIDE_NODES), deadline).result
         if best.solution is not None and (best.bound or 0) > 1e-6:
             left = np.flatnonzero(~problem.usable[best.solution["open"]].any(axis=0))
             who = listed("customer", problem.customer_names, left)
@@ -133,17 +141,18 @@ def _with_alternatives(
     if options.verbose and status is Status.OPTIMAL:
         print("Searching for the next best plans.", file=sys.stderr, flush=True)
     while status is Status.OPTIMAL and len(plans) < wanted:
-        ranking = Ranking(wanted - len(plans))
-        others = search(problem, _without(problem, plans, options, result), deadline, ranking)
+        settled_by_sites = problem.domain().integer.size == problem.sites
+        size = wanted - len(plans) if settled_by_sites else 1
+        pool = SolutionPool(size, lambda plan: frozenset(map(int, plan["open"])))
+        others = search(problem, _without(problem, plans, options, result), deadline, pool).result
         status, nodes = others.status, nodes + others.nodes
-        assert ranking.search is not None
-        traits, bound = ranking.search.setup.traits, ranking.search.bound()
-        for value, solution in ranking.plans.values():
-            if status is Status.OPTIMAL or cutoff_for(value, options.gap, traits) <= bound:
-                described = problem.describe(solution)
-                if options.flows:
-                    described["flow"] = problem.values(solution, "flow").tolist()
-                plans.append((value, described))
+        reached = -math.inf if others.bound is None else others.bound
+        ended = status in (Status.OPTIMAL, Status.INFEASIBLE)
+        for value, _, solution in pool.proven(math.inf if ended else reached):
+            described = problem.describe(solution)
+            if options.flows:
+                described["flow"] = problem.values(solution, "flow").tolist()
+            plans.append((value, described))
     notes = []
     if status is Status.INFEASIBLE:
         notes.append(f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan")

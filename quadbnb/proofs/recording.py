@@ -7,6 +7,7 @@ bound that the run reached, which is at most any cutoff or bound that the search
 import dataclasses
 import math
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,8 +19,7 @@ from bnb.common import Solution
 from bnb.driver import Search
 from bnb.evidence import Lifted, Priced
 from bnb.node import Node, Outcome, Subproblem, Sum
-from bnb.protocols import Relaxation
-from bnb.search.point import Context
+from bnb.search.observer import NodeObserver
 from bnb.search.tree import Fate
 from quadbnb.options import FilePath
 from quadbnb.proofs import prices, semidefinite
@@ -44,57 +44,19 @@ class _Solve(NamedTuple):
     shown: list[Any]
 
 
-class _Watched:
-    """A relaxation whose calls are noted in `solves`, and its trials in `trials`."""
-
-    def __init__(self, relaxation: Any, problem: Any) -> None:
-        self._relaxation, self._problem = relaxation, problem
-        self.solves: list[_Solve] = []
-        self.trials: list[Any] = []
-        self._shown = self.trials
-        relaxation.witness = self._witness
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._relaxation, name)
-
-    def _witness(self, node: Subproblem, evidence: Priced | Lifted) -> None:
-        shown = self._shown
-        shown[len(shown) if isinstance(evidence, Lifted) else 0 :] = [evidence]
-        if len(shown) % MOST_KEPT == 0:
-            shown[:] = semidefinite.needed(shown, node.cutoff, slice(None))
-
-    def solve(self, node: Subproblem) -> Outcome:
-        shown: list[Any] = []
-        self._shown = shown
-        self.solves.append(_Solve(node, node.rows, shown))
-        outcome: Outcome = self._relaxation.solve(node)
-        self._shown = self.trials
-        if shown and isinstance(shown[0], Priced) and len(shown[0].rows):
-            self._allow_for_rounding(shown[0], outcome)
-        if self._problem.kind == "cfl" and not (node.lower < node.upper).any():
-            shown += prices.settled(self._problem, np.flatnonzero(node.lower))
-        return outcome
-
-    def _allow_for_rounding(self, priced: Priced, outcome: Outcome) -> None:
-        """Degenerate rows can have vast multipliers, of which the checker shaves off more."""
-        pairs = zip(priced.rows, priced.pulls, strict=True)
-        size = sum(abs(pull) * np.abs(row.value).sum() for row, pull in pairs if pull)
-        error = 5e-16 * (2 * self._problem.sites + self._problem.customers + 50) * float(size)
-        if error > SLACK / 2 * abs(outcome.bound):
-            outcome.bound, outcome.fixings = outcome.bound - error, None
-
-
-class Recorder:
-    """Takes the place of the search's `process`, and must be made before the search starts."""
+class Recorder(NodeObserver):
+    """It must be made before the search starts."""
 
     def __init__(self, search: Search, problem: Any, path: FilePath, stack: ExitStack) -> None:
         self._search, self._problem, setup = search, problem, search.setup
         self._file = ProofFile(path, problem.sites, stack)
         self._places = {0: 0}
         """The proof's number for each open node of the search."""
-        self._watched: _Watched | None = None
-        self._build, setup.build_relaxation = setup.build_relaxation, self._watch
-        self._process, search.processor.process = search.processor.process, self.process  # type: ignore[method-assign]
+        self._solves: list[_Solve] = []
+        self._trials: list[Any] = []
+        """What the relaxation has shown between its solves, while it chose how to branch."""
+        self._shown = self._trials
+        setup.observer = self
         self._curved_error = 0.0
         """What the checker may lose on the eigenvalues of a semidefinite certificate."""
         self._stopped_at: float | None = None
@@ -113,29 +75,44 @@ class Recorder:
 
         return MedianObjective(self._search.context.problem).ceiling
 
-    def _watch(self, context: Context) -> Relaxation:
-        self._watched = _Watched(self._build(context), context.problem)
-        return self._watched
+    def built(self, relaxation: Any) -> None:
+        relaxation.witness = self._witness
 
-    def process(self, node: Node) -> tuple[Fate, list[Node]]:
-        place = self._places[node.id]
-        try:
-            fate, children = self._process(node)
-        except KeyboardInterrupt:  # the node's bound may have risen already
-            self._record(node, place, [])
-            raise
-        self._record(node, place, children)
+    def _witness(self, node: Subproblem, evidence: Priced | Lifted) -> None:
+        shown = self._shown
+        shown[len(shown) if isinstance(evidence, Lifted) else 0 :] = [evidence]
+        if len(shown) % MOST_KEPT == 0:
+            shown[:] = semidefinite.needed(shown, node.cutoff, slice(None))
+
+    def solving(self, node: Subproblem) -> None:
+        self._shown = []
+        self._solves.append(_Solve(node, node.rows, self._shown))
+
+    def solved(self, node: Subproblem, outcome: Outcome) -> None:
+        shown, self._shown = self._shown, self._trials
+        if shown and isinstance(shown[0], Priced) and len(shown[0].rows):
+            self._allow_for_rounding(shown[0], outcome)
+        if self._problem.kind == "cfl" and not (node.lower < node.upper).any():
+            shown += prices.settled(self._search.context.problem, np.flatnonzero(node.lower))
+
+    def _allow_for_rounding(self, priced: Priced, outcome: Outcome) -> None:
+        """Degenerate rows can have vast multipliers, of which the checker shaves off more."""
+        pairs = zip(priced.rows, priced.pulls, strict=True)
+        size = sum(abs(pull) * np.abs(row.value).sum() for row, pull in pairs if pull)
+        error = 5e-16 * (2 * self._problem.sites + self._problem.customers + 50) * float(size)
+        if error > SLACK / 2 * abs(outcome.bound):
+            outcome.bound, outcome.fixings = outcome.bound - error, None
+
+    def processed(self, node: Node, fate: Fate, children: Sequence[Node]) -> None:
+        self._record(node, self._places[node.id], children)
         if fate != "open":
             del self._places[node.id]
         if self._file.size > MOST_BYTES and self._stopped_at is None:
             self._stopped_at = self._search.bound()
-        return fate, children
 
-    def _record(self, node: Node, place: int, children: list[Node]) -> None:
-        solves, trials = [], []
-        if (watched := self._watched) is not None:
-            solves, trials = watched.solves[:], watched.trials[:]
-            del watched.solves[:], watched.trials[:]
+    def _record(self, node: Node, place: int, children: Sequence[Node]) -> None:
+        solves, trials = self._solves[:], self._trials[:]
+        del self._solves[:], self._trials[:]
         if self._stopped_at is not None:
             self._places |= {child.id: 0 for child in children}
             return
@@ -156,7 +133,7 @@ class Recorder:
             if child.bound < self._search.context.cutoff:
                 self._places[child.id] = own
 
-    def _split(self, place: int, children: list[Node]) -> list[tuple[Node, int]]:
+    def _split(self, place: int, children: Sequence[Node]) -> list[tuple[Node, int]]:
         """Each child with its number. Children are ranges of one column or sum."""
         if len(children) < 2:
             return [(child, place) for child in children]
@@ -204,6 +181,9 @@ class Recorder:
     def finish(self, bound: float) -> None:
         """Write the file, which claims the bound that the run reports."""
         search, problem = self._search, self._problem
+        for node in search.in_flight.values():  # interrupted, and its bound may have risen
+            if node.id in self._places:
+                self._record(node, self._places[node.id], [])
         if self._stopped_at is not None:
             bound = self._stopped_at
             message = f"the proof reached {MOST_BYTES:,} bytes, and proves only {bound:.10g}"

@@ -49,7 +49,7 @@ def check_parts(parts: Assembly) -> None:
     for family in parts.constraints:
         if others := [block for block in family.needs if block != "open"]:
             refuse(f"{family} uses {others[0]!r}, and proofs cover constraints on 'open' only")
-        _watch(family)
+        family.audit = _check_rows
         if isinstance(family.target, FixedRows):
             lower, upper, _ = parts.setup.context.problem.domain()
             family.rows(Point(parts.setup.context, lower, lower, upper))
@@ -66,15 +66,9 @@ def check_parts(parts: Assembly) -> None:
         refuse(f"the checker cannot confirm the cuts of {family}")
 
 
-def _linear(rows: list[Row], family: Family) -> list[Row]:
+def _check_rows(family: Family, rows: list[Row]) -> None:
+    """A plugin's rows are known only once it gives them."""
     if any(row.function is not None for row in rows):
         refuse(f"{family} is not linear")
     if any(row.local for row in rows):
         refuse(f"{family} gave a row that holds only in a subtree")
-    return rows
-
-
-def _watch(family: Family) -> None:
-    """A plugin's rows are known only once it gives them."""
-    rows = family.rows
-    family.rows = lambda *given: _linear(rows(*given), family)  # type: ignore[method-assign]

@@ -73,7 +73,8 @@ class PluginEntry:
 
 
 def _with_stand_ins(problem: Problem, _options: Options) -> Prepared:
-    return Prepared(problem.for_search() if isinstance(problem, LocationProblem) else problem)
+    seen = problem.for_search() if isinstance(problem, LocationProblem) else problem
+    return Prepared(seen, objective_limit=seen.ceiling)
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,10 @@ class Recipe:
     """Runs first. May refuse the problem, or hand over one of another kind."""
     report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
     """Extra lines for the summary of a described solution."""
+    lp: Callable[[Context], Any] | None = None
+    """Builds `Context.lp`."""
+    repair: Callable[[Solution, Context], Solution | None] | None = None
+    """Makes a solution of a candidate that the problem refused, if it can."""
 
     def translated(self) -> "Recipe":
         """The recipe whose parts work on a problem's `inner` one, in that one's units."""

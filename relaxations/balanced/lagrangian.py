@@ -11,6 +11,7 @@ from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.rules import SiteRules, site_rules
+from bnb.protocols import Relaxation
 from relaxations.balanced.branching import children_of
 from relaxations.balanced.dual import COLD, QUICK, RESTART, WARM, Dual, DualSearch
 from relaxations.balanced.fixing import tightened
@@ -27,7 +28,7 @@ class Estimate(NamedTuple):
     share: Floats
 
 
-class Lagrangian:
+class Lagrangian(Relaxation):
     """Bounds nodes, fixes from the multipliers, and branches on sites and then on assignments."""
 
     witness: Witness | None = None

@@ -7,6 +7,7 @@ from bnb.common import Floats
 from bnb.node import Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.pairs import room_of
+from bnb.protocols import Relaxation
 from relaxations.balanced.branching import children_of
 from relaxations.engines.ipopt import NonlinearProgram
 
@@ -63,7 +64,7 @@ class _Model:
         return 2 * factor * self._capacity
 
 
-class ContinuousModel:
+class ContinuousModel(Relaxation):
     """Much weaker than the Lagrangian bound, but it holds any convex constraint."""
 
     def __init__(self, problem: Balanced) -> None:

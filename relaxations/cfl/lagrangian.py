@@ -9,6 +9,7 @@ from bnb.common import FEASIBILITY, Bools, Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Outcome, Subproblem, Verdict
 from bnb.problems.cfl import CFL
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.cfl.ascent import REACH, Effort, Model, State, ascend, certify
 from relaxations.cfl.closed_form import cheapest_capacity, fewest_sites
@@ -39,7 +40,7 @@ class Multipliers:
         return self.prices.nbytes + self.pulls.nbytes + 9 * len(self.chosen) + 600
 
 
-class Lagrangian:
+class Lagrangian(Relaxation):
     witness: Witness | None = None
 
     def __init__(self, context: Context) -> None:

@@ -11,7 +11,7 @@ from relaxations.cfl.leaves import settle
 from relaxations.ufl.lp import BendersMaster, LinearModel
 
 
-class WithCapacities:
+class WithCapacities(Relaxation):
     """Adds ``Σ s y >= Σ d`` and, if the model has flows, ``Σ_j d_j x_ij <= s_i y_i``."""
 
     def __init__(self, context: Context, model: Relaxation, with_flow: bool) -> None:

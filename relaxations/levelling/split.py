@@ -10,6 +10,7 @@ import numpy as np
 from bnb.common import Floats, Ints
 from bnb.kernels import kernel
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
+from bnb.protocols import Relaxation
 
 
 class Split(NamedTuple):
@@ -96,7 +97,7 @@ def bounded(bound: float, x: Floats | None, warm_start: object, split: Split) ->
     return outcome
 
 
-class Splitting:
+class Splitting(Relaxation):
     """The `branch` method of a relaxation whose outcomes come from `bounded`."""
 
     def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:

@@ -10,6 +10,7 @@ from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
 from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.location.ascent import STEPS, ascend, new_round, views
 from relaxations.location.certificate import Costs, Limits
@@ -58,7 +59,7 @@ def _costs(opening: Floats, service: Floats) -> Costs:
     return Costs(service, np.array(opening), least, excess, excess.max(axis=0), unit)
 
 
-class Dual:
+class Dual(Relaxation):
     witness: Witness | None = None
 
     def __init__(self, context: Context, opening: Floats, service: Floats) -> None:

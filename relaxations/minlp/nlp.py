@@ -6,11 +6,12 @@ import numpy as np
 
 from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.minlp.outer import as_seen_from, shared
 
 
-class NonlinearRelaxation:
+class NonlinearRelaxation(Relaxation):
     """Where Ipopt fails, or its point is whole, the LP of tangents at that point settles the node.
 
     That gives every closed node a bound as tight as the gap asks for, and a proof of infeasibility

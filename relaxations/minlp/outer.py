@@ -16,6 +16,7 @@ import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem, Verdict
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.engines.dense_lp import DenseBasis
 from relaxations.engines.highs_lp import Basis
@@ -50,7 +51,7 @@ def shared(context: Context) -> OuterApproximation:
     return _SHARED[context]
 
 
-class OuterApproximation(Approximation):
+class OuterApproximation(Approximation, Relaxation):
     """A `Relaxation`, and the `Subsolver` of cuts and heuristics."""
 
     refits = True

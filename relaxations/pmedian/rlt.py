@@ -7,10 +7,11 @@ from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
 from bnb.problems.pmedian import PMedian
+from bnb.protocols import Relaxation
 from relaxations.engines.lp import LinearProgram
 
 
-class RltRelaxation:
+class RltRelaxation(Relaxation):
     """Holds `sum(open) = p` and its product with each site; the other rows arrive as cuts."""
 
     def __init__(self, problem: PMedian) -> None:

@@ -12,6 +12,7 @@ from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.pmedian import PMedian
+from bnb.protocols import Relaxation
 from relaxations.engines.sdp.relaxation import changes_to, rows_at
 from relaxations.pmedian.closed_form import closed_form_bound
 from relaxations.pmedian.semidefinite import MedianObjective, cardinality
@@ -106,7 +107,7 @@ def cost_scale(problem: PMedian) -> float:
     return float(sizes[sizes <= 100 * np.median(sizes)].max()) if len(sizes) else 1.0
 
 
-class SubgradientRelaxation:
+class SubgradientRelaxation(Relaxation):
     """Relaxation (8), approached from below without any eigenvalue."""
 
     def __init__(self, problem: PMedian, root: Schedule = ROOT) -> None:

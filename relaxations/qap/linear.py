@@ -6,10 +6,11 @@ from scipy import sparse
 from bnb.common import Ints
 from bnb.node import Outcome, Subproblem
 from bnb.problems.qap import QAP
+from bnb.protocols import Relaxation
 from relaxations.engines.lp import LinearProgram
 
 
-class LinearRLT:
+class LinearRLT(Relaxation):
     """Each assignment equation, and its product with each variable; and `y[a, b] = y[b, a]`."""
 
     def __init__(self, problem: QAP) -> None:

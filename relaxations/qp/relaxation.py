@@ -37,7 +37,7 @@ class Start:
         return 300 + len(self.states)
 
 
-class QuadraticRelaxation:
+class QuadraticRelaxation(Relaxation):
     """`fallback` builds the relaxation that takes a node on which this one fails twice."""
 
     def __init__(self, program: Program, fallback: Callable[[], Relaxation] | None = None) -> None:

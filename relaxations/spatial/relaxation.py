@@ -17,6 +17,7 @@ import numpy as np
 
 from bnb.common import Floats, Ints, Solution
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict, follow
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.minlp.outer import IDLE_SOLVES, PROBE_ITERATIONS, as_seen_from
 from relaxations.spatial.boxed import NO_IDS, BoxedApproximation
@@ -64,8 +65,8 @@ class Start(NamedTuple):
         return int(getattr(self.basis, "nbytes", 0) + 3 * self.box[0].nbytes + 700)
 
 
-class SpatialRelaxation(BoxedApproximation):
-    """A `BranchingRelaxation`, and the `Subsolver` of cuts and heuristics."""
+class SpatialRelaxation(BoxedApproximation, Relaxation):
+    """A `Relaxation`, and the `Subsolver` of cuts and heuristics."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)

@@ -5,11 +5,12 @@ from scipy import sparse
 
 from bnb.node import Outcome, Subproblem
 from bnb.problems.ufl.split import SplitDemand
+from bnb.protocols import Relaxation
 from relaxations.engines.lp import LinearProgram
 from relaxations.ufl.columns import Columns
 
 
-class BendersMaster:
+class BendersMaster(Relaxation):
     """The columns (open, customer_cost); the `benders` family supplies the rows that link them."""
 
     def __init__(self, problem: SplitDemand, with_flow: bool = False) -> None:

@@ -8,13 +8,14 @@ from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.problems.ufl.costs import PowerCosts
 from bnb.problems.ufl.split import SplitDemand
+from bnb.protocols import Relaxation
 from relaxations.engines.ipopt import WARM, Iterate, NonlinearProgram
 from relaxations.engines.smooth import SmoothModel
 from relaxations.ufl.columns import Columns, miscounted
 from relaxations.ufl.nlp_models import FlowModel, SlackModel
 
 
-class PaperModel:
+class PaperModel(Relaxation):
     """With `free_flows`, a user's constraint may forbid the cheapest flows: solutions list them."""
 
     def __init__(self, problem: SplitDemand, free_flows: bool) -> None:

@@ -12,6 +12,7 @@ from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
 from bnb.problems.ufl import UFL
 from bnb.problems.ufl.costs import PowerCosts
+from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from bnb.search.sums import BRANCHING, UNLIMITED
 from relaxations.ufl.newton import BOUND, CRAMPED, DONE, Model, State, minimise, new_work
@@ -46,7 +47,7 @@ class Iterate:
         return self.y.nbytes + self.prices.nbytes + self.multipliers.nbytes + 400
 
 
-class Perspective:
+class Perspective(Relaxation):
     witness: Witness | None = None
 
     def __init__(self, context: Context) -> None:

@@ -10,6 +10,7 @@ from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.evidence import Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
+from bnb.protocols import Relaxation
 from relaxations.engines.sdp.program import Objective
 from relaxations.engines.sdp.rows import BinaryRows
 from relaxations.engines.sdp.solver import NodeSolver, Strength, WarmStart
@@ -31,7 +32,7 @@ def changes_to(node: Subproblem, lower: Floats, upper: Floats) -> Changes | None
     return Changes(changed, lower[changed], upper[changed]) if len(changed) else None
 
 
-class SdpRelaxation:
+class SdpRelaxation(Relaxation):
     """Bounds an objective of binary variables under linear rows."""
 
     witness: Witness | None = None
