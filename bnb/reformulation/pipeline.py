@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from bnb.common import InputError
+from bnb.common import Floats, InputError
 from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.location import as_location
+from bnb.reformulation.origin import move_origin
 from bnb.reformulation.prepared import Prepared
 from bnb.reformulation.presolve import Presolved, centre, eliminate, presolve
 from bnb.reformulation.recognition import find_location
@@ -27,22 +28,26 @@ class Wishes:
 
 def prepare(model: Model, wishes: Wishes) -> Prepared:
     try:
-        plain = presolve(model.program)
+        moved = move_origin(model.program, model.tolerances)
+        plain = presolve(moved.program, moved.shift)
         reduced = eliminate(plain)
         if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        return _as_lifted(model, plain, reduced if wishes.watched else centre(reduced), wishes)
+        reduced = reduced if wishes.watched else centre(reduced)
+        return _as_lifted(model, plain, reduced, moved.units, wishes)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
 
-def _as_lifted(model: Model, plain: Presolved, reduced: Presolved, wishes: Wishes) -> Prepared:
+def _as_lifted(
+    model: Model, plain: Presolved, reduced: Presolved, units: Floats, wishes: Wishes
+) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
     from bnb.reformulation.lifted.problem import ConvexModel
     from bnb.reformulation.nonconvex.indicators import with_big_m
     from bnb.reformulation.reformulated import ReformulatedModel
 
-    presolved, units = plain if wishes.watched else reduced, model.tolerances.units
+    presolved = plain if wishes.watched else reduced
     scaled = scale(presolved.program, units)
     scaled = scaled._replace(program=with_big_m(scaled.program))
     lifted = lift(scaled.program, wishes.assume_convex)

@@ -5,14 +5,16 @@ Columns keep their numbers: one that is taken out stays as an integer fixed at z
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from bnb.algebra.formula import of_atom
-from bnb.common import Bools, Floats
+from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.program import Program
-from bnb.problems.model.tolerances import DIGITS, ROUNDING
+from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.centring import centred
 from bnb.reformulation.definitions import Definition, settle
 from bnb.reformulation.elimination import (
@@ -24,8 +26,6 @@ from bnb.reformulation.elimination import (
 from bnb.reformulation.substitution import Substitution
 
 MOST_PASSES = 20
-FIXED_LEEWAY = 1e-7
-"""The share by which a fixed continuous value may be off, as one from an earlier solution is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,33 +38,36 @@ class Presolved:
     gone: Bools
     residuals: Residuals
     definitions: tuple[Definition, ...] = ()
+    shift: Floats | float = 0.0
+    """The part of `origin` that was taken out before presolve. Defining rows count from there."""
 
     def restored(self, x: Floats) -> Floats:
         """The old variables at a point of the new program."""
-        x = np.where(self.gone, 0.0, x) + self.origin
+        x = np.where(self.gone, 0.0, x) + (self.origin - self.shift)
         self.residuals.settle(x)
         settle(self.definitions, x)
-        return x
+        return x + self.shift
 
 
-def presolve(program: Program) -> Presolved:
-    """Take out the fixed variables, and turn rows into bounds, until nothing changes."""
+def presolve(program: Program, shift: Floats | float = 0.0) -> Presolved:
+    """Take out the fixed variables, and turn rows into bounds, until nothing changes.
+
+    The old variables are `shift` plus those of `program`.
+    """
     size = len(program.names)
     origin, gone = np.zeros(size), np.zeros(size, dtype=bool)
-    sides = np.abs([program.row_lower, program.row_upper])
-    slack = ROUNDING * np.where(np.isinf(sides), 0.0, sides).max(axis=0)
+    rule, rows = Tolerances(program), np.arange(len(program.row_names))
     for _ in range(MOST_PASSES):
-        program, kept = _rows_as_bounds(program, slack)
-        slack, fixed = slack[kept], _removable(program, (program.lower == program.upper) & ~gone)
+        program, kept = _rows_as_bounds(program, partial(_holds, rule, rows, origin))
+        rows, fixed = rows[kept], _removable(program, (program.lower == program.upper) & ~gone)
         if not fixed.any():
             break
         values = np.where(fixed, program.lower, 0.0)
-        shares = np.where(program.integer, ROUNDING, FIXED_LEEWAY)
-        slack += abs(program.matrix) @ np.abs(values * shares)
         program = Substitution(values, np.where(fixed, 0.0, 1.0)).program(program)
         origin, gone = origin + values, gone | fixed
+    origin = origin + shift
     bounds = program.lower + origin, program.upper + origin
-    return Presolved(program, *bounds, origin, gone, find_residuals(program))
+    return Presolved(program, *bounds, origin, gone, find_residuals(program), shift=shift)
 
 
 def eliminate(presolved: Presolved) -> Presolved:
@@ -96,9 +99,18 @@ def _removable(program: Program, fixed: Bools) -> Bools:
     return fixed
 
 
-def _rows_as_bounds(program: Program, slack: Floats) -> tuple[Program, Bools]:
+def _holds(rule: Tolerances, stated: Ints, origin: Floats, rows: Ints, x: Floats) -> Bools:
+    """Whether rows that are left hold at `x`, judged as they were written."""
+    if not len(rows):
+        return np.zeros(0, dtype=bool)
+    return rule.tolerates(origin + x, rule.misses(origin + x), stated[rows])
+
+
+def _rows_as_bounds(
+    program: Program, holds: Callable[[Ints, Floats], Bools]
+) -> tuple[Program, Bools]:
     """Returns the rows that stay, too. One that the bounds contradict stays, for the search."""
-    matrix, integer = program.matrix, program.integer
+    matrix, size = program.matrix, len(program.names)
     lengths = np.diff(matrix.indptr)
     lengths[list(program.nonlinear_rows)] = 2
     rows = np.flatnonzero(lengths == 1)
@@ -107,14 +119,18 @@ def _rows_as_bounds(program: Program, slack: Floats) -> tuple[Program, Bools]:
     ]
     column, value = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
     ends = np.sort(np.array([program.row_lower[rows], program.row_upper[rows]]) / value, axis=0)
-    room = (DIGITS + slack[rows] / np.abs(value)) * integer[column]
-    lower, upper = program.lower.copy(), program.upper.copy()
-    np.maximum.at(lower, column, ends[0] - room)
-    np.minimum.at(upper, column, ends[1] + room)
-    lower = np.where(integer, np.ceil(lower - 1e-9), lower) + 0.0
-    upper = np.where(integer, np.floor(upper + 1e-9), upper) + 0.0
-    clash = lower > upper
-    lower[clash], upper[clash] = program.lower[clash], program.upper[clash]
-    kept = (lengths > 0) | (program.row_lower > slack) | (program.row_upper < -slack)
-    kept[rows] = clash[column]
+    stated, whole, bounds = Tolerances(program).bounds, program.integer[column], []
+    for sign, end, bound in zip((-1.0, 1.0), ends, stated, strict=True):
+        # As upper bounds. An integer may pass its end by as much as the row may be missed.
+        end, bound, trial = sign * end, sign * bound, np.full(size, np.inf)
+        close = whole & (np.ceil(end) > end) & (np.ceil(end) < end + 0.01)
+        np.minimum.at(trial, column[close], np.ceil(end[close]))
+        close[close] = holds(rows[close], sign * np.where(np.isinf(trial), 0.0, trial))
+        np.minimum.at(bound, column, np.select([close, whole], [np.ceil(end), np.floor(end)], end))
+        bounds.append(sign * bound + 0.0)
+    clash = bounds[0] > bounds[1]
+    lower, upper = (np.where(clash, old, new) for old, new in zip(stated, bounds, strict=True))
+    kept = (lengths > 0) | (program.row_lower > 0) | (program.row_upper < 0)
+    empty = np.flatnonzero(kept & (lengths == 0))
+    kept[empty], kept[rows] = ~holds(empty, np.zeros(size)), clash[column]
     return replace(program.with_rows(kept), lower=lower, upper=upper), kept

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.problems.model.program import Program
 from bnb.reformulation.substitution import Substitution, power_of_two
 
@@ -30,17 +30,7 @@ def scale(program: Program, units: Floats) -> Scaled:
     program = _with_unit_rows(Substitution(np.zeros(len(units)), columns, True).program(program))
     curved = np.r_[program.hessian.diagonal() / 2, [*program.nonlinear_objective.atoms.values()]]
     unit = _typical(curved if curved.any() else np.r_[program.cost, program.hessian.data])
-    return Scaled(with_objective_in(program, unit), columns, unit)
-
-
-def with_objective_in(program: Program, unit: float) -> Program:
-    return replace(
-        program,
-        cost=program.cost / unit,
-        hessian=program.hessian / unit,
-        offset=program.offset / unit,
-        nonlinear_objective=program.nonlinear_objective * (1 / unit),
-    )
+    return Scaled(program.with_objective_times(1 / unit), columns, unit)
 
 
 def _powers_of_two(sizes: Floats) -> Floats:
@@ -67,13 +57,17 @@ def _with_unit_rows(program: Program) -> Program:
         units[place] = _typical(np.array([*body.atoms.values()]))
     # Whole coefficients on integer columns make a row's slack whole too, which cuts make use of.
     whole = np.zeros(count, dtype=bool)
+    given_whole = exact & (np.bincount(row, sizes % 1 != 0, count) == 0)
     for candidate in (np.ones(count), least):
-        fits = exact & (np.bincount(row, ~_is_whole(sizes / candidate[row]), count) == 0)
+        remains = given_whole[row] & (sizes % candidate[row] != 0)
+        fits = exact & (np.bincount(row, remains | ~_is_whole(sizes / candidate[row]), count) == 0)
         units[fits], whole = candidate[fits], whole | fits
     data = matrix.data / units[row]
     data = np.where(whole[row], np.rint(data), data)
-    sides = (side / units for side in (program.row_lower, program.row_upper))
-    lower, upper = (np.where(whole & _is_whole(side), np.rint(side), side) for side in sides)
+    lower, upper = (
+        sign * _upper_sides(sign * side, units, whole, given_whole)
+        for sign, side in ((-1.0, program.row_lower), (1.0, program.row_upper))
+    )
     return replace(
         program,
         matrix=sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
@@ -81,6 +75,16 @@ def _with_unit_rows(program: Program) -> Program:
         row_upper=upper,
         nonlinear_rows={i: body * (1 / units[i]) for i, body in program.nonlinear_rows.items()},
     )
+
+
+def _upper_sides(sides: Floats, units: Floats, whole: Bools, given_whole: Bools) -> Floats:
+    """A row that was all whole numbers holds exactly, so its side is rounded down."""
+    scaled = sides / units
+    with np.errstate(invalid="ignore"):
+        exact = whole & given_whole & (sides % 1 == 0)
+        return np.select(
+            [exact, whole & _is_whole(scaled)], [sides // units, scaled.round()], scaled
+        )
 
 
 def _is_whole(values: Floats) -> np.ndarray:

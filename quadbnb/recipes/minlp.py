@@ -220,4 +220,5 @@ RECIPE = Recipe(
     initial_bound=part("relaxations.minlp.closed_form:closed_form_bound"),
     infeasibility=part("relaxations.minlp.closed_form:infeasibility"),
     prepare=_prepare,
+    repair=part("relaxations.minlp.repair:repair"),
 )

@@ -10,6 +10,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from bnb.algebra.formula import (
     ORDERED_SETS,
     Formula,
@@ -20,8 +22,8 @@ from bnb.algebra.formula import (
     total,
     variable,
 )
-from bnb.common import InputError
-from bnb.problems.model.program import INFINITE, Row
+from bnb.common import Floats, InputError
+from bnb.problems.model.program import Row
 
 
 def ordered_set_row(
@@ -76,6 +78,23 @@ def as_gap(row: Row) -> tuple[int, float, float] | None:
     return (column, low + 0.0, high + 0.0) if low < high else None
 
 
+def keep_choice(row: Row, x: Floats, lower: Floats, upper: Floats) -> None:
+    """Narrow the bounds to the members of a set, or the side of a gap, that `x` leans to."""
+    if (found := as_ordered_set(row)) is not None:
+        width, members = found
+        sizes = [abs(member.evaluate(x)) for member in members]
+        first = int(np.convolve(sizes, np.ones(width), "valid").argmax())
+        for j in (j for m in (*members[:first], *members[first + width :]) for j in m.linear):
+            if lower[j] <= 0 <= upper[j]:
+                lower[j] = upper[j] = 0.0
+    elif (gap := as_gap(row)) is not None:
+        j, low, high = gap
+        if lower[j] <= low and (x[j] - low < high - x[j] or upper[j] < high):
+            upper[j] = min(upper[j], low)
+        elif upper[j] >= high:
+            lower[j] = max(lower[j], high)
+
+
 def indicator_rows(row: Row, column: int, value: int) -> list[Row]:
     """The row need hold only where the binary `column` has this value."""
     on = variable(column) if value else -variable(column) + 1.0
@@ -83,7 +102,7 @@ def indicator_rows(row: Row, column: int, value: int) -> list[Row]:
     terms += [of_atom(atom, weight) for atom, weight in row.body.atoms.items()]
     body = total(on * term for term in terms)
     sides = {"_lower": (row.lower, 0.0, math.inf), "_upper": (row.upper, -math.inf, 0.0)}
-    sides = {ending: side for ending, side in sides.items() if abs(side[0]) < INFINITE}
+    sides = {ending: side for ending, side in sides.items() if math.isfinite(side[0])}
     if row.lower == row.upper:
         sides = {"": (row.lower, 0.0, 0.0)}
     rows = []

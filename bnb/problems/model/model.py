@@ -286,10 +286,8 @@ class Model(Problem):
         return _NamedVariables(self.blocks(), self._base.names if self._base else self._names)
 
     def domain(self) -> Domain:
-        program = self.program
-        lower = np.where(program.integer, np.ceil(program.lower - 1e-9) + 0.0, program.lower)
-        upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
-        return Domain(lower, upper, program.integer.copy())
+        lower, upper = self.tolerances.bounds
+        return Domain(lower.copy(), upper.copy(), self.program.integer.copy())
 
     def objective_traits(self) -> Objective:
         program = self.program
@@ -326,10 +324,12 @@ class Model(Problem):
         return x.astype(float)
 
     def evaluate(self, solution: Solution) -> float:
-        x = self.array(solution)
-        if (cause := self.tolerances.violation(x)) is not None:
-            raise InvalidSolution(cause)
-        return self.program.sign * self.program.objective_value(x)
+        x, violation = self.tolerances.judge(self.array(solution))
+        if violation is not None:
+            raise InvalidSolution(violation)
+        if not math.isfinite(value := self.program.objective_value(x)):
+            raise InvalidSolution("the objective is undefined at this point")
+        return self.program.sign * value
 
     def values(self, solution: Solution, block: str) -> Floats:
         return self.array(solution)[self.variables.span(block)].reshape(self._blocks[block])
@@ -341,7 +341,8 @@ class Model(Problem):
 
     def describe(self, solution: Solution) -> Solution:
         program = self.program
-        triples = zip(program.names, self.array(solution).tolist(), program.integer, strict=True)
+        x = self.tolerances.judge(self.array(solution)).x
+        triples = zip(program.names, x.tolist(), program.integer, strict=True)
         return {"values": {name: round(v) if whole else v for name, v, whole in triples}}
 
     def fingerprint(self) -> str:

@@ -1,31 +1,60 @@
-"""How exactly a solution must meet a model, and how exactly its value is known, in any units."""
+"""The one rule of feasibility, and the rounding noise in an objective value.
+
+Bounds, sets, switches and rows of whole numbers hold exactly. Any other row may be missed by the
+rounding error of its terms, plus `TOLERANCE·min(1, scale)`. Fitted units enter only through the
+scale, so they can tighten a tolerance and never loosen it.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
+import sys
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Formula, of_atom, split_quadratic
+from bnb.algebra.evaluation import Tape
+from bnb.algebra.formula import Formula, of_atom
 from bnb.algebra.intervals import interval
-from bnb.common import Floats
-from bnb.problems.model.program import Program
+from bnb.algebra.matrices import linear_matrix
+from bnb.algebra.slopes import gradient, whole_value
+from bnb.algebra.sums import product_in_two_parts
+from bnb.common import Bools, Floats, Ints
+from bnb.problems.model.logic import keep_choice
+from bnb.problems.model.program import Program, Row
 from bnb.problems.model.units import column_units
 
-LEEWAY = 1e-6
-"""A continuous variable may be off by this share of its unit."""
-FAR_LEEWAY = 1e-9
-"""Or by this share of its value, if that is more."""
-DIGITS = 5e-10
-"""A row of integers may be missed by this share of its least term: files often hold ten digits."""
-ROUNDING = 1e-14
-"""Or by this share of all its terms."""
+TOLERANCE = 1e-6
+"""The most by which a row is missed beyond rounding: in the user's units, and of its own scale."""
+INTEGER_UNIT = 1e-3
+"""What an integer variable's step counts for, where it sets a scale."""
+EPSILON = sys.float_info.epsilon
 NOISE = 1e-13
-"""The share of the objective's terms that is rounding noise in its value and in a bound."""
+"""The share of the objective's terms that a bound gives up for its own rounding."""
+COARSEST = 1e-4
+"""The default gap."""
 ACCURACY = 1e-9
 """The share of a unit to which subsolvers place a continuous variable."""
+
+
+class Misses(NamedTuple):
+    """By how much a point is below and above each row's sides, and the rounding error in that."""
+
+    below: Floats
+    above: Floats
+    rounding: Floats
+
+    @property
+    def excess(self) -> Floats:
+        """Beyond rounding."""
+        return np.maximum(self.below, self.above) - self.rounding
+
+
+class Judgement(NamedTuple):
+    x: Floats
+    """The point that counts: the given one, moved onto what must hold exactly if it was near."""
+    violation: str | None
 
 
 class Tolerances:
@@ -41,111 +70,215 @@ class Tolerances:
         return column_units(self._program)
 
     @cached_property
-    def _magnitudes(self) -> sparse.csr_array:
-        return abs(self._program.matrix)
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Whole for integer columns. Bounds that cross only by rounding meet."""
+        program, near = self._program, TOLERANCE * INTEGER_UNIT
+        lower = np.where(program.integer, np.ceil(program.lower - near) + 0.0, program.lower)
+        upper = np.where(program.integer, np.floor(program.upper + near), program.upper)
+        touching = ~program.integer & (lower - upper <= 4 * EPSILON * np.abs(lower))
+        return np.where(touching, np.minimum(lower, upper), lower), upper
+
+    def violation(self, x: Floats) -> str | None:
+        """What `x` violates, or None if it is feasible."""
+        return self.judge(x).violation
+
+    def judge(self, x: Floats, linear_share: float = 1.0) -> Judgement:
+        """Clip `x`, then judge the rows. A linear row gets only `linear_share` of its scale."""
+        program, given = self._program, x
+        x = np.clip(np.where(program.integer, np.rint(x), x), *self.bounds) + 0.0
+        for j in np.flatnonzero(self._is_far(given, x) | (x < self.bounds[0])):
+            inside = self.bounds[0][j] <= np.rint(given[j]) <= self.bounds[1][j]
+            cause = "not a whole number" if program.integer[j] and inside else "outside its bounds"
+            return Judgement(given, f"{program.names[j]} = {given[j]:.15g} is {cause}")
+        misses = self.misses(x)
+        if len(rows := np.flatnonzero(misses.excess > 0)):
+            moved = np.clip(x, *self.box_at(x, misses))
+            if (moved != x).any() and not self._is_far(x, moved).any():
+                x, misses = moved, self.misses(moved)
+                rows = np.flatnonzero(misses.excess > 0)
+        for i in np.flatnonzero(np.isnan(misses.excess)):
+            return Judgement(x, f"row {program.row_names[i]} is undefined at this point")
+        for i in rows[~self.tolerates(x, misses, rows, linear_share)]:
+            miss = max(misses.below[i], misses.above[i])
+            return Judgement(x, f"row {program.row_names[i]} is violated by {miss:.3g}")
+        return Judgement(x, None)
+
+    def tolerates(self, x: Floats, misses: Misses, rows: Ints, linear_share: float = 1.0) -> Bools:
+        """For each of these rows, whether it holds at `x`."""
+        excess = misses.excess[rows]
+        holds, doubtful = excess <= 0, (excess > 0) & (excess <= TOLERANCE)
+        if len(rows := rows[doubtful]):
+            scales = self._scales(x, misses, rows)
+            scales[~(self._curved | self._integer_rows)[rows]] *= linear_share
+            holds[doubtful] = excess[doubtful] <= TOLERANCE * scales
+        return holds
+
+    def is_near(self, x: Floats, share: float, among: Bools | None = None) -> bool:
+        """Whether all rows hold to `share` of their scale, however large that is."""
+        misses = self.misses(x)
+        rows = np.flatnonzero(~(misses.excess <= 0) & (True if among is None else among))
+        if not len(rows):
+            return True
+        return bool((misses.excess[rows] <= share * self._lengths(self.jacobian(x, rows))).all())
+
+    def _is_far(self, x: Floats, moved: Floats) -> Bools:
+        if not (far := x != moved).any():
+            return far
+        units = np.where(self._program.integer, INTEGER_UNIT, self.units)
+        return np.abs(x - moved) > TOLERANCE * np.minimum(1.0, units) + EPSILON * np.abs(moved)
 
     @cached_property
-    def _squares(self) -> sparse.csr_array:
-        return self._program.matrix.power(2)
+    def _curved(self) -> Bools:
+        curved = np.zeros(len(self._program.row_names), dtype=bool)
+        curved[list(self._program.nonlinear_rows)] = True
+        return curved
 
     @cached_property
-    def _least_integer_terms(self) -> Floats:
-        """Of the linear rows of integer variables alone. In any other, it could be a big M."""
-        entries = self._magnitudes.tocoo()
-        terms = np.where(self._program.integer[entries.col], entries.data, 0.0)
-        least = np.full(entries.shape[0], np.inf)
-        np.minimum.at(least, entries.row[entries.data > 0], terms[entries.data > 0])
-        least[list(self._program.nonlinear_rows)] = 0.0
-        return np.where(np.isinf(least), 0.0, least)
+    def _inexact(self) -> sparse.csr_array:
+        """The size of each entry: once if its column is continuous, twice if it is not whole."""
+        sizes = abs(self._program.matrix)
+        sizes.data *= ~self._program.integer[sizes.indices] + 2.0 * (sizes.data % 1 != 0)
+        return sizes
 
-    def violation(self, x: Floats, share: float = 1.0) -> str | None:
-        """What `x` violates by more than `share` of the tolerance, or None if it is feasible.
+    @cached_property
+    def _integer_rows(self) -> Bools:
+        """Those without continuous columns."""
+        program = self._program
+        alone = abs(program.matrix) @ ~program.integer == 0
+        for row, body in program.nonlinear_rows.items():
+            alone[row] = alone[row] and program.integer[[*body.columns]].all()
+        return alone
 
-        A row holds if it would with each continuous variable moved within its leeway. Integer
-        variables have none, so a big M on a binary loosens nothing.
+    @cached_property
+    def _tape(self) -> Tape:
+        bodies = self._program.nonlinear_rows
+        return Tape([bodies[row] for row in sorted(bodies)], self._program.integer)
+
+    def misses(self, x: Floats) -> Misses:
+        """The sides enter the compensated sums, so that a big M blurs nothing."""
+        program = self._program
+        (high, low), size = product_in_two_parts(program.matrix, x), self._inexact @ np.abs(x)
+        curved = np.zeros(len(size))
+        if program.nonlinear_rows:
+            curved[self._curved], terms = self._tape.measure(x)
+            size[self._curved] += np.where(np.isfinite(terms), terms, 0.0)
+        with np.errstate(invalid="ignore"):
+            below, above = (
+                np.where(
+                    np.isinf(side) & ~np.isnan(curved), -np.inf, (high - side + curved + low) * sign
+                )
+                for sign, side in ((-1.0, program.row_lower), (1.0, program.row_upper))
+            )
+        side = _finite(np.where(below > above, program.row_lower, program.row_upper))
+        rounding = EPSILON * (size + 2 * np.abs(side) * (side % 1 != 0))
+        blurred = (
+            (size > 2.0**32) & (np.abs(np.maximum(below, above)) <= rounding) & (side % 1 == 0)
+        )
+        for row in np.flatnonzero(blurred & self._integer_rows).tolist():
+            if (exact := whole_value(program.row_formula(row), x)) is not None:
+                over, rounding[row] = exact - int(side[row]), 0.0
+                below[row] = program.row_lower[row] - side[row] - over
+                above[row] = side[row] - program.row_upper[row] + over
+        return Misses(below, above, rounding)
+
+    def jacobian(self, x: Floats, rows: Ints) -> sparse.csr_array:
+        """The slopes of these rows at `x`."""
+        program = self._program
+        if not self._curved[rows].any():
+            return program.matrix[rows]
+        bodies = (program.nonlinear_rows.get(row) for row in rows.tolist())
+        slopes = [Formula(0.0, gradient(body, x) if body else {}) for body in bodies]
+        return sparse.csr_array(program.matrix[rows] + linear_matrix(slopes, len(x)))
+
+    def _lengths(self, slopes: sparse.csr_array) -> Floats:
+        """What a move of one unit in the continuous variables can do to each row."""
+        return np.sqrt(slopes.power(2) @ np.where(self._program.integer, 0.0, self.units**2))
+
+    def _scales(self, x: Floats, misses: Misses, rows: Ints) -> Floats:
+        """Each row's own scale; zero for one that must hold exactly.
+
+        Integer variables add nothing to a row with continuous ones, so a big M loosens nothing.
+        """
+        slopes = self.jacobian(x, rows)
+        scales = self._lengths(slopes)
+        for place in np.flatnonzero(self._integer_rows[rows]).tolist():
+            scales[place] = self._integer_scale(int(rows[place]), x)
+        scales[self._switched_off(x, misses, rows, slopes)] = 0.0
+        return scales
+
+    def _integer_scale(self, row: int, x: Floats) -> float:
+        """That of its least coefficient, since files often hold a third to ten digits only."""
+        program = self._program
+        body, sides = program.row_formula(row), (program.row_lower[row], program.row_upper[row])
+        if not (_finite(np.array(sides)) % 1).any() and whole_value(body, x) is not None:
+            return 0.0
+        least = min(map(abs, (*body.linear.values(), *body.atoms.values())), default=0.0)
+        idle = not body.atoms and not x[[*body.linear]].any()
+        return least * (4 * EPSILON / TOLERANCE if idle else INTEGER_UNIT)
+
+    def _switched_off(
+        self, x: Floats, misses: Misses, rows: Ints, slopes: sparse.csr_array
+    ) -> Bools:
+        """Rows like `x + y ≤ M·b` at b = 0: their continuous terms are all that they miss by."""
+        program = self._program
+        terms = abs(slopes) @ np.where(program.integer, 0.0, np.abs(x))
+        miss = np.maximum(misses.below, misses.above)[rows]
+        off = (terms > 0) & (np.abs(miss - terms) <= 1e-9 * terms)
+        for place in np.flatnonzero(off).tolist():
+            off[place] = program.integer[[*program.row_formula(rows[place]).columns]].any()
+        return off
+
+    def box_at(self, x: Floats, misses: Misses | None = None) -> tuple[Floats, Floats]:
+        """The bounds with the integers of `x`, and the zeros that its sets and switches ask for.
+
+        With `misses`, only the rows that `x` breaks are looked at; without, all sets and no switch.
         """
         program = self._program
-        leeway = share * np.maximum(LEEWAY * self.units, FAR_LEEWAY * np.abs(x))
-        for j in np.flatnonzero(~((x >= program.lower - leeway) & (x <= program.upper + leeway))):
-            return f"{program.names[j]} = {x[j]:.10g} is outside its bounds"
-        for j in np.flatnonzero(program.integer & (np.abs(x - np.rint(x)) > 1e-9)):
-            return f"{program.names[j]} = {x[j]:.10g} is not a whole number"
-        leeway[program.integer] = 0.0
-        activity, size = program.matrix @ x, self._magnitudes @ np.abs(x)
-        with np.errstate(all="ignore"):
-            for row, body in program.nonlinear_rows.items():
-                terms = [weight * atom.evaluate(x) for atom, weight in body.atoms.items()]
-                activity[row] += sum(terms)
-                size[row] += sum(map(abs, terms))
-            excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
-        for i in np.flatnonzero(~np.isfinite(activity)):
-            return f"row {program.row_names[i]} is undefined at this point"
-        rest = excess - ROUNDING * size - DIGITS * self._least_integer_terms
-        if len(missed := np.flatnonzero(rest > 0)):
-            linear = np.sqrt(self._squares @ leeway**2)
-            for row in missed.tolist():
-                curved, down = row in program.nonlinear_rows, activity[row] > program.row_upper[row]
-                if rest[row] > (self._reach(row, x, leeway, down) if curved else linear[row]):
-                    return f"row {program.row_names[row]} is violated by {excess[row]:.3g}"
-        if not np.isfinite(program.objective_value(x)):
-            return "the objective is undefined at this point"
-        return None
-
-    def _reach(self, row: int, x: Floats, leeway: Floats, down: bool) -> float:
-        """How far the leeway can move a nonlinear row, downwards or upwards.
-
-        The quadratic part counts as its tangent: multiplied out, `(x − c)²` has large terms that
-        cancel.
-        """
-        pairs, rest = split_quadratic(self._program.row_formula(row))
-        slopes = defaultdict(float, rest.linear)
-        for (i, j), weight in pairs.items():
-            slopes[i] += weight * x[j]
-            slopes[j] += weight * x[i]
-        reach = float(np.linalg.norm([slope * leeway[j] for j, slope in slopes.items()]))
-        others = Formula(atoms=rest.atoms) * (1.0 if down else -1.0)
-        with np.errstate(all="ignore"):
-            fall = others.evaluate(x) - interval(others, *self._around(x, leeway))[0]
-        return reach + (float(fall) if 0 < fall < np.inf else 0.0)
-
-    def _around(self, x: Floats, leeway: Floats) -> tuple[list[float], list[float]]:
-        low = np.maximum(x - leeway, np.minimum(x, self._program.lower))
-        return low.tolist(), np.minimum(x + leeway, np.maximum(x, self._program.upper)).tolist()
-
-    def _terms(self, x: Floats) -> float:
-        """The sum of the sizes of the objective's terms."""
-        program, sizes = self._program, np.abs(x)
-        atoms = program.nonlinear_objective.atoms.items()
-        with np.errstate(all="ignore"):
-            curved = np.nansum([abs(weight * atom.evaluate(x)) for atom, weight in atoms])
-        quadratic = sizes @ (self._bends @ sizes) / 2
-        return float(abs(program.offset) + np.abs(program.cost) @ sizes + quadratic + curved)
-
-    @cached_property
-    def _bends(self) -> sparse.csr_array:
-        return abs(self._program.hessian)
-
-    @cached_property
-    def _typical_terms(self) -> float:
-        program = self._program
-        terms = self._terms(np.clip(self.units, program.lower, program.upper))
-        return terms if np.isfinite(terms) else 0.0
+        lower, upper = (np.where(program.integer, x, side) for side in self.bounds)
+        broken = np.flatnonzero(self._curved if misses is None else misses.excess > 0)
+        for i in broken[self._curved[broken]].tolist():
+            if len(program.nonlinear_rows[i].atoms) == 1:
+                row = Row("", program.row_formula(i), program.row_lower[i], program.row_upper[i])
+                keep_choice(row, x, lower, upper)
+        if misses is not None:
+            slopes = self.jacobian(x, broken)
+            columns = slopes[self._switched_off(x, misses, broken, slopes)].indices
+            columns = columns[(lower[columns] <= 0) & (upper[columns] >= 0)]
+            lower[columns] = upper[columns] = 0.0
+        return lower, upper
 
     def noise(self, x: Floats | None = None) -> float:
         """How far from the objective at `x` a bound can be for rounding alone.
 
-        That is a share of the objective's terms, which may cancel, and for an optimum at which
-        they all vanish, what a subsolver's error does to the faintest of them. Terms count only
-        up to a limit, since a tie may put `x` very far out. Without `x`, a typical figure.
+        It matters for an optimum at or near zero. It is a share of the objective's terms, and a
+        subsolver's error in the faintest of them. Without `x`, a typical figure.
         """
-        program = self._program
-        terms = self._typical_terms if x is None else min(self._terms(x), 1e4 * self._typical_terms)
-        error = ACCURACY * np.where(program.integer, 1e-3, self.units)
-        bend = self._bends.diagonal()
+        program, typical = self._program, self._typical_terms
+        terms = typical if x is None else min(program.objective_size(x), 1e4 * typical)
+        error = np.where(program.integer, ACCURACY * INTEGER_UNIT, ACCURACY * self.units)
+        bend = np.abs(program.hessian.diagonal())
         curved = bend * np.where(program.integer, error, (10 * error) ** 2)
         changes = np.where(bend > 0, curved, np.abs(program.cost) * error).tolist()
         if x is not None and program.nonlinear_objective.atoms:
-            box = self._around(x, error)
+            lower, upper = np.minimum(x, program.lower), np.maximum(x, program.upper)
+            box = np.maximum(x - error, lower).tolist(), np.minimum(x + error, upper).tolist()
             atoms = program.nonlinear_objective.atoms.items()
             changes += [np.ptp(interval(of_atom(atom, weight), *box)) for atom, weight in atoms]
-        return NOISE * terms + float(min((c for c in changes if 0 < c < np.inf), default=0.0))
+        faintest = float(min((c for c in changes if 0 < c < np.inf), default=0.0))
+        return self.capped(NOISE * terms + faintest, x)
+
+    def capped(self, noise: float, x: Floats | None) -> float:
+        """At most `TOLERANCE`, and `COARSEST` of an objective value that is not lost in it."""
+        noise = min(noise, TOLERANCE)
+        value = 0.0 if x is None else abs(self._program.objective_value(x))
+        return min(noise, COARSEST * value) if value > noise else noise
+
+    @cached_property
+    def _typical_terms(self) -> float:
+        program = self._program
+        terms = program.objective_size(np.clip(self.units, program.lower, program.upper))
+        return terms if np.isfinite(terms) else 0.0
+
+
+def _finite(sides: Floats) -> Floats:
+    return np.where(np.isinf(sides), 0.0, sides)

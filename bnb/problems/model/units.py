@@ -31,13 +31,16 @@ Size = tuple[float, dict[int, float]]
 """A logarithm to base two: a number plus multiples of the unknown ones."""
 
 
-def column_units(program: Program) -> Floats:
-    """1 for integer columns. A unit never exceeds the range that the rows leave its column."""
+def column_units(program: Program, shift: Floats | None = None) -> Floats:
+    """1 for integer columns. A unit never exceeds the range that the rows leave its column.
+
+    If the origin was moved by `shift`, what rounding has left of the constants is no evidence.
+    """
     if program.integer.all():
         return np.ones(len(program.names))
-    evidence = _Evidence(program)
+    evidence = _Evidence(program, np.zeros(len(program.names)) if shift is None else shift)
     units = np.exp2(evidence.fit()[: len(program.names)].clip(-300, 300))
-    for lower, upper in ((program.lower, program.upper), _rough_bounds(program)):
+    for lower, upper in ((program.lower, program.upper), rough_bounds(program)):
         with np.errstate(invalid="ignore"):
             largest, width = np.maximum(-lower, upper), upper - lower
             room = np.where(width > 1e-9 * largest, np.minimum(width, largest), largest)
@@ -48,7 +51,8 @@ def column_units(program: Program) -> Floats:
 class _Evidence:
     """Weighted equations. The unknowns are the columns, the rows, the objective, and inner sums."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, shift: Floats) -> None:
+        self._residues = 1e-15 * np.abs(shift) * ~program.integer
         self._program, self._integer = program, program.integer.tolist()
         self._columns = len(program.names)
         self._objective = self._columns + len(program.row_names)
@@ -97,7 +101,7 @@ class _Evidence:
         most = np.bincount(row, np.maximum(low, high), len(totals))
         least = np.bincount(row, np.minimum(low, high), len(totals))
         for force in (most - program.row_upper, program.row_lower - least):
-            closed = np.abs(force) <= 1e-12 * step
+            closed = np.abs(force) <= 1e-12 * step + abs(program.matrix) @ self._residues
             weight = np.where(closed, HINT, np.where(force > 0, 1.0, LIMIT))
             self._terms(np.where(closed, step, force), totals, 0, totals, weight)
 
@@ -117,6 +121,11 @@ class _Evidence:
 
     def _atoms(self, formula: Formula, total: int) -> None:
         """A product of two squared factors adds nothing to their squares, and is passed over."""
+        if total <= self._objective and formula.depth > 2:
+            for argument in formula.nodes()[
+                :-1
+            ]:  # inner ones first, or the recursion would be deep
+                self._of_sum(argument)
         squared = {atom.args[0] for atom in formula.atoms if atom.powers == (2.0,)}
         for atom, weight in formula.atoms.items():
             if atom.powers != (1.0, 1.0) or not squared.issuperset(atom.args):
@@ -151,6 +160,8 @@ class _Evidence:
             free = {j: c for j, c in formula.linear.items() if not self._integer[j]}
             exact = (c for j, c in formula.linear.items() if self._integer[j])
             rest = max(map(abs, (formula.constant, *exact)))
+            if rest and rest <= sum(abs(c) * self._residues[j] for j, c in free.items()):
+                rest = 0.0
             terms: list[Size] = [(math.log2(abs(c)), {j: 1.0}) for j, c in free.items()]
             terms += [(math.log2(rest), {})] if rest else []
             if formula.atoms or len(terms) != 1:
@@ -219,8 +230,8 @@ def _lone_products(program: Program) -> list[tuple[tuple[int, int], float]]:
     return list(zip(pairs, entries.data[lone].tolist(), strict=True))
 
 
-def _rough_bounds(program: Program) -> tuple[Floats, Floats]:
-    """What a few passes over the linear rows imply. Nothing rests on these but the units."""
+def rough_bounds(program: Program) -> tuple[Floats, Floats]:
+    """What a few passes over the linear rows imply. Only units and origins rest on these."""
     entries = program.matrix.tocoo()
     kept = (entries.data != 0) & ~np.isin(entries.row, list(program.nonlinear_rows))
     row, column, value = entries.row[kept], entries.col[kept], entries.data[kept]

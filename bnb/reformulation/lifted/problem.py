@@ -17,12 +17,12 @@ from bnb.protocols import Objective
 from bnb.reformulation.definitions import settle
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.presolve import Presolved
-from bnb.reformulation.scaling import Scaled, with_objective_in
+from bnb.reformulation.scaling import Scaled
 from bnb.reformulation.substitution import power_of_two
 
 AUXILIARY = "_auxiliary"
-STRICT = 1e-2
-"""The share of the tolerance within which a relaxation may stop improving a solution."""
+CONVERGED = 1e-8
+"""The share of its scale to which each row holds before a relaxation may stop improving a point."""
 ENVELOPE_NOISE = 2e-9
 """How closely an LP meets envelopes. Times the faintest cost, it is noise in a bound."""
 USUAL_SIZES = (2.0**-7, 2.0**16)
@@ -48,7 +48,8 @@ class ConvexModel(Model):
         self._size, extra = len(scaled.columns), len(lifted.lower) - len(scaled.columns)
         self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, scaled.program
         self.source = Model.from_program(model.program, model.blocks())
-        self.source.tolerances, self._noise = model.tolerances, noise
+        units = np.minimum(model.tolerances.units, noise.units)
+        self.source.tolerances, self._noise = Tolerances(model.program, units), noise
         self.presolved, self.lifted, self.unit = presolved, lifted, scaled.unit
         self.origin = np.pad(presolved.origin, (0, extra))
         self.scale = np.r_[scaled.columns, np.ones(extra)]
@@ -63,10 +64,11 @@ class ConvexModel(Model):
         return replace(self.outer_traits, integral=False, absolute_tolerance=0.0)
 
     def outer_noise(self, solution: Solution) -> float:
-        noise = self._noise.noise(self.source.array(solution) - self.presolved.origin)
-        costs = self.lifted.cost
+        x, costs = self.source.array(solution) - self.presolved.origin, self.lifted.cost
+        noise = self._noise.noise(x)
         if len(self.lifted.terms.out) and costs.any():
-            return max(noise, ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit)
+            envelopes = ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit
+            return max(noise, self._noise.capped(envelopes, x))
         return noise
 
     def inward(self, solution: Solution) -> Solution:
@@ -82,14 +84,14 @@ class ConvexModel(Model):
         return self.source.evaluate(self.outward(solution)) / self.unit
 
     def is_accurate(self, solution: Solution) -> bool:
-        """Whether it is feasible with room to spare, so that it gains nothing from tolerances."""
+        """Whether it is so near to feasible that a repair would barely move it."""
         x = self.source.array(self.outward(solution))
-        if self.source.tolerances.violation(x, STRICT) is not None:
+        if not self.source.tolerances.is_near(x, CONVERGED):
             return False
         return not len(self.lifted.terms.out) or self._meets_rows(self.array(solution))
 
     def _meets_rows(self, x: Floats) -> bool:
-        """Beside a huge y, the leeway of x would let `x·y = 1` pass at `x = 0`."""
+        """Beside a huge y, the scale of the row would let `x·y = 1` pass at `x = 0`."""
         program = self.program
         linear, sizes = program.matrix @ x, abs(program.matrix) @ np.abs(x)
         for row, body in program.nonlinear_rows.items():
@@ -107,7 +109,8 @@ class ConvexModel(Model):
             return np.inf
         source, outside = self.source, self.outward(solution)
         x = source.array(outside)
-        value = source.program.sign * source.program.objective_value(x)
+        if not np.isfinite(value := source.program.sign * source.program.objective_value(x)):
+            return np.inf
         traits = replace(self.outer_traits, absolute_tolerance=self.outer_noise(outside))
         return cutoff_for(value, gap, traits) / self.unit
 
@@ -153,6 +156,6 @@ class ConvexModel(Model):
             return self
         factor, other = power_of_two(size), copy.copy(self)
         other.lifted, columns = lifted.with_objective_in(factor)
-        other._base = other.program = with_objective_in(self.program, factor)
+        other._base = other.program = self.program.with_objective_times(1 / factor)
         other.unit, other.scale = self.unit * factor, self.scale * columns
         return other

@@ -105,7 +105,8 @@ class Draft:
             raise InputError(f"line {line}: {name} switches a row, but is not a binary variable")
         if value not in (0, 1):
             raise InputError(f"line {line}: an indicator's value is 0 or 1, not {value:g}")
-        return indicator_rows(row, j, int(value))
+        lower, upper = widen([row.lower, row.upper]).tolist()
+        return indicator_rows(row._replace(lower=lower, upper=upper), j, int(value))
 
 
 def program_of(
