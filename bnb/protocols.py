@@ -51,6 +51,13 @@ class Objective:
     """A difference this small closes the gap, for optima at or near zero."""
     absolute_gap: float = 0.0
     """The user's wish to stop at such a difference. Unlike the tolerance, it shows in the gap."""
+    scale: float = 1.0
+    offset: float = 0.0
+    """The user's value is `scale·value + offset`, and the absolute tolerances are in its unit.
+    The scale is a power of two, and `integral` speaks of `scale·value`."""
+
+    def stated(self, value: float) -> float:
+        return self.scale * value + self.offset
 
 
 class Problem(ABC):
@@ -59,6 +66,8 @@ class Problem(ABC):
     kind: ClassVar[str]
     free_blocks: ClassVar[frozenset[str]] = frozenset()
     """Blocks that follow from the integer ones only while no user's constraint touches them."""
+    form: str | None = None
+    """A digest of the extra columns, if any. Stored cuts and decisions hold only for the same."""
     ceiling: ClassVar[float] = math.inf
     """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
 
@@ -95,6 +104,18 @@ class Problem(ABC):
     def noise(self, solution: Solution) -> float | None:
         """The absolute tolerance beside this solution, where that depends on the solution."""
         return None
+
+    def fitting_scale(self, solution: Solution) -> float | None:
+        """A better `Objective.scale` for a search that has this incumbent, if there is one."""
+        return None
+
+    def rescaled(self, scale: float) -> Problem:
+        """The same problem with that `Objective.scale`."""
+        return self
+
+    def candidate_at(self, x: Floats) -> Solution | None:
+        """What the driver offers as a solution when a node's integer columns are whole."""
+        return self.solution_at(x)
 
     def follows(self, solution: Solution, decisions: Changes) -> bool:
         """Whether a solution obeys a node's decisions. Problems without decisions need none."""
@@ -178,29 +199,34 @@ class NodeSelector(Protocol):
         """The node of least rank is solved first; ties go to the older."""
 
 
-class Separator(Protocol):
-    """The cut manager, as the driver sees it."""
+class Separator:
+    """The cut manager, as the driver sees it. This one has no families."""
 
-    idle: bool
+    idle = True
     """Whether there is never anything to separate."""
 
     def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
         """What the relaxation should hold at a node with these local cuts."""
+        return ()
 
     def separate(self, point: Point, bounds: list[float]) -> tuple[Row, ...] | None:
         """One round, given the node's bound after each solve so far.
 
         Returns the new local cuts if the rows have changed, and None when the node is done.
         """
+        return None
 
     def objection(self, solution: Solution) -> str | None:
         """The constraint that a solution breaks, if any."""
+        return None
 
     def constraint_rows(self) -> tuple[Row, ...]:
         """The rows of the user's constraints that are known so far."""
+        return ()
 
     def export(self) -> list[Row]:
         """The global linear cuts in use."""
+        return []
 
     def adopt(self, rows: Iterable[Row]) -> None:
         """Take over cuts that `export` gave in another process."""

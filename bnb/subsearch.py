@@ -2,28 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from bnb.algebra.rows import Row
 from bnb.branching import Reliability
-from bnb.common import Floats, Solution
+from bnb.common import Solution
 from bnb.driver import Search
 from bnb.node import Node, Outcome, Subproblem, Verdict
-from bnb.protocols import Domain, Objective, Relaxation
+from bnb.protocols import Domain, Objective, Relaxation, Separator
 from bnb.search.plugins import Plugin
 from bnb.search.point import Context
 from bnb.search.pseudocosts import Pseudocosts
 from bnb.search.setup import Setup
+from bnb.search.translation import Translation
 from bnb.selection import Plunging
 
 
 class Subsearch(Relaxation):
     """It proves nothing and keeps no incumbent: what it meets is handed to the main search.
 
-    To its driver it is the problem on a smaller domain, the relaxation and an idle separator.
+    To its driver it is the relaxation.
     """
-
-    idle = True
 
     def __init__(
         self,
@@ -32,17 +29,20 @@ class Subsearch(Relaxation):
         solve: Callable[[Subproblem], Outcome],
         pseudocosts: Pseudocosts,
     ) -> None:
-        self._main, self._domain, self._solve = context, domain, solve
+        self._main, self._solve = context, solve
         self._met: list[Solution] = []
+        same = Translation(context.problem)
         self._search = Search(
             Setup(
-                context=Context(self, context.deadline, context.seed, context.gap),
+                context=Context(context.problem, context.deadline, context.seed, context.gap),
+                translation=same,
                 traits=Objective(determined=False),
                 relaxation_name="subsearch",
                 build_relaxation=lambda _: self,
-                separator=self,
-                branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule"),
-                selector=Plugin(Plunging(period=1), "node selector"),
+                separator=Separator(),
+                part=domain,
+                branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule", same),
+                selector=Plugin(Plunging(period=1), "node selector", same),
             )
         )
         self._search.processor.splitter.pseudocosts = pseudocosts
@@ -70,15 +70,3 @@ class Subsearch(Relaxation):
         self._met += outcome.solutions
         outcome.solutions = ()
         return Outcome(Verdict.FAILED) if outcome.verdict is Verdict.UNBOUNDED else outcome
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._main.problem, name)
-
-    def domain(self) -> Domain:
-        return self._domain
-
-    def solution_at(self, x: Floats) -> None:
-        return None
-
-    def rows(self, local: tuple[Row, ...]) -> tuple[Row, ...]:
-        return ()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bnb.algebra.rows import Row
 from bnb.common import FEASIBILITY, Floats, Solution
 from bnb.search.point import Context, Point
+from bnb.search.translation import Translation
 from cuts.families import Family, FixedRows
 from cuts.pool import RowSet, key_of
 
@@ -13,24 +14,27 @@ WHOLE_FEASIBILITY = 1e-12
 
 
 class Constraints:
-    def __init__(self, families: Sequence[Family], context: Context) -> None:
-        self.families = families
+    """Rows are judged in the user's terms, and `known` in the search's."""
+
+    def __init__(self, families: Sequence[Family], context: Context, terms: Translation) -> None:
+        self.families, self._terms = families, terms
         self._context = context
         self._columns = max((family.columns for family in families), default=0)
         self.known = RowSet()
         if not families:
             return
-        self._domain = context.problem.domain()
+        self._domain = terms.problem.domain()
         for family in families:
             if isinstance(family.target, FixedRows):
                 self._learn(family, family.rows(self._point(self._domain.lower)))
 
     def _point(self, x: Floats) -> Point:
-        return Point(self._context, x, self._domain.lower, self._domain.upper)
+        context = self._terms.stated_context(self._context)
+        return Point(context, x, self._domain.lower, self._domain.upper)
 
     def _learn(self, family: Family, rows: list[Row]) -> None:
         family.statistics.found += len(rows)
-        for row in rows:
+        for row in map(self._terms.searched_row, rows):
             if not row.local:
                 family.statistics.used += self.known.add(key_of(row), row)
 
@@ -44,16 +48,17 @@ class Constraints:
         local = []
         for family in self.families:
             if (whole or family.due(point.depth)) and not isinstance(family.target, FixedRows):
-                broken = [row for row in family.rows(point) if row.violation(point.x) > FEASIBILITY]
+                seen = self._terms.stated_point(point)
+                broken = [row for row in family.rows(seen) if row.violation(seen.x) > FEASIBILITY]
                 self._learn(family, broken)
-                local += [row for row in broken if row.local]
+                local += [self._terms.searched_row(row) for row in broken if row.local]
         return local
 
     def objection(self, solution: Solution) -> str | None:
         if not self.families:
             return None
-        problem = self._context.problem
-        x = problem.vector(solution, self._columns)
+        problem = self._terms.problem
+        x = problem.vector(self._terms.stated_solution(solution), self._columns)
         for family in self.families:
             rows = family.rows(self._point(x))
             broken = [row for row in rows if row.violation(x) > self._tolerance(row)]

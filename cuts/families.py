@@ -12,6 +12,7 @@ from bnb.algebra.variables import Variables
 from bnb.common import Floats, InputError, PluginError
 from bnb.search.plugins import Plugin
 from bnb.search.point import Point
+from bnb.search.translation import Translation
 
 
 def _own_rows(cut: Cut, variables: Variables) -> list[Row]:
@@ -43,8 +44,9 @@ class Family(Plugin):
     With `needs = "*"` it sees them all.
     """
 
-    def __init__(self, plugin: Any, kind: str, variables: Variables) -> None:
-        super().__init__(plugin, kind)
+    def __init__(self, plugin: Any, kind: str, translation: Translation) -> None:
+        super().__init__(plugin, kind, translation)
+        variables = translation.problem.variables
         if not callable(getattr(self.target, "separate", None)):
             raise InputError(f"{self} has no method separate(point)")
         self.needs = self._blocks("needs", tuple(variables)[:1])
@@ -75,7 +77,10 @@ class Family(Plugin):
         return not constrained <= set(self._blocks("survives", ()))
 
     def rows(self, point: Point, found: Iterable[Any] | None = None) -> list[Row]:
-        """The cuts that it finds at a point, less those that a user's constraint could void."""
+        """The cuts that it finds at a point, less those that a user's constraint could void.
+
+        The point and the rows are in the family's own terms.
+        """
         rows = []
         for cut in self.stream("separate", point) if found is None else found:
             if isinstance(cut, AnyInequality):

@@ -4,10 +4,12 @@ from collections.abc import Hashable, Iterable, Sequence
 
 from bnb.algebra.rows import Row, violations_of
 from bnb.common import FEASIBILITY, Solution
+from bnb.protocols import Separator
 from bnb.result import CutRecord
 from bnb.search.debug import DebugSolution
 from bnb.search.point import Context, Point
 from bnb.search.splitting import fractional
+from bnb.search.translation import Translation
 from cuts.constraints import Constraints
 from cuts.families import Family
 from cuts.policy import CutPolicy
@@ -19,15 +21,21 @@ TIGHT = 1e-10
 """At whole points, required cuts are added down to this violation."""
 
 
-class CutManager:
+class CutManager(Separator):
     """`holds` is what the relaxation takes: "nothing", "linear" or "convex" rows."""
 
     def __init__(
-        self, context: Context, families: Sequence[Family], policy: CutPolicy, holds: str
+        self,
+        context: Context,
+        terms: Translation,
+        families: Sequence[Family],
+        policy: CutPolicy,
+        holds: str,
     ) -> None:
         ordered = sorted(families, key=lambda family: -family.priority)
         self._families = [f for f in ordered if f.statistics.kind != "constraint"]
-        self._constraints = Constraints([f for f in ordered if f not in self._families], context)
+        constraints = [f for f in ordered if f not in self._families]
+        self._constraints = Constraints(constraints, context, terms)
         self._by_name = {family.name: family for family in self._families}
         self._policy = policy
         self._holds = holds
@@ -37,7 +45,7 @@ class CutManager:
         self._passed = 0
         self.idle = not families or holds == "nothing"
         self._integer = context.problem.domain().integer
-        self._variables = context.problem.variables
+        self._terms = terms
         self._pool = CutPool(policy)
         self._tangents = RowSet()  # of convex constraints; unlike cuts they never retire
         self._parts: tuple[tuple[Row, ...], ...] = ()
@@ -105,12 +113,14 @@ class CutManager:
     def _violated(
         self, family: Family, point: Point, least: float | None
     ) -> list[tuple[float, Row]]:
-        rows = family.rows(point)
+        seen, searched = family.translation.stated_point(point), family.translation.searched_row
+        rows = family.rows(seen)
         family.statistics.found += len(rows)
         if self.debug is not None:
-            self.debug.check_cuts(rows, point.lower, point.upper)
-        scored = zip(violations_of(rows, point.x).tolist(), rows, strict=True)
-        return [pair for pair in scored if pair[0] > (least or self._policy.least_violation)]
+            self.debug.check_cuts([*map(searched, rows)], point.lower, point.upper)
+        scored = zip(violations_of(rows, seen.x).tolist(), rows, strict=True)
+        least = least or self._policy.least_violation
+        return [(violation, searched(row)) for violation, row in scored if violation > least]
 
     def _as_held(self, row: Row, point: Point) -> Row:
         return row if row.function is None or self._holds == "convex" else row.tangent(point.x)
@@ -142,7 +152,7 @@ class CutManager:
         if row.family in self._by_name:
             self._by_name[row.family].statistics.used += 1
         if self.record is not None:
-            text = row.text(self._variables)
+            text = self._terms.stated_row(row).text(self._terms.problem.variables)
             self.record.append(CutRecord(row.family, point.depth, row.local, text))
         return True
 

@@ -1,5 +1,6 @@
 """The global cuts: those in the relaxation, and those waiting to be violated again."""
 
+import inspect
 from collections.abc import Hashable
 
 import numpy as np
@@ -22,7 +23,7 @@ def key_of(row: Row) -> Hashable:
     if row.function is None:
         return key
     # A function is known by where it was made and what it captured.
-    function = getattr(row.function.value, "__wrapped__", row.function.value)
+    function = inspect.unwrap(row.function.value)
     captured = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
     captured += getattr(function, "__defaults__", None) or ()
     marks = tuple(v.tobytes() if isinstance(v, np.ndarray) else id(v) for v in captured)

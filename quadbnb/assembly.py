@@ -15,6 +15,7 @@ from bnb.search.debug import DebugSolution
 from bnb.search.plugins import Plugin, Scheduled, name_of
 from bnb.search.point import Context
 from bnb.search.setup import Setup
+from bnb.search.translation import Translation
 from bnb.selection import SELECTORS
 from cuts.families import Family, FixedRows
 from cuts.manager import CutManager
@@ -26,6 +27,7 @@ from relaxations.plugin import PluginRelaxation
 
 CONSTRAINED_TOLERANCE = 1e-6
 """What a gap of zero means once a constraint makes continuous variables part of the solution."""
+MOST_RESTARTS = 8
 
 _WORDS = {
     "relaxation": "relaxation",
@@ -51,9 +53,10 @@ class Assembly:
     def __init__(self, prepared: Prepared, options: Options, deadline: Deadline) -> None:
         self._problem = problem = prepared.problem
         self._options, self._maximise = options, prepared.maximise
-        recipe = recipe_for(problem.kind)
-        recipe = recipe.translated() if prepared.translated else recipe
-        self.recipe = recipe.shifted(prepared.constant) if prepared.constant else recipe
+        self.recipe = recipe = recipe_for(problem.kind)
+        self._offset, self.translation = prepared.offset, prepared.translation(problem)
+        self._same = Translation(problem)
+        self._built_in: list[Any] = []
         self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
         self.notes: list[str] = []
@@ -70,7 +73,7 @@ class Assembly:
         self.cuts = self._with_own_cuts(entry, asked)
         policy = entry.policy.with_rounds(options.cut_rounds)
         self.manager = CutManager(
-            self._context, [*self.constraints, *self.cuts], policy, entry.holds
+            self._context, self.translation, [*self.constraints, *self.cuts], policy, entry.holds
         )
         self._context.constraint_rows = self.manager.constraint_rows
         self.manager.record = [] if options.record else None
@@ -78,10 +81,10 @@ class Assembly:
         self.setup.objective_limit = prepared.objective_limit
 
     def watch(self, solution: Solution, patient: bool = False) -> DebugSolution:
-        """Stop the run if a cut or bound removes this solution."""
+        """Stop the run if a cut or bound removes this solution, which is in the stated terms."""
         self.debug_solution = solution
         columns = max((family.columns for family in self.cuts), default=0)
-        debug = DebugSolution(self._problem, solution, columns, patient)
+        debug = DebugSolution(self._problem, self.translation, solution, patient, columns)
         self.setup.debug = self.manager.debug = debug
         return debug
 
@@ -107,7 +110,8 @@ class Assembly:
         if item in loaded:
             return loaded[item]
         if item in built_in:
-            return built_in[item]()
+            self._built_in.append(built_in[item]())
+            return self._built_in[-1]
         found = plugins.load_installed(item)
         if found is not None and kind in plugins.kinds_of(found):
             return plugins.instance_of(found)
@@ -115,6 +119,11 @@ class Assembly:
         raise InputError(
             f"unknown {_WORDS[kind]} {item!r} for {self._problem.kind}; choose from: {choices}"
         )
+
+    def _terms_of(self, plugin: Any) -> Translation:
+        """Ours work on the problem that is searched, and the user's on the one that was stated."""
+        target = plugin.plugin if isinstance(plugin, Scheduled) else plugin
+        return self._same if any(target is own for own in self._built_in) else self.translation
 
     def _builders(
         self, kind: str, entries: Mapping[str, PluginEntry]
@@ -136,11 +145,11 @@ class Assembly:
             if isinstance(item, str) and any(item == family.name for family in families):
                 continue
             if isinstance(item, Cut | AnyInequality):
-                item = FixedRows(f"{kind}[{place}]", item, self._problem.variables)
+                item = FixedRows(f"{kind}[{place}]", item, self.translation.problem.variables)
             item = self._find(kind, item, built_in)
             if kind == "cuts" and "constraints" in plugins.kinds_of(item):
                 raise InputError(f"{name_of(item)!r} is a constraint, not a cut family")
-            families.append(Family(item, _WORDS[kind], self._problem.variables))
+            families.append(Family(item, _WORDS[kind], self._terms_of(item)))
         return families
 
     def _still_valid(self, families: list[Family]) -> list[Family]:
@@ -174,11 +183,15 @@ class Assembly:
         if isinstance(given, str) and given in entries:
             name, entry = given, entries[given]
         else:
-            plugin = self._find("relaxation", given, dict.fromkeys(entries, object))
+            found = self._find("relaxation", given, dict.fromkeys(entries, object))
+            plugin = Plugin(found, "relaxation", self.translation)
             build = partial(
                 PluginRelaxation, plugin, lambda c: self._fastest_relaxation([])[1].build(c)
             )
-            name, entry = name_of(plugin), RelaxationEntry("the user's own", build, holds="nothing")
+            name, entry = (
+                plugin.name,
+                RelaxationEntry("the user's own", build, holds="nothing", needs_scaling=True),
+            )
         if (reason := self._objection(entry, cuts)) is not None:
             raise InputError(f"relaxation {name!r} cannot apply: {reason}")
         return name, entry
@@ -219,7 +232,7 @@ class Assembly:
         if kind not in plugins.kinds_of(found):
             methods = " or ".join(plugins.METHODS[kind])
             raise InputError(f"{_WORDS[kind]} {name_of(found)!r} has no method {methods}")
-        return Plugin(found, _WORDS[kind])
+        return Plugin(found, _WORDS[kind], self._terms_of(found))
 
     def _single(self, kind: str, given: Any, default: str | None) -> Any:
         loaded = self._loaded[kind]
@@ -231,7 +244,10 @@ class Assembly:
     def _setup(self, name: str, entry: RelaxationEntry) -> Setup:
         options, problem = self._options, self._problem
         traits = dataclasses.replace(
-            problem.objective_traits(), maximise=self._maximise, absolute_gap=options.absolute_gap
+            problem.objective_traits(),
+            maximise=self._maximise,
+            absolute_gap=options.absolute_gap,
+            offset=self._offset,
         )
         if self._context.constrained & problem.free_blocks:
             tolerance = max(traits.relative_tolerance, CONSTRAINED_TOLERANCE)
@@ -244,7 +260,9 @@ class Assembly:
         selector = self._single("node_selection", options.node_selection, entry.node_selection)
         return Setup(
             context=self._context,
+            translation=self.translation,
             traits=traits,
+            restarts=MOST_RESTARTS * entry.needs_scaling,
             relaxation_name=name,
             build_relaxation=entry.build,
             separator=self.manager,

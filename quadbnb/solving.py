@@ -9,7 +9,7 @@ from typing import Any
 
 from bnb.common import InputError, InvalidSolution, Solution
 from bnb.driver import Search
-from bnb.gap import relative_gap, rounded_bound
+from bnb.gap import absolute_noise, relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
 from bnb.memory import rare_full_collections
 from bnb.problems.location import LocationProblem
@@ -18,6 +18,7 @@ from bnb.protocols import Problem
 from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
+from bnb.search.processor import Restart
 from bnb.search.solutions import SolutionPool
 from quadbnb.arguments import check_problem
 from quadbnb.assembly import Assembly, prepare
@@ -26,6 +27,7 @@ from quadbnb.formats.results import claim_of
 from quadbnb.options import Options
 from quadbnb.planning.questions import Ending, answer
 from quadbnb.proofs import scope
+from quadbnb.restarts import restarted
 from quadbnb.subsolves.starts import with_whole_start
 from quadbnb.subsolves.survivors import verdict_on
 from quadbnb.versions import versions
@@ -89,7 +91,9 @@ class _Run:
             from quadbnb.progress import ProgressTable
 
             callbacks.append(ProgressTable())
-        setup.callbacks = [Plugin(callback, "callback") for callback in callbacks]
+        setup.callbacks = [
+            Plugin(callback, "callback", setup.translation) for callback in callbacks
+        ]
         if pool is not None and not setup.traits.determined:
             pool.size = 1
         setup.pool = pool
@@ -104,13 +108,15 @@ class _Run:
         if self._prohibitive:
             self._search.processor.floor = setup.objective_limit
         self._search.monitor.describe = self._describe
-        self._initial_objective = math.inf
+        self._initial_objective: float | None = None
 
     def _describe(self, solution: Solution) -> Solution:
-        return self._original.describe(self._prepared.back(solution))
+        return self._original.describe(
+            self._prepared.back(self._assembly.translation.stated_solution(solution))
+        )
 
     def _given(self, option: str) -> Solution | None:
-        """The `start` or `debug_solution`, checked, in the terms of the problem being searched."""
+        """The `start` or `debug_solution`, checked, in the terms that plugins see."""
         source = getattr(self._options, option)
         if source is None:
             return None
@@ -120,7 +126,8 @@ class _Run:
                 raise InvalidSolution("the result holds no solution")
             self._original.evaluate(solution)
             solution = self._prepared.forward(solution)
-            if (objection := self._assembly.manager.objection(solution)) is not None:
+            searched = self._assembly.translation.searched_solution(solution)
+            if (objection := self._assembly.manager.objection(searched)) is not None:
                 raise InvalidSolution(objection)
         except InvalidSolution as error:
             name = option if isinstance(source, Result | dict) else f"{source}: as {option}"
@@ -134,11 +141,7 @@ class _Run:
         alone = not (options.resume or options.scheduler or options.workers > 1)
         if debug is not None:
             search.extra_statistics.append(assembly.watch(debug, patient=alone).statistics)
-        long_run = None
-        if options.checkpoint or not alone:
-            from quadbnb.longrun import LongRun
-
-            long_run = LongRun(search, assembly, self._original, options)
+        long_run = self._long_run(options) if options.checkpoint or not alone else None
         reason = obstacle(self._original) if isinstance(self._original, LocationProblem) else None
         if (reason := reason or assembly.recipe.infeasibility(context.problem)) is None:
             first_bound = (self._recorder or assembly.recipe).initial_bound
@@ -156,18 +159,35 @@ class _Run:
         if long_run is not None and options.resume is not None:
             long_run.resume(options.resume)
         if start is not None:
-            search.incumbent.offer(start, "start")
+            search.incumbent.offer(setup.translation.searched_solution(start), "start")
         if options.resume is None:
             search.incumbent.construct()
-        self._initial_objective = context.objective
-        status = search.run() if long_run is None else long_run.run()
-        assert status is not None
+        self._initial_objective = search.monitor.outward(context.objective)
+        status = None
+        while status is None:
+            try:
+                status = self._search.run() if long_run is None else long_run.run()
+            except Restart as restart:
+                self._restart(restart.scale)
+                long_run = long_run and self._long_run(replace(options, resume=options.checkpoint))
+        search, setup = self._search, self._search.setup
         if setup.debug is not None and status is not Status.UNBOUNDED:
             setup.debug.check_bound(search.bound(), "a fixing or the closed-form bound")
             if setup.debug.removal is not None:
-                problem = self._original if self._prepared.translated else context.problem
+                problem = setup.translation.stated_context(search.context).problem
                 search.monitor.note(verdict_on(setup.debug, problem, options, solve))
         return status
+
+    def _long_run(self, options: Options) -> Any:
+        from quadbnb.longrun import LongRun
+
+        return LongRun(self._search, self._assembly, self._original, options)
+
+    def _restart(self, scale: float) -> None:
+        self._prepared = replace(self._prepared, problem=self._prepared.problem.rescaled(scale))
+        self._assembly, self._search = restarted(
+            self._assembly, self._search, self._prepared, self._options
+        )
 
     def search_to_the_end(self) -> Status:
         try:
@@ -210,7 +230,7 @@ class _Run:
             gap=relative_gap(context.objective, bound, traits),
             solution=self._solution(),
             initial_bound=monitor.outward(initial),
-            initial_objective=monitor.outward(self._initial_objective),
+            initial_objective=self._initial_objective,
             root_bound=monitor.outward(min(search.processor.root_bound, context.objective)),
             nodes=context.nodes,
             open_nodes=search.sizes()[0],
@@ -233,10 +253,11 @@ class _Run:
             return None
         solution = self._describe(context.incumbent)
         if self._prepared.problem is not self._original:
-            value = self._original.evaluate(solution)
-            noise = self._search.setup.traits.absolute_tolerance
-            if not math.isclose(value, context.objective, rel_tol=1e-7, abs_tol=noise):
-                raise RuntimeError(f"a reformulation gave {context.objective}, the model {value}")
+            traits = self._search.setup.traits
+            value, found = self._original.evaluate(solution), traits.stated(context.objective)
+            noise = absolute_noise(context.objective, traits)
+            if not math.isclose(value, found, rel_tol=1e-7, abs_tol=noise):
+                raise RuntimeError(f"a reformulation gave {found}, the model {value}")
         if self._options.flows:
             solution["flow"] = self._original.values(solution, "flow").tolist()
         return solution

@@ -13,6 +13,7 @@ from bnb.search.debug import FoundCut, within
 from bnb.search.linear import NoLinearProgram
 from bnb.search.plugins import name_of
 from bnb.search.point import Context, Point
+from bnb.search.translation import Translation
 from cuts.families import Family
 from cuts.pool import key_of
 from quadbnb.arguments import check_problem
@@ -77,7 +78,7 @@ def verify_cuts(
     return checked > 0
 
 
-class _Witness:
+class _Collector:
     """Stands in for a family during a search, and collects its cuts."""
 
     def __init__(self, family: Family, passing_on: bool) -> None:
@@ -96,13 +97,13 @@ class _Witness:
 class _Trial:
     def __init__(self, problem: Problem, family: Any, rng: np.random.Generator) -> None:
         self._stated, self._rng = problem, rng
-        self._problem = (
-            prepare(problem, Options(cuts=[family])).problem
-            if isinstance(problem, Model)
-            else problem
-        )
+        searched, terms = problem, Translation(problem)
+        if isinstance(problem, Model):
+            prepared = prepare(problem, Options(cuts=[family]))
+            searched, terms = prepared.problem, prepared.translation(prepared.problem)
+        self._problem, self._context = terms.problem, terms.stated_context(Context(searched))
         """As the family sees it; a model then has columns for its nonlinear terms."""
-        self._family = Family(family, "cut family", self._problem.variables)
+        self._family = Family(family, "cut family", terms)
         self._domain = lower, upper, integer = problem.domain()
         few = integer.all() and np.log((upper - lower).clip(0) + 1).sum() <= np.log(MOST_POINTS + 1)
         self._model = problem if isinstance(problem, Model) and not few else None
@@ -134,13 +135,12 @@ class _Trial:
         if not self._solutions:
             return
         for passing_on in (False, True):
-            witness = _Witness(self._family, passing_on)
+            collector = _Collector(self._family, passing_on)
             options = {"relaxation": relaxation, "node_limit": 10, "cut_rounds": 3}
-            solve(self._stated, cuts=[witness], heuristics="none", **options)
-            yield from witness.batches
-        context = Context(self._problem)
+            solve(self._stated, cuts=[collector], heuristics="none", **options)
+            yield from collector.batches
         for _ in range(POINTS_PER_INSTANCE):
-            point = self._random_point(context)
+            point = self._random_point(self._context)
             try:
                 rows = self._family.rows(point)
             except PluginError as error:

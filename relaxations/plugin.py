@@ -52,9 +52,9 @@ class PluginRelaxation(Relaxation):
     """Where branching can do no more, `finish` builds what solves for the continuous variables."""
 
     def __init__(
-        self, plugin: Any, finish: Callable[[Context], Relaxation], context: Context
+        self, plugin: Plugin, finish: Callable[[Context], Relaxation], context: Context
     ) -> None:
-        self._plugin = Plugin(plugin, "relaxation")
+        self._plugin, self._terms = plugin, plugin.translation
         self._finish, self._context = finish, context
         self._integer = context.problem.domain().integer
         self._traits = context.problem.objective_traits()
@@ -71,9 +71,10 @@ class PluginRelaxation(Relaxation):
         return outcome
 
     def _ask(self, node: Subproblem) -> Outcome:
-        view = NodeView(
-            self._context, node.lower.copy(), node.upper.copy(), node.cutoff, node.depth
-        )
+        terms = self._terms
+        lower, upper = (terms.stated_vector(side.copy()) for side in (node.lower, node.upper))
+        context = terms.stated_context(self._context)
+        view = NodeView(context, lower, upper, node.cutoff * terms.scale, node.depth)
         answer = self._plugin.target.solve(view)
         if not isinstance(answer, Bound):
             raise InputError(f"it gave a {type(answer).__name__}, not a Bound")
@@ -83,11 +84,12 @@ class PluginRelaxation(Relaxation):
             return Outcome(Verdict.INFEASIBLE, value)
         self._hold_against_incumbent(value, node)
         x = None if answer.point is None else self._vector(answer.point, node)
-        return Outcome(Verdict.BOUNDED, value, x)
+        return Outcome(Verdict.BOUNDED, value / terms.scale, x)
 
     def _hold_against_incumbent(self, bound: float, node: Subproblem) -> None:
-        context, known = self._context, self._context.objective
-        if bound > known + 1e-6 * abs(known) + self._traits.absolute_tolerance + 1e-300:
+        context, known = self._context, self._context.objective * self._terms.scale
+        margin = 1e-6 * abs(known) + self._traits.absolute_tolerance + 1e-300
+        if context.incumbent is not None and bound > known + margin:
             x = context.problem.vector(context.incumbent, len(node.lower))
             if within(x, node.lower, node.upper):
                 hint = "; a maximised objective is bounded with its sign changed"
@@ -98,7 +100,7 @@ class PluginRelaxation(Relaxation):
 
     def _vector(self, point: Any, node: Subproblem) -> Floats:
         """The columns that the search keeps bounds on. Those not given are put nearest to zero."""
-        variables, size = self._context.problem.variables, len(node.lower)
+        variables, size = self._terms.problem.variables, len(node.lower)
         x = np.zeros(size)
         if not isinstance(point, Mapping):
             given = np.asarray(point, dtype=float).ravel()
@@ -108,4 +110,4 @@ class PluginRelaxation(Relaxation):
         for block, values in point.items() if isinstance(point, Mapping) else ():
             if (span := variables.span(block)).stop <= size:
                 x[span] = np.reshape(values, variables.shapes[block]).ravel()
-        return np.clip(x, node.lower, node.upper)
+        return np.clip(self._terms.searched_vector(x), node.lower, node.upper)

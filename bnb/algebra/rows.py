@@ -31,6 +31,8 @@ class Row:
     family: str = ""
     local: bool = False
     optimality: bool = False
+    image: Row | None = None
+    """The row in other columns that this one was made from."""
 
     def activity(self, x: Floats) -> tuple[float, float]:
         """The row's value at `x`, and the sum of its terms' sizes."""

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
-
 import numpy as np
 
 from bnb.common import Solution
 from bnb.problems.model.model import Model
 from bnb.problems.ufl import UFL
-from bnb.protocols import Objective
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.prepared import Prepared
-from bnb.reformulation.presolve import Presolved
 from bnb.reformulation.recognition import Location
 
 
 def as_location(model: Model, presolved: Presolved, location: Location) -> Prepared:
     names = model.program.names
     site_names = [names[column] for column in location.open_columns]
-    build = partial(UFLWithConstant, constant=location.constant) if location.constant else UFL
-    problem = build(location.opening_cost, location.service_cost, site_names=site_names)
+    problem = UFL(location.opening_cost, location.service_cost, site_names=site_names)
 
     def forward(solution: Solution) -> Solution:
         return {"open": np.flatnonzero(model.array(solution)[location.open_columns] > 0.5).tolist()}
@@ -34,18 +29,4 @@ def as_location(model: Model, presolved: Presolved, location: Location) -> Prepa
         f"recognised a quadratic UFL with {problem.sites} sites and {problem.customers} customers, "
         "and solved it as ufl (--no-recognise turns this off)"
     )
-    return Prepared(problem, (note,), forward, back, constant=location.constant)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class UFLWithConstant(UFL):
-    """Its values include the constant, so the search measures the gap as the model does."""
-
-    constant: float
-
-    def evaluate(self, solution: Solution) -> float:
-        return super().evaluate(solution) + self.constant
-
-    def objective_traits(self) -> Objective:
-        # The constant may cancel the costs, and leave only their rounding.
-        return replace(super().objective_traits(), absolute_tolerance=1e-12 * abs(self.constant))
+    return Prepared(problem, (note,), forward, back, offset=location.constant)

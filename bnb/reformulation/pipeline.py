@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
+
+from bnb.algebra.column_map import ColumnMap
 from bnb.common import Floats, InputError
 from bnb.problems.model.model import Model
-from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.location import as_location
 from bnb.reformulation.origin import move_origin
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.prepared import Prepared
-from bnb.reformulation.presolve import Presolved, centre, eliminate, presolve
+from bnb.reformulation.presolve import centre, eliminate, presolve
 from bnb.reformulation.recognition import find_location
 from bnb.reformulation.scaling import scale
 
 
 @dataclass(frozen=True)
-class Wishes:
+class PresolveOptions:
     """What a run's options mean for its model."""
 
     watched: bool
@@ -26,44 +30,47 @@ class Wishes:
     cuts: tuple[str, ...] | None
 
 
-def prepare(model: Model, wishes: Wishes) -> Prepared:
-    try:
-        moved = move_origin(model.program, model.tolerances)
-        plain = presolve(moved.program, moved.shift)
-        reduced = eliminate(plain)
-        if wishes.recognise and not wishes.watched and (location := find_location(reduced.program)):
+def prepare(model: Model, options: PresolveOptions) -> Prepared:
+    program, shift, units = move_origin(model.program, model.tolerances)
+    plain = presolve(Presolved(program, (ColumnMap.of(shift, np.ones(len(shift))),)))
+    reduced = eliminate(plain)
+    if not options.watched:
+        if options.recognise and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        reduced = reduced if wishes.watched else centre(reduced)
-        return _as_lifted(model, plain, reduced, moved.units, wishes)
+        reduced = centre(reduced)
+    try:
+        return _as_lifted(model, plain, reduced, units, options)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
 
 def _as_lifted(
-    model: Model, plain: Presolved, reduced: Presolved, units: Floats, wishes: Wishes
+    model: Model, plain: Presolved, reduced: Presolved, units: Floats, options: PresolveOptions
 ) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
     from bnb.reformulation.lifted.problem import ConvexModel
     from bnb.reformulation.nonconvex.indicators import with_big_m
-    from bnb.reformulation.reformulated import ReformulatedModel
+    from bnb.reformulation.translation import ModelTranslation
 
-    presolved = plain if wishes.watched else reduced
-    scaled = scale(presolved.program, units)
-    scaled = scaled._replace(program=with_big_m(scaled.program))
-    lifted = lift(scaled.program, wishes.assume_convex)
-    inner = ConvexModel(model, presolved, scaled, lifted, Tolerances(reduced.program, units))
-    inner.named_cuts = frozenset(wishes.cuts or ())
-    inner.perspective = wishes.cuts is None or "perspective" in wishes.cuts
+    presolved = plain if options.watched else reduced
+    scaled = scale(presolved, units)
+    scaled = replace(scaled, program=with_big_m(scaled.program))
+    lifted = lift(scaled.program, options.assume_convex)
+    problem = ConvexModel(model, scaled, lifted, reduced, units)
+    problem.named_cuts = frozenset(options.cuts or ())
+    problem.perspective = options.cuts is None or "perspective" in options.cuts
     nonconvex = lifted.nonconvex
     if "the objective" in nonconvex:  # which may have taken in the rows that define it
-        nonconvex += tuple(f"row {plain.program.row_names[d.row]}" for d in presolved.definitions)
+        before, left = plain.program, set(presolved.program.row_names)
+        names = (before.row_names[row] for row in before.nonlinear_rows)
+        nonconvex += tuple(f"row {name}" for name in names if name not in left)
     findings = {
         "convexity was assumed, not proven, for": lifted.assumptions,
         "non-convex or not proven convex, which can be slow:": nonconvex,
     }
     notes = tuple(f"{text} {_listed(rows)}" for text, rows in findings.items() if rows)
-    assumed = bool(lifted.assumptions)
-    return Prepared(ReformulatedModel(inner), notes, assumed_convex=assumed, translated=True)
+    assumed, translation = bool(lifted.assumptions), partial(ModelTranslation, model)
+    return Prepared(problem, notes, assumed_convex=assumed, translation=translation)
 
 
 def _listed(rows: tuple[str, ...]) -> str:

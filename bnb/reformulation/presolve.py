@@ -1,59 +1,34 @@
-"""A program without its fixed variables, its rows of one entry, and the variables it only defines.
-
-Columns keep their numbers: one that is taken out stays as an integer fixed at zero, in no row.
-"""
+"""Presolve: remove fixed variables, rows of one entry, and variables that are only defined."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from bnb.algebra.column_map import ColumnMap
 from bnb.algebra.formula import of_atom
 from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.program import Program
 from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.centring import centred
-from bnb.reformulation.definitions import Definition, settle
+from bnb.reformulation.definitions import settle
 from bnb.reformulation.elimination import (
-    Residuals,
     find_residuals,
     without_objective_variables,
     without_residuals,
 )
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.substitution import Substitution
 
 MOST_PASSES = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Presolved:
-    program: Program
-    lower: Floats
-    upper: Floats
-    """The bounds that the rows of one entry leave, on all the old variables."""
-    origin: Floats
-    gone: Bools
-    residuals: Residuals
-    definitions: tuple[Definition, ...] = ()
-    shift: Floats | float = 0.0
-    """The part of `origin` that was taken out before presolve. Defining rows count from there."""
-
-    def restored(self, x: Floats) -> Floats:
-        """The old variables at a point of the new program."""
-        x = np.where(self.gone, 0.0, x) + (self.origin - self.shift)
-        self.residuals.settle(x)
-        settle(self.definitions, x)
-        return x + self.shift
-
-
-def presolve(program: Program, shift: Floats | float = 0.0) -> Presolved:
-    """Take out the fixed variables, and turn rows into bounds, until nothing changes.
-
-    The old variables are `shift` plus those of `program`.
-    """
+def presolve(presolved: Presolved) -> Presolved:
+    """Take out the fixed variables, and turn rows into bounds, until nothing changes."""
+    program = presolved.program
     size = len(program.names)
     origin, gone = np.zeros(size), np.zeros(size, dtype=bool)
     rule, rows = Tolerances(program), np.arange(len(program.row_names))
@@ -65,26 +40,24 @@ def presolve(program: Program, shift: Floats | float = 0.0) -> Presolved:
         values = np.where(fixed, program.lower, 0.0)
         program = Substitution(values, np.where(fixed, 0.0, 1.0)).program(program)
         origin, gone = origin + values, gone | fixed
-    origin = origin + shift
-    bounds = program.lower + origin, program.upper + origin
-    return Presolved(program, *bounds, origin, gone, find_residuals(program), shift=shift)
+    steps = ColumnMap.of(origin, 1.0 * ~gone), find_residuals(program).settle
+    return presolved.then(program, *steps)
 
 
 def eliminate(presolved: Presolved) -> Presolved:
     """Put the variables that rows only define into the objective, where that loses no accuracy."""
     program, definitions = without_objective_variables(presolved.program)
-    residuals = find_residuals(program) if definitions else presolved.residuals
+    residuals = find_residuals(program)
     program = without_residuals(program, residuals)
-    gone = presolved.gone | (program.integer & ~presolved.program.integer)
-    return replace(
-        presolved, program=program, gone=gone, residuals=residuals, definitions=definitions
-    )
+    stays = program.integer == presolved.program.integer
+    removal = ColumnMap.of(np.zeros(len(stays)), 1.0 * stays)
+    return presolved.then(program, partial(settle, definitions), residuals.settle, removal)
 
 
 def centre(presolved: Presolved) -> Presolved:
     """Move the origin to where terms such as `(x − 1e7)²` do not cancel."""
     program, origin = centred(presolved.program)
-    return replace(presolved, program=program, origin=presolved.origin + origin)
+    return presolved.then(program, ColumnMap.of(origin, np.ones(len(origin))))
 
 
 def _removable(program: Program, fixed: Bools) -> Bools:

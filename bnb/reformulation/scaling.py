@@ -6,31 +6,26 @@ Every factor is a power of two, or makes a row's coefficients whole, so the mode
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.column_map import ColumnMap
 from bnb.common import Bools, Floats
 from bnb.problems.model.program import Program
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.substitution import Substitution, power_of_two
 
 
-class Scaled(NamedTuple):
-    """The old variables are `columns` times the new, and the old objective `unit` times the new."""
-
-    program: Program
-    columns: Floats
-    unit: float
-
-
-def scale(program: Program, units: Floats) -> Scaled:
+def scale(presolved: Presolved, units: Floats) -> Presolved:
     """`units` are the sizes that the continuous variables are expected to have."""
+    program = presolved.program
     columns = np.where(program.integer, 1.0, _powers_of_two(units))
     program = _with_unit_rows(Substitution(np.zeros(len(units)), columns, True).program(program))
     curved = np.r_[program.hessian.diagonal() / 2, [*program.nonlinear_objective.atoms.values()]]
     unit = _typical(curved if curved.any() else np.r_[program.cost, program.hessian.data])
-    return Scaled(program.with_objective_times(1 / unit), columns, unit)
+    step = ColumnMap.of(np.zeros(len(units)), columns)
+    return replace(presolved.then(program.with_objective_times(1 / unit), step), unit=unit)
 
 
 def _powers_of_two(sizes: Floats) -> Floats:

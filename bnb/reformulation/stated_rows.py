@@ -25,14 +25,14 @@ def as_stated(
     """
     solved, program = inner(), problem.source.program
     size = len(solved.x)
-    scale, origin = problem.scale[:size], problem.origin[:size]
-    gone = np.pad(problem.presolved.gone, (0, size - len(program.names)))
+    gone, origin = problem.columns.factor[:size] == 0, problem.columns.origin[:size]
+    scale = problem.columns.factor[:size] + gone
     matrix = sparse.csr_array(solved.rows.matrix @ sparse.diags_array(1 / scale))
     lower, upper, duals = solved.rows.lower, solved.rows.upper, solved.duals * problem.unit
     cost = duals @ matrix + solved.reduced_costs * problem.unit / scale
-    cost[gone] = program.sign * program.cost[problem.presolved.gone]
+    cost[gone] = program.sign * program.cost[gone[: len(program.names)]]
 
-    stated = _stated(problem, cuts, size)
+    stated = _stated(problem, [*map(problem.columns.inverse.row, cuts)], size)
     shift = stated[0] @ origin
     remaining = sparse.csr_array(stated[0] @ sparse.diags_array(1.0 * ~gone))
     twins: dict[bytes, list[tuple[int, float]]] = {}

@@ -13,6 +13,7 @@ from bnb.limits import clock
 from bnb.node import Changes, Ranges
 from bnb.protocols import Problem
 from bnb.search.plugins import PluginStatistics
+from bnb.search.translation import Translation
 
 REMOVES = "removes the debug solution"
 CHECK = "check"
@@ -42,16 +43,19 @@ class DebugSolution:
     """
 
     def __init__(
-        self, problem: Problem, solution: Solution, columns: int, patient: bool = False
+        self, problem: Problem, terms: Translation, solution: Solution, patient: bool, columns: int
     ) -> None:
-        self._problem, self._solution, self._patient = problem, solution, patient
+        """`problem` is the searched one. Cuts are judged in the stated terms, as `solution` is."""
+        self._problem, self._terms, self.patient = problem, terms, patient
+        self._solution = terms.searched_solution(solution)
         self.statistics = PluginStatistics("debug-solution", CHECK)
         self.removal: str | None = None
         self.optimality_cuts: list[FoundCut] = []
         with self.timing():
-            self.value = problem.evaluate(solution)
-            self._x = problem.vector(solution, max(columns, len(problem.domain().lower)))
-            traits = beside(solution, problem, problem.objective_traits())
+            self.value = terms.problem.evaluate(solution)
+            self._x = terms.problem.vector(solution, max(columns, len(problem.domain().lower)))
+            self._searched_x = terms.searched_vector(self._x)
+            traits = beside(self._solution, problem, problem.objective_traits())
         relative = max(traits.relative_tolerance, 1e-8)
         self._tolerance = relative * abs(self.value) + traits.absolute_tolerance + 1e-300
 
@@ -66,15 +70,17 @@ class DebugSolution:
 
     def inside(self, lower: Floats, upper: Floats, decisions: Changes | None = None) -> bool:
         with self.timing():
-            return within(self._x, lower, upper) and (
+            return within(self._searched_x, lower, upper) and (
                 decisions is None or self._problem.follows(self._solution, decisions)
             )
 
     def meets(self, ranges: Ranges) -> bool:
-        return all(low <= round(total.at(self._x)) <= high for total, (low, high) in ranges.items())
+        x = self._searched_x
+        return all(low <= round(total.at(x)) <= high for total, (low, high) in ranges.items())
 
     def check_bound(self, bound: float, culprit: str) -> None:
         """Call with the bound of a part of the tree that the solution lies in."""
+        bound *= self._terms.scale
         if bound > self.value + self._tolerance and self.removal is None:
             raise PluginError(
                 f"{culprit} {REMOVES}: it gives the bound {bound:.10g}, "
@@ -83,27 +89,29 @@ class DebugSolution:
 
     def check_cuts(self, rows: Sequence[Row], lower: Floats, upper: Floats) -> None:
         with self.timing():
-            for place in np.flatnonzero(violations_of(rows, self._x) > FEASIBILITY).tolist():
-                if not rows[place].local or within(self._x, lower, upper):
-                    self._removed_by(rows[place], lower, upper)
+            stated = [self._terms.stated_row(row) for row in rows]
+            for place in np.flatnonzero(violations_of(stated, self._x) > FEASIBILITY).tolist():
+                if not rows[place].local or within(self._searched_x, lower, upper):
+                    self._removed_by(stated[place])
+                    self.entered(rows[place], lower, upper)
 
-    def _removed_by(self, row: Row, lower: Floats, upper: Floats) -> None:
+    def _removed_by(self, row: Row) -> None:
         message = (
             f"cut family {row.family!r} {REMOVES} with the cut "
-            f"{row.text(self._problem.variables, most=12)}, "
+            f"{row.text(self._terms.problem.variables, most=12)}, "
             f"whose left side is {row.activity(self._x)[0]:.10g} there"
         )
         if not row.optimality:
             raise PluginError(message)
-        if not self._patient:
+        if not self.patient:
             raise PluginError(
                 f"{message}; as an optimality cut it is right if it keeps another optimum, "
                 "which a run with one worker finds out"
             )
         self.removal = self.removal or message
-        self.entered(row, lower, upper)
 
     def entered(self, row: Row, lower: Floats, upper: Floats) -> None:
         """Call with each cut that the relaxation is given."""
-        if row.optimality and self._patient:
-            self.optimality_cuts.append(FoundCut.at(row, lower, upper))
+        if row.optimality and self.patient:
+            box = map(self._terms.stated_vector, (lower, upper))
+            self.optimality_cuts.append(FoundCut.at(self._terms.stated_row(row), *box))

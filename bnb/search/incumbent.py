@@ -68,7 +68,7 @@ class Incumbent:
         """The first constructor runs even past the deadline, so that there is an answer."""
         for place, plugin in enumerate(self._constructors):
             if place == 0 or not self._context.deadline.expired():
-                self._run(plugin, "construct", self._context)
+                self._run(plugin, "construct", plugin.translation.stated_context(self._context))
         self.polish()
 
     def wants(self, depth: int) -> bool:
@@ -82,7 +82,7 @@ class Incumbent:
         for plugin in self.proposers:
             open_still = point.bound < self._context.cutoff
             if plugin.due(point.depth) and open_still and not self._context.deadline.expired():
-                self._run(plugin, "propose", point)
+                self._run(plugin, "propose", plugin.translation.stated_point(point))
 
     def polish(self) -> None:
         """Let the improvement heuristics work on an incumbent that they have not seen."""
@@ -91,7 +91,8 @@ class Incumbent:
         context = self._context
         for plugin in self._improvers:
             if plugin.name != self.source and not context.deadline.expired():
-                self._run(plugin, "improve", copy.deepcopy(context.incumbent), context)
+                seen = plugin.translation.stated_context(context)
+                self._run(plugin, "improve", copy.deepcopy(seen.incumbent), seen)
         self._unpolished = False
 
     def adopt(self, solution: Solution, source: str) -> None:
@@ -104,4 +105,7 @@ class Incumbent:
             if not isinstance(solution, dict):
                 raise PluginError(f"{plugin} gave a {type(solution).__name__}, not a solution dict")
             plugin.statistics.found += 1
-            plugin.statistics.used += self.consider(solution, plugin.name)
+            with suppress(InvalidSolution):
+                candidate = plugin.translation.searched_solution(solution)
+                plugin.statistics.used += self.consider(candidate, plugin.name)
+            plugin.translation.stated_context(self._context)  # it may look before it goes on

@@ -33,16 +33,22 @@ class Monitor:
     def __init__(self, search: Watched) -> None:
         self._search = search
         self._context = search.setup.context
-        self._callbacks = search.setup.callbacks
+        self._setup = search.setup
         self._next_entry = 0.0
-        self.sign = -1.0 if search.setup.traits.maximise else 1.0
+        self._traits, self._terms = search.setup.traits, search.setup.translation
         self.describe: Callable[[Solution], Solution] = self._context.problem.describe
         self.history: list[Progress] = []
         self.notes = self._context.notes
         self.tree: list[TreeNode] | None = [] if search.setup.record else None
 
+    def follow(self, earlier: "Monitor") -> None:
+        """Carry on the report of the search that this one restarts."""
+        self.describe, self.history, self.tree = earlier.describe, earlier.history, earlier.tree
+        self.notes[:0] = earlier.notes
+
     def outward(self, value: float) -> float | None:
-        return self.sign * value + 0.0 if math.isfinite(value) else None
+        sign = -1.0 if self._traits.maximise else 1.0
+        return sign * self._traits.stated(value) + 0.0 if math.isfinite(value) else None
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -63,11 +69,11 @@ class Monitor:
         if self._context.nodes >= self._next_entry:
             self._next_entry = self._context.nodes * 1.03 + 1
             self.mark()
-        if self._callbacks:
+        if self._setup.callbacks:
             self.emit("node")
 
     def emit(self, kind: EventKind, message: str = "") -> None:
-        if not self._callbacks:
+        if not self._setup.callbacks:
             return
         search, context = self._search, self._context
         bound, incumbent = search.bound(), context.incumbent
@@ -84,7 +90,7 @@ class Monitor:
             message,
             self.describe(incumbent) if kind == "incumbent" and incumbent is not None else None,
         )
-        for callback in self._callbacks:
+        for callback in self._setup.callbacks:
             answer = callback.call(callback.target, event)
             if isinstance(answer, bool | np.bool_) and answer:
                 context.deadline.interrupted = True
@@ -100,10 +106,17 @@ class Monitor:
         if node.path is None:
             return ""
         _, column, lower, upper = node.path
+        variables, columns = self._terms.problem.variables, self._terms.columns
         if isinstance(column, Sum):
-            return range_text(column, lower, upper, self._context.problem.variables)
+            shift = 0.0
+            if columns is not None:
+                index, value, shift = columns.inverse.terms(column.index, column.value)
+                column = Sum(index, value)
+            return range_text(column, lower - shift, upper - shift, variables)
         if np.size(column) != 1:
             return f"{np.size(column)} changes"
         column, lower, upper = (np.ravel(part)[0] for part in (column, lower, upper))
-        label = self._context.problem.variables.label(int(column))
+        if columns is not None:
+            column, lower, upper = columns.inverse.bounds(column, lower, upper)
+        label = variables.label(int(column))
         return f"{label} = {lower:g}" if lower == upper else f"{lower:g} <= {label} <= {upper:g}"

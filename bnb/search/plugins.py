@@ -7,6 +7,7 @@ from typing import Any
 from bnb.common import InputError, PluginError
 from bnb.limits import clock
 from bnb.search.budget import Budget
+from bnb.search.translation import Translation
 
 
 @dataclass
@@ -50,7 +51,10 @@ def name_of(plugin: Any) -> str:
 
 
 class Plugin:
-    def __init__(self, plugin: Any, kind: str) -> None:
+    """`translation` is between the search and the terms that the plugin works in."""
+
+    def __init__(self, plugin: Any, kind: str, translation: Translation) -> None:
+        self.translation = translation
         given = plugin if isinstance(plugin, Scheduled) else Scheduled(plugin)
         self.target = given.plugin
         self.name = name_of(plugin)

@@ -53,6 +53,11 @@ class Context(Generic[P]):
     build_lp: Callable[[Context], Any] | None = None
 
     @cached_property
+    def variables(self) -> Variables:
+        """The problem's blocks, and for a general model that of its extra columns."""
+        return self.problem.variables
+
+    @cached_property
     def lp(self) -> Any:
         """The one LP that the run's relaxation, cuts and heuristics work on."""
         assert self.build_lp is not None
@@ -79,6 +84,8 @@ class Point(Generic[P]):
     probe: Callable[[Any], tuple[float, float]] | None = None
     """For branching rules: the bounds of a column's or sum's two children, by strong branching."""
     linear: Callable[[], SolvedProgram] | None = None
+    cuts: tuple[Row, ...] = ()
+    """The rows that the relaxation was told to hold."""
     _solved: SolvedProgram | None = None
 
     @property
@@ -87,7 +94,7 @@ class Point(Generic[P]):
 
     @property
     def variables(self) -> Variables:
-        return self.context.problem.variables
+        return self.context.variables
 
     def __getitem__(self, block: str) -> Floats:
         """One block's values, in its shape."""

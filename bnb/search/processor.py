@@ -28,15 +28,23 @@ class Unbounded(Exception):
     """A relaxation has proven that the problem is unbounded."""
 
 
+class Restart(Exception):
+    """The search should go on in a copy of its problem whose objective has this scale."""
+
+    def __init__(self, scale: float) -> None:
+        self.scale = scale
+
+
 class Processor:
     def __init__(self, setup: Setup, incumbent: Incumbent) -> None:
         self._setup = setup
         self._context = setup.context
         self._incumbent = incumbent
-        self._domain = setup.context.problem.domain()
+        self._domain = setup.part or setup.context.problem.domain()
         self._continuous = ~self._domain.integer
         self.splitter = Splitter(setup, self._domain, self._solve)
         self.statistics = PluginStatistics(setup.relaxation_name, "relaxation")
+        self._reviewed = math.inf
         self.failures = 0
         self.rows_held = 0
         self.root_bound = -math.inf
@@ -55,6 +63,14 @@ class Processor:
         self.next_id += 1
         return self.next_id - 1
 
+    def review_scale(self) -> None:
+        """Raise Restart if a new incumbent shows the objective to be badly scaled."""
+        context = self._context
+        if context.objective < self._reviewed and self._setup.restarts and context.incumbent:
+            self._reviewed = context.objective
+            if (scale := context.problem.fitting_scale(context.incumbent)) is not None:
+                raise Restart(scale)
+
     def process(self, node: Node) -> tuple[Fate, list[Node]]:
         """Settle a node or split it. It raises `node.bound`, and stays open at the deadline."""
         context = self._context
@@ -68,7 +84,7 @@ class Processor:
             if (lower > upper).any():
                 return "infeasible", []
             if self._setup.traits.determined and node.depth:
-                self._incumbent.consider(context.problem.solution_at(lower), "enumeration")
+                self._incumbent.consider(context.problem.candidate_at(lower), "enumeration")
                 return "solved", []
         sub = Subproblem(
             lower, upper, context.deadline, context.cutoff, node.bound, node.depth, node.warm_start
@@ -106,6 +122,7 @@ class Processor:
             self._context, outcome.x, sub.lower, sub.upper, sub.depth, sub.bound, outcome.warm_start
         )
         point.linear, point.pseudocosts = outcome.linear, self.splitter.pseudocosts
+        point.cuts = sub.rows
         return point
 
     def _bound(self, node: Node, sub: Subproblem, sums: tuple[Row, ...]) -> tuple[Outcome, Ints]:
@@ -117,7 +134,10 @@ class Processor:
             cuts = separator.rows(node.cuts)
             sub.rows, sub.cutoff = self.splitter.sum_rows.joined(cuts, sums), context.cutoff
             self.rows_held = len(cuts)
+            self.review_scale()
             outcome = self._solve(sub)
+            if outcome.solutions:
+                self.review_scale()
             if outcome.verdict is Verdict.FAILED:
                 return last, candidates
             if outcome.verdict is Verdict.INFEASIBLE:
@@ -134,8 +154,8 @@ class Processor:
             if outcome.x is None:
                 return outcome, NO_COLUMNS
             candidates = fractional(outcome.x, self._domain.integer)
-            if not len(candidates):
-                self._incumbent.consider(context.problem.solution_at(outcome.x), "relaxation")
+            if not len(candidates) and self._setup.part is None:
+                self._incumbent.consider(context.problem.candidate_at(outcome.x), "relaxation")
             if outcome.bound >= context.cutoff or context.deadline.expired():
                 return outcome, candidates
             local = (

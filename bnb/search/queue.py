@@ -65,7 +65,8 @@ class Queue:
         self.warm_bytes += node.warm_bytes
 
     def _push_ranked(self, node: Node) -> None:
-        heapq.heappush(self._heap, (self._selector.target.rank(node), node.id, node))
+        seen = self._selector.translation.stated_node(node)
+        heapq.heappush(self._heap, (self._selector.target.rank(seen), node.id, node))
         heapq.heappush(self._bounds, (node.bound, node.id))
 
     def push_next(self, node: Node) -> None:
@@ -80,7 +81,9 @@ class Queue:
                 self.push_next(child)
         elif self._plunge is not None and children:
             bound = min(self.bound(), *(child.bound for child in children))
-            dive = bool(self._selector.call(self._plunge, children[0], bound, cutoff))
+            terms = self._selector.translation
+            seen = terms.stated_node(children[0]), bound * terms.scale, cutoff * terms.scale
+            dive = bool(self._selector.call(self._plunge, *seen))
             for child in children[dive:]:
                 self.push(child)
             if dive:

@@ -5,23 +5,27 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from bnb.common import Solution
-from bnb.protocols import Objective, Relaxation, Separator
+from bnb.protocols import Domain, Objective, Relaxation, Separator
 from bnb.search.debug import DebugSolution
 from bnb.search.observer import NodeObserver
 from bnb.search.plugins import Plugin
 from bnb.search.point import Context
 from bnb.search.solutions import SolutionPool
+from bnb.search.translation import Translation
 
 
 @dataclass(kw_only=True)
 class Setup:
     context: Context
+    translation: Translation
     traits: Objective
     relaxation_name: str
     build_relaxation: Callable[[Context], Relaxation]
     separator: Separator
     branching: Plugin
     selector: Plugin
+    part: Domain | None = None
+    """For a heuristic's search: the smaller domain. Such a search takes no solutions itself."""
     native_branching: bool = False
     """Ask the relaxation for children first, and use the rule only if it has none."""
     holds_rows: bool = True
@@ -34,6 +38,8 @@ class Setup:
     """Makes a solution of a candidate that the problem refused, if it can."""
     objective_limit: float = math.inf
     """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
+    restarts: int = 0
+    """So many more times may the search begin anew, with its objective scaled to an incumbent."""
     pool: SolutionPool | None = None
     observer: NodeObserver | None = None
     node_limit: int | None = None

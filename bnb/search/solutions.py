@@ -34,6 +34,10 @@ class SolutionPool:
             self._entries = dict(ranked[: self.size])
         return [*self._entries.values()][-1] if len(self._entries) == self.size else None
 
+    def drain(self) -> list[Solution]:
+        entries, self._entries = self._entries, {}
+        return [entry.solution for entry in entries.values()]
+
     def proven(self, bound: float) -> list[Pooled]:
         """The solutions whose places the search's bound proves, best first."""
         return [entry for entry in self._entries.values() if entry.cutoff <= bound]

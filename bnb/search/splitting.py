@@ -65,6 +65,7 @@ class Splitter:
         self._setup = setup
         self._integer = domain.integer
         self._solve = solve
+        self._terms = setup.branching.translation
         self.pseudocosts = Pseudocosts(len(domain.integer))
         self.sum_rows = SumRows(domain.lower, domain.upper)
 
@@ -86,10 +87,11 @@ class Splitter:
         probed: dict[int | Sum, tuple[float, float]] = {}
 
         def probe(choice: Choice) -> tuple[float, float]:
-            target = self._target(choice)
+            target = self._terms.searched_target(self._target(choice))
             if target not in probed:
                 probed[target] = self._probe(node, outcome, target)
-            return probed[target]
+            down, up = probed[target]
+            return down * self._terms.scale, up * self._terms.scale
 
         point = Point(
             self._setup.context,
@@ -100,10 +102,16 @@ class Splitter:
             outcome.bound,
             outcome.warm_start,
             self.pseudocosts,
-            probe,
+            None,
             outcome.linear,
+            node.rows,
         )
-        target = self._setup.branching.call(self._ask_rule, point, candidates)
+        seen = self._terms.stated_point(point)
+        seen.probe = probe
+        choice = self._setup.branching.call(
+            self._ask_rule, seen, self._terms.stated_columns(candidates)
+        )
+        target = self._terms.searched_target(choice)
         if isinstance(target, Sum) and not _splits(node, target, target.at(x)):
             target = Pseudocost().choose(point, candidates)
         value = _value(x, target)
@@ -118,8 +126,8 @@ class Splitter:
         if type(choice) is int:
             return choice
         if isinstance(choice, Expression):
-            self._setup.context.problem.variables.refuse_foreign(choice)
-            choice = sum_of(choice, self._integer)
+            self._terms.problem.variables.refuse_foreign(choice)
+            choice = sum_of(choice, self._terms.problem.domain().integer)
         if not isinstance(choice, Sum):
             return operator.index(choice)
         if len(choice.index) == 1:

@@ -136,7 +136,7 @@ class _NeighbourhoodSearch:
         lower[columns[part.places]] = upper[columns[part.places]] = part.values
         given = np.zeros((2, 2, size))
         if point.pseudocosts is not None:
-            given = point.pseudocosts.table[:, :, :size] / [[[point.problem.unit]], [[1.0]]]
+            given = point.pseudocosts.table[:, :, :size]
         pseudocosts = Pseudocosts(size)
         pseudocosts.load(given + self._learned)
         search = Subsearch(context, domain, partial(self._solve, subsolver), pseudocosts)

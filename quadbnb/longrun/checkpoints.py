@@ -5,13 +5,10 @@ import time
 import warnings
 from typing import Any
 
-import numpy as np
-
 from bnb.common import InputError
 from bnb.driver import Search
 from bnb.files import check_writable, replacing
-from bnb.parallel.packing import pack_rows, pack_sums
-from bnb.parallel.snapshot import take_snapshot
+from bnb.parallel.state import export_state
 from bnb.search.plugins import PluginStatistics
 from quadbnb.formats.checkpoint import read_checkpoint, write_checkpoint
 from quadbnb.formats.text import read_bytes
@@ -67,25 +64,15 @@ class Saver:
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         search = self._search
-        snapshot, context = take_snapshot(search), search.context
-        incumbent = snapshot.incumbent
-        header = self._identity | {
-            "relaxation": search.setup.relaxation_name,
-            "gap": context.gap,
-            "absolute_gap": search.setup.traits.absolute_gap,
-            "incumbent": None if incumbent is None else context.problem.describe(incumbent),
-            "found_by": snapshot.found_by,
-            "nodes": snapshot.nodes,
-            "failures": snapshot.failures,
-            "next_id": snapshot.next_id,
-            "statistics": [
-                vars(e) for e in snapshot.statistics if e not in search.extra_statistics
-            ],
-        }
-        arrays = snapshot.open_nodes | pack_rows(search.setup.separator.export())
-        arrays["pseudocosts"] = snapshot.pseudocosts
-        arrays |= pack_sums(snapshot.sums, "learned")
-        arrays["bounds"] = np.array(
-            [snapshot.floor, search.processor.root_bound, context.objective]
+        (counts, arrays), context = export_state(search), search.context
+        header = (
+            self._identity
+            | counts
+            | {
+                "relaxation": search.setup.relaxation_name,
+                "gap": context.gap,
+                "absolute_gap": search.setup.traits.absolute_gap,
+                "incumbent": context.incumbent and context.problem.describe(context.incumbent),
+            }
         )
         return header, arrays

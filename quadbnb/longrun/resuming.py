@@ -11,17 +11,14 @@ from bnb.algebra.rows import rows_of
 from bnb.common import InputError
 from bnb.driver import Search
 from bnb.gap import cutoff_for
-from bnb.parallel.packing import Arrays, unpack_nodes, unpack_rows, unpack_sums
-from bnb.parallel.snapshot import Snapshot, absorb
+from bnb.parallel.packing import Arrays, unpack_sums
+from bnb.parallel.state import Header, import_state, searched_bounds
 from bnb.protocols import Problem
-from bnb.search.plugins import PluginStatistics
 from cuts.families import Family, FixedRows
 from quadbnb.digests import attached_to, digest
 from quadbnb.formats.checkpoint import read_checkpoint
 from quadbnb.formats.text import naming
 from quadbnb.options import FilePath
-
-Header = dict[str, Any]
 
 
 def constraints_identity(constraints: Sequence[Family], problem: Problem) -> Header:
@@ -66,7 +63,7 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
             doubt = doubt or "its solution is infeasible"
         doubt = doubt or _unsafe_pruning(search, header, arrays)
     if doubt is None:
-        _take_tree(search, identity, header, arrays)
+        import_state(search, header, arrays, with_cuts=header.get("form") == identity["form"])
     else:
         search.context.nodes += header["nodes"]
         search.monitor.note(f"the checkpoint's tree is searched again from its root: {doubt}")
@@ -87,7 +84,7 @@ def _compare_constraints(identity: Header, header: Header) -> bool:
 
 def _may_differ_by_rounding(search: Search, header: Header) -> bool:
     """Up to version 2, products written in Python were multiplied out before their digest."""
-    problem: Any = search.context.problem
+    problem: Any = search.setup.translation.problem
     if header["format_version"] > 2 or not header["searched"] == problem.kind == "minlp":
         return False
     program, atoms = problem.program, dict[Any, None]()
@@ -97,8 +94,8 @@ def _may_differ_by_rounding(search: Search, header: Header) -> bool:
 
 
 def _refuse_smaller_gap(search: Search, header: Header, arrays: Arrays) -> None:
-    floor, _, objective = arrays["bounds"].tolist()
     traits, gap = search.setup.traits, search.context.gap
+    floor, _, objective = searched_bounds(arrays["bounds"], traits).tolist()
     if objective == math.inf or floor >= cutoff_for(objective, gap, traits):
         return
     for name, then, now in (
@@ -131,6 +128,7 @@ def _take_incumbent(search: Search, header: Header) -> bool:
     if header["searched"] != problem.kind:
         return False
     source = header["found_by"] or "start"
+    solution = search.setup.translation.searched_solution(solution)
     if header["format_version"] == 1 and problem.kind == "minlp":
         # It may lack the variables that the objective alone defines, or lean on a tolerance.
         settled = problem.solution_at(problem.array(solution))
@@ -146,32 +144,10 @@ def _unsafe_pruning(search: Search, header: Header, arrays: Arrays) -> str | Non
         return None
     from bnb.reformulation.lifted.propagation import implied_bounds
 
-    if arrays["bounds"][0] < context.cutoff:
+    if searched_bounds(arrays["bounds"], search.setup.traits)[0] < context.cutoff:
         return "it was pruned to a wider gap than is asked for now"
-    inner: Any = context.problem.inner
+    inner: Any = context.problem
     lower, upper = implied_bounds(inner.program)
     endless = np.isinf(upper - lower)
     endless[[definition.column for definition in inner.lifted.definitions]] = False
     return "its bounds did not allow for variables without bounds" if endless.any() else None
-
-
-def _take_tree(search: Search, identity: Header, header: Header, arrays: Arrays) -> None:
-    floor, search.processor.root_bound, _ = arrays["bounds"].tolist()
-    root = search.take()  # in flight until all is loaded, so an interrupt leaves a true bound
-    for node in unpack_nodes(arrays):
-        search.queue.push(node)
-    search.processor.next_id = header["next_id"]
-    counts = {name: header[name] for name in ("nodes", "failures", "next_id", "found_by")}
-    snapshot = Snapshot(
-        open_nodes=arrays,
-        incumbent=None,
-        floor=floor,
-        pseudocosts=arrays["pseudocosts"],
-        sums=unpack_sums(arrays, "learned"),
-        statistics=[PluginStatistics(**entry) for entry in header["statistics"]],
-        **counts,
-    )
-    absorb(search, snapshot)
-    del search.in_flight[root.id]
-    if header.get("form") == identity["form"]:  # or the cuts are on other auxiliary columns
-        search.setup.separator.adopt(unpack_rows(arrays))

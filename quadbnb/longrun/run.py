@@ -37,7 +37,7 @@ class LongRun:
             self._identity = {
                 "instance": problem.fingerprint(),
                 "searched": search.context.problem.kind,
-                "form": getattr(search.context.problem, "form", None),
+                "form": search.context.problem.form,
             } | constraints_identity(assembly.constraints, problem)
         if options.checkpoint is not None:
             every = options.checkpoint_every
@@ -50,6 +50,7 @@ class LongRun:
     def _tick(self) -> bool:
         if self._saver is not None:
             self._saver.tick()
+        self._search.processor.review_scale()
         return False
 
     def run(self) -> Status | None:
@@ -96,7 +97,9 @@ class LongRun:
             self._options, plugins=assembly.loaded_plugins(), scheduler=None, **local
         )
         cuts, bound = pack_rows(setup.separator.export()), setup.context.initial_bound
-        plan = Blueprint(self._problem, options, cuts, bound, assembly.debug_solution)
+        plan = Blueprint(
+            self._problem, options, setup.traits.scale, cuts, bound, assembly.debug_solution
+        )
         plugins = (*setup.families, *setup.heuristics, setup.branching, setup.selector)
         things = [
             *(plugin.target for plugin in plugins),

@@ -4,7 +4,7 @@ import os
 import pickle
 import signal
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
@@ -27,6 +27,7 @@ class Blueprint:
 
     problem: Problem
     options: Options
+    scale: float
     cuts: Arrays
     initial_bound: float
     debug_solution: Solution | None
@@ -34,7 +35,10 @@ class Blueprint:
 
 def _search_of(blueprint: bytes) -> Search:
     plan: Blueprint = pickle.loads(blueprint)
-    assembly = Assembly(prepare(plan.problem, plan.options), plan.options, Deadline())
+    prepared = prepare(plan.problem, plan.options)
+    prepared = replace(prepared, problem=prepared.problem.rescaled(plan.scale))
+    assembly = Assembly(prepared, plan.options, Deadline())
+    assembly.setup.restarts = 0
     if plan.debug_solution is not None:
         assembly.watch(plan.debug_solution)
     assembly.manager.record = None

@@ -10,7 +10,7 @@ from scipy import sparse
 from bnb.branching import Reliability
 from bnb.problems.model.model import Model
 from bnb.protocols import Heuristic, Relaxation
-from bnb.reformulation.pipeline import Wishes, prepare
+from bnb.reformulation.pipeline import PresolveOptions, prepare
 from bnb.reformulation.prepared import Prepared
 from bnb.search.plugins import name_of
 from bnb.search.point import Context
@@ -103,6 +103,7 @@ def _prepare(model: Model, options: Options) -> Prepared:
         *(options.cuts or ()),
         *(options.heuristics or ()),
         options.branching,
+        options.node_selection,
         options.relaxation,
     ]
     objects = any(item is not None and not isinstance(item, str) for item in given)
@@ -110,8 +111,8 @@ def _prepare(model: Model, options: Options) -> Prepared:
     named = (options.cuts or options.heuristics) and not options.relaxation
     recognise = options.recognise and not (named or options.relaxation in RECIPE.relaxations)
     cuts = None if options.cuts is None else tuple(map(name_of, options.cuts))
-    prepared = prepare(model, Wishes(watched, recognise, options.assume_convex, cuts))
-    if prepared.assumed_convex and cast(Any, prepared.problem).inner.lifted.assumed:
+    prepared = prepare(model, PresolveOptions(watched, recognise, options.assume_convex, cuts))
+    if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:
         require("casadi", "nl")
     return prepared
 
@@ -132,6 +133,7 @@ RECIPE = Recipe(
             "Single-tree outer approximation on HiGHS, with Ipopt at whole points",
             _outer,
             is_lp=True,
+            needs_scaling=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
             rules={"reliability": part("relaxations.minlp.branching:RationedReliability")},
@@ -145,6 +147,7 @@ RECIPE = Recipe(
             "Outer approximation with envelopes of non-convex terms, and branching on ranges",
             _outer,
             is_lp=True,
+            needs_scaling=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
             branching="reliability",
             rules={"reliability": lambda: Reliability(reliable=4, most_probes=8)},
@@ -161,6 +164,7 @@ RECIPE = Recipe(
         "nlp": RelaxationEntry(
             "Ipopt at every node",
             part("relaxations.minlp.nlp:NonlinearRelaxation"),
+            needs_scaling=True,
             policy=CutPolicy(root_rounds=10, node_rounds=1),
             unfit=_not_convex,
         ),

@@ -3,15 +3,14 @@
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal
 
 from bnb.common import Solution
 from bnb.problems.location import LocationProblem
 from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
-from bnb.reformulation.prepared import Prepared, ShiftedRelaxation
+from bnb.reformulation.prepared import Prepared
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from quadbnb.options import Options
@@ -45,6 +44,8 @@ class RelaxationEntry:
     constraints are met by branching alone."""
     is_lp: bool = False
     """Whether its points offer rows, duals and tableau rows to plugins."""
+    needs_scaling: bool = False
+    """Whether the search restarts when an incumbent shows the objective to be badly scaled."""
     default_cuts: tuple[str, ...] = ()
     required_cuts: tuple[str, ...] = ()
     """Families that are part of the relaxation: always on, and run to the end at whole points."""
@@ -100,35 +101,3 @@ class Recipe:
     """Builds `Context.lp`."""
     repair: Callable[[Solution, Context], Solution | None] | None = None
     """Makes a solution of a candidate that the problem refused, if it can."""
-
-    def translated(self) -> "Recipe":
-        """The recipe whose parts work on a problem's `inner` one, in that one's units."""
-        from bnb.reformulation import translation
-
-        def inside(function: Callable[..., Any]) -> Callable[..., Any]:
-            return lambda problem, *rest: function(problem.inner, *rest)
-
-        def entries(table: Mapping[str, Any], wrapper: Callable[..., Any]) -> dict[str, Any]:
-            return {
-                name: replace(entry, build=partial(wrapper, entry.build), unfit=inside(entry.unfit))
-                for name, entry in table.items()
-            }
-
-        return replace(
-            self,
-            relaxations=entries(self.relaxations, translation.TranslatedRelaxation),
-            cuts=entries(self.cuts, translation.TranslatedCuts),
-            heuristics=entries(self.heuristics, translation.TranslatedHeuristic),
-            preference=self.preference and inside(self.preference),
-            initial_bound=lambda problem: self.initial_bound(problem.inner) * problem.inner.unit,
-            infeasibility=inside(self.infeasibility),
-        )
-
-    def shifted(self, constant: float) -> "Recipe":
-        """The recipe for the same problem with a constant in all its values."""
-        relaxations = {
-            name: replace(entry, build=partial(ShiftedRelaxation, entry.build, constant))
-            for name, entry in self.relaxations.items()
-        }
-        bound = self.initial_bound
-        return replace(self, relaxations=relaxations, initial_bound=lambda p: bound(p) + constant)

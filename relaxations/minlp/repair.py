@@ -7,8 +7,6 @@ correction, whose own error is smaller by that factor (Gleixner, Steffy and Wolt
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -17,6 +15,7 @@ from bnb.limits import Deadline
 from bnb.problems.model.logic import is_logical
 from bnb.problems.model.program import Program, Row
 from bnb.problems.model.tolerances import TOLERANCE, Tolerances
+from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.search.point import Context
 from relaxations.engines.highs import Ending, Highs
 
@@ -27,14 +26,14 @@ FARTHEST = 1e15
 """A side or bound so many times the largest miss away is left out of the LP."""
 
 
-def repair(solution: Solution, context: Context[Any]) -> Solution | None:
+def repair(solution: Solution, context: Context[ConvexModel]) -> Solution | None:
     """A solution near a candidate of the searched model, if that could improve the incumbent."""
     problem = context.problem
-    x = problem.array(solution)
-    if not problem.program.sign * problem.program.objective_value(x) < context.objective:
+    program, x = problem.source.program, problem.source.array(problem.outward(solution))
+    if not program.sign * program.objective_value(x) < context.objective * problem.unit:
         return None
-    repaired = repaired_point(problem.program, problem.tolerances, x, context.deadline)
-    return None if repaired is None else {"values": repaired}
+    repaired = repaired_point(program, problem.source.tolerances, x, context.deadline)
+    return None if repaired is None else problem.inward({"values": repaired})
 
 
 def repaired_point(

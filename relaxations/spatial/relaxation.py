@@ -95,7 +95,7 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
         if not (node.probing or self._exploring):
             self.tighten_root(node)
         # Where values are whole, the cutoff is far below the incumbent.
-        whole = self._problem.outer_traits.integral and node.depth > 0
+        whole = self._problem.objective_traits().integral and node.depth > 0
         self.limit_to(node.cutoff if whole else math.inf)
         outcome = self._solve(node, start)
         if start is not None and start.lesson is not None and not node.probing:

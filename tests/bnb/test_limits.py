@@ -25,6 +25,6 @@ def test_a_plugin_is_not_charged_for_compiling(monkeypatch):
         with limits.compiling():
             now[0] += 20
 
-    plugin = Plugin(first_call, "heuristic")
+    plugin = Plugin(first_call, "heuristic", translation=None)
     plugin.call(first_call)
     assert plugin.statistics.seconds == 1

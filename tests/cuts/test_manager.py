@@ -3,12 +3,14 @@ import pytest
 
 import quadbnb as qb
 from bnb.algebra.rows import rows_of
+from bnb.search.translation import Translation
 from cuts.families import Family
 from cuts.manager import CutManager
 from cuts.policy import CutPolicy
 from tests.support import hard_ufl, random_ufl, ufl_optimum
 
 PROBLEM = qb.generate("ufl", sites=6, customers=6, seed=2)
+SAME = Translation(PROBLEM)
 Y = PROBLEM.variables["open"]
 
 
@@ -23,8 +25,8 @@ class Listed:
 
 def manager(*families, holds="linear", **policy):
     context = qb.Context(PROBLEM)
-    wrapped = [Family(family, "cut family", PROBLEM.variables) for family in families]
-    made = CutManager(context, wrapped, CutPolicy(**policy), holds)
+    wrapped = [Family(family, "cut family", SAME) for family in families]
+    made = CutManager(context, SAME, wrapped, CutPolicy(**policy), holds)
 
     def separate(value, bounds=(1.0,)):
         made.rows(())

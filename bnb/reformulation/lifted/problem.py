@@ -1,4 +1,4 @@
-"""The presolved, scaled and lifted model that the built-in parts work on."""
+"""The presolved, scaled and lifted model that is searched."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
+from bnb.algebra.column_map import ColumnMap
 from bnb.algebra.formula import ORDERED_SETS
-from bnb.common import Floats, Solution
-from bnb.gap import cutoff_for
+from bnb.common import FEASIBILITY, Floats, Solution
+from bnb.gap import beside, cutoff_for
+from bnb.node import Changes
+from bnb.problems.base import digest
 from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.protocols import Objective
 from bnb.reformulation.definitions import settle
 from bnb.reformulation.lifted.form import Lifted
-from bnb.reformulation.presolve import Presolved
-from bnb.reformulation.scaling import Scaled
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.substitution import power_of_two
 
 AUXILIARY = "_auxiliary"
@@ -30,10 +32,9 @@ USUAL_SIZES = (2.0**-7, 2.0**16)
 
 
 class ConvexModel(Model):
-    """Its solutions are valued and checked on the user's model, `source`.
+    """Its solutions are taken back to the user's model, `source`, and are judged there.
 
-    It has that model's columns, and a block for the extra ones of its lifted form. Seen from
-    outside, a column is `origin + scale` times its value here, and the objective `unit` times.
+    It has a column for each of that model's, and a block for the extra ones of its lifted form.
     """
 
     named_cuts: frozenset[str] = frozenset()
@@ -41,47 +42,77 @@ class ConvexModel(Model):
     """Whether tangents are to be strengthened by on/off variables."""
 
     def __init__(
-        self, model: Model, presolved: Presolved, scaled: Scaled, lifted: Lifted, noise: Tolerances
+        self, model: Model, presolved: Presolved, lifted: Lifted, reduced: Presolved, units: Floats
     ) -> None:
-        """`noise` is of the model with every variable that it defines put into its objective."""
+        """`reduced` is the unscaled model with the variables that it defines eliminated."""
         super().__init__()
-        self._size, extra = len(scaled.columns), len(lifted.lower) - len(scaled.columns)
-        self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, scaled.program
+        self._size = len(model.program.names)
+        extra = len(lifted.lower) - self._size
+        self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, presolved.program
         self.source = Model.from_program(model.program, model.blocks())
-        units = np.minimum(model.tolerances.units, noise.units)
-        self.source.tolerances, self._noise = Tolerances(model.program, units), noise
-        self.presolved, self.lifted, self.unit = presolved, lifted, scaled.unit
-        self.origin = np.pad(presolved.origin, (0, extra))
-        self.scale = np.r_[scaled.columns, np.ones(extra)]
+        self.source.tolerances = Tolerances(
+            model.program, np.minimum(model.tolerances.units, units)
+        )
+        self._reduced, self._noise = reduced, Tolerances(reduced.program, units)
+        self.presolved, self.lifted, self.unit = presolved, lifted, presolved.unit
+        same = ColumnMap.of(np.zeros(len(lifted.lower)), np.ones(len(lifted.lower)))
+        self.columns = presolved.columns.then(same)
+        """From the stated columns and the extra ones to those here."""
+        factor = self.columns.factor
+        parts = {
+            "scale": factor + (factor == 0),
+            "cost": lifted.cost,
+            "entries": lifted.matrix.data,
+        }
+        if not lifted.is_convex:
+            parts |= {f"term {name}": part for name, part in lifted.terms._asdict().items()}
+        self.form = digest(parts | lifted.pieces._asdict())
 
     @cached_property
-    def outer_traits(self) -> Objective:
-        reduced = Model.from_program(self.presolved.program)
+    def _traits(self) -> Objective:
+        reduced = Model.from_program(self._reduced.program)
         reduced.tolerances = self._noise
-        return reduced.objective_traits()
+        determined = bool(self.program.integer.all())
+        return replace(reduced.objective_traits(), determined=determined)
 
     def objective_traits(self) -> Objective:
-        return replace(self.outer_traits, integral=False, absolute_tolerance=0.0)
+        return replace(self._traits, scale=self.unit)
 
-    def outer_noise(self, solution: Solution) -> float:
-        x, costs = self.source.array(solution) - self.presolved.origin, self.lifted.cost
-        noise = self._noise.noise(x)
+    def noise(self, solution: Solution) -> float:
+        x = self.outward(solution)["values"] - self._reduced.columns.origin
+        noise, costs = self._noise.noise(x), self.lifted.cost
         if len(self.lifted.terms.out) and costs.any():
             envelopes = ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit
             return max(noise, self._noise.capped(envelopes, x))
         return noise
 
     def inward(self, solution: Solution) -> Solution:
-        """A solution of the user's model as one of this."""
-        x = (self.source.array(solution) - self.presolved.origin) / self.scale[: self._size]
-        return {"values": np.where(self.presolved.gone, 0.0, x)}
+        """A solution of the user's model as one of this. It keeps its stated values to the bit."""
+        x = self.source.array(solution)
+        return {"values": self.columns.vector(x), "stated": x}
 
     def outward(self, solution: Solution) -> Solution:
-        x = np.asarray(solution["values"], dtype=float) * self.scale[: self._size]
-        return {"values": self.presolved.restored(x)}
+        if "stated" in solution:
+            return {"values": solution["stated"].copy()}
+        return {"values": self.presolved.restored(solution["values"])}
 
     def evaluate(self, solution: Solution) -> float:
         return self.source.evaluate(self.outward(solution)) / self.unit
+
+    def describe(self, solution: Solution) -> Solution:
+        return self.source.describe(self.outward(solution))
+
+    def follows(self, solution: Solution, decisions: Changes) -> bool:
+        """The decisions are bounds on extra columns."""
+        x = self.vector(solution)[np.asarray(decisions.column)]
+        margin = FEASIBILITY * (1 + np.abs(x))
+        return bool(((decisions.lower <= x + margin) & (x - margin <= decisions.upper)).all())
+
+    def candidate_at(self, x: Floats) -> Solution | None:
+        """Spatial branching closes in on the rows from outside. It hands in its own last points."""
+        solution = self.solution_at(x)
+        closing_in = self.program.nonlinear_rows and not self.lifted.is_convex
+        return None if solution and closing_in and not self.is_accurate(solution) else solution
 
     def is_accurate(self, solution: Solution) -> bool:
         """Whether it is so near to feasible that a repair would barely move it."""
@@ -107,12 +138,11 @@ class ConvexModel(Model):
         """The bound that would prove a solution optimal; infinite if it is only just feasible."""
         if not self.is_accurate(solution):
             return np.inf
-        source, outside = self.source, self.outward(solution)
-        x = source.array(outside)
-        if not np.isfinite(value := source.program.sign * source.program.objective_value(x)):
+        program = self.source.program
+        value = program.sign * program.objective_value(self.outward(solution)["values"])
+        if not np.isfinite(value):
             return np.inf
-        traits = replace(self.outer_traits, absolute_tolerance=self.outer_noise(outside))
-        return cutoff_for(value, gap, traits) / self.unit
+        return cutoff_for(value / self.unit, gap, beside(solution, self, self.objective_traits()))
 
     def values(self, solution: Solution, block: str) -> Floats:
         if block != AUXILIARY:
@@ -145,17 +175,22 @@ class ConvexModel(Model):
                 return None
         return solution
 
-    def fitted_to(self, solution: Solution) -> ConvexModel:
-        """This model, or if its objective is far from unit size at a solution, one where it is."""
-        lifted, outside = self.lifted, self.outward(solution)
+    def fitting_scale(self, solution: Solution) -> float | None:
+        """If the objective is far from unit size at a solution, the scale at which it is not."""
+        lifted = self.lifted
         if not lifted.cost[lifted.pieces.out].any():
-            return self
+            return None
         terms = float(np.abs(lifted.cost) @ np.abs(lifted.extend(self.array(solution))))
-        size = max(terms, 1e6 * self.outer_noise(outside) / self.unit)
+        size = max(terms, 1e6 * self.noise(solution) / self.unit)
         if not size or USUAL_SIZES[0] < size < USUAL_SIZES[1]:
+            return None
+        return self.unit * power_of_two(size)
+
+    def rescaled(self, scale: float) -> ConvexModel:
+        if scale == self.unit:
             return self
-        factor, other = power_of_two(size), copy.copy(self)
-        other.lifted, columns = lifted.with_objective_in(factor)
-        other._base = other.program = self.program.with_objective_times(1 / factor)
-        other.unit, other.scale = self.unit * factor, self.scale * columns
+        other = copy.copy(self)
+        other.lifted, factors = self.lifted.with_objective_in(scale / self.unit)
+        other._base = other.program = self.program.with_objective_times(self.unit / scale)
+        other.unit, other.columns = scale, self.columns.then(ColumnMap.of(0 * factors, factors))
         return other

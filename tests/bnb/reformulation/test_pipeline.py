@@ -8,6 +8,7 @@ from scipy import sparse
 
 import quadbnb as qb
 from bnb.reformulation.lifted.propagation import Propagator
+from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.presolve import eliminate, presolve
 from tests.support.minlp import regression
 
@@ -21,9 +22,9 @@ def test_fixed_variables_and_rows_of_one_entry_go_in_turn():
     model.add(2 * x + 3 * one == 8)
     model.add(z * x <= 9)
     model.minimise(x * x - z)
-    presolved = presolve(model.program)
+    presolved = presolve(Presolved(model.program))
     assert not presolved.program.row_names and presolved.program.is_quadratic
-    assert (presolved.origin.tolist(), presolved.upper[2]) == ([1, 2.5, 0], 3)
+    assert (presolved.columns.origin.tolist(), presolved.program.upper[2]) == ([1, 2.5, 0], 3)
     result = qb.solve(model)
     assert result.solution["values"] == {"one": 1, "x": 2.5, "z": 3}
     assert result.objective == pytest.approx(3.25)
@@ -39,8 +40,8 @@ def test_rows_of_one_entry_that_contradict_each_other_are_infeasible():
 
 def test_residuals_and_an_objective_variable_are_put_into_the_objective():
     model, _ = regression(0, residuals=True)
-    reduced = eliminate(presolve(model.program))
-    assert reduced.gone.sum() == 12 and not reduced.program.nonlinear_rows
+    reduced = eliminate(presolve(Presolved(model.program)))
+    assert (reduced.columns.factor == 0).sum() == 12 and not reduced.program.nonlinear_rows
 
     model = qb.Model()
     z, t = model.integer("z", (), 0, 5), model.continuous("t", lower=None)

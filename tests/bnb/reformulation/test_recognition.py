@@ -99,3 +99,18 @@ def test_an_extra_row_or_a_users_constraint_is_obeyed():
     model.add(y.sum() <= 1)
     result = qb.solve(model)
     assert (result.objective, result.notes) == (pytest.approx(single, rel=1e-4), ())
+
+
+def test_a_constant_changes_no_node_count_at_gap_zero():
+    points = np.random.default_rng(3).uniform(0, 7000, (30, 2))
+    service = 1 + np.linalg.norm(points[:, None] - points, axis=2)
+    model = qb.Model()
+    x, y = model.continuous("x", (30, 30)), model.binary("y", 30)
+    model.add([x.sum(axis=0) == 1, x <= y[:, None]])
+    counts = set()
+    for constant in (0.0, 1.0, -2e4, 1e9):
+        model.minimise(3000 * y.sum() + (service * x**2).sum() + constant)
+        result = qb.solve(model, gap=0)
+        assert result.status == "optimal" and "recognised" in result.notes[0]
+        counts.add(result.nodes)
+    assert len(counts) == 1 and min(counts) > 20

@@ -53,22 +53,24 @@ def test_binary_quadratic_programs_match_enumeration(route, seed, monkeypatch):
     check(result, cases.enumerated(model), SCALES[seed % 3])
 
 
-def test_no_cut_or_presolved_row_removes_any_solution():
-    audits = [audited_rows(seed) for seed in range(10)]
+def test_no_cut_or_presolved_row_removes_any_solution(monkeypatch):
+    audits = [audited_rows(seed, monkeypatch) for seed in range(10)]
     assert sum(len(counts) > 1 and max(counts) > counts[0] for counts in audits) >= 4
 
 
-def audited_rows(seed):
+def audited_rows(seed, monkeypatch):
     """The number of rows that were held against the solutions, in each round at the root."""
-    from bnb.reformulation.translation import inside
+    from quadbnb.recipes.minlp import RECIPE
+    from quadbnb.recipes.recipe import PluginEntry
     from relaxations.minlp.outer import shared
 
     model, checked = cases.integer_model(seed), []
 
     class Audit:
         def separate(self, point):
-            inner, outer = point.problem.inner, shared(inside(point.context))
-            matrix, lower, upper = outer.rows()
+            inner, outer = point.problem, shared(point.context)
+            rows = outer.rows()
+            matrix, lower, upper = rows.csr(len(outer.lifted.lower)), rows.lower, rows.upper
             for values in cases.solutions(model)[::3]:
                 x = inner.lifted.extend(inner.inward({"values": values})["values"])
                 assert (outer.lifted.lower - 1e-7 <= x).all() and (
@@ -78,7 +80,10 @@ def audited_rows(seed):
             checked.append(len(upper))
             return []
 
-    families = ["perspective", "implied-bound", "mir", "gomory", Audit()]
+    monkeypatch.setitem(
+        RECIPE.cuts, "audit", PluginEntry("sees the searched model", lambda _: Audit())
+    )
+    families = ["perspective", "implied-bound", "mir", "gomory", "audit"]
     proven(model, cuts=families, node_limit=1, relaxation="outer")
     return checked
 
