@@ -68,8 +68,6 @@ class Problem(ABC):
     """Blocks that follow from the integer ones only while no user's constraint touches them."""
     form: str | None = None
     """A digest of the extra columns, if any. Stored cuts and decisions hold only for the same."""
-    ceiling: ClassVar[float] = math.inf
-    """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
 
     @abstractmethod
     def blocks(self) -> dict[str, tuple[int, ...]]:

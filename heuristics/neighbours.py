@@ -33,7 +33,7 @@ class Neighbours:
             others = [other for other in opened if other != site]
             if len(others) >= fewest:
                 yield {"open": others}
-            cost = problem.opening_cost + problem.service_cost[:, serving == site].sum(axis=1)
+            cost = problem.opening_cost + problem.costs.weights[:, serving == site].sum(axis=1)
             for rival in closed[np.argsort(cost[closed], kind="stable")[:each]].tolist():
                 yield {"open": [*others, rival]}
                 if len(opened) < most:

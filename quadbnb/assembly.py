@@ -41,7 +41,7 @@ _WORDS = {
 
 def prepare(problem: Problem, options: Options) -> Prepared:
     """What to search in place of the user's problem, in that problem's sense."""
-    if options.flows and problem.kind not in ("ufl", "cfl"):
+    if options.flows and "flow" not in problem.free_blocks:
         raise InputError(f"flows are part of ufl and cfl solutions only, not of {problem.kind}")
     prepared = recipe_for(problem.kind).prepare(problem, options)
     return dataclasses.replace(prepared, maximise=problem.objective_traits().maximise)

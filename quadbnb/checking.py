@@ -48,10 +48,10 @@ def check(problem: Problem, result: Any, proof: FilePath | None = None) -> float
 
 def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Verdict"]:
     """As `check`, with the interval that the proof confirms."""
-    from quadbnb.proofs import checker, prices, scope
+    from quadbnb.proofs import checker, scope
 
     check_problem(problem)
-    scope.check_problem(problem)
+    support = scope.support_for(problem)
     if not path_of(proof).is_file():
         raise InputError(f"{proof}: there is no such file")
     solution, _, bound = claim_of(result, problem)
@@ -69,7 +69,7 @@ def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Ver
         )
     if stated.get("status") == Status.INFEASIBLE:
         bound = math.inf
-    size = max(abs(verdict.lower), prices.size_of_terms(problem, solution) / 10)
+    size = max(abs(verdict.lower), support.size_of_terms(solution) / 10)
     margin = AGREEMENT * size + 1e-279 if size < math.inf else 0.0
     if bound is not None and bound > verdict.lower + margin:
         claim = "infeasibility" if bound == math.inf else f"bound {bound:.10g}"

@@ -13,6 +13,7 @@ from bnb.gap import absolute_noise, relative_gap, rounded_bound
 from bnb.limits import Deadline, interrupt_on
 from bnb.memory import rare_full_collections
 from bnb.problems.location import LocationProblem
+from bnb.problems.location.big_m import BigM, for_search
 from bnb.problems.location.obstacles import obstacle
 from bnb.protocols import Problem
 from bnb.reformulation.prepared import Prepared
@@ -66,10 +67,12 @@ def _search(
         prepared = prepare(problem, options)
         run = _Run(problem, options, prepared, Assembly(prepared, options, deadline), stack, pool)
         status = run.search_to_the_end()
-        if not run.stopped_at_ceiling(status):
+        if not run.stopped_at_limit(status):
             return Ending(run.result(status), run.obstacle)
     assert isinstance(problem, LocationProblem)
-    return _search(problem.at_face_value(), replace(options, resume=None), deadline, pool)
+    return _search(
+        for_search(problem, at_face_value=True), replace(options, resume=None), deadline, pool
+    )
 
 
 class _Run:
@@ -104,7 +107,7 @@ class _Run:
             from quadbnb.proofs.recording import Recorder
 
             self._recorder = Recorder(self._search, problem, options.proof, stack)
-        self._prohibitive = getattr(prepared.problem, "prohibitive", False)
+        self._prohibitive = isinstance(prepared.problem, BigM) and prepared.problem.prohibitive
         if self._prohibitive:
             self._search.processor.floor = setup.objective_limit
         self._search.monitor.describe = self._describe
@@ -197,7 +200,7 @@ class _Run:
                 self._search.plant_root()
             return Status.INTERRUPTED
 
-    def stopped_at_ceiling(self, status: Status) -> bool:
+    def stopped_at_limit(self, status: Status) -> bool:
         """Whether all that was proven is that each plan has a prohibitive cost, if there is one."""
         context = self._search.context
         ended = status in (Status.OPTIMAL, Status.INFEASIBLE)

@@ -18,10 +18,9 @@ from cuts.families import Family
 from cuts.pool import key_of
 from quadbnb.arguments import check_problem
 from quadbnb.assembly import prepare
-from quadbnb.generators import generate
 from quadbnb.options import Options
 from quadbnb.plugins import instance_of
-from quadbnb.recipes import recipe_for
+from quadbnb.recipes import KINDS, recipe_for
 from quadbnb.solving import solve
 from quadbnb.subsolves.counterexamples import some_solutions, violating_solution
 from quadbnb.subsolves.survivors import optimum_survives
@@ -30,14 +29,6 @@ MOST_POINTS = 2**16
 POINTS_PER_INSTANCE = 25
 MOST_SEARCHES = 150
 """Of a model that cannot be enumerated, so many different cuts get a search of their own."""
-_SMALL: dict[str, dict[str, Any]] = {
-    "ufl": {"sites": 8, "customers": 6},
-    "cfl": {"sites": 6, "customers": 6, "ratio": 2.5},
-    "pmedian": {"sites": 8, "p": 3},
-    "balanced": {"sites": 3, "customers": 5},
-    "qap": {"size": 4},
-    "qmst": {"vertices": 5},
-}
 
 
 def verify_cuts(
@@ -56,10 +47,10 @@ def verify_cuts(
     must keep an optimum.
     """
     if isinstance(problems, str):
-        if problems not in _SMALL:
-            raise InputError(f"no random {problems!r} instances; choose from: {', '.join(_SMALL)}")
-        kind = problems
-        problems = (generate(kind, **_SMALL[kind], seed=seed + i) for i in range(count))
+        if problems not in KINDS or (tiny := recipe_for(problems).tiny) is None:
+            choices = ", ".join(kind for kind in KINDS if recipe_for(kind).tiny)
+            raise InputError(f"no random {problems!r} instances; choose from: {choices}")
+        problems = (tiny(seed=seed + i) for i in range(count))
     rng, checked = np.random.default_rng(seed), 0
     for number, problem in enumerate([problems] if isinstance(problems, Problem) else problems):
         check_problem(problem)

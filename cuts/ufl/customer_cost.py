@@ -6,8 +6,8 @@ import numpy as np
 
 from bnb.algebra.cut import Convex, Cut
 from bnb.common import Bools, Floats
+from bnb.problems.location.costs import PowerCosts
 from bnb.problems.ufl import UFL
-from bnb.problems.ufl.costs import PowerCosts
 from bnb.search.point import Point
 
 MOST_SUBSETS = 12

@@ -122,7 +122,7 @@ def _swap_sites(
     order = np.argsort(change, kind="stable")
     closable = rules.lower[:sites] < 0.5
     spare = order[(is_open & closable & np.isfinite(change))[order]].tolist()[::-1]
-    slack, improved = rules.rhs - rules.matrix @ is_open, False
+    slack, improved = rules.rows.upper - rules.rows.matrix @ is_open, False
     for site in order[(~is_open & (rules.upper[:sites] > 0.5))[order]].tolist():
         if deadline.expired():
             break
@@ -135,7 +135,7 @@ def _swap_sites(
             choices.append(int(rival[site]))
         for closing in choices:
             after: Floats = (
-                slack - rules.matrix[:, site] + rules.matrix[:, closing] * (closing >= 0)
+                slack - rules.rows.matrix[:, site] + rules.rows.matrix[:, closing] * (closing >= 0)
             )
             too_small = closing >= 0 and plan.load[closing] > 2 * region.capacity[site]
             if too_small or (after < np.minimum(slack, 0) - 1e-9).any():

@@ -47,10 +47,10 @@ class Rounding:
     def _sites(self, y: Floats, context: Context) -> list[int]:
         """Sites in falling order of `y`, passing over those that would break a row."""
         rules = site_rules(self.problem, context.constraint_rows())
-        slack = rules.rhs - np.minimum(rules.matrix, 0) @ (y > 0)
+        slack = rules.rows.upper - np.minimum(rules.rows.matrix, 0) @ (y > 0)
         opened = []
         for site in np.argsort(-y, kind="stable")[: np.count_nonzero(y > 1e-6)].tolist():
-            use = np.maximum(rules.matrix[:, site], 0)
+            use = np.maximum(rules.rows.matrix[:, site], 0)
             if not len(slack) or (use <= np.maximum(slack, 0) + 1e-9).all():
                 opened.append(site)
                 slack -= use

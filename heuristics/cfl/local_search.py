@@ -9,7 +9,7 @@ from bnb.problems.cfl import CFL
 from bnb.problems.cfl.network import Plan
 from bnb.search.point import Context, Point
 from heuristics.cfl.construction import rounded
-from heuristics.ufl.search import row_limits
+from heuristics.location.limits import row_limits
 
 TRIALS = 2
 """For each site that might close, this many of the most promising moves are valued."""
@@ -52,7 +52,8 @@ def _descend(context: Context, opened: Bools, kept: Bools, allowed: Bools) -> It
         return
     cost = plan.cost + problem.opening_cost[sites].sum()
     held = np.append(network.market.capacity, (network.need, np.inf))
-    limits = np.vstack((row_limits(context), held))
+    count = np.append(np.ones(problem.sites), problem.open_range)
+    limits = np.vstack((count, row_limits(context), held))
     # The last column stands for no site, which makes adding and dropping swaps too.
     rows, low, high = np.pad(limits[:, :-2], ((0, 0), (0, 1))), limits[:, -2:-1], limits[:, -1:]
     site, idle = -1, 0

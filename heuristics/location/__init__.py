@@ -1,1 +1,1 @@
-"""Heuristics that `ufl` and `pmedian` share."""
+"""Heuristics for the location problems whose customers go to the cheapest open sites."""

@@ -7,8 +7,7 @@ import numpy as np
 
 from bnb.common import Floats, Ints, Solution
 from bnb.kernels import kernel
-from bnb.problems.pmedian import PMedian
-from bnb.problems.ufl import UFL
+from bnb.problems.location import ServiceProblem
 from bnb.search.point import Context, Point
 
 MOST_ENTRIES = 1_000_000
@@ -20,19 +19,11 @@ FIRST_NODE, MOST_MOVES = 20, 5000
 SUMS = {"reassoc", "contract", "nnan", "nsz"}
 
 
-def for_ufl(problem: UFL) -> "Tabu":
-    return Tabu(problem.opening_cost, problem.costs.weights)
-
-
-def for_pmedian(problem: PMedian) -> "Tabu":
-    return Tabu(problem.quadratic.diagonal(), problem.service_cost)
-
-
 class Market(NamedTuple):
     service: Floats
     """[customer][site]"""
     opening: Floats
-    ceiling: Floats
+    dearest: Floats
     """A customer's second cost while only one site is open."""
     kept: int
     """So many of the first open sites stay open."""
@@ -59,8 +50,8 @@ class Tabu:
     name = "tabu"
     priority = -2
 
-    def __init__(self, opening: Floats, service: Floats) -> None:
-        self._opening, self._service = opening, service
+    def __init__(self, problem: ServiceProblem) -> None:
+        self._opening, self._service = problem.site_cost, problem.costs.weights
         self._due, self._idle, self._objective = FIRST_NODE, 0, np.inf
 
     def propose(self, point: Point) -> Iterator[Solution]:
@@ -100,7 +91,7 @@ class Tabu:
 def _book(market: Market, ledger: Ledger, j: int, sign: float) -> float:
     """Enter customer j, or with a negative sign take it out. Returns its cost, signed."""
     q, first, second = market.service, ledger.first[j], ledger.second[j]
-    near, far = q[j, first], q[j, second] if second >= 0 else market.ceiling[j]
+    near, far = q[j, first], q[j, second] if second >= 0 else market.dearest[j]
     gain, extra = ledger.gain, ledger.extra
     ledger.loss[first] += sign * (far - near)
     for i in range(len(gain)):

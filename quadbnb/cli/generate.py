@@ -6,11 +6,11 @@ import typing
 
 from quadbnb.cli import Parser
 from quadbnb.cli.outputs import check_outputs
-from quadbnb.generators import GENERATORS, generator_for
+from quadbnb.generators import generator_for, generators
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("problem", metavar="PROBLEM", choices=GENERATORS, help="%(choices)s")
+    parser.add_argument("problem", metavar="PROBLEM", choices=generators(), help="%(choices)s")
     parser.add_argument("rest", metavar="...", nargs=argparse.REMAINDER, help="see PROBLEM --help")
 
 

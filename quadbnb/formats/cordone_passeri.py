@@ -21,7 +21,7 @@ _ENTRIES = {
 _NAMES = ("n", "m", *_ENTRIES)
 
 
-def matches(text: str) -> bool:
+def matches(text: str, settings: dict[str, Any]) -> bool:
     """Whether the text declares a set of edges as these files do."""
     return re.search(r"\bset\s+Edges\s*:?=", text) is not None
 

@@ -9,14 +9,22 @@ from typing import Any
 
 from bnb.common import InputError
 from bnb.files import path_of
+from bnb.problems.base import DataProblem
 from quadbnb.arguments import check_problem
-from quadbnb.formats import location, native
+from quadbnb.formats import native
 from quadbnb.formats.reading import with_reading
 from quadbnb.formats.text import decode, naming, parse_json, read_bytes, unpacked_name
 from quadbnb.recipes import recipe_for
 
 _BY_SUFFIX = {".toml": "cases", **dict.fromkeys((".nl", ".lp", ".mps", ".qps", ".qplib"), "models")}
-_PLAIN_TEXT = {"ufl": "location", "pmedian": "pmedian", "qap": "qaplib", "qmst": "cordone_passeri"}
+_PLAIN_TEXT = {
+    "ufl": "location",
+    "cfl": "capacitated",
+    "pmedian": "pmedian",
+    "qap": "qaplib",
+    "qmst": "cordone_passeri",
+}
+"""The module that reads each problem's benchmark files, with `matches` and `parse`."""
 
 
 def _format(name: str) -> Any:
@@ -70,17 +78,13 @@ def _read_by_content(
     if suffix == ".json" or re.match(r"\s*\{", text):
         return native.problem_of(parse_json(text), kind, settings)
     kind = kind or _recognise(text, settings)
-    if kind == "cfl":
-        return location.parse_capacitated(text, settings)
     if kind not in _PLAIN_TEXT:
         raise InputError(f"the problem {kind!r} is not read from this kind of file")
     return _format(_PLAIN_TEXT[kind]).parse(text, settings)
 
 
 def _recognise(text: str, settings: dict[str, Any]) -> str:
-    if location.is_ufllib(text):
-        return "pmedian" if {"p", "first"} & settings.keys() else "ufl"
-    kinds = [kind for kind, name in _PLAIN_TEXT.items() if _format(name).matches(text)]
+    kinds = [kind for kind, name in _PLAIN_TEXT.items() if _format(name).matches(text, settings)]
     if len(kinds) > 1:
         raise InputError(f"could hold several problems; give --problem: {', '.join(kinds)}")
     if not kinds:
@@ -89,13 +93,13 @@ def _recognise(text: str, settings: dict[str, Any]) -> str:
         )
         raise InputError(
             f"{ends}, fit the header of no known format, so it may be truncated; "
-            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}, cfl"
+            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}"
         )
-    return "cfl" if kinds == ["ufl"] and "capacity" in settings else kinds[0]
+    return kinds[0]
 
 
 def with_settings(instance: Any, settings: dict[str, Any]) -> Any:
-    known = getattr(instance, "settings", ())
+    known = instance.settings if isinstance(instance, DataProblem) else ()
     for key in settings:
         if key not in known:
             choices = ", ".join(known) or "none"

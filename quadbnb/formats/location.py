@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats, InputError
-from bnb.problems.cfl import CFL
+from bnb.common import Floats
 from bnb.problems.ufl import UFL
 from quadbnb.formats.tokens import Tokens
 
 _TITLE = re.compile(r"\s*FILE:[^\n]*", re.IGNORECASE)
-_PLACEHOLDER = re.compile(r"\bcapacity\b", re.IGNORECASE)
+PLACEHOLDER = re.compile(r"\bcapacity\b", re.IGNORECASE)
 
 
 def is_ufllib(text: str) -> bool:
     return _TITLE.match(text) is not None
 
 
-def matches(text: str) -> bool:
+def matches(text: str, settings: dict[str, Any]) -> bool:
     if is_ufllib(text):
-        return True
+        return not {"p", "first"} & settings.keys()
+    return "capacity" not in settings and is_orlibrary(text)
+
+
+def is_orlibrary(text: str) -> bool:
     words = text.split()
     if len(words) < 2 or not all(re.fullmatch(r"[0-9]{1,12}", word) for word in words[:2]):
         return False
@@ -45,9 +48,9 @@ def parse_ufllib(text: str) -> tuple[Floats, Floats]:
     return table[:, 1], table[:, 2:]
 
 
-def _parse_orlibrary(text: str) -> tuple[Floats, Floats, Floats, Floats]:
+def parse_orlibrary(text: str) -> tuple[Floats, Floats, Floats, Floats]:
     """Opening costs, capacities, demands and service costs, which already include the demand."""
-    tokens = Tokens(_PLACEHOLDER.sub("0", text))
+    tokens = Tokens(PLACEHOLDER.sub("0", text))
     sites, customers = tokens.whole("the number of sites"), tokens.whole("the number of customers")
     capacity, opening_cost = tokens.numbers(2 * sites, "the table of sites").reshape(-1, 2).T
     table = tokens.numbers(customers * (1 + sites), "the table of customers").reshape(customers, -1)
@@ -58,16 +61,5 @@ def _parse_orlibrary(text: str) -> tuple[Floats, Floats, Floats, Floats]:
 def parse(text: str, settings: dict[str, Any]) -> UFL:
     if is_ufllib(text):
         return UFL(*parse_ufllib(text))
-    opening_cost, _, _, service_cost = _parse_orlibrary(text)
+    opening_cost, _, _, service_cost = parse_orlibrary(text)
     return UFL(opening_cost, service_cost)
-
-
-def parse_capacitated(text: str, settings: dict[str, Any]) -> CFL:
-    """The setting `capacity` takes the place of the file's, and is removed from `settings`."""
-    if is_ufllib(text):
-        raise InputError("a UflLib file has no capacities or demands, which cfl needs")
-    opening_cost, capacity, demand, service_cost = _parse_orlibrary(text)
-    if "capacity" not in settings and (word := _PLACEHOLDER.search(text)):
-        line = text.count("\n", 0, word.start()) + 1
-        raise InputError(f"line {line}: the file leaves a capacity open; give --set capacity=N")
-    return CFL(opening_cost, settings.pop("capacity", capacity), demand, service_cost)

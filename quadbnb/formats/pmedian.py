@@ -6,13 +6,16 @@ import numpy as np
 
 from bnb.common import Floats, InputError
 from bnb.problems.pmedian import PMedian
+from quadbnb.formats import location
 from quadbnb.formats.location import is_ufllib, parse_ufllib
 from quadbnb.formats.text import check_items
 from quadbnb.formats.tokens import Tokens
 
 
-def matches(text: str) -> bool:
+def matches(text: str, settings: dict[str, Any]) -> bool:
     """Whether this is `vertices edges p` on a line, followed by that many edges."""
+    if is_ufllib(text):
+        return not location.matches(text, settings)
     header = text.lstrip().partition("\n")[0].split()
     if len(header) != 3 or not all(word.isdecimal() and len(word) < 16 for word in header):
         return False

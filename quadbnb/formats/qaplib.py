@@ -24,7 +24,7 @@ def _header_length(text: str, words: int, size: int) -> int:
     return 2 if words == 2 + 2 * size * size and not matrix_starts_line_two else 1
 
 
-def matches(text: str) -> bool:
+def matches(text: str, settings: dict[str, Any]) -> bool:
     """Whether the text has n, and as many more words as two n × n matrices need."""
     if (first := re.match(r"\s*\+?(\d{1,6})\s", text)) is None or not (size := int(first[1])):
         return False

@@ -1,29 +1,25 @@
-"""Seeded random instances. Each module here has a function `generate` for its problem."""
+"""Seeded random instances. Each problem's recipe names its generators."""
 
-from __future__ import annotations
-
-import importlib
 import inspect
+import pkgutil
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from bnb.protocols import Problem
-
-GENERATORS = {
-    kind: (kind, "generate") for kind in ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst")
-} | {name: ("sensitivity", name) for name in ("comb", "kbqp", "sslp", "ssqp", "pack")}
-"""The module and function behind each name."""
-GENERATORS["koerkel-ghosh"] = ("ufl", "koerkel_ghosh")
+from quadbnb.recipes import KINDS, recipe_for
 
 
-def generator_for(kind: str) -> Callable[..., Problem]:
+def generators() -> dict[str, str]:
+    """The function, as "module:name", behind each generator's name."""
+    return {name: home for kind in KINDS for name, home in recipe_for(kind).generators.items()}
+
+
+def generator_for(name: str) -> Callable[..., Any]:
     from bnb.common import InputError
 
-    if kind not in GENERATORS:
-        raise InputError(f"no generator {kind!r:.40}; choose from: {', '.join(GENERATORS)}")
-    module, function = GENERATORS[kind]
-    return getattr(importlib.import_module(f"quadbnb.generators.{module}"), function)
+    known = recipe_for(name).generators if name in KINDS else {}
+    if name not in known and name not in (known := generators()):
+        raise InputError(f"no generator {name!r:.40}; choose from: {', '.join(known)}")
+    return pkgutil.resolve_name(known[name])
 
 
 def generate(problem: str, **parameters: Any) -> Any:

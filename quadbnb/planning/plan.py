@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, Solution
-from bnb.problems.balanced import Balanced
-from bnb.problems.location import LocationProblem, Service
+from bnb.problems.location import LocationProblem, Service, ServiceProblem
 
 Columns = dict[str, Sequence[Any]]
 """A table as plain values under their headers; None is an empty cell."""
@@ -21,11 +20,11 @@ class Plan:
         self.problem, self.solution = problem, solution
         self.objective = problem.evaluate(solution)
         self.is_open = problem.values(solution, "open") > 0.5
-        demand = getattr(problem, "demand", None)
-        self.has_demand = demand is not None
-        self.demand: Floats = np.ones(problem.customers) if demand is None else demand
+        self.has_demand = problem.demand is not None
+        self.demand = np.ones(problem.customers) if problem.demand is None else problem.demand
         self.pairs = self._nearest_if_free(problem.service(solution))
         self.served = self.pairs.share * self.demand[self.pairs.customer]
+        self.figures = problem.pair_figures(self.pairs)
         self.distance = problem.distance(self.pairs.site, self.pairs.customer)
         order = np.lexsort((-self.pairs.share, self.pairs.customer))
         self.main = order[np.unique(self.pairs.customer[order], return_index=True)[1]]
@@ -36,8 +35,10 @@ class Plan:
     def _nearest_if_free(self, pairs: Service) -> Service:
         """A customer with no demand costs nothing anywhere, so it is shown at its nearest site."""
         problem, opened = self.problem, np.flatnonzero(self.is_open)
-        idle, cost = np.flatnonzero(self.demand == 0), getattr(problem, "service_cost", None)
-        if cost is None or pairs.cost is None or not len(idle) or not problem.has_distances:
+        idle = np.flatnonzero(self.demand == 0)
+        if not (isinstance(problem, ServiceProblem) and len(idle) and problem.has_distances):
+            return pairs
+        if (cost := problem.service_cost) is None:
             return pairs
         free = cost[np.ix_(opened, idle)] == 0
         if problem.usable is not None:
@@ -67,15 +68,10 @@ class Plan:
         weights = self.served if self.served.any() else self.pairs.share
         return float(np.average(self.distance, weights=weights))
 
-    def ids(self, what: str) -> list[Any]:
-        """Of each "site" or "customer"."""
-        return list(
-            getattr(self.problem, f"{what}_names") or range(getattr(self.problem, f"{what}s"))
-        )
-
     def _named(self, what: str) -> Columns:
-        labels = getattr(self.problem, f"{what}_labels")
-        return {"id": self.ids(what)} | ({} if labels is None else {"name": labels})
+        """The ids of each "site" or "customer", and their names if they have those too."""
+        count, names, labels = self.problem.roster(what)
+        return {"id": list(names or range(count))} | ({} if labels is None else {"name": labels})
 
     def changes(self) -> list[str | None]:
         """What becomes of each site, seen from today."""
@@ -93,9 +89,9 @@ class Plan:
         if problem.today is not None:
             table["change"] = self.changes()
         table["customers"] = np.bincount(self.serving, minlength=problem.sites).tolist()
-        table["demand_served"] = (load := total(self.served)).tolist()
-        if (capacity := getattr(problem, "capacity", None)) is not None:
-            load = problem.loads(self.serving) if isinstance(problem, Balanced) else load
+        table["demand_served"] = total(self.served).tolist()
+        if (capacity := problem.capacity) is not None:
+            load = total(self.figures.get("load", self.served))
             table |= {"capacity": capacity.tolist(), "load": load.tolist()}
             table["utilisation"] = _ratios(load, capacity)
         if self.distance is not None:
@@ -103,19 +99,15 @@ class Plan:
             np.maximum.at(longest, site, self.distance)
             table["mean_distance"] = _ratios(total(self.served * self.distance), total(self.served))
             table["longest_distance"] = [None if far < 0 else far for far in longest.tolist()]
-        if isinstance(problem, Balanced):
-            return table | {"imbalance": self.site_costs["imbalance"].tolist()}
-        costs = {
-            "opening": 0,
-            "service": 0,
-            "interaction": np.zeros(problem.sites),
-        } | self.site_costs
-        table |= {f"{part}_cost": np.asarray(cost).tolist() for part, cost in costs.items()}
+        if "opening" not in self.site_costs:
+            return table | {part: cost.tolist() for part, cost in self.site_costs.items()}
+        parts = dict.fromkeys(("opening", "service", "interaction"), np.zeros(problem.sites))
+        table |= {f"{part}_cost": cost.tolist() for part, cost in (parts | self.site_costs).items()}
         return table | {"total_cost": np.sum(list(self.site_costs.values()), axis=0).tolist()}
 
     def customers(self) -> Columns:
         """`site`, `share` and `distance` are of the site that serves most of a customer."""
-        problem, pairs = self.problem, self.pairs
+        pairs = self.pairs
         table = self._named("customer") | self._sites_at(self.serving)
         table["demand"] = self.demand.tolist()
         if self.is_split:
@@ -125,10 +117,7 @@ class Plan:
             if self.is_split:
                 mean = np.bincount(pairs.customer, pairs.share * self.distance)
                 table["mean_distance"] = mean.tolist()
-        if isinstance(problem, Balanced):
-            liking = problem.preference[pairs.customer, self.serving]
-            return table | {"preference": liking.tolist(), "load": (self.demand * liking).tolist()}
-        return table | {"service_cost": np.bincount(pairs.customer, pairs.cost).tolist()}
+        return table | {k: np.bincount(pairs.customer, v).tolist() for k, v in self.figures.items()}
 
     def shares(self) -> Columns:
         """Each pair in use, if any customer is split; else nothing."""
@@ -154,6 +143,6 @@ def _ratios(above: Floats, below: Floats) -> list[float | None]:
 
 def called(problem: LocationProblem, what: str, index: int) -> str:
     """A "site" or "customer" for people to read: its id, and its name if it has one too."""
-    names, labels = (getattr(problem, f"{what}_{key}") for key in ("names", "labels"))
+    _, names, labels = problem.roster(what)
     name = str(index) if names is None else names[index]
     return f"{name} ({labels[index]})" if labels and labels[index] not in ("", name) else name

@@ -11,7 +11,7 @@ import numpy as np
 from bnb.common import Ints, InvalidSolution, Solution
 from bnb.gap import relative_gap
 from bnb.limits import Deadline, interrupt_on
-from bnb.problems.location import BrokenRule, LocationProblem
+from bnb.problems.location import BrokenRule, LocationProblem, ServiceProblem
 from bnb.problems.location.ids import listed
 from bnb.problems.location.obstacles import rules_of
 from bnb.result import Result, Status
@@ -46,7 +46,7 @@ def answer(
     gap_given: bool,
 ) -> Result:
     """The best plan, with what else the problem and the options ask."""
-    if options.alternatives and not gap_given and problem.kind != "balanced":
+    if options.alternatives and not gap_given and problem.sites_decide:
         options = replace(options, gap=0.0)  # good plans often differ by less than the default
     today, notes = _today(problem, options, deadline, search)
     result, obstacle = search(problem, options, deadline)
@@ -77,8 +77,8 @@ def _today(
         try:
             return present.evaluate({"open": sites}), None
         except InvalidSolution as error:
-            # A balanced plan that reaches everyone still lacks its assignment.
-            if isinstance(error, BrokenRule) or present.kind != "balanced":
+            # Sites that reach everyone may still lack their assignment.
+            if isinstance(error, BrokenRule) or present.sites_decide:
                 return None, f"today's sites are not a plan: {error}"
         share = Deadline(deadline.remaining() / 3 if options.time_limit is not None else None)
         with interrupt_on(share, signal.SIGINT):
@@ -127,7 +127,7 @@ def _reasons(
                 f"the widest cover found leaves out {who}"
             ]
     rules += ["the pairs that cannot be used"] * (problem.usable is not None)
-    rules += ["the capacities"] * hasattr(problem, "capacity")
+    rules += ["the capacities"] * (problem.capacity is not None)
     rules += [f"the constraint {name}" for name in result.options["constraints"]]
     return [f"infeasible: no plan of at most {most} sites meets all of: {'; '.join(rules)}"]
 
@@ -191,7 +191,7 @@ def _without(
         else:
             rows.append(2 * is_open[opened].sum() - is_open.sum() <= len(opened) - 1)
     heuristics = options.heuristics
-    if heuristics is None and getattr(problem, "service_cost", None) is not None:
+    if heuristics is None and isinstance(problem, ServiceProblem):
         from heuristics.neighbours import Neighbours
 
         heuristics = [Neighbours(plans[0][1], options.alternatives), *first.options["heuristics"]]

@@ -15,14 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.algebra.rows import Row
-from bnb.common import Solution
+from bnb.certificates import LagrangianCertificate, SdpCertificate
 from bnb.driver import Search
-from bnb.evidence import Lifted, Priced
 from bnb.node import Node, Outcome, Subproblem, Sum
 from bnb.search.observer import NodeObserver
 from bnb.search.tree import Fate
 from quadbnb.options import FilePath
-from quadbnb.proofs import prices, semidefinite
+from quadbnb.proofs import scope, semidefinite
 from quadbnb.proofs.writing import ProofFile
 
 PRICED, LIFTED = 0, 1
@@ -49,6 +48,8 @@ class Recorder(NodeObserver):
 
     def __init__(self, search: Search, problem: Any, path: FilePath, stack: ExitStack) -> None:
         self._search, self._problem, setup = search, problem, search.setup
+        self._support = support = scope.support_for(problem)
+        self.initial_bound = support.first_bound
         self._file = ProofFile(path, problem.sites, stack)
         self._places = {0: 0}
         """The proof's number for each open node of the search."""
@@ -62,11 +63,9 @@ class Recorder(NodeObserver):
         self._stopped_at: float | None = None
         setup.traits = dataclasses.replace(
             setup.traits,
-            integral=setup.traits.integral and _has_whole_costs(problem),
-            determined=setup.traits.determined and problem.kind != "cfl",  # its flows need prices
+            integral=setup.traits.integral and support.has_whole_costs(),
+            determined=setup.traits.determined and not support.leaves_need_prices,
         )
-
-    initial_bound = staticmethod(prices.first_bound)
 
     @cached_property
     def _ceiling(self) -> float:
@@ -76,11 +75,11 @@ class Recorder(NodeObserver):
         return MedianObjective(self._search.context.problem).ceiling
 
     def built(self, relaxation: Any) -> None:
-        relaxation.witness = self._witness
+        relaxation.certify = self._receive
 
-    def _witness(self, node: Subproblem, evidence: Priced | Lifted) -> None:
+    def _receive(self, node: Subproblem, evidence: LagrangianCertificate | SdpCertificate) -> None:
         shown = self._shown
-        shown[len(shown) if isinstance(evidence, Lifted) else 0 :] = [evidence]
+        shown[len(shown) if isinstance(evidence, SdpCertificate) else 0 :] = [evidence]
         if len(shown) % MOST_KEPT == 0:
             shown[:] = semidefinite.needed(shown, node.cutoff, slice(None))
 
@@ -90,15 +89,14 @@ class Recorder(NodeObserver):
 
     def solved(self, node: Subproblem, outcome: Outcome) -> None:
         shown, self._shown = self._shown, self._trials
-        if shown and isinstance(shown[0], Priced) and len(shown[0].rows):
+        if shown and isinstance(shown[0], LagrangianCertificate) and len(shown[0].rows):
             self._allow_for_rounding(shown[0], outcome)
-        if self._problem.kind == "cfl" and not (node.lower < node.upper).any():
-            shown += prices.settled(self._search.context.problem, np.flatnonzero(node.lower))
+        if self._support.leaves_need_prices and not (node.lower < node.upper).any():
+            shown += self._support.at_leaf(np.flatnonzero(node.lower))
 
-    def _allow_for_rounding(self, priced: Priced, outcome: Outcome) -> None:
+    def _allow_for_rounding(self, priced: LagrangianCertificate, outcome: Outcome) -> None:
         """Degenerate rows can have vast multipliers, of which the checker shaves off more."""
-        pairs = zip(priced.rows, priced.pulls, strict=True)
-        size = sum(abs(pull) * np.abs(row.value).sum() for row, pull in pairs if pull)
+        size = sum(abs(nu) * np.abs(row.value).sum() for row, nu in priced.rows.items() if nu)
         error = 5e-16 * (2 * self._problem.sites + self._problem.customers + 50) * float(size)
         if error > SLACK / 2 * abs(outcome.bound):
             outcome.bound, outcome.fixings = outcome.bound - error, None
@@ -146,7 +144,7 @@ class Recorder(NodeObserver):
         return [*placed, (last, place)]
 
     def _certify(self, place: int, solve: _Solve, branched: list[int]) -> None:
-        if not solve.shown or isinstance(solve.shown[0], Priced):
+        if not solve.shown or isinstance(solve.shown[0], LagrangianCertificate):
             for priced in solve.shown:
                 self._priced(place, priced)
             return
@@ -160,22 +158,18 @@ class Recorder(NodeObserver):
                 )
                 self._curved_error = share * float(np.abs(lifted.curved).sum())
 
-    def _priced(self, place: int, priced: Priced) -> None:
-        numbers = priced.prices
-        if self._problem.kind == "cfl":
-            rents = np.zeros(self._problem.sites) if priced.rents is None else priced.rents
-            numbers = np.concatenate((numbers, rents))
-        self._write(place, PRICED, list(zip(priced.rows, priced.pulls, strict=True)), numbers)
+    def _priced(self, place: int, priced: LagrangianCertificate) -> None:
+        self._write(place, PRICED, list(priced.rows.items()), self._support.numbers(priced))
 
-    def _write(self, place: int, kind: int, pulls: list[tuple[Row, float]], rest: Any) -> None:
-        pulled = [(self._file.number_of(row), pull) for row, pull in pulls if pull]
-        numbers = np.concatenate(([len(pulled)], np.ravel(pulled), rest))
+    def _write(self, place: int, kind: int, rows: list[tuple[Row, float]], rest: Any) -> None:
+        used = [(self._file.number_of(row), nu) for row, nu in rows if nu]
+        numbers = np.concatenate(([len(used)], np.ravel(used), rest))
         if np.abs(numbers).max() < 1e130:  # else the solve failed, and nothing rests on it
             self._file.certify(place, kind, numbers)
 
     def refute(self) -> None:
         """For a problem that a count has shown to be infeasible."""
-        for priced in prices.refutations(self._problem):
+        for priced in self._support.refutations():
             self._priced(0, priced)
 
     def finish(self, bound: float) -> None:
@@ -189,26 +183,19 @@ class Recorder(NodeObserver):
             message = f"the proof reached {MOST_BYTES:,} bytes, and proves only {bound:.10g}"
             warnings.warn(message, stacklevel=2)
             search.monitor.note(f"warning: {message}")
-        if problem.kind == "balanced" and 0 < bound <= search.context.initial_bound < math.inf:
-            self._priced(0, prices.first_prices(problem))
+        if 0 < bound <= search.context.initial_bound < math.inf:
+            for priced in self._support.for_first_bound():
+                self._priced(0, priced)
         for row in search.setup.separator.constraint_rows():
             self._file.number_of(row)
         solution, whole = search.context.incumbent, search.setup.traits.integral
-        noise = NOISE * prices.size_of_terms(problem, solution) + self._curved_error + 1e-280
+        noise = NOISE * self._support.size_of_terms(solution) + self._curved_error + 1e-280
         claim = bound if math.isinf(bound) else bound - SLACK * abs(bound) - noise
         claim = float(np.ceil(claim)) + 0.0 if whole else claim
-        claim = claim if problem.kind == "pmedian" else max(claim, 0.0)
+        claim = max(claim, self._support.least_cost)
         head = {"problem": problem.kind, "bound": claim, "whole": whole}
-        plan = {} if solution is None else self._plan(solution)
+        plan = {} if solution is None else self._support.plan(solution)
         self._file.finish(head | plan, durable=search.context.deadline.elapsed() > WORTH_SYNCING)
-
-    def _plan(self, solution: Solution) -> dict[str, Any]:
-        plan = {"open": np.sort(np.asarray(solution["open"], np.int64))}
-        if self._problem.kind == "balanced":
-            plan["assignment"] = np.asarray(solution["assignment"], np.int64)
-        if self._problem.kind == "cfl":
-            plan["flow"] = self._problem.flows(solution)[plan["open"]]
-        return plan
 
 
 def _change(child: Node) -> tuple[Any, float, float]:
@@ -222,9 +209,3 @@ def _is(probe: Subproblem, child: Node) -> bool:
     if isinstance(target, Sum):
         return probe.ranges.get(target) == (low, high)
     return bool(probe.lower[target] == low and probe.upper[target] == high)
-
-
-def _has_whole_costs(problem: Any) -> bool:
-    """The checker rounds each cost down, so it is not enough that their sums are whole."""
-    costs = (problem.opening_cost, getattr(problem, "interaction_cost", None))
-    return all(cost is None or (cost % 1 == 0).all() for cost in costs)

@@ -9,32 +9,26 @@ from bnb.search.point import Point
 from cuts.families import Family, FixedRows
 from quadbnb.assembly import Assembly
 from quadbnb.options import Options
-
-RELAXATIONS = {
-    "ufl": ("dual", "perspective"),
-    "cfl": ("lagrangian",),
-    "pmedian": ("dual", "sdp"),
-    "balanced": ("lagrangian",),
-}
-"""Those that show a witness their multipliers; see `bnb.evidence`."""
+from quadbnb.recipes import location_entries, recipe_for
 
 
 def refuse(reason: str) -> NoReturn:
     raise InputError(f"no proof is possible: {reason}")
 
 
-def check_problem(problem: Any) -> None:
-    if problem.kind not in RELAXATIONS:
-        refuse(f"proofs cover {', '.join(RELAXATIONS)}, and not {problem.kind}")
-    for field in ("service_matrices", "cost_function"):
-        if getattr(problem, field, None) is not None:
-            refuse(f"proofs cover service_cost with an exponent, and not {field}")
-    if (exponent := getattr(problem, "exponent", 1)) not in (1, 2):
-        refuse(f"proofs cover the exponents 1 and 2, and not {exponent:g}")
+def support_for(problem: Any) -> Any:
+    """The problem's part of `support`, if it can be proven."""
+    entry = recipe_for(problem.kind).location
+    if entry is None or entry.proofs is None:
+        covered = (kind for kind, other in location_entries().items() if other.proofs)
+        refuse(f"proofs cover {', '.join(covered)}, and not {problem.kind}")
+    if (reason := (support := entry.proofs(problem)).objection()) is not None:
+        refuse(reason)
+    return support
 
 
 def check_request(problem: Any, options: Options) -> None:
-    check_problem(problem)
+    support_for(problem)
     if options.workers > 1 or options.scheduler is not None:
         refuse("it takes a search in one process, without workers or a scheduler")
     if options.resume is not None:
@@ -54,13 +48,9 @@ def check_parts(parts: Assembly) -> None:
             lower, upper, _ = parts.setup.context.problem.domain()
             family.rows(Point(parts.setup.context, lower, lower, upper))
     name, kind = parts.setup.relaxation_name, parts.setup.context.problem.kind
-    entry = parts.recipe.relaxations.get(name)
-    if (
-        name not in RELAXATIONS[kind]
-        or entry is None
-        or entry.build != parts.setup.build_relaxation
-    ):
-        choices = " or ".join(map(repr, RELAXATIONS[kind]))
+    able = {key: entry.build for key, entry in parts.recipe.relaxations.items() if entry.certifies}
+    if able.get(name) != parts.setup.build_relaxation:
+        choices = " or ".join(map(repr, sorted(able)))
         refuse(f"the run would use the relaxation {name!r}, and proofs of {kind} take {choices}")
     for family in parts.cuts:
         refuse(f"the checker cannot confirm the cuts of {family}")

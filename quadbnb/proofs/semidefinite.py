@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bnb.algebra.rows import Row, SparseRows
+from bnb.certificates import SdpCertificate
 from bnb.common import Floats
-from bnb.evidence import Lifted
 
 _CORNERS = np.array([*np.ndindex(2, 2, 2)])
 _FIRST, _SECOND = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
@@ -14,7 +14,9 @@ _FIRST, _SECOND = [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
 _TERM = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
 
-def needed(shown: Sequence[Lifted], cutoff: float, also: Sequence[int] | slice) -> list[Lifted]:
+def needed(
+    shown: Sequence[SdpCertificate], cutoff: float, also: Sequence[int] | slice
+) -> list[SdpCertificate]:
     """Of one solve's certificates, the best for its bound, its fixings and the sites in `also`."""
     table = np.full((len(shown), 2, len(shown[0].lower)), -np.inf)
     for place, lifted in enumerate(shown):
@@ -27,7 +29,7 @@ def needed(shown: Sequence[Lifted], cutoff: float, also: Sequence[int] | slice) 
     return [shown[place] for place in sorted(places)]
 
 
-def unpacked(lifted: Lifted, rows: Sequence[Row]) -> tuple[list[tuple[Row, float]], Floats]:
+def unpacked(lifted: SdpCertificate, rows: Sequence[Row]) -> tuple[list[tuple[Row, float]], Floats]:
     """The rows' multipliers, and the rest of the certificate's numbers."""
     pool, size = lifted.pool, len(lifted.free) + 1
     owner = np.repeat(np.arange(len(pool)), np.diff(pool.start))
@@ -57,7 +59,7 @@ def unpacked(lifted: Lifted, rows: Sequence[Row]) -> tuple[list[tuple[Row, float
     )
 
 
-def _source(direction: Floats, lifted: Lifted, rows: Sequence[Row]) -> tuple[Row, float]:
+def _source(direction: Floats, lifted: SdpCertificate, rows: Sequence[Row]) -> tuple[Row, float]:
     """The tightest row of which these terms on the free sites are a multiple, and the factor."""
     matrix = SparseRows.of(rows)
     dense = matrix.dense(len(lifted.lower))

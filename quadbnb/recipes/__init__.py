@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from quadbnb.recipes.recipe import Recipe
+    from quadbnb.recipes.recipe import LocationEntry, Recipe
 
 KINDS = ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst", "structured", "minlp")
 
@@ -17,3 +17,14 @@ def recipe_for(kind: str) -> Recipe:
     if kind not in KINDS:
         raise InputError(f"unknown problem {kind!r:.40}; choose from: {', '.join(KINDS)}")
     return importlib.import_module(f"quadbnb.recipes.{kind}").RECIPE
+
+
+def location_entries() -> dict[str, LocationEntry]:
+    """Those of all kinds that have one. It imports every recipe, so it is for messages."""
+    return {kind: entry for kind in KINDS if (entry := recipe_for(kind).location) is not None}
+
+
+def location_entry(kind: str) -> LocationEntry:
+    entry = recipe_for(kind).location
+    assert entry is not None, f"the recipe of {kind} has no location entry"
+    return entry

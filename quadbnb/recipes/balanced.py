@@ -4,10 +4,17 @@ from typing import Any
 
 from bnb.common import Solution
 from bnb.problems.balanced import Balanced
-from bnb.protocols import Heuristic
 from bnb.regions import Regions
 from heuristics.balanced.greedy import BalancedGreedy
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
+from quadbnb.recipes.recipe import (
+    LocationEntry,
+    PluginEntry,
+    Recipe,
+    RelaxationEntry,
+    of_problem,
+    part,
+    sample,
+)
 from relaxations.balanced.analytical import analytical_bound, counted_infeasibility
 
 MOST_NLP_PAIRS = 250_000
@@ -22,7 +29,7 @@ def _too_large_for_nlp(problem: Balanced, _constrained: frozenset[str]) -> str |
     return f"it has a variable for every user and site, and takes {MOST_NLP_PAIRS:,} at most"
 
 
-def _dive(problem: Balanced) -> Heuristic:
+def _dive(problem: Balanced) -> Any:
     from heuristics.balanced.diving import Diving
 
     return Diving(problem, _lagrangian)
@@ -44,6 +51,7 @@ RECIPE = Recipe(
         "lagrangian": RelaxationEntry(
             "prices each user's assignment and solves each site exactly",
             lambda context: _lagrangian(context.problem),
+            certifies=True,
             blocks=("open", "assignment"),
             branching="native",
             rules={"regions": lambda: Regions(lambda problem: problem.preference.T)},
@@ -70,4 +78,16 @@ RECIPE = Recipe(
     initial_bound=analytical_bound,
     infeasibility=counted_infeasibility,
     report=_report,
+    generators={"balanced": "quadbnb.generators.balanced:generate"},
+    tiny=sample("balanced", sites=3, customers=5),
+    warm_up=[sample("balanced", sites=12, customers=30)],
+    location=LocationEntry(
+        part("quadbnb.formats.cases.problems:balanced"),
+        ("budget", "preference"),
+        aim=lambda _: " and send each customer to one, so that their use is high and even.",
+        objective_name="Imbalance",
+        csv_columns=("capacity", "load", "utilisation", "site", "demand", "preference"),
+        proofs=part("quadbnb.proofs.support:BalancedProofs"),
+        count_bounds=part("relaxations.balanced.budgets:BudgetBounds"),
+    ),
 )

@@ -5,7 +5,16 @@ import dataclasses
 from bnb.problems.cfl import CFL
 from cuts.cfl.benders import CapacitatedBenders
 from cuts.cfl.perspective import PerspectiveCuts
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
+from quadbnb.recipes.recipe import (
+    COST_KEYS,
+    LocationEntry,
+    PluginEntry,
+    Recipe,
+    RelaxationEntry,
+    part,
+    plain,
+    sample,
+)
 from quadbnb.recipes.ufl import LP_POLICY, NLP_POLICY
 from relaxations.cfl.closed_form import closed_form_bound, shortage
 
@@ -27,6 +36,7 @@ RECIPE = Recipe(
         "lagrangian": RelaxationEntry(
             "prices on the customers and a knapsack over the sites, compiled",
             part("relaxations.cfl.lagrangian:Lagrangian"),
+            certifies=True,
             blocks=("open",),
         ),
         "linear": RelaxationEntry(
@@ -62,15 +72,23 @@ RECIPE = Recipe(
     heuristics={
         "greedy": PluginEntry(
             "opens the cheapest site per unit in turn",
-            lambda _: part("heuristics.cfl.construction:Greedy")(),
+            plain("heuristics.cfl.construction:Greedy"),
         ),
         "rounding": PluginEntry(
-            "rounds each node's point", lambda _: part("heuristics.cfl.construction:Rounding")()
+            "rounds each node's point", plain("heuristics.cfl.construction:Rounding")
         ),
         "local-search": PluginEntry(
-            "adds, drops and swaps", lambda _: part("heuristics.cfl.local_search:LocalSearch")()
+            "adds, drops and swaps", plain("heuristics.cfl.local_search:LocalSearch")
         ),
     },
     initial_bound=closed_form_bound,
     infeasibility=shortage,
+    generators={"cfl": "quadbnb.generators.cfl:generate"},
+    tiny=sample("cfl", sites=6, customers=6, ratio=2.5),
+    warm_up=[sample("cfl", sites=12, customers=20, exponent=power) for power in (1, 2)],
+    location=LocationEntry(
+        part("quadbnb.formats.cases.problems:cfl"),
+        (*COST_KEYS, "exponent", "min_open", "max_open", "capacity"),
+        proofs=part("quadbnb.proofs.support:CapacitatedProofs"),
+    ),
 )

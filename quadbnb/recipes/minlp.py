@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, cast
 
 from scipy import sparse
@@ -16,6 +17,7 @@ from bnb.search.plugins import name_of
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from quadbnb.extras import require
+from quadbnb.generators.models import SHAPES, small_model
 from quadbnb.options import Options
 from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
 
@@ -225,4 +227,10 @@ RECIPE = Recipe(
     infeasibility=part("relaxations.minlp.closed_form:infeasibility"),
     prepare=_prepare,
     repair=part("relaxations.minlp.repair:repair"),
+    generators={
+        name: f"quadbnb.generators.sensitivity:{name}"
+        for name in ("comb", "kbqp", "sslp", "ssqp", "pack")
+    },
+    warm_up=[partial(small_model, shape) for shape in SHAPES],
+    recognises=("ufl",),
 )

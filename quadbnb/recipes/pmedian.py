@@ -1,12 +1,23 @@
 """The p-median quadratic problem."""
 
+from bnb.common import Floats
+from bnb.limits import Deadline
 from bnb.problems.pmedian import PMedian
 from bnb.regions import Regions
 from cuts.pmedian.benders import BendersCuts
 from cuts.pmedian.pair_limit import PairLimits
 from cuts.policy import CutPolicy
-from heuristics.pmedian.greedy import Greedy
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
+from quadbnb.recipes.recipe import (
+    COST_KEYS,
+    LocationEntry,
+    PluginEntry,
+    Recipe,
+    RelaxationEntry,
+    of_problem,
+    part,
+    plain,
+    sample,
+)
 from relaxations.pmedian.closed_form import closed_form_bound
 
 
@@ -19,6 +30,12 @@ def _interacts(problem: PMedian, _constrained: object = None) -> str | None:
     return "it takes no interaction costs" if problem.has_interaction else None
 
 
+def _bounds_by_p(problem: PMedian, deadline: Deadline) -> Floats:
+    from relaxations.pmedian.subgradient import bounds_by_p
+
+    return bounds_by_p(problem, range(problem.sites + 1), deadline)
+
+
 _RULES = {"regions": lambda: Regions(lambda problem: problem.service_cost)}
 _FEW_ROUNDS = CutPolicy(root_rounds=20, node_rounds=2)
 
@@ -29,6 +46,7 @@ RECIPE = Recipe(
         "sdp": RelaxationEntry(
             "Pereira and Cunha's SDP with row-wise Benders cuts and triangle inequalities, by ADMM",
             of_problem("relaxations.pmedian.semidefinite:StrongSdp"),
+            certifies=True,
             blocks=("open",),
             branching="native",
             rules=_RULES,
@@ -52,7 +70,8 @@ RECIPE = Recipe(
         ),
         "dual": RelaxationEntry(
             "The LP bound without interaction costs, from prices on the customers, compiled",
-            part("relaxations.location.dual:for_pmedian"),
+            part("relaxations.location.dual:Dual"),
+            certifies=True,
             blocks=("open",),
             branching="native",
             rules=_RULES,
@@ -72,21 +91,32 @@ RECIPE = Recipe(
         "pair-limit": PluginEntry("A pair is open no more than either site", PairLimits),
     },
     heuristics={
-        "greedy": PluginEntry("Open the cheapest site, p times", lambda _problem: Greedy()),
+        "greedy": PluginEntry(
+            "Open the cheapest site, p times", plain("heuristics.location.search:Greedy")
+        ),
         "swap": PluginEntry(
             "Exchange an open site for a closed one, with restarts",
-            lambda _: part("heuristics.pmedian.swap:SwapSearch")(),
+            plain("heuristics.location.search:SwapSearch"),
         ),
         "rounding": PluginEntry(
             "Open the p sites of largest relaxed value",
-            lambda _: part("heuristics.pmedian.rounding:Rounding")(),
+            plain("heuristics.location.search:Rounding", True),
         ),
         "tabu": PluginEntry(
             "Swaps with a tabu list, without interaction costs",
-            part("heuristics.location.tabu:for_pmedian"),
+            part("heuristics.location.tabu:Tabu"),
             unfit=_interacts,
         ),
     },
     preference=_preference,
     initial_bound=closed_form_bound,
+    generators={"pmedian": "quadbnb.generators.pmedian:generate"},
+    tiny=sample("pmedian", sites=8, p=3),
+    warm_up=[sample("pmedian", sites=16, p=4, interaction=share) for share in (1, 0)],
+    location=LocationEntry(
+        part("quadbnb.formats.cases.problems:pmedian"),
+        ("p", *COST_KEYS, "interaction_cost_per_km"),
+        proofs=part("quadbnb.proofs.support:MedianProofs"),
+        count_bounds=lambda _: _bounds_by_p,
+    ),
 )

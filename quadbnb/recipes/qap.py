@@ -1,7 +1,7 @@
 """The recipe for the quadratic assignment problem."""
 
 from bnb.problems.qap import QAP
-from quadbnb.recipes.recipe import Recipe, RelaxationEntry, of_problem, part
+from quadbnb.recipes.recipe import Recipe, RelaxationEntry, of_problem, part, sample
 from quadbnb.recipes.structured import LEVELLING, search_heuristics, with_rlt
 
 _SMALLEST_MIXED = 16  # below that, rlt1 ends before dnn has bounded the root
@@ -35,4 +35,7 @@ RECIPE = Recipe(
     ),
     preference=_preference,
     initial_bound=part("relaxations.qap.levelled:closed_form_bound"),
+    generators={"qap": "quadbnb.generators.qap:generate"},
+    tiny=sample("qap", size=4),
+    warm_up=[sample("qap", size=8)],
 )

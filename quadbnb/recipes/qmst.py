@@ -1,7 +1,7 @@
 """The recipe for the quadratic minimum spanning tree problem."""
 
 from bnb.problems.qmst import QMST
-from quadbnb.recipes.recipe import Recipe, part
+from quadbnb.recipes.recipe import Recipe, part, sample
 from quadbnb.recipes.structured import LEVELLING, search_heuristics, with_rlt
 
 _SMALLEST_MIXED = 12  # vertices: below that, rlt1 ends as soon as dnn would
@@ -25,4 +25,7 @@ RECIPE = Recipe(
     preference=_preference,
     initial_bound=part("relaxations.qmst.levelled:closed_form_bound"),
     infeasibility=QMST.disconnection,
+    generators={"qmst": "quadbnb.generators.qmst:generate"},
+    tiny=sample("qmst", vertices=5),
+    warm_up=[sample("qmst", vertices=8)],
 )

@@ -1,14 +1,16 @@
 """What a problem brings to the shared driver, under the names that users ask for."""
 
 import math
-import operator
+import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
+from functools import partial
 from typing import Any, Literal
 
-from bnb.common import Solution
+from bnb.common import Floats, Solution
+from bnb.limits import Deadline
 from bnb.problems.location import LocationProblem
+from bnb.problems.location.big_m import BigM, for_search
 from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
 from bnb.reformulation.prepared import Prepared
 from bnb.search.point import Context
@@ -22,13 +24,22 @@ def _no_objection(*_arguments: Any) -> None:
 
 def part(name: str) -> Callable[..., Any]:
     """A function or class, given as "module:name", that is imported when it is first called."""
-    module, _, member = name.partition(":")
-    return lambda *arguments: operator.attrgetter(member)(import_module(module))(*arguments)
+    return lambda *given, **keywords: pkgutil.resolve_name(name)(*given, **keywords)
 
 
 def of_problem(name: str) -> Callable[[Context], Any]:
     """As `part`, for a relaxation that is built from the problem alone."""
     return lambda context: part(name)(context.problem)
+
+
+def plain(name: str, *arguments: Any) -> Callable[[Any], Any]:
+    """As `part`, for a plugin that is built without the problem."""
+    return lambda _problem: part(name)(*arguments)
+
+
+def sample(generator: str, **parameters: Any) -> Callable[..., Any]:
+    """A generated instance, made when it is called for."""
+    return partial(part("quadbnb.generators:generate"), generator, **parameters)
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,8 @@ class RelaxationEntry:
     """Whether its points offer rows, duals and tableau rows to plugins."""
     needs_scaling: bool = False
     """Whether the search restarts when an incumbent shows the objective to be badly scaled."""
+    certifies: bool = False
+    """Whether it hands its multipliers to a proof; see `bnb.certificates`."""
     default_cuts: tuple[str, ...] = ()
     required_cuts: tuple[str, ...] = ()
     """Families that are part of the relaxation: always on, and run to the end at whole points."""
@@ -73,9 +86,34 @@ class PluginEntry:
     unfit: Callable[[Any], str | None] = _no_objection
 
 
-def _with_stand_ins(problem: Problem, _options: Options) -> Prepared:
-    seen = problem.for_search() if isinstance(problem, LocationProblem) else problem
-    return Prepared(seen, objective_limit=seen.ceiling)
+COST_KEYS = ("cost_per_km", "cost_per_unit", "opening_cost")
+
+
+@dataclass(frozen=True)
+class LocationEntry:
+    """What cases, exports, proofs and the curve over the number of sites know of one problem."""
+
+    from_case: Callable[[Any], LocationProblem]
+    case_keys: tuple[str, ...]
+    """Those that its cases take, beside the keys of every case."""
+    aim: Callable[[Any], str] | None = None
+    """How the account of a case goes on after "Open 3 sites", if not "at the least cost"."""
+    objective_name: str = "Total cost"
+    csv_columns: tuple[str, ...] = ("site",)
+    """Those between `customers` and the coordinates. Scripts may count on their places."""
+    proofs: Callable[[Any], Any] | None = None
+    """Makes the problem's part of `quadbnb.proofs.support`."""
+    count_bounds: Callable[[Any], Callable[[Any, Deadline], Floats]] | None = None
+    """Makes a function that bounds every count of sites, best at that of the problem it gets."""
+    count_parts: int = 32
+    """How many counts get multipliers of their own, unless the user says."""
+
+
+def _with_big_m_costs(problem: Problem, _options: Options) -> Prepared:
+    seen = for_search(problem) if isinstance(problem, LocationProblem) else problem
+    return Prepared(
+        seen, objective_limit=seen.objective_limit if isinstance(seen, BigM) else math.inf
+    )
 
 
 @dataclass(frozen=True)
@@ -93,7 +131,7 @@ class Recipe:
     """A closed-form bound on the minimised value."""
     infeasibility: Callable[[Any], str | None] = _no_objection
     """Why there is no solution, where a simple count proves it."""
-    prepare: Callable[[Any, Options], Prepared] = _with_stand_ins
+    prepare: Callable[[Any, Options], Prepared] = _with_big_m_costs
     """Runs first. May refuse the problem, or hand over one of another kind."""
     report: Callable[[Any, Solution], Mapping[str, str]] = lambda problem, solution: {}
     """Extra lines for the summary of a described solution."""
@@ -101,3 +139,14 @@ class Recipe:
     """Builds `Context.lp`."""
     repair: Callable[[Solution, Context], Solution | None] | None = None
     """Makes a solution of a candidate that the problem refused, if it can."""
+    recognises: tuple[str, ...] = ()
+    """The kinds that `prepare` may hand over."""
+    generators: Mapping[str, str] = field(default_factory=dict)
+    """By the name that users ask for, a function given as "module:name"."""
+    tiny: Callable[..., Problem] | None = None
+    """From a `seed`, an instance that can be enumerated."""
+    warm_up: Sequence[Callable[[], Problem]] = ()
+    """Small instances that `quadbnb compile` solves in every way."""
+    warm_up_large: Sequence[Callable[[], Problem]] = ()
+    """Those that it solves once, for the kernels that only long default runs call."""
+    location: LocationEntry | None = None

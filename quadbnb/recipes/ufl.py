@@ -2,9 +2,9 @@
 
 import dataclasses
 
+from bnb.problems.location.costs import PowerCosts
 from bnb.problems.ufl import UFL
-from bnb.problems.ufl.costs import PowerCosts
-from bnb.protocols import Heuristic, Relaxation
+from bnb.protocols import Relaxation
 from bnb.regions import Regions
 from bnb.search.point import Context
 from cuts.policy import CutPolicy
@@ -12,7 +12,17 @@ from cuts.ufl.arc_flow import ArcFlow
 from cuts.ufl.benders import Benders
 from cuts.ufl.customer_cost import SingleCustomerCost, SubsetCustomerCost
 from cuts.ufl.vub import StrengthenedVub
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, of_problem, part
+from quadbnb.recipes.recipe import (
+    COST_KEYS,
+    LocationEntry,
+    PluginEntry,
+    Recipe,
+    RelaxationEntry,
+    of_problem,
+    part,
+    plain,
+    sample,
+)
 from relaxations.ufl.closed_form import closed_form_bound
 
 CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint on `flow` may forbid"
@@ -22,12 +32,6 @@ def _nlp(context: Context) -> Relaxation:
     from relaxations.ufl.nlp import PaperModel
 
     return PaperModel(context.problem, free_flows="flow" in context.constrained)
-
-
-def _heuristic(name: str) -> Heuristic:
-    from heuristics.ufl import search
-
-    return getattr(search, name)()
 
 
 def _not_a_power(problem: UFL, constrained: frozenset[str]) -> str | None:
@@ -55,9 +59,9 @@ def _nlp_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
     return "an exponent below 1 is not convex once flows are constrained" if concave else None
 
 
-def _infeasibility(problem: UFL) -> str | None:
-    fewest, most = problem.open_range
-    return f"at least {fewest} sites must open, but at most {most} may" if fewest > most else None
+def _alike_sites() -> UFL:
+    """Equal opening costs, which call for regions and the longer local searches."""
+    return dataclasses.replace(sample("ufl", sites=50, customers=50)(), opening_cost=[8.0] * 50)
 
 
 RULES = {"regions": lambda: Regions(lambda problem: problem.costs.weights)}
@@ -72,7 +76,8 @@ RECIPE = Recipe(
     relaxations={
         "dual": RelaxationEntry(
             "the LP bound for linear costs, from prices on the customers, compiled",
-            part("relaxations.location.dual:for_ufl"),
+            part("relaxations.location.dual:Dual"),
+            certifies=True,
             blocks=("open",),
             branching="native",
             rules=RULES,
@@ -81,6 +86,7 @@ RECIPE = Recipe(
         "perspective": RelaxationEntry(
             "the perspective bound in `open` alone, compiled",
             part("relaxations.ufl.perspective:Perspective"),
+            certifies=True,
             blocks=("open",),
             branching="native",
             rules=RULES,
@@ -125,15 +131,41 @@ RECIPE = Recipe(
         "benders": PluginEntry("Benders optimality cuts", lambda problem: Benders()),
     },
     heuristics={
-        "greedy": PluginEntry("opens the best site in turn", lambda _: _heuristic("Greedy")),
-        "rounding": PluginEntry("rounds each node's point", lambda _: _heuristic("Rounding")),
-        "local-search": PluginEntry("adds, drops and swaps", lambda _: _heuristic("LocalSearch")),
+        "greedy": PluginEntry(
+            "opens the best site in turn", plain("heuristics.location.search:Greedy")
+        ),
+        "rounding": PluginEntry(
+            "rounds each node's point", plain("heuristics.location.search:Rounding")
+        ),
+        "local-search": PluginEntry(
+            "adds, drops and swaps", plain("heuristics.location.search:LocalSearch")
+        ),
         "tabu": PluginEntry(
             "the same moves with a tabu list, for linear costs",
-            part("heuristics.location.tabu:for_ufl"),
+            part("heuristics.location.tabu:Tabu"),
             unfit=_not_linear,
         ),
     },
     initial_bound=closed_form_bound,
-    infeasibility=_infeasibility,
+    generators={
+        "ufl": "quadbnb.generators.ufl:generate",
+        "koerkel-ghosh": "quadbnb.generators.ufl:koerkel_ghosh",
+    },
+    tiny=sample("ufl", sites=8, customers=6),
+    warm_up=(
+        *(sample("ufl", sites=12, customers=20, exponent=power) for power in (2, 1.5)),
+        sample("koerkel-ghosh", sites=20),
+    ),
+    warm_up_large=(
+        _alike_sites,
+        sample("koerkel-ghosh", sites=150),
+        *(sample("ufl", sites=800, customers=800, exponent=power) for power in (1, 2)),
+    ),
+    location=LocationEntry(
+        part("quadbnb.formats.cases.problems:ufl"),
+        (*COST_KEYS, "exponent", "min_open", "max_open"),
+        proofs=part("quadbnb.proofs.support:ServiceProofs"),
+        count_bounds=lambda _: part("relaxations.sensitivity.open_sites:bounds_by_max_open"),
+        count_parts=128,
+    ),
 )

@@ -10,6 +10,7 @@ from bnb.result import Result
 from quadbnb.formats.reading import reading_of
 from quadbnb.planning import wording
 from quadbnb.planning.plan import Plan
+from quadbnb.recipes import location_entry
 from quadbnb.reports import page
 from quadbnb.reports.atlas import map_html
 from quadbnb.reports.places import has_map
@@ -50,8 +51,7 @@ def _headline(result: Result, plan: Plan | None) -> list[tuple[str, str]]:
         return tiles
     problem = plan.problem
     tiles.append(("Open sites", f"{plan.is_open.sum():,} of {problem.sites:,}"))
-    cost = "Imbalance" if problem.kind == "balanced" else "Total cost"
-    tiles.append((cost, wording.amount(plan.objective)))
+    tiles.append((location_entry(problem.kind).objective_name, wording.amount(plan.objective)))
     if plan.distance is not None:
         tiles.append(("Mean distance", wording.length(problem, plan.mean_distance)))
         tiles.append(("Longest distance", wording.length(problem, float(plan.distance.max()))))
@@ -62,7 +62,7 @@ def _headline(result: Result, plan: Plan | None) -> list[tuple[str, str]]:
 
 def _distances_today(problem: LocationProblem) -> dict[str, str]:
     """Also where today's sites break `max_distance`, which may be why they are to change."""
-    if problem.kind == "balanced" or not problem.has_distances:
+    if not (problem.sites_decide and problem.has_distances):
         return {}
     sites = problem.sites_in("today")
     try:
@@ -74,7 +74,7 @@ def _distances_today(problem: LocationProblem) -> dict[str, str]:
 
 def _sites(plan: Plan) -> Table:
     table, opened = plan.sites(), np.flatnonzero(plan.is_open).tolist()
-    unwanted = {"open"} | ({"load"} if plan.problem.kind == "cfl" else set())
+    unwanted = {"open"} | ({"load"} if table.get("load") == table["demand_served"] else set())
     unwanted |= set() if plan.has_demand else {"demand_served"}
     unwanted |= {key for key in table if key.endswith("_cost") and not any(table[key])}
     keys = [key for key in table if key not in unwanted]

@@ -9,15 +9,17 @@ import numpy as np
 from bnb.common import Floats, InputError
 from bnb.gap import relative_gap
 from bnb.limits import Deadline, interrupt_on
+from bnb.problems.location import LocationProblem
 from bnb.problems.model.model import Model
 from bnb.protocols import Objective, Problem
 from bnb.result import Result, Status
 from quadbnb.arguments import check_problem
 from quadbnb.formats.reading import reading_of
+from quadbnb.recipes import location_entries
 from quadbnb.sensitivities.function import Sensitivity
 from quadbnb.sensitivities.options import AnalysisOptions
 from quadbnb.sensitivities.ranges import question_of
-from quadbnb.sensitivities.sites import COUNTS, analyse_sites
+from quadbnb.sensitivities.sites import analyse_sites
 
 
 def sensitivity(
@@ -44,11 +46,11 @@ def sensitivity(
 
             question = question_of(vary, points, list(sides_of(problem.program)))
             findings = analyse_model(problem, question, checked, deadline)
-        elif problem.kind in COUNTS:
-            question = question_of(vary, points, [COUNTS[problem.kind]])
+        elif isinstance(problem, LocationProblem):
+            question = question_of(vary, points, [problem.count_key])
             findings = analyse_sites(problem, question, checked, deadline)
         else:
-            choices = ", ".join(f"{name} in {kind}" for kind, name in COUNTS.items())
+            choices = f"the number of sites in {', '.join(location_entries())}"
             raise InputError(
                 f"{problem.kind} has nothing to vary; rows of a model can, and {choices}"
             )

@@ -26,8 +26,6 @@ def analytical_bound(problem: Balanced) -> float:
 
 def counted_infeasibility(problem: Balanced) -> str | None:
     """Why no solution exists, where a count shows it."""
-    if problem.budget == 0:
-        return "the budget is 0, but every user needs an open site"
     room, least_load = room_of(problem), 0.0
     for first, weight in problem.weight_blocks():
         weight[:, problem.forbidden] = np.inf

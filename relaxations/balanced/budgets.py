@@ -8,6 +8,7 @@ from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.rules import site_rules
+from bnb.problems.location.big_m import for_search
 from relaxations.balanced.dual import COLD, RESTART, DualSearch
 from relaxations.balanced.knapsack import EXACT, best_subsets, empty_subsets
 
@@ -16,8 +17,14 @@ class BudgetBounds:
     """The budget only says how many of the site values v_j(μ) count, so any μ bounds them all."""
 
     def __init__(self, problem: Balanced) -> None:
-        self._search = DualSearch(problem)
+        self._search = DualSearch(for_search(problem))
         self._rules = site_rules(problem, ())
+        self._last: Floats | None = None
+
+    def __call__(self, problem: Balanced, deadline: Deadline) -> Floats:
+        """`bounds` at the multipliers for this problem's budget."""
+        self._last = self.multipliers(problem.budget, self._last, deadline)
+        return self.bounds(self._last)
 
     def multipliers(self, budget: int, start: Floats | None, deadline: Deadline) -> Floats:
         """One multiplier per user, aimed at `budget`; `start` may come from another budget."""

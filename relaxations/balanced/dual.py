@@ -182,7 +182,7 @@ class DualSearch:
         return next((at for at in points if self.bound_at(left, at, out) > self.total), None)
 
     def _starting_point(self, left: Remainder, start: Floats | None) -> Floats:
-        """`start` within the set where G is a bound. Prices of rows that are new start at 0."""
+        """`start` within the set where G is a bound."""
         users = len(left.free)
         at = np.zeros(users + len(left.rhs))
         start = 0.6 * self.top_gain if start is None else start[: len(at)]

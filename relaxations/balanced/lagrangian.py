@@ -7,14 +7,14 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import Floats, Ints
-from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.rules import SiteRules, site_rules
-from bnb.protocols import Relaxation
+from bnb.problems.location.rows import RowMultipliers
 from relaxations.balanced.branching import children_of
 from relaxations.balanced.dual import COLD, QUICK, RESTART, WARM, Dual, DualSearch
 from relaxations.balanced.fixing import tightened
+from relaxations.location.lagrangian import LagrangianRelaxation
 
 NOISE = 0.08
 """A mean of inner solutions this close to a whole number is taken for one."""
@@ -23,25 +23,25 @@ NOISE = 0.08
 class Estimate(NamedTuple):
     """A node's warm start: its multipliers, and each user's likeliest site with its share."""
 
-    multipliers: Floats
+    prices: Floats
+    rows: RowMultipliers
     favourite: Ints
     share: Floats
 
 
-class Lagrangian(Relaxation):
+class Lagrangian(LagrangianRelaxation):
     """Bounds nodes, fixes from the multipliers, and branches on sites and then on assignments."""
-
-    witness: Witness | None = None
 
     def __init__(self, problem: Balanced) -> None:
         self.problem = problem
         self.search = DualSearch(problem)
-        self._rows: tuple[Row, ...] = ()
-        self._rules = site_rules(problem, ())
+
+    def _load(self, rows: tuple[Row, ...]) -> None:
+        self._rules = site_rules(self.problem, rows)
+        self._rows = self._rules.rows
 
     def solve(self, node: Subproblem) -> Outcome:
-        if node.rows is not self._rows:
-            self._rows, self._rules = node.rows, site_rules(self.problem, node.rows)
+        self._hold(node.rows)
         rules = self._rules._replace(
             lower=np.maximum(node.lower, self._rules.lower),
             upper=np.minimum(node.upper, self._rules.upper),
@@ -49,14 +49,13 @@ class Lagrangian(Relaxation):
         if node.warm_start is None or node.retry:
             start, schedule = None, COLD
         else:
-            start = node.warm_start.multipliers
+            start = np.append(node.warm_start.prices, self._rows.warm(node.warm_start.rows))
             schedule = QUICK if node.probing else RESTART if node.depth == 0 else WARM
         limits = (node.cutoff, node.deadline)
         dual = self.search.maximise(rules, self.problem.budget, start, schedule, limits)
-        if dual is not None and self.witness is not None:
+        if dual is not None and self.certify is not None:
             mu, pi = np.split(dual.multipliers, [self.problem.customers])
-            pulls = pi * [factor for _, factor in rules.origins]
-            self.witness(node, Priced(-mu, [row for row, _ in rules.origins], pulls))
+            self._show(node, np.append(-mu, pi))
         if dual is None or dual.bound == math.inf:
             return Outcome(Verdict.INFEASIBLE)
         outcome = Outcome(Verdict.BOUNDED, max(dual.bound, 0.0))
@@ -69,7 +68,7 @@ class Lagrangian(Relaxation):
 
     def _fix(self, node: Subproblem, rules: SiteRules, dual: Dual, outcome: Outcome) -> None:
         lower, upper, rise = tightened(dual, rules, node.cutoff - dual.bound)
-        if self.witness is not None:  # a proof fixes sites only
+        if self.certify is not None:  # a proof fixes sites only
             sites = self.problem.sites
             lower[sites:], upper[sites:] = rules.lower[sites:], rules.upper[sites:]
         if (lower > upper).any():
@@ -105,4 +104,5 @@ def _point(dual: Dual, rules: SiteRules) -> tuple[Floats, Estimate]:
     assignment = np.where((share > 1 - NOISE) | (covered == 0), favourite, mean_site)
     whole = np.rint(dual.open)
     x = np.concatenate((np.where(np.abs(dual.open - whole) < NOISE, whole, dual.open), assignment))
-    return np.clip(x, rules.lower, rules.upper), Estimate(dual.multipliers, favourite, share)
+    prices, rows = dual.multipliers[:users], rules.rows.by_row(dual.multipliers[users:])
+    return np.clip(x, rules.lower, rules.upper), Estimate(prices, rows, favourite, share)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.common import FEASIBILITY, Bools, Floats
+from bnb.common import Bools, Floats
 from bnb.problems.balanced import Balanced
 from bnb.problems.balanced.pairs import NearPairs
 from bnb.problems.balanced.rules import SiteRules
@@ -44,9 +44,7 @@ def remainder(
         return None
     if must_open.sum() == budget:
         may_open = must_open
-    terms = np.where(rules.matrix > 0, rules.matrix * must_open, rules.matrix * may_open)
-    size = np.abs(rules.matrix).sum(axis=1) + np.abs(rules.rhs)
-    if (terms.sum(axis=1) - rules.rhs > FEASIBILITY * size).any():
+    if len(rules.rows) and rules.rows.excludes(must_open, may_open):
         return None
 
     user, site = pairs.user, pairs.site
@@ -57,4 +55,6 @@ def remainder(
     left = pairs.only(keep)._replace(far_gain=np.where(free, pairs.far_gain, -np.inf))
     if (free & (np.diff(left.start) == 0) & np.isinf(left.far_gain)).any():
         return None
-    return Remainder(left, free, load, must_open, may_open, budget, rules.matrix, rules.rhs)
+    return Remainder(
+        left, free, load, must_open, may_open, budget, rules.rows.matrix, rules.rows.upper
+    )

@@ -5,9 +5,9 @@ node's bounds costs less than
 
     Σλ − ν·b + min { Σ_i (c_i − gain_i(λ) + (Aᵀν)_i) y_i :  Σ_i s_i y_i >= Σ_j d_j,  y binary }
 
-(Cornuéjols, Sridharan and Thizy 1991). `certify` computes that from the node, the multipliers and a
-rent for each site, which limits its gain. `ascend` only looks for good ones, so nothing that is
-proven rests on it.
+(Cornuéjols, Sridharan and Thizy 1991). `proven_bound` computes that from the node, the multipliers
+and a price of each site's capacity, which limits its gain. `ascend` only looks for good ones, so
+nothing that is proven rests on it.
 """
 
 from typing import NamedTuple
@@ -69,7 +69,7 @@ class State(NamedTuple):
     """Indexed by BEST and the names beside it."""
 
 
-def certify(
+def proven_bound(
     model: Model, state: State, lower: Floats, upper: Floats, goal: float
 ) -> tuple[float, Floats]:
     """The bound at the state's best multipliers and rents, and `sides`.
@@ -77,13 +77,13 @@ def certify(
     `sides[v][i]` is a bound with site i fixed at v. It is worked on only below the `goal`.
     """
     customers = len(model.market.demand)
-    price, pull = state.best[:customers], state.best[customers:]
+    price, of_rows = state.best[:customers], state.best[customers:]
     value = model.opening_cost - gains(model.market, price, state.best_rent, upper)
     constant, size = float(price.sum()), 0.0
-    if len(pull):
-        value += pull @ model.rows
-        constant -= float(pull @ model.sides)
-        size = float(pull @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1)))
+    if len(of_rows):
+        value += of_rows @ model.rows
+        constant -= float(of_rows @ model.sides)
+        size = float(of_rows @ (np.abs(model.sides) + np.abs(model.rows).sum(axis=1)))
     constant -= 1e-13 * (size + abs(constant))
     box, sides = np.array((lower, upper, lower, lower)), np.full((2, len(value)), -np.inf)
     least = cover_sides(model.cover, value, box, goal - constant + 1e-12 * abs(goal), sides)

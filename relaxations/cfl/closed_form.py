@@ -35,9 +35,7 @@ def closed_form_bound(problem: CFL) -> float:
 
 def shortage(problem: CFL) -> str | None:
     """Why there is no plan, where the counts and capacities show it."""
-    fewest, most = problem.open_range
-    if fewest > most:
-        return f"at least {fewest} sites must open, but at most {most} may"
+    most = problem.open_range[1]
     allowed = np.setdiff1d(np.arange(problem.sites), problem.forbidden)
     called = "the sites outside forbid" if len(problem.forbidden) else "the sites"
     if len(allowed) and (reason := problem.shortage(allowed, called)) is not None:

@@ -4,17 +4,17 @@ import dataclasses
 
 import numpy as np
 
-from bnb.algebra.rows import Row, SparseRows
-from bnb.common import FEASIBILITY, Bools, Floats
-from bnb.evidence import Priced, Witness
+from bnb.algebra.rows import Row
+from bnb.common import Bools, Floats
 from bnb.node import Changes, Outcome, Subproblem, Verdict
 from bnb.problems.cfl import CFL
-from bnb.protocols import Relaxation
+from bnb.problems.location.rows import RowMultipliers, SiteRows, count_row
 from bnb.search.point import Context
-from relaxations.cfl.ascent import REACH, Effort, Model, State, ascend, certify
+from relaxations.cfl.ascent import REACH, Effort, Model, State, ascend, proven_bound
 from relaxations.cfl.closed_form import cheapest_capacity, fewest_sites
 from relaxations.cfl.cover import Cover
 from relaxations.cfl.leaves import settle
+from relaxations.location.lagrangian import LagrangianRelaxation
 
 COLD = Effort(steps=1000, patience=15, shortest=1e-3, memory=50)
 WARM = Effort(steps=60, patience=4, shortest=1e-2, memory=10)
@@ -27,9 +27,7 @@ SLICE_ENTRIES = 30_000_000
 @dataclasses.dataclass(frozen=True, slots=True)
 class Multipliers:
     prices: Floats
-    pulls: Floats
-    """[row][side], of the upper and the lower side of each of `rows`."""
-    rows: tuple[Row, ...]
+    rows: RowMultipliers
     chosen: Bools
     """The sites that the bound opens. Together they hold the demand."""
     rent: Floats
@@ -37,73 +35,50 @@ class Multipliers:
 
     @property
     def nbytes(self) -> int:
-        return self.prices.nbytes + self.pulls.nbytes + 9 * len(self.chosen) + 600
+        return self.prices.nbytes + 50 * len(self.rows) + 9 * len(self.chosen) + 600
 
 
-class Lagrangian(Relaxation):
-    witness: Witness | None = None
-
+class Lagrangian(LagrangianRelaxation):
     def __init__(self, context: Context) -> None:
         self._problem: CFL = context.problem
         problem = self._problem
         network = problem.network
-        self._own: tuple[Row, ...] = ()
-        if problem.open_range != (1, problem.sites):
-            sites = np.arange(problem.sites)
-            self._own = (Row(sites, np.ones(problem.sites), *problem.open_range),)
-        self._rows: tuple[Row, ...] | None = None
-        self._ceiling = 1.01 * float(problem.opening_cost.sum() + network.most.sum()) or 1.0
+        self._own = count_row(problem)
+        self._impossible = 1.01 * float(problem.opening_cost.sum() + network.most.sum()) or 1.0
         """More than any solution costs: a bound this high proves that there is none."""
         self._first_prices = _first_prices(problem)
-        self._unit = float(self._first_prices.mean()) or self._ceiling / problem.customers
+        self._unit = float(self._first_prices.mean()) or self._impossible / problem.customers
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
         listed, none = np.empty((problem.sites, problem.customers + 1), np.int32), np.zeros(0)
         scratch = listed, np.zeros((4, problem.sites)), none, np.zeros((3, problem.customers))
         self._model = Model(network.market, problem.opening_cost, cover, none, none, none, *scratch)
         self._slice = max(2, SLICE_ENTRIES // listed.size)
 
-    def _hold(self, rows: tuple[Row, ...]) -> None:
-        """Each finite side becomes a row ``a · y <= b`` of unit length."""
-        if rows is self._rows:
-            return
-        self._rows, self._held = rows, self._own + rows
-        matrix = SparseRows.of(self._held)
-        dense = matrix.dense(self._problem.sites)
-        length = np.linalg.norm(dense, axis=1, keepdims=True)
-        length[length == 0] = 1.0
-        self._length = length[:, 0]
-        sides = np.column_stack((matrix.upper, -matrix.lower)) / length
-        self._finite = finite = np.isfinite(sides)
-        both = np.stack((dense, -dense), axis=1) / length[:, :, None]
-        weight = np.append(self._first_prices + 0.1 * self._unit, [self._unit] * finite.sum())
+    def _load(self, rows: tuple[Row, ...]) -> None:
+        self._rows = held = SiteRows(self._own + rows, self._problem.sites, 2, one_sided=True)
+        weight = np.append(self._first_prices + 0.1 * self._unit, [self._unit] * len(held))
         self._model = self._model._replace(
-            rows=both[finite],
-            sides=sides[finite],
+            rows=held.matrix,
+            sides=held.upper,
             weight=weight,
             by_multiplier=np.zeros((2, len(weight))),
         )
 
-    def _impossible(self, node: Subproblem) -> bool:
+    def _excluded(self, node: Subproblem) -> bool:
         """Whether the node's bounds alone break a row, or leave too little capacity."""
         model, usable = self._model, self._problem.usable
         if model.cover.size @ node.upper < model.cover.need:
             return True
-        if len(model.sides):
-            least = np.minimum(model.rows * node.lower, model.rows * node.upper)
-            size = np.abs(model.rows) @ node.upper + np.abs(model.sides)
-            if (least.sum(axis=1) - model.sides > FEASIBILITY * size).any():
-                return True
+        if len(self._rows) and self._rows.excludes(node.lower, node.upper):
+            return True
         return usable is not None and not usable[node.upper > 0].any(axis=0).all()
 
     def _start(self, warm: Multipliers | None) -> State:
-        sites, pulls = self._problem.sites, np.zeros(self._finite.shape)
+        sites = self._problem.sites
         prices, rent, reach = self._first_prices, np.zeros(sites), 0.05
         if warm is not None:
             prices, rent, reach = warm.prices, warm.rent.copy(), warm.reach
-            known = dict(zip(warm.rows, warm.pulls, strict=True))
-            for place, row in enumerate(self._held):
-                pulls[place] = known.get(row, 0.0)
-        point = np.concatenate((prices, pulls[self._finite]))
+        point = np.append(prices, self._rows.warm({} if warm is None else warm.rows))
         scalars = np.array([-np.inf, 1.0, 0.0, 0.0, reach])
         y, chosen = np.zeros((2, sites))
         return State(
@@ -115,32 +90,34 @@ class Lagrangian(Relaxation):
         if not (node.lower < node.upper).any():
             return settle(problem, node, problem.sites)
         self._hold(node.rows)
-        if self._impossible(node):
+        if self._excluded(node):
             return Outcome(Verdict.INFEASIBLE)
         warm = node.warm_start if isinstance(node.warm_start, Multipliers) else None
         model, state = self._model, self._start(warm)
-        goal = min(node.cutoff, self._ceiling)
+        goal = min(node.cutoff, self._impossible)
         effort = PROBING if node.probing else COLD if warm is None or node.depth == 0 else WARM
         for taken in range(0, effort.steps, self._slice):
             part = effort._replace(steps=min(effort.steps - taken, self._slice))
             done = ascend(model, state, node.lower, node.upper, goal * (1 + 1e-10), part)
             if done or node.deadline.expired():
                 break
-        bound, sides = certify(model, state, node.lower, node.upper, 0.0 if node.probing else goal)
-        pulls = np.zeros(self._finite.shape)
-        pulls[self._finite] = state.best[problem.customers :]
-        prices = state.best[: problem.customers]
-        if self.witness is not None:
-            signed = (pulls[:, 0] - pulls[:, 1]) / self._length
-            self.witness(node, Priced(prices, self._held, signed, state.best_rent))
-        if bound >= self._ceiling:
+        bound, sides = proven_bound(
+            model, state, node.lower, node.upper, 0.0 if node.probing else goal
+        )
+        self._show(node, state.best, state.best_rent)
+        if bound >= self._impossible:
             return Outcome(Verdict.INFEASIBLE)
+        prices, rows = state.best[: problem.customers], state.best[problem.customers :]
         warm = Multipliers(
-            prices, pulls, self._held, state.chosen > 0, state.best_rent, state.scalars.item(REACH)
+            prices,
+            self._rows.by_row(rows),
+            state.chosen > 0,
+            state.best_rent,
+            state.scalars.item(REACH),
         )
         outcome = Outcome(Verdict.BOUNDED, bound, state.y, warm)
         if bound < goal:
-            excluded = np.where(sides < self._ceiling, sides, np.inf)
+            excluded = np.where(sides < self._impossible, sides, np.inf)
             if len(fixed := np.flatnonzero(excluded.max(axis=0) >= node.cutoff)):
                 value = 1.0 * (excluded[0, fixed] >= node.cutoff)
                 outcome.fixings = Changes(fixed, value, value)

@@ -30,7 +30,7 @@ class Iterate(NamedTuple):
     upper: Floats
     y: Floats
     price: Floats
-    pull: Floats
+    multiplier: Floats
 
 
 class Round(NamedTuple):
@@ -46,11 +46,11 @@ class Round(NamedTuple):
     y: Singles
     y_step: Singles
     opening: Singles
-    slope: Singles
-    pull_step: Floats
+    reduced_cost: Singles
+    row_step: Floats
     mean_price: Floats
-    exact_slope: Floats
-    ray_slope: Floats
+    exact_cost: Floats
+    ray_cost: Floats
     best: Floats
     """The true prices and then the rows' multipliers at the best bound of `ascend`."""
     spare: Floats
@@ -85,7 +85,7 @@ def _gather(costs: Costs, at: Iterate, work: Round, level: float) -> tuple[int, 
             fixed += costs.opening[i]
             for j in range(len(cap)):
                 cap[j] = min(cap[j], costs.excess[i, j])
-        elif at.upper[i] > 0 and (at.y[i] > 0 or work.exact_slope[i] <= NEARLY_WORTH * abs(cost)):
+        elif at.upper[i] > 0 and (at.y[i] > 0 or work.exact_cost[i] <= NEARLY_WORTH * abs(cost)):
             work.site[count], work.y[count], work.opening[count] = i, at.y[i], cost / costs.unit
             count += 1
     for j in range(len(at.price)):
@@ -108,9 +108,9 @@ def _size_steps(
     balance = min(max(3 * math.sqrt(gap / (total + gap)), 0.01), 0.6) / care
     for j in range(len(price)):
         step[j], users[j] = min(price[j] + typical, work.cap[j]), ONE
-    for k in range(len(at.pull)):
-        work.pull_step[k] = abs(at.pull[k]) / costs.unit + (total + gap) / (count + 1) / len(
-            at.pull
+    for k in range(len(at.multiplier)):
+        work.row_step[k] = abs(at.multiplier[k]) / costs.unit + (total + gap) / (count + 1) / len(
+            at.multiplier
         )
     for a in range(count):
         i, load = work.site[a], typical
@@ -120,31 +120,31 @@ def _size_steps(
             load += step[j] if serves else ZERO
             users[j] += share if serves else ZERO
         rows_load = 0.0
-        for k in range(len(at.pull)):
-            rows_load += work.pull_step[k] * abs(limits.rows[k, i])
+        for k in range(len(at.multiplier)):
+            rows_load += work.row_step[k] * abs(limits.rows[k, i])
         work.y_step[a] = 1 / (balance * (load + rows_load))
     for j in range(len(price)):
         step[j] *= np.float32(balance) / users[j]
-    for k in range(len(at.pull)):
+    for k in range(len(at.multiplier)):
         length = 1.0
         for a in range(count):
             length += abs(limits.rows[k, work.site[a]])
-        work.pull_step[k] *= costs.unit * balance / length
+        work.row_step[k] *= costs.unit * balance / length
 
 
 @lean
 def _count_shift(
     work: Round, count: int, low: float, high: float, shift: float, none: float
 ) -> float:
-    """What to add to every slope so that the step keeps the count, by Newton's method.
+    """What to add to every reduced_cost so that the step keeps the count, by Newton's method.
 
     At the shift `none` the count has no multiplier.
     """
-    y, step, slope = work.y, work.y_step, work.slope
+    y, step, reduced_cost = work.y, work.y_step, work.reduced_cost
     for _ in range(4):
         total, rate, trial = ZERO, ZERO, np.float32(shift)
         for a in range(count):
-            moved = y[a] - step[a] * (slope[a] + trial)
+            moved = y[a] - step[a] * (reduced_cost[a] + trial)
             total += min(max(moved, ZERO), ONE)
             rate += step[a] if (moved > 0) & (moved < 1) else ZERO
         wanted = high if shift > none else low if shift < none else min(max(total, low), high)
@@ -163,19 +163,19 @@ def _round(
 
     Returns the mean of the saddle function, which estimates the relaxation's value.
     """
-    q, unit, pull, rows = costs.excess, costs.unit, at.pull, limits.rows
-    price, shortfall, price_sum, y, slope = (
+    q, unit, multiplier, rows = costs.excess, costs.unit, at.multiplier, limits.rows
+    price, shortfall, price_sum, y, reduced_cost = (
         work.price,
         work.shortfall,
         work.price_sum,
         work.y,
-        work.slope,
+        work.reduced_cost,
     )
     count, opened, fixed = _gather(costs, at, work, level)
     _size_steps(costs, limits, at, work, count, aim[1] / unit, aim[2])
     low, high, none = float(limits.fewest - opened), float(limits.most - opened), level / unit
     activity, from_fixed = work.spare[0], work.spare[1]
-    for k in range(len(pull)):
+    for k in range(len(multiplier)):
         from_fixed[k] = 0.0
         for i in range(len(at.y)):
             from_fixed[k] += rows[k, i] * at.lower[i]
@@ -186,15 +186,15 @@ def _round(
             for j in range(len(price)):
                 saving = price[j] - q[i, j]
                 surplus += saving if saving > 0 else ZERO
-            slope[a] = work.opening[a] - surplus
+            reduced_cost[a] = work.opening[a] - surplus
         constant = fixed
-        for k in range(len(pull)):
+        for k in range(len(multiplier)):
             activity[k] = from_fixed[k]
-            if pull[k] != 0:
-                side = limits.upper[k] if pull[k] > 0 else limits.lower[k]
-                constant += pull[k] * (from_fixed[k] - side)
+            if multiplier[k] != 0:
+                side = limits.upper[k] if multiplier[k] > 0 else limits.lower[k]
+                constant += multiplier[k] * (from_fixed[k] - side)
                 for a in range(count):
-                    slope[a] += pull[k] / unit * rows[k, work.site[a]]
+                    reduced_cost[a] += multiplier[k] / unit * rows[k, work.site[a]]
         if count:
             shift = _count_shift(work, count, low, high, shift, none)
         prices, at_best, at_y = ZERO, ZERO, ZERO
@@ -202,9 +202,9 @@ def _round(
             shortfall[j] = ONE
             prices += price[j]
         for a in range(count):
-            slope[a] += np.float32(shift)
-            at_best += min(slope[a], ZERO)
-            at_y += slope[a] * y[a]
+            reduced_cost[a] += np.float32(shift)
+            at_best += min(reduced_cost[a], ZERO)
+            at_y += reduced_cost[a] * y[a]
         constant += unit * (prices - (shift - none) * (high if shift > none else low))
         if step > 1 and constant + unit * at_best > aim[0]:
             saddle, weights = aim[0], 0.0
@@ -212,21 +212,21 @@ def _round(
         weight: Any = np.float32(step + 1)
         saddle += weight * (constant + unit * at_y)
         for a in range(count):
-            moved = min(max(y[a] - work.y_step[a] * slope[a], ZERO), ONE)
+            moved = min(max(y[a] - work.y_step[a] * reduced_cost[a], ZERO), ONE)
             i, ahead, y[a] = work.site[a], moved + moved - y[a], moved
             if ahead != 0:
                 for j in range(len(price)):
                     shortfall[j] -= ahead if price[j] > q[i, j] else ZERO
-                for k in range(len(pull)):
+                for k in range(len(multiplier)):
                     activity[k] += ahead * rows[k, i]
         keep = ONE if step else ZERO
         for j in range(len(price)):
             price[j] = min(max(price[j] + work.price_step[j] * shortfall[j], ZERO), work.cap[j])
             price_sum[j] = keep * price_sum[j] + weight * price[j]
-        for k in range(len(pull)):
-            over = pull[k] + work.pull_step[k] * (activity[k] - limits.upper[k])
-            under = pull[k] + work.pull_step[k] * (activity[k] - limits.lower[k])
-            pull[k] = over if over > 0 else under if under < 0 else 0.0
+        for k in range(len(multiplier)):
+            over = multiplier[k] + work.row_step[k] * (activity[k] - limits.upper[k])
+            under = multiplier[k] + work.row_step[k] * (activity[k] - limits.lower[k])
+            multiplier[k] = over if over > 0 else under if under < 0 else 0.0
         weights += weight
     for j in range(len(at.price)):
         at.price[j] = costs.least[j] + unit * price[j]
@@ -241,32 +241,37 @@ def _round(
 @plain
 def _ray_bound(costs: Costs, limits: Limits, at: Iterate, work: Round, gap: float) -> float:
     """The bound at far larger multipliers, if the gap is too wide for ones of the present size."""
-    price, pull, size = work.mean_price, work.pull_step, 0.0
+    price, multiplier, size = work.mean_price, work.row_step, 0.0
     for j in range(len(price)):
         excess = price[j] - costs.least[j]
         price[j] = costs.least[j] + min(RAY * excess, costs.unit * work.cap[j])
         size += excess
     if gap < 0.05 * size:
         return -np.inf
-    for k in range(len(pull)):
-        pull[k] = RAY * at.pull[k]
+    for k in range(len(multiplier)):
+        multiplier[k] = RAY * at.multiplier[k]
     box = at.lower, at.upper, work.spare[0]
-    return bound_at(costs, limits, box, price, pull, work.ray_slope)[0]
+    return bound_at(costs, limits, box, price, multiplier, work.ray_cost)[0]
 
 
 @lean
-def _keep(price: Floats, pull: Floats, out: Floats) -> None:
+def _keep(price: Floats, multiplier: Floats, out: Floats) -> None:
     for j in range(len(price)):
         out[j] = price[j]
-    for k in range(len(pull)):
-        out[len(price) + k] = pull[k]
+    for k in range(len(multiplier)):
+        out[len(price) + k] = multiplier[k]
 
 
 @plain
 def ascend(
-    costs: Costs, limits: Limits, at: Iterate, work: Round, slope: Floats, plan: tuple[float, ...]
+    costs: Costs,
+    limits: Limits,
+    at: Iterate,
+    work: Round,
+    reduced_cost: Floats,
+    plan: tuple[float, ...],
 ) -> float:
-    """The best bound of some rounds, with its reduced costs in `slope`.
+    """The best bound of some rounds, with its reduced costs in `reduced_cost`.
 
     `plan` is (goal, fewest rounds, most rounds, care); more care means shorter steps in the prices.
     Between the fewest and the most, rounds go on while the goal seems within reach.
@@ -278,19 +283,19 @@ def ascend(
         if rounds > 0:
             estimate = _round(costs, limits, at, work, level, (goal, goal - best, care))
         price = work.mean_price if rounds > 0 else at.price
-        bound, level = bound_at(costs, limits, box, price, at.pull, work.exact_slope)
-        found = work.exact_slope
+        bound, level = bound_at(costs, limits, box, price, at.multiplier, work.exact_cost)
+        found = work.exact_cost
         if bound > best:
-            _keep(price, at.pull, work.best)
-        if rounds > 0 and bound < goal and (level < 0 or len(at.pull) > 0):
+            _keep(price, at.multiplier, work.best)
+        if rounds > 0 and bound < goal and (level < 0 or len(at.multiplier) > 0):
             far = _ray_bound(costs, limits, at, work, goal - bound)
             if far >= goal:
-                bound, found = far, work.ray_slope
-                _keep(work.mean_price, work.pull_step, work.best)
+                bound, found = far, work.ray_cost
+                _keep(work.mean_price, work.row_step, work.best)
         if bound > best:
             best = bound
-            for i in range(len(slope)):
-                slope[i] = found[i]
+            for i in range(len(reduced_cost)):
+                reduced_cost[i] = found[i]
         elif rounds > 1:
             care *= 1.3
         if best >= goal or (rounds >= least_rounds and estimate + (estimate - best) / 2 < goal):

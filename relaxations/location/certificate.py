@@ -68,40 +68,40 @@ def bound_at(
     limits: Limits,
     box: tuple[Floats, ...],
     price: Floats,
-    pull: Floats,
-    slope: Floats,
+    multiplier: Floats,
+    reduced_cost: Floats,
 ) -> tuple[float, float]:
-    """The bound at the best μ, less a margin for rounding; and that μ. Fills `slope` with g.
+    """The bound at the best μ, less a margin for rounding; and that μ. Fills `reduced_cost` with g.
 
-    `box` is the lower bounds, the upper ones, and scratch; `pull` is ν.
+    `box` is the lower bounds, the upper ones, and scratch; `multiplier` is ν.
     """
-    (lower, upper, undecided), service, sites = box, costs.service, len(slope)
+    (lower, upper, undecided), service, sites = box, costs.service, len(reduced_cost)
     bound = size = 0.0
     for j in range(len(price)):
         bound += price[j]
         size += abs(price[j])
-    for k in range(len(pull)):
-        if pull[k] != 0:
-            side = limits.upper[k] if pull[k] > 0 else limits.lower[k]
-            bound -= pull[k] * side
-            size += abs(pull[k]) * (abs(side) + sites) * 1e3  # a plan may miss a row by 1e-12
+    for k in range(len(multiplier)):
+        if multiplier[k] != 0:
+            side = limits.upper[k] if multiplier[k] > 0 else limits.lower[k]
+            bound -= multiplier[k] * side
+            size += abs(multiplier[k]) * (abs(side) + sites) * 1e3  # a plan may miss a row by 1e-12
     free = opened = wanted = 0
     for i in range(sites):
-        slope[i] = 0.0
+        reduced_cost[i] = 0.0
         if upper[i] > 0:
             surplus = 0.0
             for j in range(len(price)):
                 saving = price[j] - service[i, j]
                 surplus += saving if saving > 0 else 0.0
-            slope[i] = costs.opening[i] - surplus
-            for k in range(len(pull)):
-                slope[i] += pull[k] * limits.rows[k, i]
+            reduced_cost[i] = costs.opening[i] - surplus
+            for k in range(len(multiplier)):
+                reduced_cost[i] += multiplier[k] * limits.rows[k, i]
             if lower[i] > 0:
                 opened += 1
             else:
-                undecided[free] = slope[i]
+                undecided[free] = reduced_cost[i]
                 free += 1
-                wanted += slope[i] < 0
+                wanted += reduced_cost[i] < 0
     if opened > limits.most or opened + free < limits.fewest:
         return EMPTY, 0.0
     level, count = 0.0, 0
@@ -111,10 +111,10 @@ def bound_at(
         level, count = _ranked(undecided, free, limits.fewest - opened - 1), limits.fewest
     for i in range(sites):
         if upper[i] > 0:
-            slope[i] -= level
-            if slope[i] <= 0 or lower[i] > 0:
-                bound += slope[i]
-                size += abs(costs.opening[i]) + abs(slope[i]) + 2 * abs(level)
+            reduced_cost[i] -= level
+            if reduced_cost[i] <= 0 or lower[i] > 0:
+                bound += reduced_cost[i]
+                size += abs(costs.opening[i]) + abs(reduced_cost[i]) + 2 * abs(level)
     return bound + level * count - 1e-14 * size, level
 
 

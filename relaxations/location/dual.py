@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.algebra.rows import Row, SparseRows
+from bnb.algebra.rows import Row
 from bnb.common import Floats
-from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
-from bnb.protocols import Relaxation
+from bnb.problems.location.rows import RowMultipliers, SiteRows
 from bnb.search.point import Context
 from relaxations.location.ascent import STEPS, ascend, new_round, views
 from relaxations.location.certificate import Costs, Limits
-from relaxations.location.subtree import NEARLY_WHOLE, branching_site, explore
+from relaxations.location.lagrangian import LagrangianRelaxation
+from relaxations.location.subtree import NEARLY_INTEGRAL, branching_site, explore
 
 VECTOR = 64
 """Rows are padded to a multiple of this, since a compiled loop's remainder is slow."""
@@ -34,15 +34,7 @@ class Prices(NamedTuple):
 
     y: Floats
     price: Floats
-    pull: dict[Row, float]
-
-
-def for_ufl(context: Context) -> "Dual":
-    return Dual(context, context.problem.opening_cost, context.problem.costs.weights)
-
-
-def for_pmedian(context: Context) -> "Dual":
-    return Dual(context, context.problem.quadratic.diagonal(), context.problem.service_cost)
+    multipliers: RowMultipliers
 
 
 def _costs(opening: Floats, service: Floats) -> Costs:
@@ -59,40 +51,31 @@ def _costs(opening: Floats, service: Floats) -> Costs:
     return Costs(service, np.array(opening), least, excess, excess.max(axis=0), unit)
 
 
-class Dual(Relaxation):
-    witness: Witness | None = None
-
-    def __init__(self, context: Context, opening: Floats, service: Floats) -> None:
+class Dual(LagrangianRelaxation):
+    def __init__(self, context: Context) -> None:
         self._context = context
+        opening, service = context.problem.site_cost, context.problem.costs.weights
         self._costs = _costs(opening, service)
         self._sites, self._customers = service.shape
         self._count = Sum(np.arange(self._sites))
         dearest = np.maximum(opening, 0).sum() + service.max(axis=0).sum()
-        self._ceiling = float(dearest + 0.01 * abs(dearest) + self._costs.unit)
+        self._impossible = float(dearest + 0.01 * abs(dearest) + self._costs.unit)
         """More than any solution costs: a bound this high proves that the rows cannot be met."""
-        self._asked: tuple[Row, ...] | None = None
         self._idle_counts: set[int] = set()
 
-    def _hold(self, rows: tuple[Row, ...]) -> None:
+    def _load(self, rows: tuple[Row, ...]) -> None:
         """Rows on the count of open sites narrow it, and the others get multipliers."""
-        if rows is self._asked:
-            return
-        self._asked, self._rows = rows, []
-        fewest, most = self._context.problem.open_range
+        others, (fewest, most) = [], self._context.problem.open_range
         for row in rows:
             if len(row.index) == self._sites and (row.value == 1).all():
                 fewest = max(fewest, math.ceil(np.clip(row.lower - 1e-6, 0, self._sites + 1)))
                 most = min(most, math.floor(np.clip(row.upper + 1e-6, -1, self._sites)))
             else:
-                self._rows.append(row)
-        matrix = SparseRows.of(self._rows)
-        dense = matrix.dense(self._sites)
-        size = np.abs(dense).max(axis=1, initial=0.0)
-        size[size == 0] = 1.0
-        reach, self._size = self._sites + 1.0, size
-        sides = (np.clip(side / size, -reach, reach) for side in (matrix.lower, matrix.upper))
-        self._limits = Limits(dense / size[:, None], next(sides), next(sides), fewest, most)
-        self._work = new_round(self._costs, len(dense))
+                others.append(row)
+        self._rows = held = SiteRows(others, self._sites)
+        lower, upper = np.clip((held.lower, held.upper), -self._sites - 1.0, self._sites + 1.0)
+        self._limits = Limits(held.matrix, lower, upper, fewest, most)
+        self._work = new_round(self._costs, len(held))
 
     def _cold(self) -> Prices:
         """From the incumbent: each customer's cost there, and a share of the opening costs."""
@@ -104,14 +87,14 @@ class Dual(Relaxation):
         return Prices(y, costs.service[y > 0].min(axis=0) + share, {})
 
     def _flat(self, node: Subproblem, start: Prices) -> Floats:
-        pull = [start.pull.get(row, 0.0) for row in self._rows]
+        multipliers = self._rows.warm(start.multipliers)
         y = np.minimum(np.maximum(start.y, node.lower), node.upper)
-        return np.concatenate((node.lower, node.upper, y, start.price, pull))
+        return np.concatenate((node.lower, node.upper, y, start.price, multipliers))
 
     def _prices(self, flat: Floats) -> Prices:
         sites, split = self._sites, 3 * self._sites + self._customers
-        pull = dict(zip(self._rows, flat[split:].tolist(), strict=True))
-        return Prices(flat[2 * sites : 3 * sites].copy(), flat[3 * sites : split].copy(), pull)
+        rows = self._rows.by_row(flat[split:])
+        return Prices(flat[2 * sites : 3 * sites].copy(), flat[3 * sites : split].copy(), rows)
 
     def solve(self, node: Subproblem) -> Outcome:
         return self._solve(node, thorough=node.depth == 0)
@@ -122,30 +105,30 @@ class Dual(Relaxation):
             return Outcome(Verdict.INFEASIBLE)
         warm = isinstance(node.warm_start, Prices)
         flat = self._flat(node, node.warm_start if warm else self._cold())
-        bound, slope = self._raise(flat, node, thorough or not warm)
-        if bound >= self._ceiling:
+        bound, reduced_cost = self._raise(flat, node, thorough or not warm)
+        if bound >= self._impossible:
             return Outcome(Verdict.INFEASIBLE)
         prices = self._prices(flat)
-        outcome = Outcome(Verdict.BOUNDED, bound, prices.y, prices, slope, discarded=math.inf)
-        if bound < node.cutoff and np.minimum(prices.y, 1 - prices.y).max() < NEARLY_WHOLE:
+        outcome = Outcome(
+            Verdict.BOUNDED, bound, prices.y, prices, reduced_cost, discarded=math.inf
+        )
+        if bound < node.cutoff and np.minimum(prices.y, 1 - prices.y).max() < NEARLY_INTEGRAL:
             outcome.solutions = [{"open": np.flatnonzero(prices.y > 0.5).tolist()}]
         return outcome
 
     def _raise(self, flat: Floats, node: Subproblem, thorough: bool) -> tuple[float, Floats]:
         """The bound and its reduced costs. A thorough solve goes on until the bound stalls."""
         at = views(flat, self._sites, self._customers)
-        goal = min(node.cutoff, self._ceiling)
+        goal = min(node.cutoff, self._impossible)
         rounds = min(max(SLICE_ENTRIES // (2 * STEPS * self._costs.excess.size), 1), 8)
-        best, best_slope, care, history = -math.inf, np.zeros(self._sites), 1.0, []
+        best, best_cost, care, history = -math.inf, np.zeros(self._sites), 1.0, []
         while True:
-            slope = np.empty(self._sites)
+            reduced_cost = np.empty(self._sites)
             plan = (goal, float(rounds if thorough else 2), float(rounds), care)
-            bound = ascend(self._costs, self._limits, at, self._work, slope, plan)
+            bound = ascend(self._costs, self._limits, at, self._work, reduced_cost, plan)
             if bound > best:
-                best, best_slope = bound, slope
-                if self.witness is not None:
-                    price, pull = np.split(self._work.best.copy(), [self._customers])
-                    self.witness(node, Priced(price, self._rows, pull / self._size))
+                best, best_cost = bound, reduced_cost
+                self._show(node, self._work.best)
             history.append(best)
             if best >= goal or node.deadline.expired():
                 break
@@ -157,7 +140,7 @@ class Dual(Relaxation):
                 if care > 2:
                     break
                 care *= 3
-        return best, best_slope
+        return best, best_cost
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         """On the count of open sites where that pays; else into what a subtree leaves open."""
@@ -171,7 +154,7 @@ class Dual(Relaxation):
         entries = int(node.upper.sum()) * self._costs.excess.shape[1]
         affordable = min(SLICE_ENTRIES // (6 * STEPS * entries), MOST_SUBTREE_NODES)
         nodes = min(4 * (self._context.nodes - PLAIN_NODES), affordable)
-        if nodes < 8 or self.witness is not None:
+        if nodes < 8 or self.certify is not None:
             return [Child(Changes(site, value, value)) for value in (1.0, 0.0)]
         outcome.discarded = None
         return self._left_open(node, flat, outcome.bound, nodes)
@@ -179,7 +162,7 @@ class Dual(Relaxation):
     def _left_open(self, node: Subproblem, flat: Floats, bound: float, nodes: int) -> list[Child]:
         stack = np.empty((min(nodes, MOST_DEPTH) + 2, len(flat)))
         bounds = np.full(len(stack), bound)
-        stack[0], goal = flat, min(node.cutoff, self._ceiling)
+        stack[0], goal = flat, min(node.cutoff, self._impossible)
         left, found = explore(self._costs, self._limits, self._work, stack, bounds, goal, nodes)
         children, sites = [], self._sites
         if found:  # a child of its own, so that the driver judges it before it prunes anything

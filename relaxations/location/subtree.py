@@ -4,7 +4,7 @@ from bnb.common import Floats
 from relaxations.location.ascent import Iterate, Round, ascend, views
 from relaxations.location.certificate import Costs, Limits, lean, plain, rounded_cost
 
-NEARLY_WHOLE = 0.1
+NEARLY_INTEGRAL = 0.1
 _views = plain(views)
 
 
@@ -45,22 +45,25 @@ def explore(
     stopped because the last one's y rounds to a plan below the goal. All else is above the goal.
     """
     sites, customers = costs.service.shape
-    slope, top, solved = work.spare[2, :sites], 0, True
+    reduced_cost, top, solved = work.spare[2, :sites], 0, True
     while top >= 0 and nodes > 0 and top + 1 < len(stack):
         at = _views(stack[top], sites, customers)
         if not solved:
             nodes -= 1
-            bound = ascend(costs, limits, at, work, slope, (goal, 1.0, 8.0, 1.0))
+            bound = ascend(costs, limits, at, work, reduced_cost, (goal, 1.0, 8.0, 1.0))
             if bound >= goal:
                 top -= 1
                 continue
             bounds[top], doubt = max(bounds[top], bound), 0.0
             for i in range(sites):
-                if at.lower[i] < at.upper[i] and bound + abs(slope[i]) >= goal:
-                    at.lower[i] = at.upper[i] = 0.0 if slope[i] > 0 else 1.0
+                if at.lower[i] < at.upper[i] and bound + abs(reduced_cost[i]) >= goal:
+                    at.lower[i] = at.upper[i] = 0.0 if reduced_cost[i] > 0 else 1.0
                 at.y[i] = min(max(at.y[i], at.lower[i]), at.upper[i])
                 doubt = max(doubt, min(at.y[i], 1 - at.y[i]))
-            if doubt < NEARLY_WHOLE and rounded_cost(costs, limits, at.y, work.mean_price) < goal:
+            if (
+                doubt < NEARLY_INTEGRAL
+                and rounded_cost(costs, limits, at.y, work.mean_price) < goal
+            ):
                 return top + 1, True
         solved = False
         site = branching_site(costs, at)

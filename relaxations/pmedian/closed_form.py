@@ -13,6 +13,11 @@ def gilmore_lawler_costs(quadratic: Floats, p: int) -> Floats:
     return quadratic.diagonal() + np.sort(others, axis=1)[:, : p - 1].sum(axis=1)
 
 
+def least_site_costs(problem: PMedian, p: int) -> Floats:
+    interacting = problem.has_interaction
+    return gilmore_lawler_costs(problem.quadratic, p) if interacting else problem.site_cost
+
+
 def closed_form_bound(problem: PMedian, p: int | None = None) -> float:
     """The Gilmore-Lawler bound, with one Benders cut for each customer; by default at its own p.
 
@@ -20,7 +25,7 @@ def closed_form_bound(problem: PMedian, p: int | None = None) -> float:
     is taken.
     """
     p = problem.p if p is None else p
-    site_cost = gilmore_lawler_costs(problem.quadratic, p)
+    site_cost = least_site_costs(problem, p)
     levels = np.sort(problem.service_cost, axis=0)
     best, rank = -np.inf, 0
     while rank <= min(problem.sites - p, 2 * problem.sites // p):

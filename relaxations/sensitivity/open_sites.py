@@ -5,8 +5,8 @@ import numpy as np
 from bnb.common import Floats
 from bnb.limits import Deadline
 from bnb.node import Subproblem
+from bnb.problems.location.costs import PowerCosts
 from bnb.problems.ufl import UFL
-from bnb.problems.ufl.costs import PowerCosts
 from bnb.search.point import Context
 from relaxations.ufl.closed_form import bounds_by_count
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bnb.common import Floats
 from bnb.node import Subproblem
-from bnb.problems.ufl.costs import PowerCosts
+from bnb.problems.location.costs import PowerCosts
 from bnb.problems.ufl.split import SplitDemand
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
-from bnb.problems.ufl.costs import PowerCosts
+from bnb.problems.location.costs import PowerCosts
 from bnb.problems.ufl.split import SplitDemand
 from bnb.protocols import Relaxation
 from relaxations.engines.ipopt import WARM, Iterate, NonlinearProgram

@@ -6,15 +6,15 @@ from typing import cast
 
 import numpy as np
 
-from bnb.algebra.rows import Row, SparseRows
+from bnb.algebra.rows import Row
 from bnb.common import Floats
-from bnb.evidence import Priced, Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Sum, Verdict
+from bnb.problems.location.costs import PowerCosts
+from bnb.problems.location.rows import SiteRows, count_row
 from bnb.problems.ufl import UFL
-from bnb.problems.ufl.costs import PowerCosts
-from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from bnb.search.sums import BRANCHING, UNLIMITED
+from relaxations.location.lagrangian import LagrangianRelaxation
 from relaxations.ufl.newton import BOUND, CRAMPED, DONE, Model, State, minimise, new_work
 from relaxations.ufl.regions import split_region
 
@@ -47,39 +47,25 @@ class Iterate:
         return self.y.nbytes + self.prices.nbytes + self.multipliers.nbytes + 400
 
 
-class Perspective(Relaxation):
-    witness: Witness | None = None
-
+class Perspective(LagrangianRelaxation):
     def __init__(self, context: Context) -> None:
         self._context = context
         self._problem: UFL = context.problem
         problem = self._problem
         self._fewest, self._most = problem.open_range
-        self._own: tuple[Row, ...] = ()
-        if problem.open_range != (1, problem.sites):
-            sites = np.arange(problem.sites)
-            self._own = (Row(sites, np.ones(problem.sites), self._fewest, self._most),)
-        self._rows: tuple[Row, ...] | None = None
+        self._own = count_row(problem)
         self._tolerance = min(max(context.gap * 1e-3, 1e-11), 1e-7)
         entries = problem.costs.weights.size * (1 if problem.costs.exponent in (1, 2) else 30)
         self._slice = max(4, SLICE_ENTRIES // entries)
         self._work = new_work(problem.sites, problem.customers, min(problem.sites, FIRST_ROOM))
 
-    def _hold(self, rows: tuple[Row, ...]) -> None:
-        if rows is self._rows:
-            return
-        problem, self._rows = self._problem, rows
-        dense, (lower, upper, length) = np.zeros((0, problem.sites)), np.zeros((3, 0))
-        if rows or self._own:
-            matrix = SparseRows.of(self._own + rows)
-            dense = matrix.dense(problem.sites)
-            length = np.linalg.norm(dense, axis=1)
-            length[length == 0] = 1.0
-            dense /= length[:, None]
-            lower, upper = matrix.lower / length, matrix.upper / length
-        costs, self._length = problem.costs, length
+    def _load(self, rows: tuple[Row, ...]) -> None:
+        problem, costs = self._problem, self._problem.costs
+        self._rows = held = SiteRows(self._own + rows, problem.sites, 2)
         exponent = None if costs.exponent == 2 else costs.exponent
-        self._model = Model(costs.weights, problem.opening_cost, exponent, dense, lower, upper)
+        self._model = Model(
+            costs.weights, problem.opening_cost, exponent, held.matrix, held.lower, held.upper
+        )
 
     def _start(self, node: Subproblem) -> State:
         problem, warm = self._problem, node.warm_start
@@ -121,8 +107,8 @@ class Perspective(Relaxation):
             return Outcome(Verdict.INFEASIBLE)
         self._hold(node.rows)
         state = self._start(node)
-        ceiling = self._ceiling() if len(self._model.rows) else np.inf
-        goal, answer, box = min(node.cutoff, ceiling), None, (node.lower, node.upper)
+        impossible = self._impossible() if len(self._model.rows) else np.inf
+        goal, answer, box = min(node.cutoff, impossible), None, (node.lower, node.upper)
         left = PROBING_STEPS if node.probing else MOST_STEPS
         while left and answer != DONE:
             steps = min(left, self._slice)
@@ -136,10 +122,8 @@ class Perspective(Relaxation):
         bound = state.scalars.item(BOUND)
         if not abs(bound) < np.inf:
             return Outcome(Verdict.FAILED)
-        if self.witness is not None:
-            prices, pulls = state.best[: len(state.centre)], state.best[len(state.centre) :]
-            self.witness(node, Priced(prices, self._own + node.rows, pulls / self._length))
-        if bound >= ceiling:
+        self._show(node, state.best)
+        if bound >= impossible:
             return Outcome(Verdict.INFEASIBLE)
         warm = Iterate(state.y, state.centre, state.multipliers, node.rows)
         return Outcome(Verdict.BOUNDED, bound, state.y, warm, state.reduced_cost, discarded=np.inf)
@@ -177,7 +161,7 @@ class Perspective(Relaxation):
         ]
         return children[::-1] if count - below >= 0.5 else children
 
-    def _ceiling(self) -> float:
+    def _impossible(self) -> float:
         """More than any solution costs: a bound this high proves that the rows cannot be met."""
         problem = self._problem
         return 1.01 * float(problem.opening_cost.sum() + problem.costs.most().sum()) or 1.0

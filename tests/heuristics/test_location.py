@@ -28,6 +28,6 @@ def test_tabu_search_reaches_the_enumerated_optimum_within_the_rules(rules):
         allowed = plans[:, problem.kept].all(axis=1) & ~plans[:, problem.forbidden].any(axis=1)
         context = qb.Context(problem)
         context.nodes = 100
-        search = (tabu.for_pmedian if rules is None else tabu.for_ufl)(problem)
+        search = tabu.Tabu(problem)
         (solution,) = search.propose(Spread(context=context))
         assert problem.evaluate(solution) == pytest.approx(costs[allowed].min(), 1e-12, 0), seed

@@ -5,16 +5,15 @@ import quadbnb as qb
 from bnb.algebra.rows import rows_of
 from bnb.limits import Deadline
 from bnb.search.point import Context, Point
-from heuristics.pmedian.greedy import Greedy
-from heuristics.pmedian.rounding import Rounding
-from heuristics.pmedian.swap import descend
+from heuristics.location.search import Greedy, Rounding, descend
 from tests.support.pmedian import all_points, random_pmedian
 
 
 @pytest.mark.parametrize("seed", range(18))
 def test_no_swap_improves_on_a_descent(seed):
     problem = random_pmedian(seed)
-    (_, cost), sites = descend(np.arange(problem.p), Context(problem))
+    _, sites = descend(np.arange(problem.p), Context(problem))
+    cost = problem.evaluate({"open": sites})
     points, costs = all_points(problem)
     neighbours = points[:, sites].sum(axis=1) >= problem.p - 1
     assert cost == pytest.approx(costs[neighbours].min(), rel=1e-9, abs=0)
@@ -42,6 +41,6 @@ def test_rounding_is_repaired_to_meet_constraints():
     rows = tuple(rows_of(problem.variables["open"][:4].sum() <= 1))
     context = Context(problem, constraint_rows=lambda: rows)
     x = np.linspace(1, 0, 12)
-    rounded, repaired = Rounding().propose(Point(context, x, np.zeros(12), np.ones(12)))
-    assert rounded["open"] == [0, 1, 2, 3]
+    rounded, repaired = Rounding(True).propose(Point(context, x / 1.5, np.zeros(12), np.ones(12)))
+    assert list(rounded["open"]) == [0, 1, 2, 3]
     assert sum(site < 4 for site in repaired["open"]) <= 1

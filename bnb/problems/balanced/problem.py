@@ -1,7 +1,7 @@
 """Balanced facility location (Schmitt and Singh 2024)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,9 +28,10 @@ class Balanced(LocationProblem):
 
     kind: ClassVar[str] = "balanced"
     settings: ClassVar[tuple[str, ...]] = ("budget", *RULE_SETTINGS)
+    count_key: ClassVar[str] = "budget"
 
-    demand: Floats
-    capacity: Floats
+    demand: Floats = field()
+    capacity: Floats = field()
     preference: Floats
     budget: int
 
@@ -46,7 +47,7 @@ class Balanced(LocationProblem):
             preference=_preferences(self.preference, (len(demand), len(capacity))),
             budget=whole_number("budget", self.budget),
         )
-        self._check_places(len(capacity), len(demand))
+        self._check_shared(len(capacity), len(demand))
 
     @property
     def sites(self) -> int:
@@ -56,14 +57,7 @@ class Balanced(LocationProblem):
     def customers(self) -> int:
         return len(self.demand)
 
-    @property
-    def open_range(self) -> tuple[int, int]:
-        return 1, min(self.budget, self.sites)
-
-    def _counting(self, count: int) -> dict[str, Any]:
-        return {"budget": count}
-
-    def _stand_ins(self) -> dict[str, Any]:
+    def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
         """On a pair that cannot be used, the user brings twice the site's capacity."""
         if self.usable is None:
             return {}
@@ -86,7 +80,7 @@ class Balanced(LocationProblem):
         lower, upper = np.pad(lower, (0, users)), np.append(upper, np.full(users, sites - 1.0))
         return Domain(lower, upper, np.ones(sites + users, dtype=bool))
 
-    def _traits(self) -> Objective:
+    def objective_traits(self) -> Objective:
         return Objective(absolute_tolerance=1e-12 * float(self.capacity.sum()))
 
     def first_sites(self) -> Ints:
@@ -153,6 +147,10 @@ class Balanced(LocationProblem):
         site = self.serving_sites(solution)
         return Service(site, np.arange(len(site)), np.ones(len(site)), None)
 
+    def pair_figures(self, pairs: Service) -> dict[str, Floats]:
+        liking = self.preference[pairs.customer, pairs.site]
+        return {"preference": liking, "load": self.demand[pairs.customer] * liking}
+
     def site_costs(self, solution: Solution) -> dict[str, Floats]:
         """A closed site counts its whole capacity."""
         idle = self.capacity - self.loads(self.serving_sites(solution))
@@ -161,7 +159,7 @@ class Balanced(LocationProblem):
     def describe(self, solution: Solution) -> Solution:
         """Adds names, each site's utilisation, and the paper's two measures as fractions."""
         opened, assignment = np.asarray(solution["open"]), self.serving_sites(solution)
-        described = {**self._describe_open(opened), "assignment": assignment.tolist()}
+        described = {**super().describe(solution), "assignment": assignment.tolist()}
         if self.site_names is not None:
             described["assignment_names"] = [self.site_names[site] for site in assignment]
         if self.customer_names is not None:

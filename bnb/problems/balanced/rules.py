@@ -5,20 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.algebra.rows import Row, SparseRows
+from bnb.algebra.rows import Row
 from bnb.common import FEASIBILITY, Floats
 from bnb.problems.balanced.problem import Balanced
+from bnb.problems.location.rows import SiteRows
 
 
 class SiteRules(NamedTuple):
-    """Bounds on `open` and `assignment`, and ``matrix @ open <= rhs`` with entries within 1."""
+    """Bounds on `open` and `assignment`, and one-sided rows on `open`."""
 
     lower: Floats
     upper: Floats
-    matrix: Floats
-    rhs: Floats
-    origins: tuple[tuple[Row, float], ...] = ()
-    """Each line of the matrix is such a row times such a factor."""
+    rows: SiteRows
 
 
 def site_rules(problem: Balanced, rows: Sequence[Row]) -> SiteRules:
@@ -43,13 +41,4 @@ def site_rules(problem: Balanced, rows: Sequence[Row]) -> SiteRules:
             )
         elif row.index.max(initial=0) < sites:
             on_sites.append(row)
-    held = SparseRows.of(on_sites)
-    dense = held.dense(sites)
-    matrix = np.stack((dense, -dense), axis=1).reshape(-1, sites)
-    rhs = np.stack((held.upper, -held.lower), axis=1).reshape(-1)
-    lines = np.flatnonzero(np.isfinite(rhs))
-    matrix, rhs = matrix[lines], rhs[lines]
-    size = np.abs(matrix).max(axis=1)
-    size[size == 0] = 1
-    origins = tuple((on_sites[k // 2], (-1) ** k / s) for k, s in zip(lines, size, strict=True))
-    return SiteRules(lower, upper, matrix / size[:, None], rhs / size, origins)
+    return SiteRules(lower, upper, SiteRows(on_sites, sites, one_sided=True))

@@ -3,14 +3,14 @@
 import numbers
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
 from bnb.problems.location import RULE_SETTINGS, BrokenRule
+from bnb.problems.location.costs import PowerCosts, ServiceCosts
 from bnb.problems.location.ids import label, listed
-from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.split import SplitDemand
 from bnb.problems.validation import number_array, real_number
 from bnb.protocols import Objective
@@ -36,8 +36,8 @@ class CFL(SplitDemand):
     free_blocks: ClassVar[frozenset[str]] = frozenset({"customer_cost", "flow"})
 
     opening_cost: Floats
-    capacity: Floats
-    demand: Floats
+    capacity: Floats = field()
+    demand: Floats = field()
     service_cost: Floats
     _: KW_ONLY
     exponent: float = 1.0
@@ -63,8 +63,7 @@ class CFL(SplitDemand):
         )
         if self.exponent not in (1, 2):
             raise InputError(f"exponent is {self.exponent:g}: for cfl it must be 1 or 2")
-        self._check_counts()
-        self._check_places(*cost.shape)
+        self._check_shared(*cost.shape)
         if (usable := self.usable) is not None:
             cost = np.where(usable, cost, cost.max(axis=0, where=usable, initial=0.0))
         self._store(costs=PowerCosts(cost, self.exponent))
@@ -76,15 +75,24 @@ class CFL(SplitDemand):
         cost = self._usable_only(self.service_cost)
         return Network(cost, self.capacity, self.demand, squared=self.exponent == 2)
 
-    def _traits(self) -> Objective:
+    def objective_traits(self) -> Objective:
         """Squared flows are found by iteration, so a set of sites needs a bound as well."""
         return Objective(determined=self.exponent == 1)
 
-    def _cheapest(self, sites: Ints) -> tuple[Floats, Floats]:
+    def _cheapest(self, sites: Ints) -> Floats:
         plan = self.network.plan(sites)
         if plan.cost == np.inf:
             raise BrokenRule(self.shortage(sites, "the open sites"))
-        return plan.flow, self.network.customer_costs(sites, plan.flow)
+        return plan.flow
+
+    def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
+        if solution.get("flow") is None:
+            return self.network.customer_costs(sites, self._cheapest(sites))
+        return super()._customer_costs(solution, sites)
+
+    def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
+        """The network works with infinite costs as they are."""
+        return {}
 
     def shortage(self, sites: Ints, called: str) -> str | None:
         """Why these sites cannot serve everyone, if so."""
@@ -113,4 +121,4 @@ class CFL(SplitDemand):
         return flow
 
     def describe(self, solution: Solution) -> Solution:
-        return self._describe_open(self._open(solution)) | {"flow": self.flows(solution).tolist()}
+        return super().describe(solution) | {"flow": self.flows(solution).tolist()}

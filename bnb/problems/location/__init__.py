@@ -1,5 +1,6 @@
 """What the location problems share: places, a planner's rules, and a plan's figures."""
 
 from bnb.problems.location.problem import RULE_SETTINGS, BrokenRule, LocationProblem, Service
+from bnb.problems.location.service import ServiceProblem
 
-__all__ = ["RULE_SETTINGS", "BrokenRule", "LocationProblem", "Service"]
+__all__ = ["RULE_SETTINGS", "BrokenRule", "LocationProblem", "Service", "ServiceProblem"]

@@ -17,7 +17,11 @@ def obstacle(problem: LocationProblem) -> str | None:
         return f"keep holds {listed('site', names, kept)}, but at most {most} may open"
     if len(forbidden) and (left := problem.sites - len(forbidden)) < fewest:
         return f"forbid leaves {left} sites, but at least {fewest} must open"
-    return None if problem.usable is None or most < fewest else _unreached(problem)
+    if most == 0:
+        return f"{problem.count_key} is 0, but every customer needs an open site"
+    if fewest > most:
+        return f"at least {fewest} sites must open, but at most {most} may"
+    return None if problem.usable is None else _unreached(problem)
 
 
 def rules_of(problem: LocationProblem) -> list[str]:

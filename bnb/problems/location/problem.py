@@ -1,8 +1,8 @@
 """A problem about sites and customers, with a planner's rules."""
 
-import copy
 import math
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -12,9 +12,9 @@ import numpy as np
 from bnb.common import Bools, Floats, InputError, Ints, InvalidSolution, Solution
 from bnb.problems.base import DataProblem, digest
 from bnb.problems.location import geometry
-from bnb.problems.location.ids import label, listed, site_indices
-from bnb.problems.validation import indices, number_array, real_number
-from bnb.protocols import Domain, Objective
+from bnb.problems.location.ids import Names, label, listed, site_indices
+from bnb.problems.validation import indices, number_array, real_number, whole_number
+from bnb.protocols import Domain
 
 RULE_SETTINGS = ("keep", "forbid", "today", "max_distance")
 SiteIds = Sequence[str | int] | str
@@ -36,8 +36,22 @@ class Service(NamedTuple):
     """None where pairs have no cost of their own."""
 
 
+class OptionalData:
+    """What a location problem may have. A member that has one of these makes it a field.
+
+    Write ``= field()`` where it is required, so that the value here is not taken for a default.
+    """
+
+    demand: Floats | None = None
+    capacity: Floats | None = None
+    interaction_cost: Floats | None = None
+    exponent: float = 1.0
+    min_open: int | None = None
+    max_open: int | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class LocationProblem(DataProblem):
+class LocationProblem(DataProblem, OptionalData):
     """Sites and customers may have names and places, and a plan may be bound by rules.
 
     Coordinates are (x, y) pairs, or (longitude, latitude) in degrees if `geographic`.
@@ -51,6 +65,10 @@ class LocationProblem(DataProblem):
         *("site_labels", "customer_labels"),
     )
     """Fields that only describe a plan, and so are no part of the fingerprint."""
+    count_key: ClassVar[str] = "max_open"
+    """The field that says how many sites open."""
+    exact_count: ClassVar[bool] = False
+    """Whether just so many open, and not at most so many."""
 
     _: KW_ONLY
     site_names: Sequence[str] | None = None
@@ -67,66 +85,73 @@ class LocationProblem(DataProblem):
     site_labels: Sequence[str] | None = None
     customer_labels: Sequence[str] | None = None
 
-    # Not fields: `for_search` and `at_face_value` set them on copies.
-    exact: ClassVar[Any] = None
-    """In a problem with stand-ins, the user's own."""
-    ceiling: ClassVar[float] = math.inf
-    """Bounds and fixings need hold only for plans that cost less."""
-    prohibitive: ClassVar[bool] = False
-    """Whether there may be plans above the ceiling."""
-    face_value: ClassVar[bool] = False
-    """Whether prohibitive costs are to be searched as they are."""
-
     # What each problem supplies.
 
     @property
-    def sites(self) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def sites(self) -> int: ...
 
     @property
-    def customers(self) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def customers(self) -> int: ...
 
-    @property
-    def open_range(self) -> tuple[int, int]:
-        """The fewest and the most sites that a solution may open."""
-        raise NotImplementedError
-
+    @abstractmethod
     def _cost(self, solution: Solution) -> float:
         """`evaluate`, for a solution whose open sites keep to the rules and reach everyone."""
-        raise NotImplementedError
 
-    def service(self, solution: Solution) -> Service:
-        raise NotImplementedError
+    @abstractmethod
+    def service(self, solution: Solution) -> Service: ...
 
+    @abstractmethod
     def serving_sites(self, solution: Solution) -> Ints:
         """For each customer the site that serves it, or most of it."""
-        raise NotImplementedError
 
-    def _counting(self, count: int) -> dict[str, Any]:
-        """The fields that let exactly this many sites open."""
-        return {"min_open": None, "max_open": None}
+    @abstractmethod
+    def site_costs(self, solution: Solution) -> dict[str, Floats]:
+        """The parts of the objective, each for every site. Together they are the objective."""
 
-    def _stand_ins(self) -> dict[str, Any]:
-        """The attributes that differ in the problem to search; see `stand_ins`."""
+    @property
+    def sites_decide(self) -> bool:
+        """Whether the open sites alone are a solution, with no assignment to search for."""
+        return False
+
+    def pair_figures(self, pairs: Service) -> dict[str, Floats]:
+        """What tables show of the pairs in use. A "load" takes the place of the demand served."""
+        return {} if pairs.cost is None else {"service_cost": pairs.cost}
+
+    def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
+        """The fields that differ in the problem to search; see `big_m`."""
         return {}
+
+    def _priced_pairs(self) -> list[Bools]:
+        """Masks [site][customer] of the pairs that the problem's own data leave usable."""
+        return []
 
     # Validation.
 
-    def _check_places(self, sites: int, customers: int) -> None:
-        """Validate the fields of this class, from `__post_init__`."""
+    def _check_shared(self, sites: int, customers: int) -> None:
+        """Validate the fields of this class, the demand and the counts, from `__post_init__`."""
+        data = self.to_data()
+        if self.demand is not None:
+            self._store(demand=number_array("demand", self.demand, (customers,), least=0))
+        for key in ("min_open", "max_open"):
+            if key in data:
+                self._store(**{key: whole_number(key, data[key])})
         if not isinstance(self.geographic, bool | np.bool_):
             raise InputError(f"geographic is {self.geographic!r:.40}: it must be true or false")
         for what, count in (("site", sites), ("customer", customers)):
             for key in (f"{what}_names", f"{what}_labels"):
-                if (names := getattr(self, key)) is None:
+                if (names := data.get(key)) is None:
                     continue
-                if isinstance(names, str) or not hasattr(names, "__len__") or len(names) != count:
+                if (
+                    isinstance(names, str)
+                    or not isinstance(names, Collection)
+                    or len(names) != count
+                ):
                     raise InputError(f"{key} must be a list of {count} names")
                 self._store(**{key: tuple(str(name) for name in names)})
-            key = f"{what}_coordinates"
-            if (coordinates := getattr(self, key)) is not None:
-                self._store(**{key: number_array(key, coordinates, (count, 2))})
+            if (key := f"{what}_coordinates") in data:
+                self._store(**{key: number_array(key, data[key], (count, 2))})
         if self.distances is not None:
             shape = (sites, customers)
             table = number_array("distances", self.distances, shape, least=0, unusable=True)
@@ -140,17 +165,12 @@ class LocationProblem(DataProblem):
             if not self.has_distances:
                 raise InputError("max_distance needs distances, or the coordinates of all places")
         for key in ("keep", "forbid", "today"):
-            if (given := getattr(self, key)) is not None:
-                chosen = site_indices(key, given, self.site_names, sites)
+            if key in data:
+                chosen = site_indices(key, data[key], self.site_names, sites)
                 self._store(**{key: self.ids_of(chosen) or None})
 
-    def _check_demand(self, customers: int) -> None:
-        """Validate a demand that is optional, since the service costs include it."""
-        if (demand := getattr(self, "demand", None)) is not None:
-            self._store(demand=number_array("demand", demand, (customers,), least=0))
-
     def fingerprint(self) -> str:
-        return str(self.exact.fingerprint()) if self.exact else digest(self._identity())
+        return digest(self._identity())
 
     def _identity(self) -> dict[str, Any]:
         data = {key: v for key, v in self.to_data().items() if key not in self.descriptive}
@@ -158,15 +178,35 @@ class LocationProblem(DataProblem):
 
     # The rules.
 
+    @cached_property
+    def open_range(self) -> tuple[int, int]:
+        """The fewest and the most sites that a solution may open."""
+        count = self.to_data().get(self.count_key, self.sites)
+        return count if self.exact_count else max(self.min_open or 1, 1), min(count, self.sites)
+
+    def _open(self, solution: Solution) -> Ints:
+        """A solution's open sites in rising order, if their number is allowed."""
+        sites, (fewest, most) = indices(solution, "open", self.sites), self.open_range
+        if not fewest <= len(sites) <= most:
+            rule = f"; it must be {fewest} to {most}"
+            rule = f", but {self.count_key} is {most}" if self.exact_count else rule
+            raise InvalidSolution(f"{len(sites)} sites are open{rule}")
+        return np.sort(sites)
+
+    def roster(self, what: str) -> tuple[int, Names, Names]:
+        """The number, names and labels of each "site" or "customer"."""
+        if what == "site":
+            return self.sites, self.site_names, self.site_labels
+        return self.customers, self.customer_names, self.customer_labels
+
     def ids_of(self, sites: Ints) -> tuple[Any, ...]:
         names = self.site_names
         return tuple(site if names is None else names[site] for site in sites.tolist())
 
     def sites_in(self, key: str) -> Ints:
         """The indices of the sites in `keep`, `forbid` or `today`."""
-        if (given := getattr(self, key)) is None:
-            return _NO_SITES
-        return site_indices(key, given, self.site_names, self.sites)
+        given = self.to_data().get(key)
+        return _NO_SITES if given is None else site_indices(key, given, self.site_names, self.sites)
 
     @cached_property
     def kept(self) -> Ints:
@@ -201,12 +241,9 @@ class LocationProblem(DataProblem):
             assert self.site_coordinates is not None and self.customer_coordinates is not None
             places = self.customer_coordinates, self.site_coordinates
             distances = geometry.matrix(*places, self.geographic).T
-        masks = []
+        masks = self._priced_pairs()
         if distances is not None:
             masks.append(distances < math.inf if limit is None else distances <= limit)
-        cost = getattr(self, "service_cost", None)
-        if cost is not None and cost.max() == math.inf:
-            masks.append(cost < math.inf)
         masks = [mask for mask in masks if not mask.all()]
         return np.ascontiguousarray(np.logical_and.reduce(masks)) if masks else None
 
@@ -247,57 +284,21 @@ class LocationProblem(DataProblem):
 
     def evaluate(self, solution: Solution) -> float:
         """A solution's cost, from the original data. Raises InvalidSolution with the cause."""
-        if self.exact is None:
-            self._check_rules(solution)
-            return self._cost(solution)
-        try:
-            return float(self.exact.evaluate(solution))
-        except BrokenRule:
-            return math.inf  # so a heuristic may compare such a plan; the search refuses it
-
-    def objective_traits(self) -> Objective:
-        return (self.exact or self)._traits()
-
-    def _traits(self) -> Objective:
-        return Objective()
-
-    def for_search(self) -> Self:
-        """The problem as relaxations and heuristics see it, with no infinite or absurd cost."""
-        if self.exact is not None:
-            return self
-        changes = self._stand_ins()
-        if not changes and self.usable is None and self.keep is None and self.forbid is None:
-            return self
-        return self._copy(exact=self, usable=self.usable, **changes)
-
-    def at_face_value(self) -> Self:
-        """The same problem, for when every plan has proved to need a prohibitive pair."""
-        return self._copy(face_value=True)
-
-    def _copy(self, **attributes: Any) -> Self:
-        twin = copy.copy(self)
-        twin._store(**attributes)
-        return twin
+        self._check_rules(solution)
+        return self._cost(solution)
 
     def with_only(self, sites: Ints, **changes: Any) -> Self:
         """The problem in which just these sites open, whatever the rules on sites were."""
         others = np.setdiff1d(np.arange(self.sites), sites)
-        changes |= self._counting(len(sites))
+        changes |= {self.count_key: len(sites)} | ({"min_open": None} if self.min_open else {})
         keep, forbid = self.ids_of(sites), self.ids_of(others)
         return replace(self, keep=keep, forbid=forbid, today=None, **changes)
 
-    # A plan's figures.
+    def solution_at(self, x: Floats) -> Solution | None:
+        return {"open": np.flatnonzero(x[: self.sites] > 0.5)}
 
-    def site_costs(self, solution: Solution) -> dict[str, Floats]:
-        """The parts of the objective, each for every site. Together they are the objective."""
-        pairs, opening = self.service(solution), getattr(self, "opening_cost", 0.0)
-        return {
-            "opening": opening * self.values(solution, "open"),
-            "service": np.bincount(pairs.site, pairs.cost, self.sites).astype(float),
-        }
-
-    def _describe_open(self, sites: Ints) -> Solution:
-        solution: Solution = {"open": sorted(sites.tolist())}
+    def describe(self, solution: Solution) -> Solution:
+        described: Solution = {"open": (sites := self._open(solution)).tolist()}
         if self.site_names is not None:
-            solution["open_names"] = [self.site_names[site] for site in solution["open"]]
-        return solution
+            described["open_names"] = list(self.ids_of(sites))
+        return described

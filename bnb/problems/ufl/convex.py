@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints, PluginError
+from bnb.problems.location.costs import ServiceCosts
 
 HALVINGS = 52
 
@@ -31,7 +32,7 @@ def _call(function: Callable[[Floats], Floats], flow: Floats) -> Floats:
         raise PluginError(f"cost_function failed: {type(error).__name__}: {error}") from error
 
 
-class FunctionCosts:
+class FunctionCosts(ServiceCosts):
     """Every bound comes from the dual: ``cost >= λ − Σ_i y_i max_u (λu − q ζ(u))``, for any λ."""
 
     exponent = 2.0

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints
-from bnb.problems.ufl.costs import PowerCosts
+from bnb.problems.location.costs import PowerCosts, ServiceCosts
 
 
-class MatrixCosts:
+class MatrixCosts(ServiceCosts):
     """Each Q is split as D + R, with D diagonal and R positive semidefinite."""
 
     exponent = 2.0

@@ -3,19 +3,13 @@
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
-import numpy as np
-
 from bnb.common import Floats, InputError
 from bnb.problems.location import RULE_SETTINGS, LocationProblem
-from bnb.problems.location.stand_ins import stand_ins
+from bnb.problems.location.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.convex import CostFunction, FunctionCosts
-from bnb.problems.ufl.costs import PowerCosts, ServiceCosts
 from bnb.problems.ufl.matrices import MatrixCosts
 from bnb.problems.ufl.split import SplitDemand
 from bnb.problems.validation import number_array, real_number
-from bnb.protocols import Objective
-
-LARGEST_STAND_IN = 1e90
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,10 +45,8 @@ class UFL(SplitDemand):
         )
         if not 0 < self.exponent <= 100:
             raise InputError(f"exponent is {self.exponent:g}: it must be above 0, and 100 at most")
-        self._check_counts()
         self._store(costs=self._service_costs())
-        self._check_places(self.sites, self.customers)
-        self._check_demand(self.customers)
+        self._check_shared(self.sites, self.customers)
         if self.usable is not None:
             if not isinstance(self.costs, PowerCosts):
                 raise InputError("pairs that cannot be used need service_cost with an exponent")
@@ -81,34 +73,6 @@ class UFL(SplitDemand):
         if not isinstance(self.cost_function, CostFunction):
             raise InputError("cost_function must be a quadbnb.CostFunction")
         return FunctionCosts(weights, self.cost_function)
-
-    def _traits(self) -> Objective:
-        if not isinstance(self.costs, PowerCosts) or self.costs.exponent != 1:
-            return Objective()
-        parts = (self.opening_cost, *self.costs.weights)
-        return Objective(integral=all((part == np.rint(part)).all() for part in parts))
-
-    def _stand_ins(self) -> dict[str, Any]:
-        """Above exponent 1 a dear pair still draws a little flow, so only a vast cost will do."""
-        if not isinstance(self.costs, PowerCosts):
-            return {}
-        cost, r, most_open = self.costs.weights, self.costs.exponent, self.open_range[1]
-        opening = (0.0, float(np.sort(self.opening_cost)[::-1][:most_open].sum()))
-        found = stand_ins(cost, opening, most_open, prohibitive=not self.face_value)
-        if found is None:
-            return {}
-        ordinary, penalty, ceiling, prohibitive = found
-        most = limit = penalty
-        if r > 1:
-            vast = np.log(2 * ceiling) + (r - 1) * np.log(1e12 * self.sites)
-            most = np.full(self.customers, 2 * ceiling)
-            limit = np.maximum(most, np.exp(min(vast, np.log(LARGEST_STAND_IN))))
-        seen = np.minimum(cost, limit)
-        dear = (np.isfinite(cost) & ~ordinary).any(axis=0)
-        most = np.where(dear, most, cost.max(axis=0, where=ordinary, initial=0.0))
-        costs = PowerCosts(seen, self.exponent, most, highest_price=r * 2 * ceiling)
-        changes = {"service_cost": seen, "costs": costs}
-        return changes | {"ceiling": ceiling, "prohibitive": prohibitive}
 
     def _identity(self) -> dict[str, Any]:
         data = super()._identity()

@@ -168,7 +168,7 @@ def check_names(plan: Plan, kinds: set[str]) -> None:
     from bnb.branching import RULES
     from bnb.selection import SELECTORS
 
-    recognised = {"ufl"} if "minlp" in kinds else set()
+    recognised = {other for kind in kinds for other in recipe_for(kind).recognises}
     recipes = [recipe_for(kind) for kind in sorted(kinds | recognised)]
     known = {
         "relaxation": [name for recipe in recipes for name in recipe.relaxations],

@@ -1,19 +1,22 @@
 """What was read from a case, and the model that it became, in a few plain lines."""
 
+from typing import Any
+
 import numpy as np
 
 from bnb.problems.location import LocationProblem
 from bnb.problems.location.obstacles import rules_of
-from quadbnb.formats.cases.case import SETTINGS, Case
+from quadbnb.formats.cases.case import COMMON_KEYS, Case
 from quadbnb.formats.reading import say
 from quadbnb.formats.tables import Table
+from quadbnb.recipes.recipe import LocationEntry
 
 
-def give(case: Case, problem: LocationProblem) -> None:
-    demand, capacity = (getattr(problem, key, None) for key in ("demand", "capacity"))
+def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
+    demand, capacity = problem.demand, problem.capacity
     total = "every demand is 1" if demand is None else f"total demand {demand.sum():,.10g}"
     held = "" if capacity is None else f"; total capacity {capacity.sum():,.10g}"
-    opening = case.data.get("opening_cost") if "opening_cost" in SETTINGS[problem.kind] else None
+    opening = case.data.get("opening_cost") if "opening_cost" in entry.case_keys else None
     flat = "" if opening is None else f"; each costs {opening:,.10g} to open"
     lines = [
         f"Customers: {_rows(case.customers)}; {total}",
@@ -22,12 +25,10 @@ def give(case: Case, problem: LocationProblem) -> None:
     if problem.has_distances:
         lines.append(f"Distances: {_distances(case, problem)}")
     say(*lines, first=True)
-    say(f"Model: {problem.kind}. {_model(problem)}")
+    say(f"Model: {problem.kind}. {_count(problem)}{(entry.aim or _least_cost)(problem)}")
     if rules := rules_of(problem):
         say(f"Rules: {'; '.join(rules)}")
-    others = {key for keys in SETTINGS.values() for key in keys} - set(SETTINGS[problem.kind])
-    others |= set() if problem.kind == "balanced" else {"preference"}
-    if unused := [key for key in case.data if key in others]:
+    if unused := [key for key in case.data if key not in (*COMMON_KEYS, *entry.case_keys)]:
         say(f"Not used by {problem.kind}: {', '.join(unused)}")
 
 
@@ -55,25 +56,26 @@ def _distances(case: Case, problem: LocationProblem) -> str:
     return text
 
 
-def _model(problem: LocationProblem) -> str:
+def _count(problem: LocationProblem) -> str:
     fewest, most = problem.open_range
     count = "any number of" if fewest == 1 else f"at least {fewest}"
     if most < problem.sites or fewest == most:
         count = f"at most {most}" if fewest == 1 else f"{fewest} to {most}"
-    opening = f"Open {f'exactly {most}' if fewest == most else count} site{'s' * (most != 1)}"
-    if problem.kind == "balanced":
-        return f"{opening} and send each customer to one, so that their use is high and even."
-    costs = "opening and service"
-    if getattr(problem, "has_interaction", False):
-        costs = "opening, service and interaction"
-    exponent = getattr(problem, "exponent", 1)
+    return f"Open {f'exactly {most}' if fewest == most else count} site{'s' * (most != 1)}"
+
+
+def _least_cost(problem: Any) -> str:
+    costs = (
+        "opening, service and interaction" if problem.interaction.size else "opening and service"
+    )
+    exponent = problem.exponent
     serving = "Each customer goes to its cheapest open site."
     if exponent > 1:
         serving = (
             "Each customer is split among the open sites, and a share of it costs the service "
             f"cost × share^{exponent:g}."
         )
-    if problem.kind == "cfl":
+    if problem.capacity is not None:
         split = serving if exponent > 1 else "A customer may be split among sites."
         serving = f"No site passes its capacity. {split}"
-    return f"{opening}, at the least {costs} cost. {serving}"
+    return f", at the least {costs} cost. {serving}"

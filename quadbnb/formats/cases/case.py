@@ -16,24 +16,17 @@ from quadbnb.formats.reading import warn
 from quadbnb.formats.tables import Source, Table, plain, unit_of
 from quadbnb.formats.tables.units import multiplier
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
+from quadbnb.recipes import KINDS, location_entries, recipe_for
 
 MAX_PAIRS = 400_000_000
 """Customers times sites; each pair takes eight bytes."""
 
-_COSTS = ("cost_per_km", "cost_per_unit", "opening_cost")
-_COUNTS = ("exponent", "min_open", "max_open")
-SETTINGS = {
-    "balanced": ("budget",),
-    "ufl": (*_COSTS, *_COUNTS),
-    "cfl": (*_COSTS, *_COUNTS, "capacity"),
-    "pmedian": ("p", *_COSTS, "interaction_cost_per_km"),
-}
-"""What each problem takes, beside `SHARED_SETTINGS`."""
 _READING = ("encoding", "decimal")
 SHARED_SETTINGS = (*RULE_SETTINGS, "km_per_unit", *_READING)
 _TABLES = ("customers", "sites", "distances", "preference")
-_COMMON = ("format_version", "problem", "name", "description", *_TABLES)
-_KEYS = tuple(dict.fromkeys((*_COMMON, *SHARED_SETTINGS, *sum(SETTINGS.values(), ()))))
+_COMMON = ("format_version", "problem", "name", "description", *_TABLES[:3])
+COMMON_KEYS = (*_COMMON, *SHARED_SETTINGS)
+"""Those of every case. A problem's recipe names its own."""
 _SCALED = ("demand", "capacity", "opening_cost", "distance")
 
 
@@ -45,6 +38,14 @@ def table_paths(path: Path) -> list[Path]:
     return [located(path.parent, name) for name in names if isinstance(name, str)]
 
 
+def _known_keys(data: dict[str, Any]) -> list[str]:
+    """The keys of the case's own problem if it has no others, else those of every problem."""
+    own = recipe_for(data["problem"]).location if data.get("problem") in KINDS else None
+    plain_case = own is not None and data.keys() <= {*COMMON_KEYS, *own.case_keys}
+    entries = [own] if own is not None and plain_case else location_entries().values()
+    return list(dict.fromkeys((*COMMON_KEYS, *(key for e in entries for key in e.case_keys))))
+
+
 def keys_of(path: Path) -> dict[str, Any]:
     data = parse_toml(read_bytes(path))
     check_version({"format_version": 1} | data)
@@ -52,11 +53,12 @@ def keys_of(path: Path) -> dict[str, Any]:
         raise InputError("this is the plan of an experiment; run it with `quadbnb experiment`")
     if "users" in data and "customers" not in data:
         data["customers"] = data.pop("users")
+    known = _known_keys(data)
     for key, value in data.items():
-        if key not in _KEYS:
-            raise InputError(f"unknown key {key!r:.40}; a case has: {', '.join(_KEYS)}")
+        if key not in known:
+            raise InputError(f"unknown key {key!r:.40}; a case has: {', '.join(known)}")
         for inner, entry in value.items() if isinstance(value, dict) else ():
-            if inner in _KEYS and inner not in _READING and not isinstance(entry, dict | list):
+            if inner in known and inner not in _READING and not isinstance(entry, dict | list):
                 raise InputError(f"{inner!r} belongs at the top of the case, above [{key}]")
     return data
 
@@ -74,7 +76,9 @@ class Case:
 
     def need(self, key: str) -> Any:
         if key not in self.data:
-            otherwise = "" if key in _COMMON else f"; add it, or give --set {key}=NUMBER"
+            otherwise = (
+                "" if key in (*_COMMON, *_TABLES) else f"; add it, or give --set {key}=NUMBER"
+            )
             raise InputError(f"the key {key!r} is missing{otherwise}")
         return self.data[key]
 

@@ -16,20 +16,10 @@ from quadbnb.arguments import check_problem
 from quadbnb.formats.cases.workbook import write_workbook
 from quadbnb.formats.results import claim_of
 from quadbnb.planning.plan import Columns, Plan
+from quadbnb.recipes import location_entry
 from quadbnb.reports.tables import csv_text
 
 Record = dict[str, Any]
-_FIRST = ("kind", "id", "open", "customers", "site")
-_FIRST_IF_BALANCED = (
-    *_FIRST[:4],
-    "capacity",
-    "load",
-    "utilisation",
-    "site",
-    "demand",
-    "preference",
-)
-"""The CSV columns before the coordinates. Scripts may count on their places."""
 
 
 def check_export(path: str | os.PathLike[str], problem: Problem) -> None:
@@ -68,7 +58,7 @@ def _by_row(kind: str, columns: Columns) -> list[Record]:
 def _csv(plan: Plan) -> str:
     problem, sites, customers, shares = plan.problem, plan.sites(), plan.customers(), plan.shares()
     sites["open"] = [int(is_open) for is_open in sites["open"]]
-    fields = list(_FIRST_IF_BALANCED if problem.kind == "balanced" else _FIRST)
+    fields = ["kind", "id", "open", "customers", *location_entry(problem.kind).csv_columns]
     axes = ("longitude", "latitude") if problem.geographic else ("x", "y")
     for table, places in (
         (sites, problem.site_coordinates),

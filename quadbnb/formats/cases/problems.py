@@ -1,6 +1,5 @@
 """The problem that a case makes from its tables."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,11 @@ from bnb.common import Floats, InputError
 from bnb.problems.location import LocationProblem
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import account, headers, pairs, preferences
-from quadbnb.formats.cases.case import SETTINGS, SHARED_SETTINGS, Case, keys_of
+from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, keys_of
 from quadbnb.formats.reading import say, warn
 from quadbnb.formats.tables import Table
 from quadbnb.formats.tables.units import KM_PER_UNIT
+from quadbnb.recipes import KINDS, location_entries, recipe_for
 
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProblem:
@@ -21,15 +21,15 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProb
     data = keys_of(path)
     kind = kind or data.get("problem")
     kind = kind.strip().lower() if isinstance(kind, str) else kind
-    if not isinstance(kind, str) or kind not in SETTINGS:
+    if kind not in KINDS or (entry := recipe_for(kind).location) is None:
         said = "the key 'problem' is missing" if kind is None else f"problem is {kind!r:.40}"
-        raise InputError(f"{said}; a case makes one of: {', '.join(SETTINGS)}")
-    for key in (*SETTINGS[kind], *SHARED_SETTINGS):
+        raise InputError(f"{said}; a case makes one of: {', '.join(location_entries())}")
+    for key in (*entry.case_keys, *SHARED_SETTINGS):
         if key in settings:
             data[key] = settings.pop(key)
     case = Case(Path(path).parent, data)
-    problem = _BUILDERS[kind](case)
-    account.give(case, problem)
+    problem = entry.from_case(case)
+    account.give(case, problem, entry)
     return problem
 
 
@@ -45,7 +45,7 @@ def _priced(case: Case, table: Table, role: str) -> Floats:
     return case.amounts(table, role)
 
 
-def _demand(case: Case) -> Floats | None:
+def demand_of(case: Case) -> Floats | None:
     table = case.customers
     if headers.has_optional(table, "demand"):
         return _priced(case, table, "demand")
@@ -60,7 +60,7 @@ def _demand(case: Case) -> Floats | None:
     return None
 
 
-def _opening_cost(case: Case, needed: bool = True) -> Floats:
+def opening_cost_of(case: Case, needed: bool = True) -> Floats:
     sites = case.sites
     if "opening_cost" in case.data:
         return np.full(len(sites), real_number("opening_cost", case.data["opening_cost"], 0))
@@ -89,7 +89,7 @@ def _rate(case: Case) -> float:
     return real_number("cost_per_km", data["cost_per_km"], 0) * KM_PER_UNIT[table.unit]
 
 
-def _service_cost(case: Case, demand: Floats | None) -> Floats:
+def service_cost_of(case: Case, demand: Floats | None) -> Floats:
     """``[site][customer]``: the rate, times the distance, times the demand if given."""
     rate, lengths = _rate(case), case.lengths
     per = "km" if case.distances is None else "distance"
@@ -142,7 +142,7 @@ def _preference(case: Case) -> Floats:
     return preferences.decayed(blocks, len(case.sites), groups, decay)
 
 
-def _balanced(case: Case) -> LocationProblem:
+def balanced(case: Case) -> LocationProblem:
     from bnb.problems.balanced import Balanced
 
     budget, _ = case.need("budget"), case.need("preference")
@@ -157,51 +157,43 @@ def _counts(case: Case) -> dict[str, Any]:
     return {k: case.data[k] for k in ("exponent", "min_open", "max_open") if k in case.data}
 
 
-def _ufl(case: Case) -> LocationProblem:
+def ufl(case: Case) -> LocationProblem:
     from bnb.problems.ufl import UFL
 
-    opening, demand = _opening_cost(case), _demand(case)
+    opening, demand = opening_cost_of(case), demand_of(case)
     _check_capacity_unused(case, "ufl")
     if "exponent" not in case.data:
         warn(
             "the case gives no exponent, so it is 2, and each customer is split among the open "
             "sites. Give exponent = 1 to send each to one site, or exponent = 2 to keep this"
         )
-    service = _service_cost(case, demand)
+    service = service_cost_of(case, demand)
     return UFL(opening, service, demand=demand, **_counts(case), **case.shared_keywords())
 
 
-def _cfl(case: Case) -> LocationProblem:
+def cfl(case: Case) -> LocationProblem:
     from bnb.problems.cfl import CFL
 
-    opening, demand = _opening_cost(case), _demand(case)
+    opening, demand = opening_cost_of(case), demand_of(case)
     if "capacity" in case.data:
         capacity = np.full(len(opening), real_number("capacity", case.data["capacity"], 0))
     else:
         capacity = _priced(case, case.sites, "capacity") if demand is None else _capacity(case)
-    service = _service_cost(case, demand)
+    service = service_cost_of(case, demand)
     demand = np.ones(len(case.customers)) if demand is None else demand
     return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords())
 
 
-def _pmedian(case: Case) -> LocationProblem:
+def pmedian(case: Case) -> LocationProblem:
     from bnb.problems.pmedian import PMedian
 
     p, key, interaction = case.need("p"), "interaction_cost_per_km", None
-    opening, demand = _opening_cost(case, needed=False), _demand(case)
+    opening, demand = opening_cost_of(case, needed=False), demand_of(case)
     _check_capacity_unused(case, "pmedian")
-    service = _service_cost(case, demand)
+    service = service_cost_of(case, demand)
     if key in case.data:
         rate = real_number(key, case.data[key])
         if rate or case.distances is None:
             case.check_size(len(case.sites))
             interaction = rate * case.places.matrix(case.places.sites)
     return PMedian(p, opening, service, interaction, demand=demand, **case.shared_keywords())
-
-
-_BUILDERS: dict[str, Callable[[Case], LocationProblem]] = {
-    "balanced": _balanced,
-    "ufl": _ufl,
-    "cfl": _cfl,
-    "pmedian": _pmedian,
-}

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
+from bnb.certificates import CertificateCallback
 from bnb.common import Floats
-from bnb.evidence import Witness
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.protocols import Relaxation
 from relaxations.engines.sdp.program import Objective
@@ -35,14 +35,14 @@ def changes_to(node: Subproblem, lower: Floats, upper: Floats) -> Changes | None
 class SdpRelaxation(Relaxation):
     """Bounds an objective of binary variables under linear rows."""
 
-    witness: Witness | None = None
+    certify: CertificateCallback | None = None
 
     def __init__(self, objective: Objective, rows: BinaryRows, strength: Strength) -> None:
         self._objective, self._rows, self._strength = objective, rows, strength
 
     def solve(self, node: Subproblem) -> Outcome:
         solver = NodeSolver(self._objective, rows_at(node, self._rows), self._strength, node)
-        solver.witness = self.witness
+        solver.certify = self.certify
         try:
             bound = solver.solve()
         except np.linalg.LinAlgError:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bnb.certificates import CertificateCallback, SdpCertificate
 from bnb.common import Floats, Ints
-from bnb.evidence import Lifted, Witness
 from bnb.node import Subproblem
 from relaxations.engines.sdp import separation
 from relaxations.engines.sdp.admm import Admm, Iterate
@@ -79,7 +79,7 @@ class WarmStart:
 class NodeSolver:
     """Bounds one node. Afterwards `lower` and `upper` hold what was fixed on the way."""
 
-    witness: Witness | None = None
+    certify: CertificateCallback | None = None
     """A proof can hold the rows themselves, and inequalities on three variables at most."""
 
     def __init__(
@@ -160,10 +160,12 @@ class NodeSolver:
         certificate = admm.certificate(ones)
         if not math.isfinite(certificate.bound):
             raise np.linalg.LinAlgError("the multipliers overflowed")
-        if self.witness is not None:
+        if self.certify is not None:
             pool = replace(admm.pool, multiplier=admm.pool.multiplier.copy())
             parts = (self.lower.copy(), free, np.array(admm.cost.multipliers()), admm.curved, pool)
-            self.witness(self._node, Lifted(*parts, certificate.bound, certificate.conditional))
+            self.certify(
+                self._node, SdpCertificate(*parts, certificate.bound, certificate.conditional)
+            )
         conditional = np.maximum(self._conditional[:, free], certificate.conditional)
         self._conditional[:, free] = conditional
         self._remaining = max(self._remaining, certificate.bound)
@@ -179,11 +181,11 @@ class NodeSolver:
         size = len(admm.lifted)
         admm.drop_slack()
         found = [separation.products_below_factors(admm.lifted, 10 * size)]
-        if len(rows.below) and self.witness is None:
+        if len(rows.below) and self.certify is None:
             found.append(separation.row_products(admm.lifted, rows.below, 2 * size))
         if self._strength.triangles:
             found.append(separation.triangles(admm.lifted, 8 * size))
-        for order in self._strength.cliques if self.witness is None else ():
+        for order in self._strength.cliques if self.certify is None else ():
             found.append(separation.odd_cliques(admm.lifted, order, 3 * size, len(self._history)))
         admm.add(*found)
 

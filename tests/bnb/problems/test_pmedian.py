@@ -13,7 +13,8 @@ DATA = {
 
 def test_the_cost_has_half_of_every_ordered_pair():
     problem = qb.PMedian(**DATA)
-    assert problem.cost_parts({"open": [1, 0]}) == {"opening": 3, "service": 2, "interaction": 21}
+    parts = {part: cost.sum() for part, cost in problem.site_costs({"open": [1, 0]}).items()}
+    assert parts == {"opening": 3, "service": 2, "interaction": 21}
     assert problem.serving_sites({"open": [1, 0]}).tolist() == [1, 0]
     assert problem.vector({"open": [0, 1]}).tolist() == [1, 1, 0, 3, -1, 1, 0, 0]
 

@@ -17,7 +17,7 @@ end;
 
 @pytest.mark.parametrize("header", ["3\n\n", " 3 77\n", "3\n77\n", "3 "])
 def test_a_second_number_after_n_is_skipped(header):
-    assert qaplib.matches(header + MATRICES)
+    assert qaplib.matches(header + MATRICES, {})
     problem = qaplib.parse(header + MATRICES, {})
     assert problem.flow[0].tolist() == [0, 1, 2]
     assert problem.distance[2].tolist() == [4, 3, 0]
@@ -32,7 +32,7 @@ def test_a_second_number_after_n_is_skipped(header):
     ],
 )
 def test_a_value_too_many_or_too_few_never_shifts_the_matrices(text, message):
-    assert not qaplib.matches(text)
+    assert not qaplib.matches(text, {})
     with pytest.raises(InputError, match=message):
         qaplib.parse(text, {})
 
@@ -73,7 +73,7 @@ def test_published_solutions(name, value, stated):
     ],
 )
 def test_both_orders_of_a_pair_of_edges_count(text):
-    assert cordone_passeri.matches(text)
+    assert cordone_passeri.matches(text, {})
     problem = cordone_passeri.parse(text, {})
     assert problem.evaluate({"edges": [0, 1]}) == 33
     assert problem.describe({"edges": [0, 1]})["edge_names"] == [[1, 2], [2, 3]]

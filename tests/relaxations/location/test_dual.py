@@ -20,10 +20,6 @@ def instance(seed):
     return qb.UFL(opening, service, exponent=1, **limits)
 
 
-def relaxation_of(context):
-    return (dual.for_ufl if context.problem.kind == "ufl" else dual.for_pmedian)(context)
-
-
 def random_rows(rng, plans):
     """Up to two rows, and the plans that meet them."""
     rows, met = [], np.ones(len(plans), bool)
@@ -50,7 +46,7 @@ def test_bounds_reduced_costs_and_children_keep_every_plan_below_the_cutoff(subt
         here, slack = met & inside(plans, lower, upper), 1e-12 * np.abs(costs).max()
         cutoff = np.append(np.sort(costs[here]), [np.inf] * 4)[seed % 4] + 100 * slack
         node = Subproblem(lower, upper, Deadline(), cutoff, depth=1, rows=rows)
-        relaxation = relaxation_of(context)
+        relaxation = dual.Dual(context)
         outcome = relaxation.solve(node)
         if outcome.verdict is Verdict.INFEASIBLE:
             assert not here.any(), seed

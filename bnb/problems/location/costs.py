@@ -1,7 +1,7 @@
 """Service costs that are a power of the flow, and what every kind of service cost offers."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Protocol
 
 import numpy as np
 
@@ -11,30 +11,41 @@ CHUNK = 2**17
 """Entries sorted at once: enough to be quick, few enough to stay in the cache."""
 
 
-class ServiceCosts(Protocol):
+class ServiceCosts(ABC):
     """Flows are arrays [site][customer] whose columns sum to one."""
 
     weights: Floats
     """Heuristics take the cost to be ``Σ weights · flow ** exponent``."""
     exponent: float
 
+    @abstractmethod
     def cheapest(self, sites: Ints) -> tuple[Floats, Floats]:
         """The best flows from these sites, one row each, and each customer's cost."""
 
+    def customer_costs(self, sites: Ints) -> Floats:
+        """Each customer's cost at the best flows from these sites."""
+        return self.cheapest(sites)[1]
+
+    @abstractmethod
     def value(self, flow: Floats) -> Floats:
         """Each customer's cost."""
 
+    @abstractmethod
     def gradient(self, flow: Floats) -> Floats: ...
 
+    @abstractmethod
     def curvature(self, flow: Floats) -> tuple[Ints, Ints, Floats]:
         """Pairs of sites (i >= k), and their second derivatives [pair][customer]."""
 
+    @abstractmethod
     def least(self) -> Iterator[tuple[slice, Floats]]:
         """For some customers at a time: lower bounds [customer][k − 1] with k sites open."""
 
+    @abstractmethod
     def most(self) -> Floats:
         """No flow costs a customer more."""
 
+    @abstractmethod
     def benders(self, y: Floats) -> tuple[Floats, Floats]:
         """``(a, h)`` with ``cost[j] >= a[j] − Σ_i h[i][j] y'[i]`` for all y', tight near `y`."""
 
@@ -59,11 +70,11 @@ def _shares(weights: Floats, cheapest: Floats, exponent: float) -> Floats:
     return ratio if exponent == 2 else ratio ** (1 / (exponent - 1))
 
 
-class PowerCosts:
+class PowerCosts(ServiceCosts):
     """``Σ_i q_ij x_ij ** r``. For r <= 1 the cheapest open site serves all, as for r = 1.
 
     For r > 1 flows are proportional to ``q ** (−1 / (r − 1))`` (Lemma 1.2 of the paper).
-    Where some weights are stand-ins, `most` and `highest_price` keep their size out of the models.
+    `most` and `highest_price` keep the size of any big-M costs out of the models.
     """
 
     def __init__(
@@ -86,6 +97,9 @@ class PowerCosts:
         shares = _shares(weights, lowest, self.exponent)
         total = shares.sum(axis=0)
         return shares / total, lowest * total ** (1 - self.exponent)
+
+    def customer_costs(self, sites: Ints) -> Floats:
+        return self.weights[sites].min(axis=0) if self.exponent == 1 else self.cheapest(sites)[1]
 
     def value(self, flow: Floats) -> Floats:
         return (self.weights * flow**self.exponent).sum(axis=0)

@@ -1,1 +1,0 @@
-"""Heuristics for the p-median quadratic problem."""

@@ -1,0 +1,25 @@
+"""General models to compile the kernels on."""
+
+import numpy as np
+
+from bnb.algebra import functions
+from bnb.problems.model.model import Model
+
+SHAPES = ("convex", "quadratic", "binary", "small binary", "non-convex")
+
+
+def small_model(shape: str) -> Model:
+    """A small general model that takes one of the routes through the solver."""
+    rng, model = np.random.default_rng(0), Model()
+    on = model.binary("on", 40 if shape == "binary" else 12)
+    model.add(rng.integers(20, 60, (2, on.size)) @ on <= 17 * on.size)
+    if shape.endswith("binary"):
+        model.minimise(on @ rng.integers(-9, 10, (on.size, on.size)) @ on)
+        return model
+    x = model.continuous("x", on.size, upper=4)
+    model.add(x <= 4 * on)
+    model.add(x.sum() >= 9)
+    cost = rng.random(on.size) @ on + ((rng.normal(size=(14, on.size)) @ x - 1) ** 2).sum()
+    curved = {"quadratic": 0, "convex": functions.exp(x / 2).sum(), "non-convex": x[1:] @ x[:-1]}
+    model.minimise(cost + 10 * curved[shape])
+    return model
