@@ -112,6 +112,8 @@ class Case:
     noise: float = 0.0
     """What rounding, and rows that are met only within their tolerance, may do to the objective."""
     relaxations: tuple[str | None, ...] = ("outer", "nlp")
+    any_units: bool = True
+    """False if in other units the ten-digit tolerance of a row of integers would decide it."""
     traits: list[str] = field(default_factory=list)
     """How it is written, for the report of a failure."""
 

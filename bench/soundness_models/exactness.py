@@ -11,19 +11,19 @@ from numpy.random import Generator
 
 import quadbnb as qb
 
-from . import magnitudes, offsets
+from . import combinations, magnitudes, offsets
 from .cases import Case, Function, Row
 from .rational import value
 from .spelling import Written
 
-FAMILIES = (*offsets.FAMILIES, *magnitudes.FAMILIES)
+FAMILIES = (*offsets.FAMILIES, *magnitudes.FAMILIES, *combinations.FAMILIES)
 EPSILON = sys.float_info.epsilon
 Point = Mapping[int, Fraction]
 
 
 def write(case: Case, rng: Generator) -> Written:
     """Through the public calls. Some cases get other units, as powers of two that round nothing."""
-    most = int(rng.choice([0, 0, 0, 30]))
+    most = int(rng.choice([0, 0, 0, 30])) * case.any_units
     case.traits += ["other units"] * bool(most)
 
     def unit() -> float:
