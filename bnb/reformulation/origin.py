@@ -55,35 +55,45 @@ def _offsets(program: Program, tolerances: Tolerances, lower: Floats, upper: Flo
     origin, width, written = np.clip(0.0, lower, upper), upper - lower, program.written
     arguments, movable = _arguments(program)
     cancelling = _in_cancelling_rows(program, tolerances, origin)
-    curved = np.flatnonzero(np.diff(written.hessian.indptr))
-    if arguments or len(curved) or len(written.squares.offsets):
-        parts = (
-            linear_matrix(arguments, len(origin)),
-            written.squares.matrix,
-            written.hessian[curved],
-        )
-        matrix = sparse.csr_array(sparse.vstack(parts, format="csr"))
-        constants = np.r_[
-            [a.constant for a in arguments], written.squares.offsets, written.cost[curved]
-        ]
-        far = np.abs(constants + matrix @ origin) > FAR * abs(matrix).sum(axis=1)
-        loose = np.flatnonzero(movable & (width > np.abs(origin)))
-        if len(loose) and (far.any() or cancelling[loose].any()):
-            for _ in range(2):
-                misses = accurate_product(matrix, origin, constants)
-                origin[loose] -= _least_squares(matrix[:, loose], misses)
-            origin = np.clip(origin, lower, upper)
+    forms = [(written.squares.matrix, written.squares.offsets), (written.hessian, written.cost)]
+    if any(argument.constant for argument in arguments) or (arguments and origin.any()):
+        constants = np.array([argument.constant for argument in arguments])
+        forms.append((linear_matrix(arguments, len(origin)), constants))
+    forms = [form for form in forms if form[0].nnz]
+    loose = np.flatnonzero(movable & (width > np.abs(origin)))
+    if (
+        forms
+        and len(loose)
+        and (cancelling[loose].any() or any(_is_far(*f, origin) for f in forms))
+    ):
+        matrix = sparse.csr_array(sparse.vstack([form[0] for form in forms], format="csr"))
+        constants = np.concatenate([form[1] for form in forms])
+        for _ in range(2):
+            misses = accurate_product(matrix, origin, constants)
+            origin[loose] -= _least_squares(matrix[:, loose], misses)
+        origin = np.clip(origin, lower, upper)
     size = np.abs(origin)
     narrow = (size > FAR * width) & (width > 1e-14 * size)
     wanted = (size >= FAR) | (~program.integer & (narrow | cancelling))
     return np.where(movable & wanted, np.where(program.integer, np.rint(origin), origin), 0.0)
 
 
+def _is_far(matrix: sparse.csr_array, constants: Floats, x: Floats) -> bool:
+    """Whether some affine function would need a long way from `x` to vanish."""
+    used = np.flatnonzero(np.diff(matrix.indptr))
+    slopes = np.add.reduceat(np.abs(matrix.data), matrix.indptr[used])
+    return bool((np.abs(constants + matrix @ x)[used] > FAR * slopes).any())
+
+
 def _in_cancelling_rows(program: Program, tolerances: Tolerances, x: Floats) -> Bools:
     """The columns of rows whose terms at `x` dwarf their side, in whatever units."""
+    if not (x.any() or program.nonlinear_rows):
+        return np.zeros(len(x), dtype=bool)
     sides = np.abs([program.row_lower, program.row_upper])
     side = np.where(sides > 0, sides, np.inf).min(axis=0)
     rows = tolerances.misses(x).rounding > EPSILON * FAR * side
+    if not rows.any():
+        return np.zeros(len(x), dtype=bool)
     found = abs(program.matrix).T @ rows > 0
     found[list(columns_of(body for i, body in program.nonlinear_rows.items() if rows[i]))] = True
     return found
@@ -108,7 +118,7 @@ def _least_squares(matrix: sparse.csr_array, sides: Floats) -> Floats:
 
     def inverse_lengths(entries: sparse.csr_array, axis: int) -> Floats:
         lengths = np.sqrt(entries.power(2).sum(axis=axis))
-        return 1 / np.where(lengths > 0, lengths, 1.0)
+        return np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
 
     rows = inverse_lengths(matrix, 1)
     matrix = sparse.diags_array(rows) @ matrix

@@ -48,7 +48,7 @@ def _as_lifted(
     model: Model, plain: Presolved, reduced: Presolved, units: Floats, options: PresolveOptions
 ) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
-    from bnb.reformulation.lifted.problem import PresolvedModel
+    from bnb.reformulation.lifted.problem import ConvexModel
     from bnb.reformulation.nonconvex.indicators import with_big_m
     from bnb.reformulation.translation import ModelTranslation
 
@@ -56,7 +56,7 @@ def _as_lifted(
     scaled = scale(presolved, units)
     scaled = replace(scaled, program=with_big_m(scaled.program))
     lifted = lift(scaled.program, options.assume_convex)
-    problem = PresolvedModel(model, scaled, lifted, reduced, units)
+    problem = ConvexModel(model, scaled, lifted, reduced, units)
     problem.named_cuts = frozenset(options.cuts or ())
     problem.perspective = options.cuts is None or "perspective" in options.cuts
     nonconvex = lifted.nonconvex

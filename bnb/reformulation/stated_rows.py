@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats
-from bnb.reformulation.lifted.problem import PresolvedModel
+from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.search.linear import LinearRows, SolvedProgram
 
 Sided = tuple[sparse.csr_array, Floats, Floats]
@@ -17,7 +17,7 @@ LARGEST_WHOLE = 2**20
 
 
 def as_stated(
-    problem: PresolvedModel, inner: Callable[[], SolvedProgram], cuts: Sequence[Row]
+    problem: ConvexModel, inner: Callable[[], SolvedProgram], cuts: Sequence[Row]
 ) -> SolvedProgram:
     """The model's linear rows come first, in their order, then the cuts, then the LP's own rows.
 
@@ -60,7 +60,7 @@ def as_stated(
     return SolvedProgram(rows, solved.x * scale + origin, duals, cost - duals @ rows.matrix)
 
 
-def _stated(problem: PresolvedModel, cuts: Sequence[Row], size: int) -> Sided:
+def _stated(problem: ConvexModel, cuts: Sequence[Row], size: int) -> Sided:
     program, added = problem.source.program, SparseRows.of(cuts)
     linear = np.ones(len(program.row_names), dtype=bool)
     linear[list(program.nonlinear_rows)] = False

@@ -11,7 +11,7 @@ from bnb.algebra.column_map import ColumnMap
 from bnb.algebra.rows import Row
 from bnb.common import Floats, Solution
 from bnb.problems.model.model import Model
-from bnb.reformulation.lifted.problem import AUXILIARY, PresolvedModel
+from bnb.reformulation.lifted.problem import AUXILIARY, ConvexModel
 from bnb.reformulation.stated_rows import as_stated
 from bnb.reformulation.substitution import power_of_two
 from bnb.search.point import Context, Point
@@ -21,7 +21,7 @@ from bnb.search.translation import Translation
 class ExtendedModel(Model):
     """The user's model, with a block for the extra columns of its presolved form."""
 
-    def __init__(self, presolved: PresolvedModel) -> None:
+    def __init__(self, presolved: ConvexModel) -> None:
         super().__init__()
         self._presolved, self.tolerances = presolved, presolved.source.tolerances
         self._blocks, self._base = presolved.blocks(), presolved.source.program
@@ -39,7 +39,7 @@ class ModelTranslation(Translation):
 
     columns: ColumnMap
 
-    def __init__(self, model: Model, presolved: PresolvedModel) -> None:
+    def __init__(self, model: Model, presolved: ConvexModel) -> None:
         super().__init__(ExtendedModel(presolved))
         self._presolved, self.columns, self.scale = presolved, presolved.columns, presolved.unit
         self._context = Context(model)

@@ -15,7 +15,7 @@ from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
-from bnb.reformulation.lifted.problem import PresolvedModel
+from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.reformulation.lifted.propagation import Propagator
 from relaxations.engines.dense_lp import DenseBasis, DenseLP
 from relaxations.engines.highs_lp import Basis, HighsLP
@@ -31,7 +31,7 @@ LARGEST_IMPLIED = 1e5
 
 
 class Approximation:
-    def __init__(self, problem: PresolvedModel, deadline: Deadline) -> None:
+    def __init__(self, problem: ConvexModel, deadline: Deadline) -> None:
         presolved = presolve(problem.lifted, deadline)
         self.lifted = lifted = presolved.lifted
         self.implications = presolved.implications

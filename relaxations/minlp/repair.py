@@ -14,8 +14,8 @@ from bnb.common import Floats, Solution
 from bnb.limits import Deadline
 from bnb.problems.model.logic import is_logical
 from bnb.problems.model.program import Program, Row
-from bnb.problems.model.tolerances import TOLERANCE, Tolerances
-from bnb.reformulation.lifted.problem import PresolvedModel
+from bnb.problems.model.tolerances import Tolerances
+from bnb.reformulation.lifted.problem import ConvexModel
 from bnb.search.point import Context
 from relaxations.engines.highs import Ending, Highs
 
@@ -26,7 +26,7 @@ FARTHEST = 1e15
 """A side or bound so many times the largest miss away is left out of the LP."""
 
 
-def repair(solution: Solution, context: Context[PresolvedModel]) -> Solution | None:
+def repair(solution: Solution, context: Context[ConvexModel]) -> Solution | None:
     """A solution near a candidate of the searched model, if that could improve the incumbent."""
     problem = context.problem
     program, x = problem.source.program, problem.source.array(problem.outward(solution))
@@ -52,25 +52,32 @@ def repaired_point(
         misses = tolerances.misses(x)
         if not np.isfinite(misses.excess[~(misses.excess <= 0)]).all():
             return None
-        movable = np.flatnonzero(lower < upper)
-        slopes = tolerances.jacobian(x, np.arange(len(curved)))[:, movable]
-        live = abs(slopes).sum(axis=1) > 0
-        if not (misses.excess[live] > 0).any():
+        movable, rows = np.flatnonzero(lower < upper), np.arange(len(curved))
+        slopes = tolerances.jacobian(x, rows)[:, movable]
+        live, holds = (
+            abs(slopes).sum(axis=1) > 0,
+            tolerances.tolerates(x, misses, rows, strict=True),
+        )
+        if holds[live].all():
             break
+        # A row that is missed by no more than it may be can stay where it is.
+        rise, fall = (np.where(holds, miss.clip(max=0.0), miss)[live] for miss in misses[:2])
         step = _correction(
             slopes[live],
-            (_aim(misses.below, misses.rounding)[live], -_aim(misses.above, misses.rounding)[live]),
+            (rise, -fall),
             ((lower - x)[movable], (upper - x)[movable]),
             tolerances.units[movable],
             None if cost is None else cost[movable],
             deadline,
         )
         if step is None:
+            if deadline.expired():
+                break
             return None
         moved, cost = x[movable] + step, None
         x[movable] = np.where(np.abs(moved) <= 1e-12 * np.abs(step), 0.0, moved)
         x = np.clip(x, lower, upper)
-        if (judged := tolerances.judge(x, TOLERANCE)).violation is None:
+        if (judged := tolerances.judge(x, strict=True)).violation is None:
             return judged.x
     x, violation = tolerances.judge(x)
     return None if violation else x
@@ -84,11 +91,6 @@ def _curved_rows(program: Program) -> np.ndarray:
         row = Row(program.row_names[i], program.row_formula(i), *sides)
         curved[i] = not is_logical(row, program.binary.item)
     return curved
-
-
-def _aim(miss: Floats, rounding: Floats) -> Floats:
-    """How far a row is to move. One that misses by rounding alone may stay where it is."""
-    return np.where((miss > 0) & (miss <= rounding), 0.0, miss)
 
 
 def _correction(

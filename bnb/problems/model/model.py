@@ -324,12 +324,7 @@ class Model(Problem):
         return x.astype(float)
 
     def evaluate(self, solution: Solution) -> float:
-        x, violation = self.tolerances.judge(self.array(solution))
-        if violation is not None:
-            raise InvalidSolution(violation)
-        if not math.isfinite(value := self.program.objective_value(x)):
-            raise InvalidSolution("the objective is undefined at this point")
-        return self.program.sign * value
+        return self.tolerances.value(self.array(solution))
 
     def values(self, solution: Solution, block: str) -> Floats:
         return self.array(solution)[self.variables.span(block)].reshape(self._blocks[block])

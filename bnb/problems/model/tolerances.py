@@ -20,7 +20,7 @@ from bnb.algebra.intervals import interval
 from bnb.algebra.matrices import linear_matrix
 from bnb.algebra.slopes import gradient, whole_value
 from bnb.algebra.sums import product_in_two_parts
-from bnb.common import Bools, Floats, Ints
+from bnb.common import Bools, Floats, Ints, InvalidSolution
 from bnb.problems.model.logic import keep_choice
 from bnb.problems.model.program import Program, Row
 from bnb.problems.model.units import column_units
@@ -62,6 +62,7 @@ class Tolerances:
 
     def __init__(self, program: Program, units: Floats | None = None) -> None:
         self._program = program
+        self._latest: tuple[bytes, Misses] | None = None
         if units is not None:
             self.units = units
 
@@ -82,8 +83,17 @@ class Tolerances:
         """What `x` violates, or None if it is feasible."""
         return self.judge(x).violation
 
-    def judge(self, x: Floats, linear_share: float = 1.0) -> Judgement:
-        """Clip `x`, then judge the rows. A linear row gets only `linear_share` of its scale."""
+    def value(self, x: Floats, strict: bool = False) -> float:
+        """The minimised objective at a feasible point. Raises InvalidSolution with the cause."""
+        x, violation = self.judge(x, strict)
+        if violation is not None:
+            raise InvalidSolution(violation)
+        if not np.isfinite(value := self._program.objective_value(x)):
+            raise InvalidSolution("the objective is undefined at this point")
+        return self._program.sign * value
+
+    def judge(self, x: Floats, strict: bool = False) -> Judgement:
+        """Clip `x`, then judge the rows. The search is `strict` with its own candidates."""
         program, given = self._program, x
         x = np.clip(np.where(program.integer, np.rint(x), x), *self.bounds) + 0.0
         for j in np.flatnonzero(self._is_far(given, x) | (x < self.bounds[0])):
@@ -92,24 +102,30 @@ class Tolerances:
             return Judgement(given, f"{program.names[j]} = {given[j]:.15g} is {cause}")
         misses = self.misses(x)
         if len(rows := np.flatnonzero(misses.excess > 0)):
-            moved = np.clip(x, *self.box_at(x, misses))
+            moved = np.clip(x, *self.box_at(x, misses)) if self._has_choices[rows].any() else x
             if (moved != x).any() and not self._is_far(x, moved).any():
                 x, misses = moved, self.misses(moved)
                 rows = np.flatnonzero(misses.excess > 0)
         for i in np.flatnonzero(np.isnan(misses.excess)):
             return Judgement(x, f"row {program.row_names[i]} is undefined at this point")
-        for i in rows[~self.tolerates(x, misses, rows, linear_share)]:
+        for i in rows[~self.tolerates(x, misses, rows, strict)]:
             miss = max(misses.below[i], misses.above[i])
             return Judgement(x, f"row {program.row_names[i]} is violated by {miss:.3g}")
         return Judgement(x, None)
 
-    def tolerates(self, x: Floats, misses: Misses, rows: Ints, linear_share: float = 1.0) -> Bools:
-        """For each of these rows, whether it holds at `x`."""
+    def tolerates(self, x: Floats, misses: Misses, rows: Ints, strict: bool = False) -> Bools:
+        """For each of these rows, whether it holds at `x`.
+
+        If `strict`, a linear row's scale is a hundredth, and less where its terms at `x` are small:
+        rounding a binary must not lose a small demand among large ones.
+        """
         excess = misses.excess[rows]
         holds, doubtful = excess <= 0, (excess > 0) & (excess <= TOLERANCE)
         if len(rows := rows[doubtful]):
             scales = self._scales(x, misses, rows)
-            scales[~(self._curved | self._integer_rows)[rows]] *= linear_share
+            if strict:
+                own = np.clip(misses.rounding[rows] / EPSILON, 1e-4 * scales, scales) / 100
+                scales = np.where((self._curved | self._integer_rows)[rows], scales, own)
             holds[doubtful] = excess[doubtful] <= TOLERANCE * scales
         return holds
 
@@ -150,11 +166,22 @@ class Tolerances:
         return alone
 
     @cached_property
+    def _has_choices(self) -> Bools:
+        """The rows that may be sets or switches."""
+        return self._curved | (abs(self._program.matrix) @ self._program.integer > 0)
+
+    @cached_property
     def _tape(self) -> Tape:
         bodies = self._program.nonlinear_rows
         return Tape([bodies[row] for row in sorted(bodies)], self._program.integer)
 
     def misses(self, x: Floats) -> Misses:
+        """Treat the result as immutable: a candidate is looked at several times in a row."""
+        if self._latest is None or self._latest[0] != x.tobytes():
+            self._latest = x.tobytes(), self._measure(x)
+        return self._latest[1]
+
+    def _measure(self, x: Floats) -> Misses:
         """The sides enter the compensated sums, so that a big M blurs nothing."""
         program = self._program
         (high, low), size = product_in_two_parts(program.matrix, x), self._inexact @ np.abs(x)
@@ -214,7 +241,7 @@ class Tolerances:
             return 0.0
         least = min(map(abs, (*body.linear.values(), *body.atoms.values())), default=0.0)
         idle = not body.atoms and not x[[*body.linear]].any()
-        return least * (4 * EPSILON / TOLERANCE if idle else INTEGER_UNIT)
+        return least * (4 * EPSILON / TOLERANCE if idle else INTEGER_UNIT / 2)
 
     def _switched_off(
         self, x: Floats, misses: Misses, rows: Ints, slopes: sparse.csr_array
@@ -224,7 +251,8 @@ class Tolerances:
         terms = abs(slopes) @ np.where(program.integer, 0.0, np.abs(x))
         miss = np.maximum(misses.below, misses.above)[rows]
         off = (terms > 0) & (np.abs(miss - terms) <= 1e-9 * terms)
-        for place in np.flatnonzero(off).tolist():
+        off &= self._has_choices[rows]
+        for place in np.flatnonzero(off & self._curved[rows]).tolist():
             off[place] = program.integer[[*program.row_formula(rows[place]).columns]].any()
         return off
 
@@ -253,7 +281,10 @@ class Tolerances:
         It matters for an optimum at or near zero. It is a share of the objective's terms, and a
         subsolver's error in the faintest of them. Without `x`, a typical figure.
         """
-        program, typical = self._program, self._typical_terms
+        program = self._program
+        if x is not None and (value := abs(program.objective_value(x))) >= 1:
+            return min(TOLERANCE, 1e-10 * value)  # within any relative gap
+        typical = self._typical_terms
         terms = typical if x is None else min(program.objective_size(x), 1e4 * typical)
         error = np.where(program.integer, ACCURACY * INTEGER_UNIT, ACCURACY * self.units)
         bend = np.abs(program.hessian.diagonal())

@@ -31,7 +31,7 @@ USUAL_SIZES = (2.0**-7, 2.0**16)
 """The objective is scaled again once its terms at an incumbent fall outside this range."""
 
 
-class PresolvedModel(Model):
+class ConvexModel(Model):
     """Its solutions are taken back to the user's model, `source`, and are judged there.
 
     It has a column for each of that model's, and a block for the extra ones of its lifted form.
@@ -97,7 +97,9 @@ class PresolvedModel(Model):
         return {"values": self.presolved.restored(solution["values"])}
 
     def evaluate(self, solution: Solution) -> float:
-        return self.source.evaluate(self.outward(solution)) / self.unit
+        """The search's own candidates are held to more than those in the user's terms."""
+        stated, strict = self.outward(solution), "stated" not in solution
+        return self.source.tolerances.value(self.source.array(stated), strict) / self.unit
 
     def describe(self, solution: Solution) -> Solution:
         return self.source.describe(self.outward(solution))
@@ -186,7 +188,7 @@ class PresolvedModel(Model):
             return None
         return self.unit * power_of_two(size)
 
-    def rescaled(self, scale: float) -> PresolvedModel:
+    def rescaled(self, scale: float) -> ConvexModel:
         if scale == self.unit:
             return self
         other = copy.copy(self)

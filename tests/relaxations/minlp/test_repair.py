@@ -58,3 +58,15 @@ def test_a_small_demand_beside_large_ones_is_met():
     model.minimise(50 * on.sum() + 4 * stock.sum())
     result = qb.solve(model)
     assert (result.status, result.objective) == ("optimal", pytest.approx(112))
+
+
+@pytest.mark.parametrize("heuristics", [None, "none"])
+def test_a_demand_within_the_tolerance_of_its_row_is_met_all_the_same(heuristics):
+    model, demand = qb.Model(), np.array([4, 2e-7, 1])
+    made, on = model.continuous("x", 3, upper=5), model.binary("on", 3)
+    stock = model.continuous("s", 3, upper=5)
+    for t in range(3):
+        model.add(made[t] + (stock[t - 1] if t else 0) - stock[t] == demand[t])
+    model.add(made <= 5 * on)
+    model.minimise(50 * on.sum() + 4e7 * stock.sum())
+    assert qb.solve(model, heuristics=heuristics).objective == pytest.approx(108)
