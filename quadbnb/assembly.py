@@ -1,6 +1,7 @@
 """From a prepared problem and its options to the parts of a search."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 from bnb.algebra.cut import AnyInequality, Cut
 from bnb.branching import RULES
 from bnb.common import InputError, Solution
+from bnb.gap import cutoff_for
 from bnb.limits import Deadline
-from bnb.protocols import Problem
+from bnb.protocols import Objective, Problem
 from bnb.reformulation.prepared import Prepared
 from bnb.search.debug import DebugSolution
 from bnb.search.plugins import Plugin, Scheduled, name_of
@@ -78,7 +80,7 @@ class Assembly:
         self._context.constraint_rows = self.manager.constraint_rows
         self.manager.record = [] if options.record else None
         self.setup = self._setup(name, entry)
-        self.setup.objective_limit = prepared.objective_limit
+        self.setup.objective_limit = min(prepared.objective_limit, self.setup.refused_from)
 
     def watch(self, solution: Solution, patient: bool = False) -> DebugSolution:
         """Stop the run if a cut or bound removes this solution, which is in the stated terms."""
@@ -161,12 +163,28 @@ class Assembly:
         advice = f"use {' or '.join(others)}" if others else f"none of {self._problem.kind}'s has"
         return f"has no rows, duals or tableau; {advice}"
 
+    def _needs_lp(self, cuts: list[Family]) -> bool:
+        """Whether a user's plugin of any kind says so."""
+        options = self._options
+        items = [
+            *(family.target for family in (*cuts, *self.constraints)),
+            *self._with_loaded("heuristics", options.heuristics),
+            self._single("branching", options.branching, None),
+        ]
+        named = {name_of(plugin): plugin for plugin in self.loaded_plugins()}
+        for item in (item.plugin if isinstance(item, Scheduled) else item for item in items):
+            if isinstance(item, str) and item not in {*RULES, *self.recipe.heuristics}:
+                item = named.get(item) or plugins.load_installed(item)
+            if getattr(item, "needs_lp", False):
+                return True
+        return False
+
     def _objection(self, entry: RelaxationEntry, cuts: list[Family]) -> str | None:
         if (reason := entry.unfit(self._problem, self._context.constrained)) is not None:
             return reason
         if entry.holds == "nothing" and cuts:
             return f"it holds no cuts, and so not {cuts[0]}"
-        if not entry.is_lp and any(getattr(family.target, "needs_lp", False) for family in cuts):
+        if not entry.is_lp and self._needs_lp(cuts):
             return f"it {self._lack_of_lp()}"
         blocks = self._problem.variables if entry.blocks is None else entry.blocks
         for family in (*cuts, *(self.constraints if entry.holds != "nothing" else ())):
@@ -272,11 +290,20 @@ class Assembly:
             selector=self._plugin("node_selection", selector, SELECTORS),
             heuristics=self._heuristics(entry.heuristics),
             families=[*self.constraints, *self.cuts],
+            refused_from=self._users_limit(traits),
             repair=self.recipe.repair,
             node_limit=options.node_limit,
             memory_limit=options.memory_limit,
             record=options.record,
         )
+
+    def _users_limit(self, traits: Objective) -> float:
+        """The option `cutoff` prunes as an incumbent of that value would at a gap of zero."""
+        if self._options.cutoff is None:
+            return math.inf
+        stated = -self._options.cutoff if traits.maximise else self._options.cutoff
+        value = (stated - traits.offset) / traits.scale
+        return cutoff_for(value, 0.0, dataclasses.replace(traits, absolute_gap=0.0))
 
     def used_options(self) -> dict[str, Any]:
         """The options as they were resolved, in plain values."""
@@ -290,6 +317,8 @@ class Assembly:
             "seed",
             "workers",
             "cut_rounds",
+            "cutoff",
+            "presolve",
         )
         return {name: getattr(options, name) for name in plain} | {
             "relaxation": setup.relaxation_name,

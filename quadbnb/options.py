@@ -56,6 +56,8 @@ class Options(Keywords):
     scheduler: str | None = None
     assume_convex: bool = False
     recognise: bool = True
+    presolve: bool = True
+    cutoff: float | None = None
     cut_rounds: int | None = None
     alternatives: int = 0
     proof: FilePath | None = None
@@ -75,7 +77,9 @@ class Options(Keywords):
             check = whole_number if name in ("node_limit", "cut_rounds") else real_number
             unlimited = value is None or (isinstance(value, float) and value == math.inf)
             checked[name] = None if unlimited else check(name, value, 0)
-        for name in ("verbose", "record", "flows", "assume_convex", "recognise"):
+        if self.cutoff is not None:
+            checked["cutoff"] = real_number("cutoff", self.cutoff)
+        for name in ("verbose", "record", "flows", "assume_convex", "recognise", "presolve"):
             checked[name] = flag(name, getattr(self, name))
         for name in ("cuts", "heuristics"):
             if (value := getattr(self, name)) is not None:

@@ -108,7 +108,7 @@ class _Run:
 
             self._recorder = Recorder(self._search, problem, options.proof, stack)
         self._prohibitive = isinstance(prepared.problem, BigM) and prepared.problem.prohibitive
-        if self._prohibitive:
+        if self._prohibitive or options.cutoff is not None:
             self._search.processor.floor = setup.objective_limit
         self._search.monitor.describe = self._describe
         self._initial_objective: float | None = None
@@ -219,7 +219,11 @@ class _Run:
             monitor.record(node, "open")
         if status in (Status.UNBOUNDED, Status.INFEASIBLE):
             search.processor.floor = -math.inf if status is Status.UNBOUNDED else math.inf
-        bound = search.bound()
+        bound, shown = search.bound(), monitor.outward(search.bound())
+        if status is Status.INFEASIBLE and self._options.cutoff is not None:
+            shown = self._options.cutoff
+            self.obstacle = f"no solution is better than the cutoff {shown:.10g}"
+            monitor.note(f"infeasible: {self.obstacle}")
         if self._recorder is not None:
             self._recorder.finish(bound)
         monitor.mark()
@@ -229,7 +233,7 @@ class _Run:
             problem=self._original.kind,
             status=status,
             objective=monitor.outward(context.objective),
-            bound=monitor.outward(bound),
+            bound=shown,
             gap=relative_gap(context.objective, bound, traits),
             solution=self._solution(),
             initial_bound=monitor.outward(initial),

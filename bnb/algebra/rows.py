@@ -170,6 +170,10 @@ class SparseRows(NamedTuple):
         np.maximum.at(largest, self.row, sizes)
         return np.where(largest > 0, largest, 1.0)
 
+    def times(self, x: Floats) -> Floats:
+        """Each row's activity."""
+        return np.bincount(self.row, self.value * x[self.column], len(self.lower)).astype(float)
+
     def violations(self, x: Floats) -> Floats:
         row, terms = self.row, self.value * x[self.column]
         activity = np.bincount(row, terms, len(self.lower))

@@ -12,6 +12,7 @@ from bnb.common import Floats, InputError
 from bnb.problems.model.model import Model
 from bnb.reformulation.location import as_location
 from bnb.reformulation.origin import move_origin
+from bnb.reformulation.permutation import permute
 from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.prepared import Prepared
 from bnb.reformulation.presolve import centre, eliminate, presolve
@@ -28,12 +29,17 @@ class PresolveOptions:
     recognise: bool
     assume_convex: bool
     cuts: tuple[str, ...] | None
+    presolve: bool = True
+    seed: int = 0
+    """Any but zero permutes the rows and columns."""
 
 
 def prepare(model: Model, options: PresolveOptions) -> Prepared:
     program, shift, units = move_origin(model.program, model.tolerances)
-    plain = presolve(Presolved(program, (ColumnMap.of(shift, np.ones(len(shift))),)))
+    plain = Presolved(program, (ColumnMap.of(shift, np.ones(len(shift))),))
+    plain = presolve(plain) if options.presolve else plain
     reduced = eliminate(plain)
+    options = replace(options, watched=options.watched or not options.presolve)
     if not options.watched:
         if options.recognise and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
@@ -48,15 +54,18 @@ def _as_lifted(
     model: Model, plain: Presolved, reduced: Presolved, units: Floats, options: PresolveOptions
 ) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
-    from bnb.reformulation.lifted.problem import ConvexModel
+    from bnb.reformulation.lifted.problem import PresolvedModel
     from bnb.reformulation.nonconvex.indicators import with_big_m
     from bnb.reformulation.translation import ModelTranslation
 
     presolved = plain if options.watched else reduced
-    scaled = scale(presolved, units)
+    scaled = scale(presolved, units, options.presolve)
+    scaled = permute(scaled, options.seed) if options.seed else scaled
     scaled = replace(scaled, program=with_big_m(scaled.program))
-    lifted = lift(scaled.program, options.assume_convex)
-    problem = ConvexModel(model, scaled, lifted, reduced, units)
+    lifted = replace(lift(scaled.program, options.assume_convex), as_given=not options.presolve)
+    if lifted.as_given and len(lifted.lower) == len(scaled.program.lower):
+        lifted = replace(lifted, lower=scaled.program.lower, upper=scaled.program.upper)
+    problem = PresolvedModel(model, scaled, lifted, reduced, units)
     problem.named_cuts = frozenset(options.cuts or ())
     problem.perspective = options.cuts is None or "perspective" in options.cuts
     nonconvex = lifted.nonconvex

@@ -17,11 +17,15 @@ from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.substitution import Substitution, power_of_two
 
 
-def scale(presolved: Presolved, units: Floats) -> Presolved:
-    """`units` are the sizes that the continuous variables are expected to have."""
+def scale(presolved: Presolved, units: Floats, tighten: bool = True) -> Presolved:
+    """`units` are the sizes that the continuous variables are expected to have.
+
+    With `tighten`, the side of a row of whole numbers is rounded when the row is divided.
+    """
     program = presolved.program
     columns = np.where(program.integer, 1.0, _powers_of_two(units))
-    program = _with_unit_rows(Substitution(np.zeros(len(units)), columns, True).program(program))
+    program = Substitution(np.zeros(len(units)), columns, True).program(program)
+    program = _with_unit_rows(program, tighten)
     curved = np.r_[program.hessian.diagonal() / 2, [*program.nonlinear_objective.atoms.values()]]
     unit = _typical(curved if curved.any() else np.r_[program.cost, program.hessian.data])
     step = ColumnMap.of(np.zeros(len(units)), columns)
@@ -37,7 +41,7 @@ def _typical(coefficients: Floats) -> float:
     return power_of_two(float(np.exp(np.log(sizes).mean()))) if len(sizes) else 1.0
 
 
-def _with_unit_rows(program: Program) -> Program:
+def _with_unit_rows(program: Program, tighten: bool) -> Program:
     """The unit is a typical nonlinear term, or the largest continuous one, or the least of all."""
     matrix, count = program.matrix, len(program.row_names)
     row, sizes = np.repeat(np.arange(count), np.diff(matrix.indptr)), np.abs(matrix.data)
@@ -60,7 +64,7 @@ def _with_unit_rows(program: Program) -> Program:
     data = matrix.data / units[row]
     data = np.where(whole[row], np.rint(data), data)
     lower, upper = (
-        sign * _upper_sides(sign * side, units, whole, given_whole)
+        sign * _upper_sides(sign * side, units, whole, given_whole & tighten)
         for sign, side in ((-1.0, program.row_lower), (1.0, program.row_upper))
     )
     return replace(

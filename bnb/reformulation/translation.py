@@ -11,8 +11,8 @@ from bnb.algebra.column_map import ColumnMap
 from bnb.algebra.rows import Row
 from bnb.common import Floats, Solution
 from bnb.problems.model.model import Model
-from bnb.reformulation.lifted.problem import AUXILIARY, ConvexModel
-from bnb.reformulation.stated_rows import as_stated
+from bnb.reformulation.lifted.problem import AUXILIARY, PresolvedModel
+from bnb.reformulation.stated_rows import StatedLP
 from bnb.reformulation.substitution import power_of_two
 from bnb.search.point import Context, Point
 from bnb.search.translation import Translation
@@ -21,7 +21,7 @@ from bnb.search.translation import Translation
 class ExtendedModel(Model):
     """The user's model, with a block for the extra columns of its presolved form."""
 
-    def __init__(self, presolved: ConvexModel) -> None:
+    def __init__(self, presolved: PresolvedModel) -> None:
         super().__init__()
         self._presolved, self.tolerances = presolved, presolved.source.tolerances
         self._blocks, self._base = presolved.blocks(), presolved.source.program
@@ -39,11 +39,12 @@ class ModelTranslation(Translation):
 
     columns: ColumnMap
 
-    def __init__(self, model: Model, presolved: ConvexModel) -> None:
+    def __init__(self, model: Model, presolved: PresolvedModel) -> None:
         super().__init__(ExtendedModel(presolved))
         self._presolved, self.columns, self.scale = presolved, presolved.columns, presolved.unit
         self._context = Context(model)
         self._context.variables = self.problem.variables
+        self._lp = StatedLP(presolved)
         self._incumbent: Solution | None = None
 
     def stated_solution(self, solution: Solution) -> Solution:
@@ -68,7 +69,7 @@ class ModelTranslation(Translation):
         context = self.stated_context(point.context)
         stated = Point(context, x, lower, upper, point.depth, point.bound * self.scale)
         if point.linear is not None:
-            stated.linear = partial(as_stated, self._presolved, point.linear, point.cuts)
+            stated.linear = partial(self._lp.of, point.linear, point.cuts)
         return stated
 
     def searched_row(self, row: Row) -> Row:

@@ -38,7 +38,9 @@ class Incumbent:
         value = float(context.problem.evaluate(solution))
         if not math.isfinite(value):
             raise InvalidSolution(f"its objective value is {value}")
-        if value >= context.objective or self._setup.separator.objection(solution) is not None:
+        if value >= min(context.objective, self._setup.refused_from):
+            return False
+        if self._setup.separator.objection(solution) is not None:
             return False
         traits = beside(solution, context.problem, self._setup.traits)
         found = Pooled(value, cutoff_for(value, context.gap, traits), solution)

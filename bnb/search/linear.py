@@ -48,19 +48,29 @@ class TableauRow(NamedTuple):
 class SolvedProgram:
     """The cost is `duals @ matrix + reduced_costs`. Both are positive on a lower side."""
 
-    rows: LinearRows
+    sparse_rows: SparseRows
+    box: tuple[Floats, Floats]
     x: Floats
+    cost: Floats
     duals: Floats
-    reduced_costs: Floats
 
     @staticmethod
     def priced(
         rows: SparseRows, box: tuple[Floats, Floats], x: Floats, cost: Floats, duals: Floats
     ) -> SolvedProgram:
         """With arrays of its own, so that a plugin cannot spoil the relaxation's."""
-        matrix = rows.csr(len(x))
-        held = LinearRows(matrix, *(part.copy() for part in (rows.lower, rows.upper, *box)))
-        return SolvedProgram(held, x.copy(), duals.copy(), cost - duals @ matrix)
+        lower, upper, x, cost, duals = (part.copy() for part in (*box, x, cost, duals))
+        return SolvedProgram(rows.copy(), (lower, upper), x, cost, duals)
+
+    @cached_property
+    def rows(self) -> LinearRows:
+        rows = self.sparse_rows
+        return LinearRows(rows.csr(len(self.x)), rows.lower.copy(), rows.upper.copy(), *self.box)
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        rows = self.sparse_rows
+        return self.cost - np.bincount(rows.column, rows.value * self.duals[rows.row], len(self.x))
 
     @cached_property
     def _basis(self) -> tuple[Ints, Any, Floats, Any] | None:

@@ -38,6 +38,8 @@ class Setup:
     """Makes a solution of a candidate that the problem refused, if it can."""
     objective_limit: float = math.inf
     """Only solutions below this are sought, so it is the cutoff until there is a lower one."""
+    refused_from: float = math.inf
+    """The user's objective limit, at or above which a solution is not even kept."""
     restarts: int = 0
     """So many more times may the search begin anew, with its objective scaled to an incumbent."""
     pool: SolutionPool | None = None

@@ -12,7 +12,7 @@ from bnb.algebra.cut import Cut
 from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
-from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
 from bnb.search.budget import Budget
 from bnb.search.point import Point
@@ -40,7 +40,7 @@ _NO_SIDES = np.zeros(0), np.zeros(0)
 class _RootFamily:
     frequency = 0
 
-    def __init__(self, problem: ConvexModel, subsolver_of: SubsolverOf) -> None:
+    def __init__(self, problem: PresolvedModel, subsolver_of: SubsolverOf) -> None:
         self.needs = tuple(problem.blocks())
         self._subsolver_of = subsolver_of
         few = not problem.named_cuts and problem.lifted.integer.sum() <= FEW_INTEGERS

@@ -12,6 +12,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
     "limits": [
         ("gap", float, "G", "relative gap at which to stop (1e-4); 0 is to numerical tolerance"),
         ("absolute-gap", float, "G", "also stop when objective and bound are this close"),
+        ("cutoff", float, "V", "seek only solutions better than V"),
         ("time-limit", float, "S", "seconds"),
         ("node-limit", int, "N", "0 gives the closed-form bound and starting heuristics only"),
         ("memory-limit", float, "MB", "megabytes for this process"),
@@ -23,7 +24,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("heuristics", str, "A,B", "heuristics, or none"),
         ("branching", str, "NAME", "branching rule"),
         ("node-selection", str, "NAME", "default: best-bound, or plunging for outer"),
-        ("seed", int, "N", "default: 0"),
+        ("seed", int, "N", "default: 0; any other also permutes a general model"),
         ("start", str, "RESULT.json", "a first incumbent"),
         ("debug-solution", str, "RESULT.json", "a known optimum that nothing may cut off"),
     ],
@@ -38,7 +39,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("scheduler", str, "ADDRESS", "a Dask scheduler"),
     ],
 }
-_OTHER_OPTIONS = ("proof", "plugins", "assume_convex", "recognise", "flows", "record")
+_OTHER_OPTIONS = ("proof", "plugins", "assume_convex", "recognise", "presolve", "flows", "record")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,6 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plugin", dest="plugins", action="append", metavar="FILE.py", help="your own plugins")
     add("--assume-convex", action="store_true", help="take a model's convexity on trust")
     add("--no-recognise", dest="recognise", action="store_false", help="do not look for a UFL")
+    add("--no-presolve", dest="presolve", action="store_false", help="search a model as given")
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("-o", "--output", metavar="RESULT.json", help="save the result")

@@ -1,5 +1,6 @@
 """Saving a search as it runs."""
 
+import math
 import os
 import time
 import warnings
@@ -71,6 +72,7 @@ class Saver:
             | {
                 "relaxation": search.setup.relaxation_name,
                 "gap": context.gap,
+                "cutoff": search.setup.refused_from < math.inf,
                 "absolute_gap": search.setup.traits.absolute_gap,
                 "incumbent": context.incumbent and context.problem.describe(context.incumbent),
             }

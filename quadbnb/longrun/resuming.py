@@ -61,7 +61,7 @@ def resume(search: Search, identity: Header, path: FilePath) -> None:
             )
         if not _take_incumbent(search, header):
             doubt = doubt or "its solution is infeasible"
-        doubt = doubt or _unsafe_pruning(search, header, arrays)
+        doubt = doubt or _unsafe_pruning(search, identity, header, arrays)
     if doubt is None:
         import_state(search, header, arrays, with_cuts=header.get("form") == identity["form"])
     else:
@@ -129,25 +129,36 @@ def _take_incumbent(search: Search, header: Header) -> bool:
         return False
     source = header["found_by"] or "start"
     solution = search.setup.translation.searched_solution(solution)
-    if header["format_version"] == 1 and problem.kind == "minlp":
-        # It may lack the variables that the objective alone defines, or lean on a tolerance.
-        settled = problem.solution_at(problem.array(solution))
-        return search.incumbent.consider(settled, source)
-    search.incumbent.adopt(solution, source)
-    return True
+    if header["format_version"] > 2 or problem.kind != "minlp":
+        search.incumbent.adopt(solution, source)
+        return True
+    # It may lean on a tolerance, or lack the variables that the objective alone defines.
+    settled = problem.solution_at(problem.array(solution))
+    return search.incumbent.consider(solution, source) | search.incumbent.consider(settled, source)
 
 
-def _unsafe_pruning(search: Search, header: Header, arrays: Arrays) -> str | None:
-    """Version 1 pruned general models by an absolute gap, and trusted bounds on free variables."""
-    context = search.context
-    if header["format_version"] > 1 or context.problem.kind != "minlp":
-        return None
+def _unsafe_pruning(search: Search, identity: Header, header: Header, arrays: Arrays) -> str | None:
+    """Why the stored tree may have lost solutions that this run has to find."""
+    context, columns = search.context, search.processor.splitter.pseudocosts.columns
+    earlier_model = header["format_version"] < 3 and context.problem.kind == "minlp"
+    floor = searched_bounds(arrays["bounds"], search.setup.traits)[0]
+    if (earlier_model or header.get("cutoff")) and floor < context.cutoff:
+        return "it was pruned to a wider gap or a tighter cutoff than is asked for now"
+    decisions = arrays["change_column"].max(initial=0) >= columns
+    if decisions and header.get("form") != identity["form"]:
+        return "its nodes are on the extra columns of another form of this model"
+    if earlier_model and not _has_plain_numbers(search.setup.translation.problem):
+        return "its release could misjudge nonlinear terms, endless ranges and mixed magnitudes"
+    return None
+
+
+def _has_plain_numbers(model: Any) -> bool:
+    """Linear rows, a quadratic objective, finite ranges, and numbers within six digits."""
     from bnb.reformulation.lifted.propagation import implied_bounds
 
-    if searched_bounds(arrays["bounds"], search.setup.traits)[0] < context.cutoff:
-        return "it was pruned to a wider gap than is asked for now"
-    inner: Any = context.problem
-    lower, upper = implied_bounds(inner.program)
-    endless = np.isinf(upper - lower)
-    endless[[definition.column for definition in inner.lifted.definitions]] = False
-    return "its bounds did not allow for variables without bounds" if endless.any() else None
+    program = model.program
+    box = np.concatenate(implied_bounds(program))
+    sides = np.r_[program.row_lower, program.row_upper]
+    numbers = (box, sides[np.isfinite(sides)], program.matrix.data, program.cost, [1.0])
+    sizes = np.abs(np.concatenate([*numbers, program.hessian.diagonal()]))
+    return bool(program.is_quadratic and sizes.max() <= 1e6 * sizes[sizes > 0].min())

@@ -155,7 +155,8 @@ def _with_alternatives(
             plans.append((value, described))
     notes = []
     if status is Status.INFEASIBLE:
-        notes.append(f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan")
+        note = f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan"
+        notes.append(note + " within the cutoff" * (options.cutoff is not None))
     elif len(plans) < wanted:
         notes.append(f"{len(plans) - 1} of {wanted - 1} alternatives are proven: {status.value}")
     plans.sort(key=lambda plan: plan[0])

@@ -33,6 +33,8 @@ def check_request(problem: Any, options: Options) -> None:
         refuse("it takes a search in one process, without workers or a scheduler")
     if options.resume is not None:
         refuse("a checkpoint lacks the tree that was searched before it, so leave out resume")
+    if options.cutoff is not None:
+        refuse("it would rest on the cutoff, so leave that out, or give a start")
     if options.alternatives:
         refuse("it would say nothing of the alternatives, so ask for them in another run")
     assert options.proof is not None

@@ -113,7 +113,8 @@ def _prepare(model: Model, options: Options) -> Prepared:
     named = (options.cuts or options.heuristics) and not options.relaxation
     recognise = options.recognise and not (named or options.relaxation in RECIPE.relaxations)
     cuts = None if options.cuts is None else tuple(map(name_of, options.cuts))
-    prepared = prepare(model, PresolveOptions(watched, recognise, options.assume_convex, cuts))
+    asked = (options.assume_convex, cuts, options.presolve, options.seed)
+    prepared = prepare(model, PresolveOptions(watched, recognise, *asked))
     if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:
         require("casadi", "nl")
     return prepared

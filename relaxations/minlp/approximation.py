@@ -15,7 +15,7 @@ from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
-from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.reformulation.lifted.propagation import Propagator
 from relaxations.engines.dense_lp import DenseBasis, DenseLP
 from relaxations.engines.highs_lp import Basis, HighsLP
@@ -31,7 +31,7 @@ LARGEST_IMPLIED = 1e5
 
 
 class Approximation:
-    def __init__(self, problem: ConvexModel, deadline: Deadline) -> None:
+    def __init__(self, problem: PresolvedModel, deadline: Deadline) -> None:
         presolved = presolve(problem.lifted, deadline)
         self.lifted = lifted = presolved.lifted
         self.implications = presolved.implications
@@ -108,6 +108,8 @@ class Approximation:
         changed = ((lower > own_low) | (upper < own_high)).nonzero()[0]
         np.maximum(own_low, lower, out=own_low)
         np.minimum(own_high, upper, out=own_high)
+        if self.lifted.as_given and self.is_linear:  # the bound is to be that of the plain LP
+            changed = changed[own_low[changed] > own_high[changed]]
         if not (self._feasible and self.tighten(low, high, changed)):
             return None
         if keep:

@@ -18,8 +18,6 @@ class NonlinearRelaxation(Relaxation):
     or unboundedness, whatever Ipopt's tolerances did.
     """
 
-    refits = True
-
     def __init__(self, context: Context) -> None:
         self._outer = shared(context)
         self._context, self._problem = context, context.problem

@@ -54,8 +54,6 @@ def shared(context: Context) -> OuterApproximation:
 class OuterApproximation(Approximation, Relaxation):
     """A `Relaxation`, and the `Subsolver` of cuts and heuristics."""
 
-    refits = True
-
     def __init__(self, context: Context) -> None:
         super().__init__(context.problem, context.deadline)
         self._context, self._problem = context, context.problem

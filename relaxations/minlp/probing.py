@@ -30,16 +30,18 @@ class Presolved:
 
 
 def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
+    """Of a model that is to stay as given, only the bounds that envelopes need are tightened."""
+    probe = not lifted.as_given
     lifted = replace(lifted, matrix=lifted.matrix.copy())
     propagator = Propagator(lifted)
     lower, upper = lifted.lower.copy(), lifted.upper.copy()
     whole = lifted.integer
     lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
-    feasible = propagator.tighten(lower, upper) and bool(
-        (lifted.row_lower <= lifted.row_upper).all()
-    )
+    feasible = bool((lifted.row_lower <= lifted.row_upper).all())
+    if probe or not lifted.is_convex:
+        feasible = feasible and propagator.tighten(lower, upper)
     binaries = np.flatnonzero(whole & (lower == 0) & (upper == 1))
-    affordable = int(WORK / (10 * len(lower) + lifted.matrix.nnz))
+    affordable = int(WORK / (10 * len(lower) + lifted.matrix.nnz)) * probe
     found: dict[int, Floats] = {}
     count = 0
     for column in np.tile(binaries, PASSES)[:affordable].tolist():

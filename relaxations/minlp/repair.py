@@ -15,7 +15,7 @@ from bnb.limits import Deadline
 from bnb.problems.model.logic import is_logical
 from bnb.problems.model.program import Program, Row
 from bnb.problems.model.tolerances import Tolerances
-from bnb.reformulation.lifted.problem import ConvexModel
+from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.search.point import Context
 from relaxations.engines.highs import Ending, Highs
 
@@ -26,7 +26,7 @@ FARTHEST = 1e15
 """A side or bound so many times the largest miss away is left out of the LP."""
 
 
-def repair(solution: Solution, context: Context[ConvexModel]) -> Solution | None:
+def repair(solution: Solution, context: Context[PresolvedModel]) -> Solution | None:
     """A solution near a candidate of the searched model, if that could improve the incumbent."""
     problem = context.problem
     program, x = problem.source.program, problem.source.array(problem.outward(solution))

@@ -95,6 +95,8 @@ class Lifted:
     """The rows (or "the objective") that needed terms."""
     implied_rows: int
     """So many of the last rows follow from the others and the terms."""
+    as_given: bool = False
+    """The user has turned presolve off, so bounds and coefficients are not to be tightened."""
 
     @property
     def is_convex(self) -> bool:

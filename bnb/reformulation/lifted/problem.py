@@ -31,7 +31,7 @@ USUAL_SIZES = (2.0**-7, 2.0**16)
 """The objective is scaled again once its terms at an incumbent fall outside this range."""
 
 
-class ConvexModel(Model):
+class PresolvedModel(Model):
     """Its solutions are taken back to the user's model, `source`, and are judged there.
 
     It has a column for each of that model's, and a block for the extra ones of its lifted form.
@@ -188,7 +188,7 @@ class ConvexModel(Model):
             return None
         return self.unit * power_of_two(size)
 
-    def rescaled(self, scale: float) -> ConvexModel:
+    def rescaled(self, scale: float) -> PresolvedModel:
         if scale == self.unit:
             return self
         other = copy.copy(self)
