@@ -19,7 +19,7 @@ MEMORY_CHECK_SECONDS = 0.02
 
 
 class Search:
-    """Every solution lies in an open node, a node in flight, or a part counted in the floor."""
+    """Every solution lies in an open node, a node in flight, or a part that was pruned."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -85,14 +85,14 @@ class Search:
         return len(self.queue) + len(self.in_flight), self.processor.rows_held
 
     def prune(self, node: Node) -> None:
-        self.processor.floor = min(self.processor.floor, node.bound)
+        self.processor.least_pruned = min(self.processor.least_pruned, node.bound)
         self.monitor.record(node, "pruned" if node.bound < math.inf else "infeasible")
 
     def has_work(self) -> bool:
         """Whether an open node could still hold a better solution. If not, all are pruned."""
         if self.queue.bound() < self.context.cutoff:
             return True
-        self.processor.floor = min(self.processor.floor, self.queue.bound())
+        self.processor.least_pruned = min(self.processor.least_pruned, self.queue.bound())
         for node in self.queue.drain():
             self.prune(node)
         return False
@@ -100,12 +100,12 @@ class Search:
     def bound(self) -> float:
         """What is proven of the optimum now."""
         flying = (node.bound for node in self.in_flight.values())
-        least = min(self.queue.bound(), self.processor.floor, *flying)
+        least = min(self.queue.bound(), self.processor.least_pruned, *flying)
         return min(rounded_bound(least, self.setup.traits), self.context.objective)
 
     def conclusion(self) -> Status:
         """The status once no node is open."""
-        if self.processor.floor < self.context.cutoff:
+        if self.processor.least_pruned < self.context.cutoff:
             return Status.UNPROVEN
         return Status.INFEASIBLE if self.context.incumbent is None else Status.OPTIMAL
 

@@ -109,7 +109,7 @@ class _Run:
             self._recorder = Recorder(self._search, problem, options.proof, stack)
         self._prohibitive = isinstance(prepared.problem, BigM) and prepared.problem.prohibitive
         if self._prohibitive or options.cutoff is not None:
-            self._search.processor.floor = setup.objective_limit
+            self._search.processor.least_pruned = setup.objective_limit
         self._search.monitor.describe = self._describe
         self._initial_objective: float | None = None
 
@@ -218,7 +218,7 @@ class _Run:
         for node in still_open:
             monitor.record(node, "open")
         if status in (Status.UNBOUNDED, Status.INFEASIBLE):
-            search.processor.floor = -math.inf if status is Status.UNBOUNDED else math.inf
+            search.processor.least_pruned = -math.inf if status is Status.UNBOUNDED else math.inf
         bound, shown = search.bound(), monitor.outward(search.bound())
         if status is Status.INFEASIBLE and self._options.cutoff is not None:
             shown = self._options.cutoff

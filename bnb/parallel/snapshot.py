@@ -16,7 +16,7 @@ class Snapshot:
     open_nodes: Arrays
     incumbent: Solution | None
     found_by: str | None
-    floor: float
+    least_pruned: float
     nodes: int
     failures: int
     next_id: int
@@ -33,7 +33,7 @@ def take_snapshot(search: Search) -> Snapshot:
         open_nodes=pack_nodes(search.open_nodes()),
         incumbent=context.incumbent,
         found_by=search.incumbent.source,
-        floor=processor.floor,
+        least_pruned=processor.least_pruned,
         nodes=context.nodes,
         failures=processor.failures,
         next_id=processor.next_id,
@@ -46,7 +46,7 @@ def take_snapshot(search: Search) -> Snapshot:
 def absorb(search: Search, snapshot: Snapshot) -> None:
     """Add a snapshot's work to a search, all but its open nodes. Its incumbent is checked anew."""
     processor = search.processor
-    processor.floor = min(processor.floor, snapshot.floor)
+    processor.least_pruned = min(processor.least_pruned, snapshot.least_pruned)
     processor.failures += snapshot.failures
     processor.splitter.pseudocosts.add(snapshot.pseudocosts, snapshot.sums)
     search.context.nodes += snapshot.nodes

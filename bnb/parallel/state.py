@@ -38,7 +38,9 @@ def export_state(search: Search) -> tuple[Header, Arrays]:
     }
     arrays = snapshot.open_nodes | pack_sums(snapshot.sums, "learned")
     arrays["pseudocosts"] = snapshot.pseudocosts * [[[traits.scale]], [[1.0]]]
-    bounds = np.array([snapshot.floor, search.processor.root_bound, search.context.objective])
+    bounds = np.array(
+        [snapshot.least_pruned, search.processor.root_bound, search.context.objective]
+    )
     for name, values in (("bounds", bounds), ("node_bound", arrays["node_bound"])):
         arrays[name] = values * traits.scale + traits.offset
     if terms.columns is not None:
@@ -58,7 +60,9 @@ def searched_bounds(stated: Floats, traits: Objective) -> Floats:
 def import_state(search: Search, header: Header, arrays: Arrays, with_cuts: bool = True) -> None:
     """Put a stored tree in the place of the root."""
     terms, traits = search.setup.translation, search.setup.traits
-    floor, search.processor.root_bound, _ = searched_bounds(arrays["bounds"], traits).tolist()
+    least_pruned, search.processor.root_bound, _ = searched_bounds(
+        arrays["bounds"], traits
+    ).tolist()
     arrays = {**arrays, "node_bound": searched_bounds(arrays["node_bound"], traits)}
     if terms.columns is not None:
         arrays = _in_columns(arrays, terms.columns)
@@ -74,7 +78,7 @@ def import_state(search: Search, header: Header, arrays: Arrays, with_cuts: bool
     snapshot = Snapshot(
         open_nodes=arrays,
         incumbent=None,
-        floor=floor,
+        least_pruned=least_pruned,
         pseudocosts=arrays["pseudocosts"] / [[[traits.scale]], [[1.0]]],
         sums=unpack_sums(arrays, "learned"),
         statistics=[PluginStatistics(**entry) for entry in header["statistics"]],

@@ -85,7 +85,7 @@ def run_task(search: Search, task: Task) -> Report:
     context, processor = search.context, search.processor
     start, nodes_before = clock(), context.nodes
     context.deadline.end = start + task.time_limit
-    processor.next_id, processor.floor, processor.failures = task.first_id, np.inf, 0
+    processor.next_id, processor.least_pruned, processor.failures = task.first_id, np.inf, 0
     learned = processor.splitter.pseudocosts
     learned.table[:] = 0.0
     learned.add(*task.pseudocosts)

@@ -49,7 +49,7 @@ class Processor:
         self.rows_held = 0
         self.root_bound = -math.inf
         self.next_id = 0
-        self.floor = math.inf
+        self.least_pruned = math.inf
         """The least bound of all that was set aside: pruned, fixed away or left unresolved."""
 
     @cached_property
@@ -103,7 +103,7 @@ class Processor:
             self._incumbent.propose(self._point(sub, outcome))
         self._incumbent.polish()
         if node.bound >= context.cutoff:
-            self.floor = min(self.floor, node.bound)
+            self.least_pruned = min(self.least_pruned, node.bound)
             return "solved" if outcome.x is not None and not len(candidates) else "pruned", []
         if context.deadline.expired():
             return "open", []
@@ -212,7 +212,7 @@ class Processor:
             by_cost, discarded = fix_by_reduced_cost(
                 sub, outcome.bound, outcome.reduced_cost, self._domain.integer
             )
-            self.floor = min(self.floor, discarded)
+            self.least_pruned = min(self.least_pruned, discarded)
         if outcome.fixings is not None and np.size(cast(Ints, outcome.fixings.column)):
             path = (path, *outcome.fixings)
             if follow((None, *outcome.fixings), sub.lower, sub.upper) is not None:
@@ -233,7 +233,7 @@ class Processor:
 
     def _discard(self, outcome: Outcome, cutoff: float) -> None:
         known = cutoff if outcome.discarded is None else max(cutoff, outcome.discarded)
-        self.floor = min(self.floor, known)
+        self.least_pruned = min(self.least_pruned, known)
 
     def _branch(
         self, node: Node, sub: Subproblem, outcome: Outcome, candidates: Ints
@@ -252,7 +252,7 @@ class Processor:
                 child = Node(self.take_id(), node.bound, node.depth + 1, node.id, path)
                 child.cuts = node.cuts
                 return "branched", [child]
-            self.floor = min(self.floor, node.bound)
+            self.least_pruned = min(self.least_pruned, node.bound)
             return "unresolved", []
         if native:
             self._discard(outcome, sub.cutoff)

@@ -95,8 +95,8 @@ def _may_differ_by_rounding(search: Search, header: Header) -> bool:
 
 def _refuse_smaller_gap(search: Search, header: Header, arrays: Arrays) -> None:
     traits, gap = search.setup.traits, search.context.gap
-    floor, _, objective = searched_bounds(arrays["bounds"], traits).tolist()
-    if objective == math.inf or floor >= cutoff_for(objective, gap, traits):
+    least_pruned, _, objective = searched_bounds(arrays["bounds"], traits).tolist()
+    if objective == math.inf or least_pruned >= cutoff_for(objective, gap, traits):
         return
     for name, then, now in (
         ("a gap", header["gap"], gap),
@@ -141,8 +141,8 @@ def _unsafe_pruning(search: Search, identity: Header, header: Header, arrays: Ar
     """Why the stored tree may have lost solutions that this run has to find."""
     context, columns = search.context, search.processor.splitter.pseudocosts.columns
     earlier_model = header["format_version"] < 3 and context.problem.kind == "minlp"
-    floor = searched_bounds(arrays["bounds"], search.setup.traits)[0]
-    if (earlier_model or header.get("cutoff")) and floor < context.cutoff:
+    least_pruned = searched_bounds(arrays["bounds"], search.setup.traits)[0]
+    if (earlier_model or header.get("cutoff")) and least_pruned < context.cutoff:
         return "it was pruned to a wider gap or a tighter cutoff than is asked for now"
     decisions = arrays["change_column"].max(initial=0) >= columns
     if decisions and header.get("form") != identity["form"]:
