@@ -36,7 +36,6 @@ _UNPACKERS: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _TOML_SLIPS = (
     (r'"[^"]*\\', "write paths with / or in 'single quotes'"),
     ("[“”„‘’]", 'use straight quotation marks (")'),
@@ -122,10 +121,15 @@ def decode(data: bytes, code_page: str = "cp1252") -> str:
     from charset_normalizer import from_bytes
 
     # The sample is for the byte order of UTF-16. Valid UTF-8 must win however odd it looks.
-    codes, sample = (_WIDE, 512) if b"\0" in data else (["utf_8", code_page], 1)
+    wide = 4 * data[:200].count(0) > len(data[:200])
+    codes, sample = (["utf_16_le", "utf_16_be"], 512) if wide else (["utf_8", code_page], 1)
+    codes += ["utf_16", "utf_32"]  # by their byte-order marks
     found = from_bytes(data, 1, sample, math.inf, codes, preemptive_behaviour=False).best()
-    if found is None or "\0" in (text := str(found)):
+    if found is None:
         raise InputError(f"not a text file in UTF-8, UTF-16 or {code_page}; save it as UTF-8")
+    if "\0" in (text := str(found)):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"line {line}: holds a zero byte, so this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

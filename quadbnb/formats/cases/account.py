@@ -34,13 +34,13 @@ def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
 
 def _rows(table: Table) -> str:
     def shown(role: str, column: int) -> str:
-        factor = table.source.scale.get(role, 1)
+        factor = table.factors.get(role, 1)
         return f"{role} = {table.header[column]!r:.50}" + f" × {factor:,.10g}" * (factor != 1)
 
     columns = sorted(table.used.items(), key=lambda entry: entry[1])
     units = ", with units below the header" if table.header is not table.names else ""
     roles = ", ".join(shown(*entry) for entry in columns)
-    return f"{len(table):,} rows from {table.title}{units}; {roles}"
+    return f"{table.summary}{units}; {roles}"
 
 
 def _distances(case: Case, problem: LocationProblem) -> str:

@@ -13,8 +13,8 @@ from quadbnb.formats.cases import headers, pairs
 from quadbnb.formats.cases.places import Places, has_places, read_places
 from quadbnb.formats.paths import located
 from quadbnb.formats.reading import warn
-from quadbnb.formats.tables import Source, Table, plain, unit_of
-from quadbnb.formats.tables.units import multiplier
+from quadbnb.formats.tables import Source, Table, plain
+from quadbnb.formats.tables.units import measures
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 from quadbnb.recipes import KINDS, location_entries, recipe_for
 
@@ -68,6 +68,8 @@ class Case:
 
     def __init__(self, folder: Path, data: dict[str, Any]) -> None:
         self.folder, self.data = folder, data
+        self._measures: dict[str, tuple[str, str]] = {}
+        """The period and the quantity that the first column to name one has, and its header."""
         self.customers = self._table("customers", headers.CUSTOMERS)
         self.sites = self._table("sites", headers.SITES)
         self.check_size(len(self.customers))
@@ -187,13 +189,20 @@ class Case:
             return None
 
     def amounts(self, table: Table, role: str) -> Floats:
-        """A column that is not negative, times the scale that the case gives it."""
-        return table.numbers(table.column(role), 0) * table.source.scale.get(role, 1.0)
-
-    def unapplied(self, table: Table, role: str) -> float:
-        """The multiplier in a column's unit, unless the case gives the column a scale."""
-        unit = unit_of(table.header[table.column(role)])
-        return 1.0 if role in table.source.scale else multiplier(unit)
+        """A column of amounts, unless it is in another unit than one that was read before."""
+        header = table.header[table.column(role)]
+        about = (text for text in table.captions if headers.mentions(text, role))
+        own = {} if role in table.source.scale else measures(" ".join(about)) | measures(header)
+        for kind, name in own.items():
+            if kind == "period" or role != "opening_cost":
+                first, other = self._measures.setdefault(kind, (name, header))
+                if first != name:
+                    raise table.error(
+                        f"not in the same unit as {other!r:.40}: {name} beside {first}. Convert it "
+                        f"with scale = {{ {role} = FACTOR }} for the {table.source.name}",
+                        column=table.column(role),
+                    )
+        return table.amounts(role)
 
 
 def _labels(table: Table) -> list[str] | None:

@@ -39,8 +39,8 @@ PAIRS: Roles = {
     "preference": "preference probability pref prob value",
 }
 DISTANCES: Roles = {
-    "customer": PAIRS["customer"] + " fromid originid",
-    "site": PAIRS["site"] + " toid destinationid",
+    "customer": PAIRS["customer"] + " fromid originid inputid",
+    "site": PAIRS["site"] + " toid destinationid targetid",
     "distance": "distance dist length km metres meters miles entfernung distanz "
     "time traveltime drivetime duration minutes fahrzeit cost value",
 }
@@ -53,20 +53,22 @@ _QUALIFIER = re.compile(r"^total(?=.)|(?<=.)(total|(19|20)\d\d)$")
 _RESEMBLING = {
     "demand": "demand|popul|^pop|inhabit|resident|household|weight|volume|quantit|einwohn|bedarf",
     "opening_cost": "cost|kosten",
+    "capacity": "capacit|kapazit",
 }
 
 
 def candidates(cells: Sequence[str], roles: Roles, given: Mapping[str, str]) -> Columns:
     """The columns that may have each role, were these cells the header.
 
-    A role's own name comes before its other names, and those before names with a year or "total".
+    A year or "total" in a header does not tell two columns apart. A role's own name comes before
+    its other names, but not for the distance, since a time beside it may as well be meant.
     """
     short = [plain(without_unit(cell)) if cell else "" for cell in cells]
     loose = [_QUALIFIER.sub("", name) for name in short]
     named = {role: _called(header, cells) for role, header in given.items()}
     taken = {k for columns in named.values() for k in columns}
     for role, aliases in roles.items():
-        for names in (short, loose):
+        for names in (short, loose) if role in _FIRST_WILL_DO else (loose,):
             if role in given or named.get(role):
                 break
             matches = [
@@ -75,8 +77,8 @@ def candidates(cells: Sequence[str], roles: Roles, given: Mapping[str, str]) -> 
                 if alias in names
             ]
             first = next((columns for columns in matches if columns), [])
-            decided = aliases.split()[0] in names or role in _FIRST_WILL_DO
-            named[role] = first if decided else sorted(sum(matches, []))
+            own = aliases.split()[0] in names and role != "distance"
+            named[role] = first if own or role in _FIRST_WILL_DO else sorted(sum(matches, []))
     found = {role: columns for role, columns in named.items() if columns}
     if found and "id" in roles and "id" not in (*found, *given) and not cells[0] and cells[1]:
         found["id"] = [0]  # as pandas and R write the names of rows
@@ -88,15 +90,33 @@ def _called(header: str, cells: Sequence[str]) -> list[int]:
     return exact or [k for k, cell in enumerate(cells) if plain(cell[:200]) == plain(header) != ""]
 
 
+def mentions(text: str, role: str) -> bool:
+    return re.search(_RESEMBLING[role], plain(text[:200])) is not None
+
+
+def is_familiar(header: str) -> bool:
+    """Whether a header is empty, or one that a table of places uses for something."""
+    known = " ".join((*CUSTOMERS.values(), *SITES.values())).split()
+    return plain(without_unit(header)) in ("", *known)
+
+
 def has_optional(table: Table, role: str) -> bool:
-    """Whether there is a column that need not be there. One that only resembles it is an error."""
+    """Whether there is a column that need not be there.
+
+    One that only resembles it is an error, and so is any unused column of numbers for the demand.
+    """
     if table.has(role) or role in table.source.columns:
         return table.has(role)
-    for column in table.spare_columns():
-        if re.search(_RESEMBLING[role], plain(header := table.names[column][:200])):
-            raise table.error(
-                f"is this the {role}? Say so in the case with columns = {{ {role} = {header!r} }}, "
-                f'or that there is none with columns = {{ {role} = "" }}',
-                column=column,
-            )
+    spare = {k: table.names[k] for k in table.spare_columns()}
+    alike = [k for k, name in spare.items() if mentions(name, role)]
+    if role == "demand":
+        unused = (k for k, name in spare.items() if not is_familiar(name) and table.is_numeric(k))
+        alike = list(dict.fromkeys((*alike, *unused)))
+    if alike:
+        others = "".join(f" or {spare[k]!r:.40}" for k in alike[1:12])
+        raise table.error(
+            f"is this{others} the {role}? Say so in the case with columns = {{ {role} = "
+            f'{spare[alike[0]]!r:.80} }}, or that there is none with columns = {{ {role} = "" }}',
+            column=alike[0],
+        )
     return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.problems.location.ids import listed, nearest
-from quadbnb.formats.cases import headers
+from quadbnb.formats.cases import charts, headers
 from quadbnb.formats.reading import warn
 from quadbnb.formats.tables import Columns, Source, Table, plain, unit_of, without_unit
 
@@ -36,10 +36,7 @@ def preferences(source: Source, customers: Ids, sites: Ids) -> Pairs:
 
 def distances(source: Source, customers: Ids, sites: Ids) -> Pairs:
     """Lengths. A pair that is absent or empty has infinity."""
-    pairs = _Reader(source, headers.DISTANCES, customers, sites).read()
-    pairs.values[pairs.values >= NO_ROAD] = np.inf
-    pairs.values[:] *= source.scale.get("distance", 1.0)
-    return pairs
+    return _Reader(source, headers.DISTANCES, customers, sites).read()
 
 
 class _Reader:
@@ -88,7 +85,7 @@ class _Reader:
 
     def _blank(self, first: str, second: str) -> Floats:
         shape = len(self._ids[first]), len(self._ids[second])
-        return np.full(shape, np.inf if self._sparse else 0.0)
+        return np.full(shape, np.nan if self._sparse else 0.0)
 
     def _listed(self) -> Pairs:
         table = self._table
@@ -104,22 +101,33 @@ class _Reader:
             _, first, same = np.unique(keys, return_index=True, return_inverse=True)
             row = int((first[same] != np.arange(len(keys))).argmax())
             raise table.error(f"this pair is also in row {table.row_number(first[same[row]])}", row)
-        self._check_complete(users, "customer")
-        if self._sparse:
-            self._check_complete(sites, "site")
         values.reshape(-1)[keys] = self._values(value)
+        down, across = self._ids.values()
+        filled = charts.complete(table, values, down, across, {}) if self._sparse else ""
+        self._check_complete(users, "customer", values)
+        if self._sparse:
+            self._check_complete(sites, "site", values.T)
         named = zip(self._roles, (customer, site, value), strict=True)
         roles = ", ".join(f"{role} = {table.header[column]!r:.40}" for role, column in named)
         header = table.header[value]
         unit = unit_of(header) or (plain(header) if plain(header) in headers.UNIT_NAMES else "")
-        return Pairs(values, unit, f"{len(table):,} rows from {table.title}; {roles}")
+        return self._pairs(values, header, unit, f"{table.summary}; {roles}{filled}")
+
+    def _pairs(self, values: Floats, header: str, unit: str, account: str) -> Pairs:
+        if self._sparse:
+            values[~(values < NO_ROAD)] = np.inf
+            if (factor := self._table.factor("distance", header)) != 1:
+                values *= factor
+                account += f" × {factor:,.10g}"
+                unit = unit if "distance" in self._source.scale else ""
+        return Pairs(values, unit, account)
 
     def _turned(self, customer: int, site: int) -> bool:
         """Whether "from" and "to" plainly run from the sites to the customers."""
         table, (customers, sites) = self._table, self._ids.values()
         if table.source.columns.keys() & self._ids.keys() or table.cells(site)[0] in sites:
             return False
-        neutral = plain(table.names[customer]).startswith(("from", "origin"))
+        neutral = plain(table.names[customer]).startswith(("from", "origin", "input"))
         return neutral and table.cells(customer)[0] in sites and table.cells(site)[0] in customers
 
     def _matrix(self, row_is: str, column_is: str) -> Pairs:
@@ -133,27 +141,46 @@ class _Reader:
         id_column = max(spare[:100], key=lambda k: len(down.keys() & set(table.cells(k))))
         table.ids(id_column)
         rows = self._rows_of(id_column, row_is)
-        if self._sparse:
-            self._check_headers([k for k in spare if k != id_column], column_is)
-            self._check_complete(np.array(list(present.values())), column_is, "column")
-        self._check_complete(rows, row_is)
-        values = self._blank(row_is, column_is)
+        values, filled = self._blank(row_is, column_is), ""
         columns = [table.column(f"{column_is} {name}") for name in present]
         for column, place in zip(columns, present.values(), strict=True):
             values[rows, place] = self._values(column)
-        corner, first = table.header[id_column], table.header[columns[0]]
-        unit = unit_of(first) if first != table.names[columns[0]] else unit_of(corner)
-        account = f"{len(table):,} rows from {table.title}, one for each {row_is}"
-        return Pairs(values if row_is == "customer" else values.T.copy(), unit, account)
+        if self._sparse:
+            spare.remove(id_column)
+            self._check_headers(spare, column_is)
+            filled = charts.complete(
+                table, values, down, across, self._ways_back(spare, rows, row_is)
+            )
+            self._check_complete(np.array([*present.values()]), column_is, values.T, "column")
+        self._check_complete(rows, row_is, values)
+        at = columns[0] if table.header[columns[0]] != table.names[columns[0]] else id_column
+        account = f"{table.summary}, one for each {row_is}{filled}"
+        values = values if row_is == "customer" else values.T.copy()
+        unit = unit_of(table.header[at])
+        return self._pairs(
+            values, table.header[at] if at == id_column else f"({unit})", unit, account
+        )
+
+    def _ways_back(self, spare: list[int], rows: Ints, row_is: str) -> dict[str, Floats]:
+        """The columns of a chart that a row's id heads, in the order of the columns' ids."""
+        down, across = sorted(self._ids.values(), key=lambda ids: ids is not self._ids[row_is])
+        places, ways = [down.get(name, -1) for name in across], {}
+        for column in spare:
+            if (name := unicodedata.normalize("NFC", self._table.names[column])) in down:
+                by_row = np.full(len(down) + 1, np.nan)
+                by_row[rows] = self._values(column)
+                ways[name] = by_row[places]
+        return ways
 
     def _check_headers(self, spare: list[int], what: str) -> None:
         """Refuse a column of numbers under a header that is neither an id nor a familiar word."""
         table = self._table
-        familiar = " ".join((*headers.CUSTOMERS.values(), *headers.SITES.values())).split()
         for column in spare:
             name = table.names[column]
-            known = plain(without_unit(name)) in ("", "total", "min", "max", "mean", *familiar)
-            known = known or any(name in ids for ids in self._ids.values())
+            known = plain(without_unit(name)) in ("total", "min", "max", "mean")
+            known = (
+                known or headers.is_familiar(name) or any(name in ids for ids in self._ids.values())
+            )
             if not known and table.is_numeric(column):
                 raise table.error(f"row {table.header_row}: {self._unknown(name, what)}")
 
@@ -171,9 +198,10 @@ class _Reader:
         advice = "" if alike is None else f", but {alike!r:.40} is"
         return f"{name!r:.40} is not an id among the {what}s{advice}"
 
-    def _check_complete(self, found: Ints, what: str, line: str = "row") -> None:
+    def _check_complete(self, found: Ints, what: str, values: Floats, line: str = "row") -> None:
         names = list(self._ids[what])
-        if len(absent := np.flatnonzero(np.bincount(found, minlength=len(names)) == 0)):
+        absent = np.flatnonzero(np.bincount(found, minlength=len(names)) == 0)
+        if len(absent := absent[~(values[absent] > 0).any(axis=1)]):
             if not self._sparse:
                 raise self._table.error(f"no row for the {what} {names[absent[0]]!r:.40}")
             who = listed(what, names, absent)

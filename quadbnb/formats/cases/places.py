@@ -1,5 +1,6 @@
 """Where the customers and sites of a case are, and how far apart."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from bnb.common import Floats
 from bnb.problems.location import geometry
-from quadbnb.formats.tables import Table, unit_of
+from quadbnb.formats.tables import Table, plain, unit_of
 from quadbnb.formats.tables.units import KM_PER_UNIT
 
-_LARGEST_KM = 40_000
-"""Coordinates beyond this cannot be kilometres on the earth."""
+_LARGEST_KM = 10_000
+"""From the equator to a pole. No map grid goes further in kilometres."""
+_OTHER_UNITS = re.compile(r"\b(?:met(?:re|er)s?|miles|feet)\b|\((?:m|mi|ft)\)", re.IGNORECASE)
 _FAR_DEGREES = 5.0
+_NAME_BOTH = 'if not, name both in the case with columns = { latitude = "...", longitude = "..." }'
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def read_places(customers: Table, sites: Table, km_per_unit: float | None) -> Pl
         places = Places(_degrees(customers), _degrees(sites), True)
         _check_strays(sites, places.sites, places.customers)
         _check_strays(customers, places.customers, places.sites)
+        _check_signs(customers, sites, places)
         return places
     axes = [(table, table.column(axis)) for table in tables for axis in "xy"]
     values = [table.numbers(column) for table, column in axes]
@@ -67,17 +71,37 @@ def _outside(points: Floats, others: Floats) -> Floats:
 def _check_strays(table: Table, points: Floats, others: Floats) -> None:
     """Refuse places far from the other table's where the cause is plain: 0, 0 or a swap."""
     others = others[others.any(axis=1)]
-    if not len(others) or {"latitude", "longitude"} <= table.source.columns.keys():
+    if not len(others) or _is_vouched_for(table):
         return
     far = _outside(points, others) > _FAR_DEGREES
     for row in np.flatnonzero(far & ~points.any(axis=1)).tolist():
         raise table.error("0, 0 is far from the other places: was this address not found?", row)
     if far.any() and (_outside(points[far, ::-1], others) <= _FAR_DEGREES / 2).all():
-        raise table.error(
-            "latitude and longitude seem swapped, here or in the other table; if they are not, "
-            'name both in the case with columns = { latitude = "...", longitude = "..." }',
-            int(far.argmax()),
-        )
+        cause = "latitude and longitude seem swapped, here or in the other table"
+        raise table.error(f"{cause}; {_NAME_BOTH}", int(far.argmax()))
+
+
+def _check_signs(customers: Table, sites: Table, places: Places) -> None:
+    """Refuse the few places on the far side of a zero line, if they would fit on the near side."""
+    points = np.vstack((places.customers, places.sites))
+    for axis, role in enumerate(("longitude", "latitude")):
+        few = min(points[:, axis] > 0, points[:, axis] < 0, key=np.count_nonzero)
+        rest = points[~few]
+        extent = max(np.ptp(rest, axis=0).max(), 0.25)
+        reach = min(_FAR_DEGREES, 2 * extent)
+        far = few & (_outside(points, rest) > reach)
+        if not far.any() or extent > 90 or _outside(points[far], points[~far]).min() <= reach:
+            continue
+        mirrored = points[far] * np.where(np.arange(2) == axis, -1, 1)
+        row = int(far.argmax())
+        table, row = (customers, row) if row < len(customers) else (sites, row - len(customers))
+        if _outside(mirrored, rest).max() <= reach / 2 and not _is_vouched_for(table):
+            cause = f"far from the other places, but among them with the other sign: is the {role}"
+            raise table.error(f"{cause} wrong? Mend it; {_NAME_BOTH}", row, table.column(role))
+
+
+def _is_vouched_for(table: Table) -> bool:
+    return {"latitude", "longitude"} <= table.source.columns.keys()
 
 
 def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
@@ -93,7 +117,9 @@ def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
         )
     for (table, column), axis, unit in zip(axes, values, units, strict=True):
         row = int(np.abs(axis).argmax())
-        if unit not in KM_PER_UNIT and (unit or others_differ or abs(axis[row]) > _LARGEST_KM):
+        on_grid = plain(table.names[column]).startswith(("east", "north"))  # mostly in metres
+        doubted = unit or others_differ or on_grid or any(map(_OTHER_UNITS.search, table.captions))
+        if unit not in KM_PER_UNIT and (doubted or abs(axis[row]) > _LARGEST_KM):
             raise table.error(
                 f"{axis[row]:.10g} does not seem to be in kilometres; say in the case what "
                 "it is in, such as km_per_unit = 0.001 for metres",

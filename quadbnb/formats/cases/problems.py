@@ -11,7 +11,6 @@ from bnb.problems.validation import real_number
 from quadbnb.formats.cases import account, headers, pairs, preferences
 from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, keys_of
 from quadbnb.formats.reading import say, warn
-from quadbnb.formats.tables import Table
 from quadbnb.formats.tables.units import KM_PER_UNIT
 from quadbnb.recipes import KINDS, location_entries, recipe_for
 
@@ -33,29 +32,14 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProb
     return problem
 
 
-def _priced(case: Case, table: Table, role: str) -> Floats:
-    """A column that enters the costs. Only the user knows whether its multiplier is meant to."""
-    if (factor := case.unapplied(table, role)) > 1:
-        warn(
-            f"{table.title}: the column {table.header[table.column(role)]!r:.50} is in units of "
-            f"{factor:,.0f}, but its numbers are used as they stand. To multiply them, give the "
-            f"{table.source.name} scale = {{ {role} = {factor:.0f} }} in the case; "
-            f"{{ {role} = 1 }} keeps them"
-        )
-    return case.amounts(table, role)
-
-
 def demand_of(case: Case) -> Floats | None:
     table = case.customers
     if headers.has_optional(table, "demand"):
-        return _priced(case, table, "demand")
+        return case.amounts(table, "demand")
     if "demand" not in table.source.columns:
-        unused = [table.names[k] for k in table.spare_columns() if table.is_numeric(k)]
-        shown = ", ".join(f"{name!r:.40}" for name in unused[:12])
         warn(
-            f"{table.title} has no demand column, so every demand is 1"
-            + (f"; numeric columns that were not used: {shown}" if unused else "")
-            + '. Name one with columns = { demand = "..." }, or say that there is none with ""'
+            f"{table.title} has no demand column, so every demand is 1. "
+            'Name one with columns = { demand = "..." }, or say that there is none with ""'
         )
     return None
 
@@ -65,7 +49,7 @@ def opening_cost_of(case: Case, needed: bool = True) -> Floats:
     if "opening_cost" in case.data:
         return np.full(len(sites), real_number("opening_cost", case.data["opening_cost"], 0))
     if needed or headers.has_optional(sites, "opening_cost"):
-        return _priced(case, sites, "opening_cost")
+        return case.amounts(sites, "opening_cost")
     return np.zeros(len(sites))
 
 
@@ -111,17 +95,6 @@ def _check_capacity_unused(case: Case, kind: str) -> None:
         )
 
 
-def _capacity(case: Case) -> Floats:
-    """Refuses a demand in thousands beside a capacity in ones."""
-    customers, sites = case.customers, case.sites
-    if case.unapplied(customers, "demand") != case.unapplied(sites, "capacity"):
-        demand = customers.header[customers.column("demand")]
-        cause = f"not in the same unit as the demand, {demand!r:.40}"
-        advice = "bring both to one, or give a scale in the case"
-        raise sites.error(f"{cause}; {advice}", column=sites.column("capacity"))
-    return case.amounts(sites, "capacity")
-
-
 def _preference(case: Case) -> Floats:
     given = case.need("preference")
     if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
@@ -146,7 +119,7 @@ def balanced(case: Case) -> LocationProblem:
     from bnb.problems.balanced import Balanced
 
     budget, _ = case.need("budget"), case.need("preference")
-    demand, capacity = case.amounts(case.customers, "demand"), _capacity(case)
+    demand, capacity = case.amounts(case.customers, "demand"), case.amounts(case.sites, "capacity")
     if capacity.min() == 0:
         cause = "a capacity of 0 has no utilisation; remove the row"
         raise case.sites.error(cause, int(capacity.argmin()), case.sites.column("capacity"))
@@ -178,7 +151,7 @@ def cfl(case: Case) -> LocationProblem:
     if "capacity" in case.data:
         capacity = np.full(len(opening), real_number("capacity", case.data["capacity"], 0))
     else:
-        capacity = _priced(case, case.sites, "capacity") if demand is None else _capacity(case)
+        capacity = case.amounts(case.sites, "capacity")
     service = service_cost_of(case, demand)
     demand = np.ones(len(case.customers)) if demand is None else demand
     return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords())

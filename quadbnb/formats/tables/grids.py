@@ -43,6 +43,7 @@ class Grid:
     lines: Iterator[Line]
     sheet: str | None = None
     hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
     delimiter: str | None = None
 
 

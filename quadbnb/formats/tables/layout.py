@@ -1,7 +1,6 @@
 """Where in a file the table is: its sheet, its header, and the rows that are not data."""
 
 import itertools
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,7 +10,7 @@ from typing import NamedTuple
 
 from bnb.common import InputError
 from quadbnb.formats.tables import numerals
-from quadbnb.formats.tables.grids import ERRORS, UNSAVED, Grid, Line, csv_grids
+from quadbnb.formats.tables.grids import ERRORS, Grid, Line, csv_grids
 from quadbnb.formats.tables.rows import Rows
 from quadbnb.formats.tables.sheets import is_workbook, sheet_grids
 from quadbnb.formats.text import read_bytes
@@ -20,7 +19,6 @@ TITLE_ROWS = 50
 """How many rows that are not empty may stand above the header."""
 _SHEET_NAMES = {"customers": ("customers", "users"), "sites": ("sites", "facilities")}
 _SHEET_NAMES["distances"] = ("distances", "distance")
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "insgesamt", "totale")
 _NOTE = re.compile(r"(sources?|notes?|quelle|stand) ?:", re.IGNORECASE)
 _REMARK_LINE = re.compile(f"\n(#|{_NOTE.pattern})", re.IGNORECASE)
 _BATCH_CELLS = 900
@@ -57,6 +55,7 @@ class Found(NamedTuple):
     top: list[Line]
     """The header, and the rows below it that were taken from the grid to find it."""
     columns: Columns
+    titles: list[Line]
 
 
 def plain(header: str) -> str:
@@ -88,7 +87,7 @@ def find_header(source: Source, match: Matcher) -> Found:
         roles = [match(cells) for _, cells in top]
         if roles:
             at = max(range(len(top)), key=lambda k: len(roles[k]))
-            found.append(Found(grid, top[at:], roles[at]))
+            found.append(Found(grid, top[at:], roles[at], top[:at]))
     if failure is not None and all(len(reading.columns) < 2 for reading in found):
         raise failure
     if not found:
@@ -112,13 +111,14 @@ def is_lone(cells: list[str]) -> bool:
 
 
 def data_rows(header: Line, lines: Iterator[Line], is_text: bool) -> Rows:
-    """Without comments, repeats of the header, notes below the table, and a row of totals."""
+    """Without comments, repeats of the header, and notes below the table."""
     previous, names = header
     rows, repeat = Rows(len(names), share=is_text), [names[0].lstrip("# "), *names[1:]]
 
     def add(batch: list[Line]) -> None:
         firsts = [""] + [cells[0] for _, cells in batch]
         if repeat[0] in firsts or _REMARK_LINE.search("\n".join(firsts)):
+            rows.notes += (" ".join(cells) for _, cells in batch if _is_remark(cells, names))
             batch = [line for line in batch if line[1] != repeat and not _is_remark(line[1], names)]
         rows.extend(batch)
 
@@ -133,8 +133,7 @@ def data_rows(header: Line, lines: Iterator[Line], is_text: bool) -> Rows:
         notes += batch[end:]
     # No empty row parts these from the table.
     add([line for k, line in enumerate(notes, previous + 1) if line[0] == k])
-    if len(rows) > 1 and says_total(rows.cells(len(rows) - 1)) and _adds_up(rows):
-        rows.pop()
+    rows.notes += (" ".join(line[1]) for k, line in enumerate(notes, previous + 1) if line[0] != k)
     return rows
 
 
@@ -148,22 +147,6 @@ def _is_remark(cells: list[str], names: list[str]) -> bool:
     if cells[0].startswith("#") and cells[0] not in ERRORS:
         return is_lone(cells) or (cells[0][:2] == "# " and not any(map(numerals.is_number, cells)))
     return bool(_NOTE.match(cells[0])) and sum(map(bool, cells)) < sum(map(bool, names))
-
-
-def says_total(cells: list[str]) -> bool:
-    return plain(next(cell for cell in cells if cell)[:40]) in _TOTALS
-
-
-def _adds_up(rows: Rows) -> bool:
-    """Whether a cell of the last row is, but for rounding, the sum of those above it."""
-    if UNSAVED in rows.cells(len(rows) - 1):
-        return True
-    for column, mark in itertools.product(rows.columns, ".,"):
-        if total := numerals.value_of(numerals.bare(column[-1]), mark):
-            values = (numerals.value_of(numerals.bare(cell), mark) or 0 for cell in column[:-1])
-            if math.isclose(sum(values), total, rel_tol=1e-3):
-                return True
-    return False
 
 
 def slipped_row(rows: Rows, delimiter: str) -> tuple[int, str] | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'\u2019](?=\d{3}(?!\d))")
+_NARROW = str.maketrans("０１２３４５６７８９．，－\u2212", "0123456789.,--")
 _CURRENCY = re.compile(r"^[€$£¥]\s*|\s*[€$£¥°]$")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _PART = r"(\d{1,3}(?:[.,]\d{1,20})?)"
@@ -28,7 +29,7 @@ def bare(text: str) -> str:
     """A cell without what cannot change its value: spaces in thousands, a currency sign."""
     if text.isascii() and " " not in text and "'" not in text and "$" not in text:
         return text
-    return _CURRENCY.sub("", _SPACES.sub("", text)).replace("\u2212", "-")
+    return _CURRENCY.sub("", _SPACES.sub("", text.translate(_NARROW)))
 
 
 def is_ambiguous(text: str) -> bool:

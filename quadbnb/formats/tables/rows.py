@@ -14,6 +14,8 @@ class Rows:
         self.columns: list[list[str]] = [[] for _ in range(width)]
         self.uneven: dict[int, list[str]] = {}
         """The rows with more or fewer cells than the header, as they were written."""
+        self.notes: list[str] = []
+        """The lines among and below the rows that are no data."""
         self._seen: list[dict[str, str] | None] = [{} if share else None for _ in range(width)]
 
     def __len__(self) -> int:
@@ -38,8 +40,8 @@ class Rows:
             if seen is not None and len(seen) > max(len(self) // 2, 50_000 // width):
                 self._seen[place] = None
 
-    def pop(self) -> None:
-        self.uneven.pop(len(self) - 1, None)
-        self.numbers.pop()
+    def remove(self, row: int) -> None:
+        self.uneven = {k - (k > row): cells for k, cells in self.uneven.items() if k != row}
+        del self.numbers[row]
         for column in self.columns:
-            column.pop()
+            del column[row]

@@ -1,5 +1,6 @@
 """The sheets of an xlsx workbook as rows of cells."""
 
+import functools
 import io
 import itertools
 import re
@@ -26,6 +27,7 @@ _DAMAGE = (
 _BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
 _RECALCULATE = re.compile(rb"fullCalcOnLoad=[\"'](?:1|true)")
 _CALCULATED = re.compile(rb'<c r="([A-Z]+)\d+"[^<>]*><f[^<>]*(?:/>|>[^<>]*</f>)<v>(?!0</v>|</v>)')
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^<>]*hidden="(?:1|true)")(?:[^<>]* )?r="(\d+)"')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -56,18 +58,16 @@ def sheet_grids(data: bytes) -> list[Grid]:
         if "[Content_Types].xml" not in names:
             raise InputError("an .ods, .numbers or other zip file; save it as .xlsx or CSV")
         sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        formulas = [None] * len(sheets)
-        calculated: list[set[str] | None] = [None] * len(sheets)
         stale = any(_RECALCULATE.search(archive.read(n)) for n in names if "workbook.xml" in n)
-        wanted = re.compile(rb"<f[ >]") if stale else _BARE_FORMULA
-        if any(wanted.search(archive.read(name)) for name in names if "sheets/" in name):
-            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True).worksheets
-            if stale:
-                calculated = [_calculated(archive.read(s._worksheet_path)) for s in sheets]
-        return [
-            Grid(limited(_lines(sheet, twin, known)), sheet.title, sheet.sheet_state != "visible")
-            for sheet, twin, known in zip(sheets, formulas, calculated, strict=True)
-        ]
+        wanted, grids = re.compile(rb"<f[ >]") if stale else _BARE_FORMULA, []
+        formulas = functools.cache(lambda: openpyxl.load_workbook(io.BytesIO(data), read_only=True))
+        for sheet in sheets:
+            xml = archive.read(sheet._worksheet_path)
+            twin = formulas()[sheet.title] if wanted.search(xml) else None
+            lines = limited(_lines(sheet, twin, _calculated(xml) if twin and stale else None))
+            hidden_rows = frozenset(map(int, _HIDDEN_ROW.findall(xml)))
+            grids.append(Grid(lines, sheet.title, sheet.sheet_state != "visible", hidden_rows))
+        return grids
 
 
 def _calculated(sheet: bytes) -> set[str]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import unicodedata
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from bnb.common import Floats, InputError, Ints
 from bnb.memory import rare_full_collections
-from quadbnb.formats.tables import layout, numerals, units
+from quadbnb.formats.tables import layout, numerals, totals, units
 from quadbnb.formats.tables.grids import ERRORS, MISSING, UNSAVED, Numeric
 from quadbnb.formats.tables.layout import Matcher, Source
 from quadbnb.formats.tables.units import unit_of
@@ -17,6 +18,7 @@ from quadbnb.formats.text import naming
 
 _ID_ROLES = ("id", "customer", "site")
 _INFINITE = ("inf", "+inf", "infinity", "∞")
+_MOVE_IT = "move it between other rows"
 _UNUSABLE = {
     "": "the cell is empty",
     UNSAVED: "a formula with no saved value; recalculate the workbook in a spreadsheet and save it",
@@ -31,8 +33,10 @@ class Table:
         self.source = source
         self.used: dict[str, int] = {}
         """The roles that have been asked for, and their columns."""
+        self.factors: dict[str, float] = {}
+        """What their numbers have been multiplied by."""
         with naming(source.path):
-            self._grid, top, self._columns = layout.find_header(source, match)
+            self._grid, top, self._columns, titles = layout.find_header(source, match)
             self.header_row, self.header = top[0]
             self.names = self.header
             """The header as written; `header` also has the units from a row below it."""
@@ -49,9 +53,16 @@ class Table:
         mark = self._grid.delimiter if self._columns else None
         if mark and (slip := layout.slipped_row(self._rows, mark)):
             raise self.error(slip[1], slip[0])
-        if len(self) > 1 and layout.says_total(self._rows.cells(len(self) - 1)):
-            cause = "seems to be a total, but is not the sum of the rows above"
-            raise self.error(f"{cause}; remove it, or if it is data, move it up", len(self) - 1)
+        texts = [*(" ".join(cells).strip() for _, cells in titles), *self._rows.notes[:50]]
+        self.captions = [clause for text in texts for clause in re.split(r";|, | and ", text)]
+        """The clauses of the titles above the table, and of the notes in and below it."""
+        for row, others in ((-1, slice(-1)), (0, slice(1, None))):
+            row %= len(self)
+            if len(self) > 1 and totals.says_total(self._rows.cells(row)):
+                if not totals.adds_up(self._rows, row, range(len(self))[others]):
+                    cause = "seems to be a total, but is not the sum of the other rows"
+                    raise self.error(f"{cause}; remove it, or if it is data, {_MOVE_IT}", row)
+                self._rows.remove(row)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -65,6 +76,12 @@ class Table:
         """The file's name, and the sheet's."""
         sheet = f", sheet {self._grid.sheet!r}" if self._grid.sheet else ""
         return self.source.path.name + sheet
+
+    @property
+    def summary(self) -> str:
+        hidden = self._grid.hidden_rows and self._grid.hidden_rows.intersection(self._rows.numbers)
+        counted = f", of which {len(hidden):,} hidden and counted" if hidden else ""
+        return f"{len(self):,} rows from {self.title}{counted}"
 
     def has(self, *roles: str) -> bool:
         return all(role in self._columns for role in roles)
@@ -99,8 +116,9 @@ class Table:
             )
         first, *others = self._columns[role]
         if others:
-            both = f"{self.header[first]!r:.40} and {self.header[others[0]]!r:.40}"
-            raise self.error(f"the columns {both} could both be the {role}: remove one{otherwise}")
+            names = " and ".join(f"{self.header[k]!r:.40}" for k in (first, *others[:5]))
+            each = "each" if others[1:] else "both"
+            raise self.error(f"the columns {names} could {each} be the {role}: keep one{otherwise}")
         self.used[role] = first
         return first
 
@@ -144,19 +162,57 @@ class Table:
         marked = [row for row, cell in enumerate(self.cells(0)) if cell.startswith("#")]
         if 0 < len(marked) < len(self):
             raise self.error("is this row commented out? Remove the row, or its '#'", marked[0])
+        if (subtotal := totals.subtotal(self._rows)) is not None:
+            raise self.error("adds up other rows; remove it, or if it is data, rename it", subtotal)
         return rows
+
+    def factor(self, role: str, header: str) -> float:
+        """The case's `scale` for a role, else the multiplier in its header's unit.
+
+        One elsewhere in the header, or in a title or note, may be about other things: an error.
+        """
+        if role in self.source.scale:
+            return self.source.scale[role]
+        if (factor := units.multiplier(unit_of(header))) > 1:
+            return factor
+        priced = role == "opening_cost" or units.is_money(header)
+        about = (text for text in self.captions if priced or not units.is_money(text))
+        for text in (header, *about):
+            in_m = text is header and unit_of(text) == "m" and role != "distance"
+            factor = 1e6 if in_m else units.multiplier(text)
+            if factor != 1:
+                scale = f"{{ {role} = {factor if factor > 1 else 1000:.0f} }}"
+                advice = self.source.advice(
+                    f"If so, give the {self.source.name} the factor, as in scale = {scale}; "
+                    f"{{ {role} = 1 }} keeps the numbers as they stand",
+                    "Write the numbers in full, and take those words out",
+                )
+                raise self.error(f"does {text!r:.80} give the unit of the {role}? {advice}")
+        return 1.0
+
+    def amounts(self, role: str) -> Floats:
+        """A column that is not negative, times its factor."""
+        values = self.numbers(column := self.column(role), 0)
+        for row in (0, len(self) - 1) if role == "demand" and len(self) > 3 else ():
+            if values[row] > 10 * len(self) and abs(2 * values[row] - values.sum()) < 1e-6:
+                cause = "is the sum of all the other rows; remove it, or if it is data"
+                raise self.error(f"{cause}, {_MOVE_IT}", row, column)
+        self.factors[role] = self.factor(role, self.header[column])
+        return values * self.factors[role]
 
     def numbers(self, column: int, low: float = -math.inf, high: float = math.inf) -> Floats:
         cells = self.texts(column)
         return self._within(column, self._values(column, range(len(cells)), cells), low, high)
 
     def lengths(self, column: int) -> Floats:
-        """Numbers that are not negative, and infinity where a cell says that there is none."""
-        cells, values = self.cells(column), np.full(len(self), np.inf)
+        """Numbers that are not negative, infinity where a cell says so, and NaN for a blank."""
+        cells, values = self.cells(column), np.full(len(self), np.nan)
         words = {cell for cell in cells if not cell[-1:].isdigit()}
         absent = {w for w in words if w.casefold() in MISSING or w.casefold() in _INFINITE}
         for cell in words & (_UNUSABLE.keys() - absent):
             raise self.error(_UNUSABLE[cell], cells.index(cell), column)
+        if endless := {word for word in absent if word.casefold() in _INFINITE}:
+            values[[cell in endless for cell in cells]] = np.inf
         given = ~np.fromiter(map(absent.__contains__, cells), bool, len(cells))
         cells = list(itertools.compress(cells, given.tolist())) if absent else cells
         values[given] = self._values(column, np.flatnonzero(given), cells)

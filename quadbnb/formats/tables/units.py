@@ -1,5 +1,6 @@
-"""Units as tables give them: at the end of a header, or in a row of their own below it."""
+"""Units as tables give them: in a header, in a row of their own below it, or in a title."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -12,23 +13,49 @@ KM_PER_UNIT = {
     **dict.fromkeys(("mi", "miles"), 1.609344),
 }
 _UNIT = re.compile(
-    r"\s*[(\[]([^)\]]{0,40})[)\]]\s*$|[ _](km|m|mi|miles|met(?:re|er)s|min|minutes)$| ?(%)$",
+    r"\s*[(\[（]([^)\]]{0,40})[)\]）]\s*$|[ _](km|m|mi|miles|met(?:re|er)s|min|minutes)$| ?(%)$",
     re.IGNORECASE,
 )
-_MONEY = r"(?:[€$£¥]|eur|euros?|usd|gbp|chf)"
-_ZEROS = r"(?<!\d)1?(?:[,.' ]?000){%d}(?!\d)"
+_MONEY = r"(?:[€$£¥₹]|eur(?:os?)?|usd|gbp|chf)"
+_ZEROS = r"(?<!\d)(?<!\d[,.' ])1?(?:[,.'’ ]?000){%d}(?![,.' ]?\d)"
 _MULTIPLIERS = (
     (1e9, rf"billion|milliarde|\b(?:bn|mrd)\b|{_MONEY} ?bn?\b|{_ZEROS % 3}"),
-    (
-        1e6,
-        rf"million|\b(?:mio|mln|mn)\b|\bm ?{_MONEY}|{_MONEY} ?mn?\b|{_ZEROS % 2}",
-    ),
-    (
-        1e3,
-        rf"thousand|tausend|tsd|(?<!\d)1?[,.' ]?000(?![\d,.])|\bk\b|^[kt] ?{_MONEY}|{_MONEY} ?k\b",
-    ),
-    (1e2, r"hundreds"),
+    (1e7, r"crore"),
+    (1e6, rf"million|\b(?:mio|mill?|mln|mn)\b|\bm ?{_MONEY}|{_MONEY} ?m[mn]?\b|{_ZEROS % 2}"),
+    (1e5, r"lakh"),
+    (1e3, rf"thousand|tausend|\btsd|{_ZEROS % 1}|\bk\b(?![-–])|\b[kt] ?{_MONEY}|{_MONEY} ?k\b"),
+    (1e2, r"hundreds|\b100s"),
 )
+_ANY_MULTIPLIER = "|".join(words for _, words in _MULTIPLIERS)
+_THRESHOLD = re.compile(
+    rf"(?:\b(?:over|above|under|below|than|to|top|über|unter)|[<>≤≥]=?) ?{_MONEY}? ?\d[\d,.' ]*\w*"
+)
+_DOUBTFUL = re.compile(
+    rf"(?:\b(?:per|pro|je|tens of|hundreds of) |(?<!\d)/ ?)(?:{_ANY_MULTIPLIER}|10)"
+    r"|\b(?:[2-9]|10+) (?:thousand|mi[lo]l?(?:ion|\b))"
+    r"|(?:\bx|×) ?100?\b(?![,.' ]\d)|\b10[\^e]\d|10[³⁶]|(?:\bin|\bx|×) ?100?[,.' ]?000\b"
+    r"|\b100?[,.' ]?000s"
+)
+_PER = r"(?:\b(?:per|pro|a) |/ ?)"
+_MEASURES = {
+    "period": {
+        "hour": rf"hourly|{_PER}(?:hour|hr?|stunde)\b",
+        "day": rf"daily|täglich|{_PER}(?:day|d|tag)\b",
+        "week": rf"weekly|wöchentlich|{_PER}(?:week|wk|woche)\b",
+        "month": rf"monthly|monatlich|{_PER}(?:month|mo|monat)\b",
+        "quarter": rf"quarterly|{_PER}(?:quarter|quartal)\b",
+        "year": rf"yearly|annual|jährlich|\bp\.a\b|{_PER}(?:year|annum|yr?|a|jahr)\b",
+    },
+    "quantity": {
+        "t": r"\b(?:t|tonnes?|tons?|tonnen)\b",
+        "l": r"\b(?:l|lit(?:re|er)s?)\b",
+        "m³": r"\bm[3³]",
+        **{
+            unit: rf"\b{unit}s?\b"
+            for unit in ["kg", "kt", "lb", "kwh", "mwh", "gwh", "kw", "mw", "gw", "pallet"]
+        },
+    },
+}
 _KNOWN = re.compile(
     rf"[(\[].*[)\]]|units?:?|einheit|{_MONEY}|[%°]|deg(?:rees?)?|grad|{'|'.join(KM_PER_UNIT)}"
     r"|s|sec|seconds|min|minutes|h|hours|t|kg|tonnes|tons|persons|people|count|pcs"
@@ -45,9 +72,29 @@ def without_unit(header: str) -> str:
     return _UNIT.sub("", header[:200])
 
 
-def multiplier(unit: str) -> float:
-    """1000 for ``k€`` or ``thousands``, and so on."""
-    return next((factor for factor, words in _MULTIPLIERS if re.search(words, unit)), 1.0)
+def _words(text: str) -> str:
+    return _THRESHOLD.sub(" ", text[:500].casefold().replace("_", " "))
+
+
+def multiplier(text: str) -> float:
+    """1000 for ``k€`` or ``thousands``, and so on; NaN for ``per 1000``, which may be either."""
+    if _DOUBTFUL.search(text := _words(text)):
+        return math.nan
+    return next((factor for factor, words in _MULTIPLIERS if re.search(words, text)), 1.0)
+
+
+def is_money(text: str) -> bool:
+    return re.search(rf"cost|kosten|[€$£¥₹]|\b[kmt]?{_MONEY}\b", _words(text)) is not None
+
+
+def measures(text: str) -> dict[str, str]:
+    """The `period` and the `quantity` in a unit such as ``t per week``, where it names them."""
+    return {
+        kind: name
+        for kind, names in _MEASURES.items()
+        for name, words in names.items()
+        if re.search(words, _words(text))
+    }
 
 
 def is_unit_row(cells: Sequence[str], below: Sequence[str], ids: Sequence[int]) -> bool:

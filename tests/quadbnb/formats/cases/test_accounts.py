@@ -60,10 +60,7 @@ def test_a_run_starts_with_what_was_read(load, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
-        ({"towns": "id,pupils,note\na,1,x\nb,2,y\n007,3,z\n"}, r"demand is 1;.* used: 'pupils'\."),
-        ({"towns": "id,demand (thousands)\na,1\nb,2\n007,3\n"}, "demand.* units of 1,000,"),
-        ({"sites": "id,opening cost (k€)\nN,1\nS,2\n"}, r"\(k€\)' is in units of 1,000,"),
-        ({"sites": "id,opening cost\n,Mio. EUR\nN,1\nS,2\n"}, "units of 1,000,000,"),
+        ({"towns": "id,note\na,x\nb,y\n007,z\n"}, "no demand column, so every demand is 1"),
         ({"sites": "id,cost,capacity\nN,1,5\nS,2,5\n"}, 'capacity column .* problem = "cfl"'),
         ({"case": {"exponent": None}}, "no exponent, so it is 2, and each customer is split"),
         ({"roads": "customer,site,km\na,N,1\nb,N,1\n007,N,1\n"}, "no row for the site 'S'"),

@@ -79,7 +79,7 @@ def test_ids_stay_text_and_distances_are_geodesic(load):
         USERS.replace(",", ";").replace(".", ","),
         "sep=;\n" + USERS.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
         USERS.replace("1234", '"1,234"'),
-        USERS.replace("1234", "1\u202f234"),
+        USERS.replace("1234", "1\u202f234").replace("48.25", "４８．２５"),
         USERS.replace("id,demand,latitude,longitude", " ID , Population (2020), Lat ,LON"),
         "Plan, 2030\n,,,\n\n" + USERS.replace("\n", "\n\n") + "Source: made up\n",
         USERS.replace("\n", ',"a note, with\ntwo lines"\n'),
@@ -208,8 +208,7 @@ def test_a_demand_is_never_passed_over_or_misscaled_in_silence(load):
             '"users.csv"', f'{{ file = "users.csv", columns.demand = "{header}" }}'
         )
         assert load(users, PLANE[1], HEAD + files, "ufl", ufl).service_cost[0, 0] == cost
-    with pytest.raises(InputError, match="not in the same unit"):
-        load(USERS.replace("demand", "Population (thousands)"))
+    assert load(USERS.replace("demand", "Population (thousands)")).demand[1] == 800_000
 
 
 def test_a_case_written_on_another_system_finds_and_decodes_its_tables(load):
