@@ -10,7 +10,7 @@ import common
 
 import quadbnb as qb
 
-GROUPS = ("exactness", "numerics", "dialect", "forbidden-pairs")
+GROUPS = ("exactness", "numerics", "dialect", "writers", "forbidden-pairs")
 
 
 def is_right(result: qb.Result, known: dict[str, str]) -> bool:
@@ -39,5 +39,24 @@ def group(name: str) -> None:
     common.target(f"all {len(table)} right, in {slowest:.2g} s at most", all(r[-1] for r in table))
 
 
+def saved_case(known: dict[str, str]) -> list[Any]:
+    """The reference gives the plan, or a word that a refusal must have, or either."""
+    try:
+        problem = qb.read(common.DATA / "as-saved" / known["folder"] / "case.toml")
+    except qb.InputError as error:
+        word, cause = known["or_refusal_naming"], str(error).rpartition(".csv")[2]
+        return [known["folder"], "refused", bool(word) and word in cause]
+    result = qb.solve(problem, time_limit=10)
+    opened = " ".join(problem.site_names[site] for site in result.solution["open"])
+    plan = {"status": "optimal", "optimum": known["objective"]}
+    right = bool(known["objective"] or known["open"]) and known["open"] in ("", opened)
+    return [known["folder"], f"{result.objective:.7g}: {opened}", right and is_right(result, plan)]
+
+
+def tables() -> None:
+    table = common.table(["case", "answer", "right"], map(saved_case, common.reference("as-saved")))
+    common.target(f"all {len(table)} right, or refused where allowed", all(r[-1] for r in table))
+
+
 if __name__ == "__main__":
-    common.main({name: partial(group, name) for name in GROUPS})
+    common.main({name: partial(group, name) for name in GROUPS} | {"tables": tables})
