@@ -27,13 +27,19 @@ class Neighbours:
         serving, (fewest, most) = problem.serving_sites(self._plan), problem.open_range
         closed = np.setdiff1d(np.flatnonzero(problem.domain().upper), opened)
         each = max(1, min(self._count, MOST_PLANS // len(opened)))
+        if (pairs := problem.pairs) is not None:
+            second = np.minimum(pairs.level(np.array(opened), 2), pairs.dearest())
         for site in np.setdiff1d(opened, problem.kept)[:MOST_PLANS].tolist():
             if context.deadline.expired():
                 return
             others = [other for other in opened if other != site]
             if len(others) >= fewest:
                 yield {"open": others}
-            cost = problem.opening_cost + problem.costs.weights[:, serving == site].sum(axis=1)
+            if pairs is None:
+                service = problem.costs.weights[:, serving == site].sum(axis=1)
+            else:  # less a constant, and no customer pays more than at its second best site
+                service = -pairs.surplus(second * (serving == site), np.arange(problem.sites))
+            cost = problem.opening_cost + service
             for rival in closed[np.argsort(cost[closed], kind="stable")[:each]].tolist():
                 yield {"open": [*others, rival]}
                 if len(opened) < most:

@@ -27,6 +27,7 @@ if typing.TYPE_CHECKING:
     from bnb.problems.balanced import Balanced as Balanced
     from bnb.problems.cfl import CFL as CFL
     from bnb.problems.model.model import Model as Model
+    from bnb.problems.pairs.pairs import Pairs as Pairs
     from bnb.problems.pmedian import PMedian as PMedian
     from bnb.problems.qap import QAP as QAP
     from bnb.problems.qmst import QMST as QMST

@@ -56,7 +56,7 @@ def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Ver
         raise InputError(f"{proof}: there is no such file")
     solution, _, bound = claim_of(result, problem)
     value = math.inf if solution is None else check(problem, result)
-    data = {"format_version": 1, "problem": problem.kind, **problem.to_data()}
+    data = {"format_version": 1, "problem": problem.kind, **problem.stored_data()}
     try:
         verdict = checker.confirm({key: np.asarray(v) for key, v in data.items()}, proof)
     except checker.Rejected as error:

@@ -30,6 +30,10 @@ class DataProblem(Problem):
         data = {field.name: getattr(self, field.name) for field in fields}
         return {name: value for name, value in data.items() if value is not None}
 
+    def stored_data(self) -> dict[str, Any]:
+        """`to_data` in plain values and arrays, as a file holds it."""
+        return self.to_data()
+
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Self:
         fields = {field.name: field for field in dataclasses.fields(cls) if field.init}

@@ -9,7 +9,8 @@ import numpy as np
 
 from bnb.common import Floats, InputError, Ints, Solution
 from bnb.problems.location import RULE_SETTINGS, LocationProblem, ServiceProblem
-from bnb.problems.location.costs import PowerCosts, ServiceCosts
+from bnb.problems.location.costs import ServiceCosts
+from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.validation import number_array, whole_number
 
 
@@ -33,7 +34,7 @@ class PMedian(ServiceProblem):
 
     p: int
     opening_cost: Floats
-    service_cost: Floats
+    service_cost: Floats | Pairs
     interaction_cost: Floats | None = None
     _: KW_ONLY
     first: InitVar[int | None] = None
@@ -42,10 +43,11 @@ class PMedian(ServiceProblem):
 
     def __post_init__(self, first: int | None) -> None:
         opening = number_array("opening_cost", self.opening_cost, (None,))
-        sites = len(opening)
-        service = number_array("service_cost", self.service_cost, (sites, None), unusable=True)
-        self._store(p=whole_number("p", self.p, 1), opening_cost=opening, service_cost=service)
+        self._store(p=whole_number("p", self.p, 1), opening_cost=opening)
+        sites, service = len(opening), self._check_service()
         if self.interaction_cost is not None:
+            if isinstance(service, Pairs):
+                raise InputError("interaction_cost needs service_cost as a matrix, not as Pairs")
             shape = (sites, sites)
             self._store(
                 interaction_cost=number_array("interaction_cost", self.interaction_cost, shape)
@@ -53,11 +55,13 @@ class PMedian(ServiceProblem):
         self._check_shared(*service.shape)
         if first is not None:
             self._keep_first(whole_number("first", first, 1))
-        self._store(costs=PowerCosts(self._usable_only(self.service_cost), 1))
+        self._store(costs=self._power_costs(1))
         if self.p > self.sites:
             raise InputError(f"p is {self.p}: it must be at most the number of sites, {self.sites}")
 
     def _keep_first(self, count: int) -> None:
+        if isinstance(self.service_cost, Pairs):
+            raise InputError("first needs service_cost as a matrix, not as Pairs")
         if self.sites != (customers := self.service_cost.shape[1]):
             raise InputError(
                 "first needs the same points as sites and as customers, "
@@ -90,7 +94,7 @@ class PMedian(ServiceProblem):
         return self.interaction.size > 0
 
     @cached_property
-    def pairs(self) -> tuple[Ints, Ints]:
+    def site_pairs(self) -> tuple[Ints, Ints]:
         """The two sites, `i < j`, of each variable in the block `pair`."""
         first, second = np.triu_indices(self.sites if self.has_interaction else 0, 1)
         return first, second
@@ -105,4 +109,4 @@ class PMedian(ServiceProblem):
         if block != "pair":
             return super().values(solution, block)
         is_open = super().values(solution, "open")
-        return is_open[self.pairs[0]] * is_open[self.pairs[1]]
+        return is_open[self.site_pairs[0]] * is_open[self.site_pairs[1]]

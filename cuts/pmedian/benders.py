@@ -19,7 +19,7 @@ class BendersCuts:
     needs = ("open", "service")
 
     def __init__(self, problem: PMedian) -> None:
-        by_customer = problem.service_cost.T
+        by_customer = problem.costs.weights.T
         self._order = np.argsort(by_customer, axis=1, kind="stable")
         self._cost = np.take_along_axis(by_customer, self._order, axis=1)
 

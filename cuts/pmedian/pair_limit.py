@@ -15,7 +15,7 @@ class PairLimits:
     name = "pair-limit"
 
     def __init__(self, problem: PMedian) -> None:
-        self._pairs = problem.pairs
+        self._pairs = problem.site_pairs
         self.needs = ("open", "pair") if problem.has_interaction else ("open",)
 
     def separate(self, point: Point) -> Iterator[Cut]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bnb.algebra.rows import Row
-from bnb.common import Floats
+from bnb.common import Floats, Ints
 from bnb.problems.location.rows import SiteRows
-from bnb.search.point import Context
+from bnb.search.point import Context, Point
 
 
 def row_limits(context: Context) -> Floats:
@@ -23,3 +23,9 @@ def row_limits(context: Context) -> Floats:
         return np.zeros((0, problem.sites + 2))
     scaled = SiteRows(rows, problem.sites)
     return np.column_stack((scaled.matrix, scaled.lower, scaled.upper))
+
+
+def rounded(point: Point) -> Ints:
+    """As many sites as the point opens in sum, the most open first."""
+    y, (fewest, most) = point["open"], point.problem.open_range
+    return (-y).argsort(kind="stable")[: min(max(round(y.sum()), fewest), most)]

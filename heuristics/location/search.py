@@ -10,7 +10,8 @@ from bnb.limits import Deadline
 from bnb.problems.location import ServiceProblem
 from bnb.problems.location.costs import PowerCosts
 from bnb.search.point import Context, Point
-from heuristics.location.limits import row_limits
+from heuristics.location import list_search
+from heuristics.location.limits import rounded, row_limits
 from heuristics.location.moves import SPARE_LINES, Costs, add_costs, greedy, interchange
 
 MOVE_ENTRIES = 10_000_000
@@ -32,6 +33,8 @@ def _customer_costs(problem: ServiceProblem, sites: Any) -> Floats:
 
 def grown(problem: ServiceProblem, start: Any, deadline: Deadline) -> list[int]:
     """These sites, then the one that saves most for as long as one saves anything or is needed."""
+    if problem.pairs is not None:
+        return list_search.grown(problem, start, deadline).tolist()
     (costs, exponent), (fewest, most) = _costs(problem), problem.open_range
     opening, change = costs.opening.copy(), np.full(problem.sites, -np.inf)
     opening[problem.forbidden] = change[problem.forbidden] = np.inf
@@ -76,12 +79,6 @@ def descend(start: Any, context: Context, candidates: Ints | None = None) -> tup
         if miss < np.inf or context.deadline.expired():
             break
     return miss, opened.nonzero()[0]
-
-
-def rounded(point: Point) -> Ints:
-    """As many sites as the point opens in sum, the most open first."""
-    y, (fewest, most) = point["open"], point.problem.open_range
-    return (-y).argsort(kind="stable")[: min(max(round(y.sum()), fewest), most)]
 
 
 class Rounding:

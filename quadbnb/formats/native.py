@@ -67,7 +67,7 @@ def write(problem: Any, path: Path) -> None:
         raise InputError(f"{path}: a {type(problem).__name__} has no JSON or NPZ form")
     if suffix not in (".json", ".npz"):
         raise InputError(f"{path}: an instance is written as .json or .npz")
-    data = {"format_version": 1, "problem": problem.kind, **problem.to_data()}
+    data = {"format_version": 1, "problem": problem.kind, **problem.stored_data()}
     for key, value in data.items():
         if np.asarray(value).dtype.hasobject:
             raise InputError(f"{path}: {key} holds Python objects, which a file cannot")

@@ -6,14 +6,16 @@ import numpy as np
 
 from bnb.common import Floats, InputError
 from bnb.problems.pmedian import PMedian
-from quadbnb.formats import location
+from quadbnb.formats import location, tsplib
 from quadbnb.formats.location import is_ufllib, parse_ufllib
 from quadbnb.formats.text import check_items
 from quadbnb.formats.tokens import Tokens
 
 
 def matches(text: str, settings: dict[str, Any]) -> bool:
-    """Whether this is `vertices edges p` on a line, followed by that many edges."""
+    """A graph is `vertices edges p` on a line, followed by that many edges."""
+    if tsplib.is_tsplib(text):
+        return True
     if is_ufllib(text):
         return not location.matches(text, settings)
     header = text.lstrip().partition("\n")[0].split()
@@ -23,6 +25,8 @@ def matches(text: str, settings: dict[str, Any]) -> bool:
 
 
 def parse(text: str, settings: dict[str, Any]) -> PMedian:
+    if tsplib.is_tsplib(text):
+        return tsplib.parse(text, settings)
     first = settings.pop("first", None)
     if is_ufllib(text):
         opening, cost = parse_ufllib(text)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnb.problems.cfl import CFL
-from bnb.problems.location import geometry
+from bnb.problems.pairs import geometry
 from bnb.problems.validation import real_number, whole_number
 from quadbnb.formats.text import check_items
 

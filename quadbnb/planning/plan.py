@@ -40,9 +40,11 @@ class Plan:
             return pairs
         if (cost := problem.service_cost) is None:
             return pairs
-        free = cost[np.ix_(opened, idle)] == 0
-        if problem.usable is not None:
-            free &= problem.usable[np.ix_(opened, idle)]
+        if problem.pairs is not None:
+            if problem.capacity is None:
+                return pairs  # which has every customer at its nearest site
+            cost = problem.pairs
+        free = (cost[np.ix_(opened, idle)] == 0) & problem.can_serve(opened[:, None], idle)
         lengths = np.where(free, problem.distance(opened[:, None], idle), np.inf)  # type: ignore
         site, idle = opened[lengths.argmin(axis=0)][free.any(axis=0)], idle[free.any(axis=0)]
         stay = ~np.isin(pairs.customer, idle)

@@ -114,19 +114,22 @@ def _reasons(
     from bnb.problems.ufl import UFL
 
     rules, most = rules_of(problem), problem.open_range[1]
-    if problem.usable is not None:
+    if problem.restricted:
         rule = {"keep": problem.kept, "forbid": problem.forbidden, "max_open": most}
-        cover = UFL(np.zeros(problem.sites), ~problem.usable, exponent=1, **rule)  # type: ignore
+        missed: Any = (
+            ~np.asarray(problem.usable) if problem.pairs is None else problem.pairs.missed()
+        )
+        cover = UFL(np.zeros(problem.sites), missed, exponent=1, **rule)  # type: ignore
         best = search(cover, Options(node_limit=SIDE_NODES), deadline).result
         if best.solution is not None and (best.bound or 0) > 1e-6:
-            left = np.flatnonzero(~problem.usable[best.solution["open"]].any(axis=0))
+            left = problem.unreached(np.array(best.solution["open"]))
             who = listed("customer", problem.customer_names, left)
             others = "".join(f", with {rule}" for rule in rules if "max_distance" not in rule)
             return [
                 f"infeasible: no {most} sites can serve every customer{problem.within}{others}; "
                 f"the widest cover found leaves out {who}"
             ]
-    rules += ["the pairs that cannot be used"] * (problem.usable is not None)
+    rules += ["the pairs that cannot be used"] * problem.restricted
     rules += ["the capacities"] * (problem.capacity is not None)
     rules += [f"the constraint {name}" for name in result.options["constraints"]]
     return [f"infeasible: no plan of at most {most} sites meets all of: {'; '.join(rules)}"]

@@ -76,12 +76,11 @@ class ServiceProofs:
     def refutations(self) -> Certificates:
         """Prices at which the bound passes every plan's cost, if a count shows there is none."""
         problem = self.problem
-        if problem.usable is not None:
-            apart = customers_apart(problem, problem.usable.T & self._allowed())
-            if len(apart) > problem.open_range[1] - len(problem.kept):
-                prices = np.zeros(problem.customers)
-                prices[apart] = self._prohibitive()
-                yield LagrangianCertificate(prices)
+        apart = customers_apart(problem)
+        if apart and len(apart) > problem.open_range[1] - len(problem.kept):
+            prices = np.zeros(problem.customers)
+            prices[apart] = self._prohibitive()
+            yield LagrangianCertificate(prices)
 
     def _allowed(self) -> Bools:
         return self.problem.domain().upper[: self.problem.sites] > 0

@@ -7,6 +7,7 @@ from bnb.regions import Regions
 from cuts.pmedian.benders import BendersCuts
 from cuts.pmedian.pair_limit import PairLimits
 from cuts.policy import CutPolicy
+from quadbnb.recipes.location import KERNEL_SEARCH, dual, interchange, needs_matrix
 from quadbnb.recipes.recipe import (
     COST_KEYS,
     LocationEntry,
@@ -36,7 +37,7 @@ def _bounds_by_p(problem: PMedian, deadline: Deadline) -> Floats:
     return bounds_by_p(problem, range(problem.sites + 1), deadline)
 
 
-_RULES = {"regions": lambda: Regions(lambda problem: problem.service_cost)}
+_RULES = {"regions": lambda: Regions(lambda problem: problem.costs.weights)}
 _FEW_ROUNDS = CutPolicy(root_rounds=20, node_rounds=2)
 
 RECIPE = Recipe(
@@ -70,7 +71,7 @@ RECIPE = Recipe(
         ),
         "dual": RelaxationEntry(
             "The LP bound without interaction costs, from prices on the customers, compiled",
-            part("relaxations.location.dual:Dual"),
+            dual,
             certifies=True,
             blocks=("open",),
             branching="native",
@@ -96,17 +97,18 @@ RECIPE = Recipe(
         ),
         "swap": PluginEntry(
             "Exchange an open site for a closed one, with restarts",
-            plain("heuristics.location.search:SwapSearch"),
+            interchange("swap", "SwapSearch"),
         ),
         "rounding": PluginEntry(
             "Open the p sites of largest relaxed value",
-            plain("heuristics.location.search:Rounding", True),
+            lambda problem: part("heuristics.location.search:Rounding")(problem.pairs is None),
         ),
         "tabu": PluginEntry(
             "Swaps with a tabu list, without interaction costs",
             part("heuristics.location.tabu:Tabu"),
-            unfit=_interacts,
+            unfit=lambda problem: _interacts(problem) or needs_matrix(problem),
         ),
+        "kernel-search": KERNEL_SEARCH,
     },
     preference=_preference,
     initial_bound=closed_form_bound,

@@ -12,6 +12,7 @@ from cuts.ufl.arc_flow import ArcFlow
 from cuts.ufl.benders import Benders
 from cuts.ufl.customer_cost import SingleCustomerCost, SubsetCustomerCost
 from cuts.ufl.vub import StrengthenedVub
+from quadbnb.recipes.location import KERNEL_SEARCH, dual, interchange, needs_matrix
 from quadbnb.recipes.recipe import (
     COST_KEYS,
     LocationEntry,
@@ -76,7 +77,7 @@ RECIPE = Recipe(
     relaxations={
         "dual": RelaxationEntry(
             "the LP bound for linear costs, from prices on the customers, compiled",
-            part("relaxations.location.dual:Dual"),
+            dual,
             certifies=True,
             blocks=("open",),
             branching="native",
@@ -138,13 +139,14 @@ RECIPE = Recipe(
             "rounds each node's point", plain("heuristics.location.search:Rounding")
         ),
         "local-search": PluginEntry(
-            "adds, drops and swaps", plain("heuristics.location.search:LocalSearch")
+            "adds, drops and swaps", interchange("local-search", "LocalSearch")
         ),
         "tabu": PluginEntry(
             "the same moves with a tabu list, for linear costs",
             part("heuristics.location.tabu:Tabu"),
-            unfit=_not_linear,
+            unfit=lambda problem: _not_linear(problem) or needs_matrix(problem),
         ),
+        "kernel-search": KERNEL_SEARCH,
     },
     initial_bound=closed_form_bound,
     generators={

@@ -63,19 +63,20 @@ def _ranked(values: Floats, count: int, rank: int) -> float:
 
 
 @lean
-def bound_at(
-    costs: Costs,
+def bound_from_surplus(
+    opening: Floats,
     limits: Limits,
     box: tuple[Floats, ...],
     price: Floats,
     multiplier: Floats,
     reduced_cost: Floats,
 ) -> tuple[float, float]:
-    """The bound at the best μ, less a margin for rounding; and that μ. Fills `reduced_cost` with g.
+    """The bound at the best μ, less a margin for rounding; and that μ.
 
-    `box` is the lower bounds, the upper ones, and scratch; `multiplier` is ν.
+    `box` is the lower bounds, the upper ones, and scratch; `multiplier` is ν. `reduced_cost`
+    holds ``Σ_j (λ_j − q_ij)⁺`` for each site that may open and zero for the others, and gets g.
     """
-    (lower, upper, undecided), service, sites = box, costs.service, len(reduced_cost)
+    (lower, upper, undecided), sites = box, len(reduced_cost)
     bound = size = 0.0
     for j in range(len(price)):
         bound += price[j]
@@ -87,13 +88,8 @@ def bound_at(
             size += abs(multiplier[k]) * (abs(side) + sites) * 1e3  # a plan may miss a row by 1e-12
     free = opened = wanted = 0
     for i in range(sites):
-        reduced_cost[i] = 0.0
         if upper[i] > 0:
-            surplus = 0.0
-            for j in range(len(price)):
-                saving = price[j] - service[i, j]
-                surplus += saving if saving > 0 else 0.0
-            reduced_cost[i] = costs.opening[i] - surplus
+            reduced_cost[i] = opening[i] - reduced_cost[i]
             for k in range(len(multiplier)):
                 reduced_cost[i] += multiplier[k] * limits.rows[k, i]
             if lower[i] > 0:
@@ -114,8 +110,28 @@ def bound_at(
             reduced_cost[i] -= level
             if reduced_cost[i] <= 0 or lower[i] > 0:
                 bound += reduced_cost[i]
-                size += abs(costs.opening[i]) + abs(reduced_cost[i]) + 2 * abs(level)
+                size += abs(opening[i]) + abs(reduced_cost[i]) + 2 * abs(level)
     return bound + level * count - 1e-14 * size, level
+
+
+@lean
+def bound_at(
+    costs: Costs,
+    limits: Limits,
+    box: tuple[Floats, ...],
+    price: Floats,
+    multiplier: Floats,
+    reduced_cost: Floats,
+) -> tuple[float, float]:
+    """`bound_from_surplus` for a matrix of costs."""
+    upper, service = box[1], costs.service
+    for i in range(len(reduced_cost)):
+        surplus = 0.0
+        for j in range(len(price) if upper[i] > 0 else 0):
+            saving = price[j] - service[i, j]
+            surplus += saving if saving > 0 else 0.0
+        reduced_cost[i] = surplus
+    return bound_from_surplus(costs.opening, limits, box, price, multiplier, reduced_cost)
 
 
 @plain

@@ -26,10 +26,13 @@ def closed_form_bound(problem: PMedian, p: int | None = None) -> float:
     """
     p = problem.p if p is None else p
     site_cost = least_site_costs(problem, p)
-    levels = np.sort(problem.service_cost, axis=0)
+    if problem.pairs is not None:
+        terms = np.append(problem.pairs.homes[1], np.sort(site_cost)[:p])
+        return float(terms.sum() - 1e-14 * np.abs(terms).sum())
+    levels = np.sort(problem.costs.weights, axis=0)
     best, rank = -np.inf, 0
     while rank <= min(problem.sites - p, 2 * problem.sites // p):
-        saving = np.maximum(levels[rank] - problem.service_cost, 0.0).sum(axis=1)
+        saving = np.maximum(levels[rank] - problem.costs.weights, 0.0).sum(axis=1)
         terms = np.concatenate([levels[rank], np.sort(site_cost - saving)[:p]])
         best = max(best, terms.sum() - 1e-14 * np.abs(terms).sum())
         rank = max(2 * rank, 1)

@@ -16,7 +16,7 @@ class RltRelaxation(Relaxation):
 
     def __init__(self, problem: PMedian) -> None:
         sites, p = problem.sites, problem.p
-        first, second = problem.pairs
+        first, second = problem.site_pairs
         columns = problem.variables.size
         matrix = sparse.csr_array((np.ones(sites), np.arange(sites), [0, sites]), (1, columns))
         if problem.has_interaction:
@@ -29,7 +29,7 @@ class RltRelaxation(Relaxation):
         sides = np.zeros(matrix.shape[0])
         sides[0] = p
 
-        ranked = np.sort(problem.service_cost, axis=0)
+        ranked = np.sort(problem.costs.weights, axis=0)
         cheapest, dearest = ranked[0], ranked[sites - p]
         self._lower = np.concatenate([cheapest, np.zeros(len(first))])
         self._upper = np.concatenate([dearest, np.ones(len(first))])

@@ -20,7 +20,7 @@ class MedianObjective:
     def __init__(self, problem: PMedian, row_wise: bool = True) -> None:
         self._problem, self._row_wise = problem, row_wise
         dearest = np.sort(np.abs(problem.quadratic), axis=None)[-(problem.p**2) :]
-        self.ceiling = float(dearest.sum() + np.abs(problem.service_cost).max(axis=0).sum())
+        self.ceiling = float(dearest.sum() + np.abs(problem.costs.weights).max(axis=0).sum())
 
     def value(self, point: Floats) -> float:
         return self._problem.evaluate({"open": np.flatnonzero(point > 0.5)})
@@ -28,9 +28,13 @@ class MedianObjective:
     def reduced(self, lower: Floats, free: Ints) -> tuple[Floats, Floats, int]:
         """The lifted quadratic costs and service costs of the free sites, and how many to open."""
         problem, opened = self._problem, lower > 0.5
-        cap = problem.service_cost[opened].min(axis=0, initial=np.inf)
+        cap = problem.costs.weights[opened].min(axis=0, initial=np.inf)
         quadratic = lift_quadratic(problem.quadratic, 0.0, lower, free)
-        return quadratic, np.minimum(problem.service_cost[free], cap), problem.p - int(opened.sum())
+        return (
+            quadratic,
+            np.minimum(problem.costs.weights[free], cap),
+            problem.p - int(opened.sum()),
+        )
 
     def lift(self, lower: Floats, free: Ints, multipliers: Floats | None) -> ServiceCost:
         return ServiceCost(*self.reduced(lower, free), self._row_wise, multipliers)

@@ -99,7 +99,7 @@ class Lagrangian:
 
 def cost_scale(problem: PMedian) -> float:
     """The largest cost, prohibitive ones aside. The steps suit only costs divided by this."""
-    service = problem.service_cost - problem.service_cost.min(axis=0)
+    service = problem.costs.weights - problem.costs.weights.min(axis=0)
     pairs = 2 * problem.quadratic
     np.fill_diagonal(pairs, problem.quadratic.diagonal() - problem.quadratic.diagonal().min())
     sizes = np.abs(np.concatenate([service.ravel(), pairs.ravel()]))

@@ -1,5 +1,7 @@
 """Location instances that need a real tree, and all their plans as arrays."""
 
+import dataclasses
+
 import numpy as np
 
 import quadbnb as qb
@@ -51,3 +53,30 @@ def inside(plans, lower, upper, ranges=()):
         value = plans[:, total.index] @ total.value
         within &= (low <= value) & (value <= high)
     return within
+
+
+def on_pairs(seed, sites=11, complete=False):
+    """By turns on a plane, on a grid with ties, on the earth and from a list; of any size."""
+    rng, customers, scale = np.random.default_rng(seed), 70, SCALES[seed % 3]
+    places = [rng.uniform(-60, 60, (count, 2)) for count in (sites, customers)]
+    weight = rng.integers(0, 5, customers) * scale
+    if seed % 4 == 3:
+        share = 1.0 if complete else 0.65
+        site, customer = np.nonzero(rng.random((sites, customers)) < share)
+        length = rng.integers(0, 90, len(site))
+        pairs = qb.Pairs.from_list(site, customer, length, (sites, customers), weight)
+    elif seed % 4 == 2:
+        pairs = qb.Pairs.from_points(*places, weight / 100, geographic=True)
+    else:
+        places = [part.round(-1) for part in places] if seed % 4 else places
+        pairs = qb.Pairs.from_points(*places, weight, rounded_down=seed % 4 == 1)
+    reach = None if complete or seed % 5 < 3 else (7500 if seed % 4 == 2 else 75)
+    opening = rng.uniform(100, 300, sites) * scale
+    if seed % 7 < 3:
+        return qb.PMedian(2 + seed % 7, opening * (seed % 2), pairs, max_distance=reach)
+    limits = [{}, {"max_open": 3}, {"min_open": 6}, {}][seed % 7 - 3]
+    return qb.UFL(opening, pairs, exponent=1, max_distance=reach, **limits)
+
+
+def dense_form(problem):
+    return dataclasses.replace(problem, service_cost=np.asarray(problem.pairs), max_distance=None)

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Bools, Floats, Solution
-from bnb.problems.location.costs import PowerCosts
+from bnb.problems.location.costs import PairCosts, PowerCosts
 from bnb.problems.location.problem import BrokenRule, LocationProblem
+from bnb.problems.pairs.pairs import Pairs
 from bnb.protocols import Objective
 
 PROHIBITIVE = 100.0
@@ -36,7 +37,11 @@ class BigM(LocationProblem):
 
     def __init__(self, original: LocationProblem, changes: dict[str, Any]) -> None:
         shared = {field.name: vars(original)[field.name] for field in dataclasses.fields(original)}
-        self._store(**shared | changes, original=original, usable=original.usable)
+        self._store(**shared | changes, original=original)
+
+    @property
+    def usable(self) -> Bools | None:
+        return self.original.usable
 
     def __reduce__(self) -> Any:
         return for_search, (self.original, not self.prohibitive)
@@ -70,7 +75,7 @@ def for_search(problem: LocationProblem, at_face_value: bool = False) -> Any:
     if isinstance(problem, BigM):
         return problem
     changes = problem.big_m_fields(prohibitive=not at_face_value)
-    ruled = problem.usable is not None or problem.keep or problem.forbid
+    ruled = problem.restricted or problem.keep or problem.forbid
     if not (changes or ruled or at_face_value):
         return problem
     return _big_m_class(type(problem))(problem, changes)
@@ -94,7 +99,7 @@ def big_m_costs(
     if ordinary.all():
         return {}
     dearest = cost.max(axis=0, where=ordinary, initial=-np.inf)
-    big_m, limit = big_m_and_limit(least, dearest, site_costs)
+    big_m, limit = _big_m_and_limit(least, dearest, site_costs)
     most = big_m
     if r > 1:  # a dear pair still draws a little flow, so only a vast cost will do
         vast = np.log(2 * limit) + (r - 1) * np.log(1e12 * len(cost))
@@ -109,7 +114,16 @@ def big_m_costs(
     }
 
 
-def big_m_and_limit(
+def big_m_pairs(pairs: Pairs, site_costs: tuple[float, float]) -> dict[str, Any]:
+    """As `big_m_costs`. The big-M cost is the cap."""
+    if pairs.complete or (least := pairs.homes[1]).max() == math.inf:
+        return {}
+    big_m, limit = _big_m_and_limit(least, pairs.dearest(), site_costs)
+    seen = dataclasses.replace(pairs, cap=np.minimum(pairs.cap, big_m))
+    return {"service_cost": seen, "costs": PairCosts(seen), "objective_limit": limit}
+
+
+def _big_m_and_limit(
     least: Floats, dearest: Floats, site_costs: tuple[float, float]
 ) -> tuple[Floats, float]:
     """Each customer's big-M cost and the objective limit, from the range of its ordinary costs."""

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.problems.pairs.pairs import Pairs
 
 CHUNK = 2**17
 """Entries sorted at once: enough to be quick, few enough to stay in the cache."""
@@ -159,3 +161,21 @@ class PowerCosts(ServiceCosts):
         k = np.minimum((before + tail < 1 - 1e-12).sum(axis=0), last)
         share = np.clip((1 - before[k, customers]) / tail[k, customers], 0, 1)
         return self.exponent * weights[k, customers] * share ** (self.exponent - 1)
+
+
+class PairCosts(PowerCosts):
+    """Linear costs from `Pairs`. Only a method that needs the matrix builds it."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self.pairs, self.exponent, self.highest_price = pairs, 1.0, np.inf
+        self._most = pairs.dearest()
+
+    @cached_property
+    def weights(self) -> Floats:  # type: ignore[override]
+        return np.asarray(self.pairs)
+
+    def customer_costs(self, sites: Ints) -> Floats:
+        return self.pairs.nearest(sites)[1]
+
+    def least(self) -> Iterator[tuple[slice, Floats]]:
+        yield slice(None), self.pairs.homes[1][:, None]

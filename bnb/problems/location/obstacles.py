@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from bnb.common import Bools
 from bnb.problems.location.ids import listed
 from bnb.problems.location.problem import LocationProblem
+
+MOST_PAIRS = 1_000_000
+"""A message looks at about so many."""
 
 
 def obstacle(problem: LocationProblem) -> str | None:
@@ -21,7 +23,7 @@ def obstacle(problem: LocationProblem) -> str | None:
         return f"{problem.count_key} is 0, but every customer needs an open site"
     if fewest > most:
         return f"at least {fewest} sites must open, but at most {most} may"
-    return None if problem.usable is None else _unreached(problem)
+    return _unreached(problem) if problem.restricted else None
 
 
 def rules_of(problem: LocationProblem) -> list[str]:
@@ -35,19 +37,18 @@ def rules_of(problem: LocationProblem) -> list[str]:
 
 
 def _unreached(problem: LocationProblem) -> str | None:
-    assert problem.usable is not None
-    names, within = problem.customer_names, problem.within
-    if len(alone := np.flatnonzero(~problem.usable.any(axis=0))):
+    names, within, every = problem.customer_names, problem.within, np.arange(problem.sites)
+    if len(alone := problem.unreached(every)):
         return f"no site can serve {listed('customer', names, alone)}{within}{_needs(problem)}"
-    reach = problem.usable.T & (problem.domain().upper[: problem.sites] > 0)
-    choices = reach.sum(axis=1)
-    if len(alone := np.flatnonzero(choices == 0)):
-        sites = np.flatnonzero(problem.usable[:, alone].any(axis=1))
+    allowed = np.setdiff1d(every, problem.forbidden)
+    if len(alone := problem.unreached(allowed)):
+        some = alone[: 1 + MOST_PAIRS // len(problem.forbidden)]
+        sites = problem.forbidden[problem.can_serve(problem.forbidden[:, None], some).any(axis=1)]
         return (
             f"only {listed('site', problem.site_names, sites)}, in forbid, can serve "
             f"{listed('customer', names, alone)}{within}"
         )
-    apart = customers_apart(problem, reach)
+    apart = customers_apart(problem)
     if len(apart) <= problem.open_range[1] - len(problem.kept):
         return None
     beside = f" beside the {len(problem.kept)} in keep" if len(problem.kept) else ""
@@ -58,8 +59,11 @@ def _unreached(problem: LocationProblem) -> str | None:
     )
 
 
-def customers_apart(problem: LocationProblem, reach: Bools) -> list[int]:
-    """Customers who need a site each, and none in `keep`; `reach` is [customer][site]."""
+def customers_apart(problem: LocationProblem) -> list[int]:
+    """Customers who need a site each, and none in `keep`. With `pairs`, none are sought."""
+    if problem.pairs is not None or problem.usable is None:
+        return []
+    reach = problem.usable.T & (problem.domain().upper[: problem.sites] > 0)
     taken, apart = problem.domain().lower[: problem.sites] > 0, []
     for customer in np.argsort(reach.sum(axis=1), kind="stable").tolist():
         if not (reach[customer] & taken).any():
@@ -70,8 +74,9 @@ def customers_apart(problem: LocationProblem, reach: Bools) -> list[int]:
 
 def _needs(problem: LocationProblem) -> str:
     """The least `max_distance` at which every customer has a site, if a table gives one."""
-    if problem.max_distance is None or problem.distances is None:
-        return ""
-    longest = problem.distances.min(axis=0).max()
-    known = problem.max_distance < longest < np.inf
+    if problem.pairs is not None:
+        longest = problem.pairs.distances.radius(np.arange(problem.sites), 1).max()
+    else:
+        longest = np.inf if problem.distances is None else problem.distances.min(axis=0).max()
+    known = problem.max_distance is not None and problem.max_distance < longest < np.inf
     return f"; the remotest is {longest:.6g} from its nearest" if known else ""

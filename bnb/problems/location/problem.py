@@ -11,8 +11,9 @@ import numpy as np
 
 from bnb.common import Bools, Floats, InputError, Ints, InvalidSolution, Solution
 from bnb.problems.base import DataProblem, digest
-from bnb.problems.location import geometry
 from bnb.problems.location.ids import Names, label, listed, site_indices
+from bnb.problems.pairs import geometry
+from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.validation import indices, number_array, real_number, whole_number
 from bnb.protocols import Domain
 
@@ -115,6 +116,11 @@ class LocationProblem(DataProblem, OptionalData):
         """Whether the open sites alone are a solution, with no assignment to search for."""
         return False
 
+    @property
+    def pairs(self) -> Pairs | None:
+        """The service costs within `max_distance`, if they are not held as a matrix."""
+        return None
+
     def pair_figures(self, pairs: Service) -> dict[str, Floats]:
         """What tables show of the pairs in use. A "load" takes the place of the demand served."""
         return {} if pairs.cost is None else {"service_cost": pairs.cost}
@@ -174,6 +180,8 @@ class LocationProblem(DataProblem, OptionalData):
 
     def _identity(self) -> dict[str, Any]:
         data = {key: v for key, v in self.to_data().items() if key not in self.descriptive}
+        if self.pairs is not None:
+            return {"problem": self.kind, **data, "service_cost": None, **self.pairs.to_data()}
         return {"problem": self.kind, **data} | ({} if self.usable is None else {"": self.usable})
 
     # The rules.
@@ -222,10 +230,12 @@ class LocationProblem(DataProblem, OptionalData):
 
     @property
     def has_distances(self) -> bool:
-        return self.distances is not None or self.has_places
+        return self.distances is not None or self.has_places or self.pairs is not None
 
     def distance(self, site: Ints, customer: Ints) -> Floats | None:
         """The length of each of these pairs, if known."""
+        if self.pairs is not None:
+            return self.pairs.distances.at(site, customer)
         if self.distances is not None:
             return self.distances[site, customer]
         if self.site_coordinates is None or self.customer_coordinates is None:
@@ -235,7 +245,9 @@ class LocationProblem(DataProblem, OptionalData):
 
     @cached_property
     def usable(self) -> Bools | None:
-        """Which pairs [site][customer] can be used; None if all can."""
+        """Which pairs [site][customer] can be used; None if all can. With `pairs`, avoid it."""
+        if self.pairs is not None:
+            return None if self.pairs.complete else np.asarray(self.pairs) < math.inf
         distances, limit = self.distances, self.max_distance
         if distances is None and limit is not None:
             assert self.site_coordinates is not None and self.customer_coordinates is not None
@@ -247,6 +259,26 @@ class LocationProblem(DataProblem, OptionalData):
         masks = [mask for mask in masks if not mask.all()]
         return np.ascontiguousarray(np.logical_and.reduce(masks)) if masks else None
 
+    @property
+    def restricted(self) -> bool:
+        """Whether some pair may be unusable."""
+        return self.usable is not None if self.pairs is None else not self.pairs.complete
+
+    def unreached(self, sites: Ints) -> Ints:
+        """The customers whom none of these sites can serve."""
+        if not self.restricted:
+            return _NO_SITES
+        if self.pairs is not None:
+            return np.flatnonzero(self.pairs.nearest(sites)[1] == math.inf)
+        assert self.usable is not None
+        return np.flatnonzero(~self.usable[sites].any(axis=0))
+
+    def can_serve(self, site: Ints, customer: Ints) -> Bools:
+        """Whether each of these pairs, broadcast, can be used."""
+        if self.pairs is not None:
+            return self.pairs[site, customer] < math.inf
+        return (site + customer >= 0) if self.usable is None else self.usable[site, customer]
+
     def _usable_only(self, cost: Floats) -> Floats:
         """The costs [site][customer], infinite wherever a pair cannot be used."""
         return cost if self.usable is None else np.where(self.usable, cost, np.inf)
@@ -257,20 +289,20 @@ class LocationProblem(DataProblem, OptionalData):
         return domain
 
     def _check_rules(self, solution: Solution) -> None:
-        if self.usable is None and self.keep is None and self.forbid is None:
+        if not self.restricted and self.keep is None and self.forbid is None:
             return
         is_open = np.bincount(indices(solution, "open", self.sites), minlength=self.sites) > 0
         if len(closed := self.kept[~is_open[self.kept]]):
             raise BrokenRule(f"{label('site', self.site_names, closed[0])} is closed, but kept")
         if len(opened := self.forbidden[is_open[self.forbidden]]):
             raise BrokenRule(f"{label('site', self.site_names, opened[0])} is open, but forbidden")
-        if self.usable is not None and not (served := self.usable[is_open].any(axis=0)).all():
-            who = listed("customer", self.customer_names, np.flatnonzero(~served))
+        if len(left := self.unreached(np.flatnonzero(is_open))):
+            who = listed("customer", self.customer_names, left)
             raise BrokenRule(f"no open site can serve {who}{self.within}")
 
     def _check_pairs(self, site: Ints, customer: Ints) -> None:
         """Refuse a solution's own flows or assignments on pairs that cannot be used."""
-        if self.usable is not None and not (fine := self.usable[site, customer]).all():
+        if self.restricted and not (fine := self.can_serve(site, customer)).all():
             pair = int(fine.argmin())
             raise BrokenRule(
                 f"{label('site', self.site_names, site[pair])} cannot serve "

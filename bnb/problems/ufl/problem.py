@@ -3,9 +3,12 @@
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from bnb.common import Floats, InputError
 from bnb.problems.location import RULE_SETTINGS, LocationProblem
-from bnb.problems.location.costs import PowerCosts, ServiceCosts
+from bnb.problems.location.costs import ServiceCosts
+from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.ufl.convex import CostFunction, FunctionCosts
 from bnb.problems.ufl.matrices import MatrixCosts
 from bnb.problems.ufl.split import SplitDemand
@@ -28,7 +31,7 @@ class UFL(SplitDemand):
     free_blocks: ClassVar[frozenset[str]] = frozenset({"flow"})
 
     opening_cost: Floats
-    service_cost: Floats | None = None
+    service_cost: Floats | Pairs | None = None
     _: KW_ONLY
     exponent: float = 2.0
     min_open: int | None = None
@@ -45,14 +48,14 @@ class UFL(SplitDemand):
         )
         if not 0 < self.exponent <= 100:
             raise InputError(f"exponent is {self.exponent:g}: it must be above 0, and 100 at most")
-        self._store(costs=self._service_costs())
-        self._check_shared(self.sites, self.customers)
-        if self.usable is not None:
-            if not isinstance(self.costs, PowerCosts):
-                raise InputError("pairs that cannot be used need service_cost with an exponent")
-            self._store(costs=PowerCosts(self._usable_only(self.costs.weights), self.exponent))
+        special = self._special_costs()
+        self._check_shared(*(self._check_service(0) if special is None else special.weights).shape)
+        if special is not None and self.restricted:
+            raise InputError("pairs that cannot be used need service_cost with an exponent")
+        self._store(costs=special or self._power_costs(self.exponent))
 
-    def _service_costs(self) -> ServiceCosts:
+    def _special_costs(self) -> ServiceCosts | None:
+        """None for a power of the flow."""
         sites = len(self.opening_cost)
         if (self.service_cost is None) == (self.service_matrices is None):
             raise InputError("give either service_cost or service_matrices")
@@ -63,16 +66,12 @@ class UFL(SplitDemand):
             matrices = number_array("service_matrices", self.service_matrices, (None, sites, sites))
             self._store(service_matrices=matrices)
             return MatrixCosts(matrices)
-        power = self.cost_function is None
-        weights = number_array(
-            "service_cost", self.service_cost, (sites, None), least=0, unusable=power
-        )
-        self._store(service_cost=weights)
         if self.cost_function is None:
-            return PowerCosts(weights, self.exponent)
+            return None
+        self._store(service_cost=np.asarray(self._check_service(0, unusable=False)))
         if not isinstance(self.cost_function, CostFunction):
             raise InputError("cost_function must be a quadbnb.CostFunction")
-        return FunctionCosts(weights, self.cost_function)
+        return FunctionCosts(np.asarray(self.service_cost), self.cost_function)
 
     def _identity(self) -> dict[str, Any]:
         data = super()._identity()

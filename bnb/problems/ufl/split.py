@@ -78,11 +78,15 @@ class SplitDemand(ServiceProblem):
     def serving_sites(self, solution: Solution) -> Ints:
         if solution.get("flow") is not None:
             return self.flows(solution).argmax(axis=0)
+        if self.pairs is not None:
+            return super().serving_sites(solution)
         sites = self._open(solution)
         return sites[self._cheapest(sites).argmax(axis=0)]
 
     def service(self, solution: Solution) -> Service:
         """Where a customer's cost is no sum over its pairs, they bear it by their shares."""
+        if self.pairs is not None and solution.get("flow") is None:
+            return super().service(solution)
         flow = self.flows(solution)
         customer, site = np.nonzero(flow.T)
         share = flow[site, customer]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnb.common import Floats
-from bnb.problems.location import geometry
+from bnb.problems.pairs import geometry
 from quadbnb.formats.tables import Table, plain, unit_of
 from quadbnb.formats.tables.units import KM_PER_UNIT
 

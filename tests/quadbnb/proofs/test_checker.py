@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bnb.problems.location import geometry
+from bnb.problems.pairs import geometry
 from quadbnb.proofs import checker
 from tests.support import ROOT
 from tests.support.proofs import KINDS, SumBranching, arrays_of, branching_problem, verdict_of

@@ -17,8 +17,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bnb.problems.location import RULE_SETTINGS, ServiceProblem
-from bnb.problems.location.costs import PowerCosts
-from quadbnb.recipes.recipe import LocationEntry, PluginEntry, Recipe, RelaxationEntry, part, plain
+from quadbnb.recipes.location import dual
+from quadbnb.recipes.recipe import LocationEntry, PluginEntry, Recipe, RelaxationEntry, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,12 +28,11 @@ class Means(ServiceProblem):
     k: int
     service_cost: np.ndarray
     opening_cost: np.ndarray = field(init=False)
-    costs: PowerCosts = field(init=False)
+    costs: object = field(init=False)
 
     def __post_init__(self):
         self._check_shared(*self.service_cost.shape)
-        costs = PowerCosts(self._usable_only(self.service_cost), 1)
-        self._store(costs=costs, opening_cost=np.zeros(len(self.service_cost)))
+        self._store(costs=self._power_costs(1), opening_cost=np.zeros(len(self.service_cost)))
 
 
 def from_case(case):
@@ -43,7 +42,7 @@ def from_case(case):
 RECIPE = Recipe(
     "k means",
     Means,
-    {"dual": RelaxationEntry("", part("relaxations.location.dual:Dual"), branching="native")},
+    {"dual": RelaxationEntry("", dual, branching="native")},
     {"greedy": PluginEntry("", plain("heuristics.location.search:Greedy"))},
     location=LocationEntry(from_case, ("k",), objective_name="Squared km"),
 )

@@ -7,7 +7,7 @@ import quadbnb as qb
 from bnb.algebra.rows import Row
 from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict, follow
-from relaxations.location import dual
+from relaxations.location import matrix_dual as dual
 from tests.support import data_file
 from tests.support.location import all_plans, inside, sparse_costs
 
@@ -46,7 +46,7 @@ def test_bounds_reduced_costs_and_children_keep_every_plan_below_the_cutoff(subt
         here, slack = met & inside(plans, lower, upper), 1e-12 * np.abs(costs).max()
         cutoff = np.append(np.sort(costs[here]), [np.inf] * 4)[seed % 4] + 100 * slack
         node = Subproblem(lower, upper, Deadline(), cutoff, depth=1, rows=rows)
-        relaxation = dual.Dual(context)
+        relaxation = dual.MatrixDual(context)
         outcome = relaxation.solve(node)
         if outcome.verdict is Verdict.INFEASIBLE:
             assert not here.any(), seed

@@ -1,0 +1,1 @@
+"""Distances between places, and costs of pairs that are too many for a matrix."""
