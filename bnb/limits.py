@@ -13,6 +13,8 @@ NOTICE = (
     "Compiling kernels for this machine, which does not count against the time limit. "
     "Later runs start at once; `quadbnb compile` does it all ahead."
 )
+FREE_TERMS = 20_000
+"""So much set-up is always finished: a small model gets its first solution under any limit."""
 
 
 class _Compilation(threading.local):
@@ -46,6 +48,10 @@ def compile_quietly() -> None:
     _compilation.announced = True
 
 
+class OutOfTime(Exception):
+    """The deadline passed while a large model was being set up."""
+
+
 class Deadline:
     """Started when `solve` is called. Subsolves and compiled loops poll `expired`."""
 
@@ -67,6 +73,32 @@ class Deadline:
 
     def expired(self) -> bool:
         return self.interrupted or (self.end < math.inf and clock() >= self.end)
+
+
+class _SetUp(threading.local):
+    deadline: Deadline | None = None
+    terms = 0
+
+
+_set_up = _SetUp()
+
+
+@contextmanager
+def setting_up(deadline: Deadline) -> Iterator[None]:
+    """Let this thread's work on formulas end in `OutOfTime` once the deadline has passed."""
+    _set_up.deadline, _set_up.terms = deadline, 0
+    try:
+        yield
+    finally:
+        _set_up.deadline = None
+
+
+def spend(terms: int = 1) -> None:
+    """Count terms that are about to be visited. It does nothing outside `setting_up`."""
+    if (deadline := _set_up.deadline) is not None:
+        _set_up.terms += terms
+        if _set_up.terms > FREE_TERMS and deadline.expired():
+            raise OutOfTime
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.common import Floats, Ints
+from bnb.limits import spend
 
 UNARY: dict[str, Callable[[Any], Any]] = {
     "exp": np.exp,
@@ -178,6 +179,7 @@ class Formula:
         while stack:
             atom, ready = stack.pop()
             if ready:
+                spend(1 + atom.args[0].length // 16 + len(atom.args[0].atoms))
                 known[atom] = compute(atom)
             elif atom not in known:
                 stack.append((atom, True))
@@ -201,7 +203,11 @@ class Formula:
     @property
     def curved(self) -> Formula:
         """The atoms alone."""
-        return Formula(atoms=self.atoms) if self.constant or self.length else self
+        if not self.constant and not self.length:
+            return self
+        part = Formula(atoms=self.atoms)
+        part._finite = self._finite or None
+        return part
 
     @property
     def length(self) -> int:
@@ -267,7 +273,9 @@ class Formula:
         return value
 
     def __add__(self, other: Formula | float) -> Formula:
-        return total([self, other if isinstance(other, Formula) else Formula(other)])
+        if isinstance(other, Formula):
+            return total([self, other])
+        return Formula(self.constant + other, self.linear, self.atoms)
 
     def __sub__(self, other: Formula | float) -> Formula:
         return self + other * -1.0
@@ -282,8 +290,9 @@ class Formula:
             return product([(self, 1.0), (other, 1.0)])
         if other == 1.0:
             return self
-        linear = {j: c * other for j, c in self.linear.items()}
-        return Formula(self.constant * other, linear, {a: c * other for a, c in self.atoms.items()})
+        linear = {j: c * other for j, c in self.linear.items()} if self.linear else None
+        atoms = {a: c * other for a, c in self.atoms.items()} if self.atoms else None
+        return Formula(self.constant * other, linear, atoms)
 
     def __truediv__(self, other: Formula) -> Formula:
         return product([(self, 1.0), (other, -1.0)])
@@ -380,6 +389,7 @@ def total(parts: Iterable[Formula]) -> Formula:
     linear: dict[int, float] = {}
     atoms: dict[Atom, float] = {}
     for part in parts:
+        spend()
         constant += part.constant
         if not linear and not atoms:
             linear, atoms = part.linear.copy(), part.atoms.copy()
@@ -460,7 +470,7 @@ def _factorise(base: Formula, power: float) -> tuple[float, list[tuple[Formula, 
     """Write `base ** power` as a number times powers of simpler bases."""
     if base.is_constant:
         return _number_power(base.constant, power), []
-    if base.constant or base.length + len(base.atoms) > 1:
+    if base.constant or base.length + len(base.atoms) > 1 or base.depth >= DEEP:
         return 1.0, [(base, power)]
     (scale,) = (*base.linear.values(), *base.atoms.values())
     if not power.is_integer():
@@ -478,7 +488,7 @@ def _factorise(base: Formula, power: float) -> tuple[float, list[tuple[Formula, 
 
 
 def _number_power(base: float, power: float) -> float:
-    if power == 1.0:
+    if power == 1.0 or base == 1.0:
         return base
     with np.errstate(all="ignore"):
         return float(np.power(base, power))

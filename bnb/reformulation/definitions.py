@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from bnb.algebra.evaluation import value_in_wide_range
 from bnb.algebra.formula import Formula, columns_of, maximum, variable
 from bnb.common import Bools, Floats
+from bnb.limits import spend
 from bnb.problems.model.program import Program
 
 
@@ -29,7 +31,7 @@ class Definition(NamedTuple):
 
 
 def relax_definitions(
-    program: Program, barred: Sequence[int] = ()
+    program: Program, barred: Sequence[int]
 ) -> tuple[Program, tuple[Definition, ...]]:
     """Widen the equalities that define columns not `barred`. The innermost come first."""
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
@@ -46,6 +48,7 @@ def relax_definitions(
         # Linear equalities are widened only to reach a nonlinear one behind them.
         for group in (nonlinear, ~nonlinear):
             for row in np.flatnonzero(group & (row_lower == row_upper)).tolist():
+                spend()
                 body = program.row_formula(row)
                 options = [
                     (column, direction)
@@ -76,7 +79,10 @@ def relax_definitions(
 
 def _epigraph_variables(program: Program, eligible: Bools) -> Iterator[Definition]:
     """For a row `t ≥ f(x)`, raise t to f(x): the objective must gain nothing from tolerances."""
-    for row in program.nonlinear_rows:
+    for row in np.flatnonzero(abs(program.matrix) @ eligible).tolist():
+        if row not in program.nonlinear_rows:
+            continue
+        spend()
         lower, upper = program.row_lower[row], program.row_upper[row]
         body = program.row_formula(row)
         column = next((column for column in body.linear if eligible[column]), None)
@@ -125,6 +131,5 @@ def _merit(program: Program, column: int, direction: int) -> tuple[bool, bool]:
 
 def settle(definitions: tuple[Definition, ...], x: Floats) -> None:
     """Put each defined variable of `x` onto its row."""
-    with np.errstate(all="ignore"):
-        for definition in definitions:
-            x[definition.column] = definition.value.evaluate(x)
+    for definition in definitions:
+        x[definition.column] = value_in_wide_range(definition.value, x)

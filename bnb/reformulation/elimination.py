@@ -19,6 +19,7 @@ from bnb.reformulation.convexity.squares import squares_of
 from bnb.reformulation.definitions import Definition, solved_for
 from bnb.reformulation.substitution import Substitution
 
+Box = tuple[list[float], list[float]]
 MOST_TIED = 1000
 """Residuals are put into the objective only if their squares tie so many variables, or fewer."""
 MOST_PRODUCTS = 20_000
@@ -103,9 +104,9 @@ def without_objective_variables(program: Program) -> tuple[Program, tuple[Defini
     """
     eligible = _in_one_row(program) & (np.diff(program.hessian.indptr) == 0) & (program.cost != 0)
     eligible[list(program.nonlinear_objective.columns)] = False
-    definitions = []
+    definitions, box = [], (program.lower.tolist(), program.upper.tolist())
     for row in program.nonlinear_rows:
-        if (definition := _objective_variable(program, row, eligible)) is None:
+        if (definition := _objective_variable(program, row, eligible, box)) is None:
             return program, ()
         definitions.append(definition)
     if not definitions:
@@ -116,7 +117,7 @@ def without_objective_variables(program: Program) -> tuple[Program, tuple[Defini
     return _without(program, rows, columns, objective), tuple(definitions)
 
 
-def _objective_variable(program: Program, row: int, eligible: Bools) -> Definition | None:
+def _objective_variable(program: Program, row: int, eligible: Bools, box: Box) -> Definition | None:
     """A column that the objective pushes onto this quadratic row, with no bound in its way."""
     body, sides = program.row_formula(row), (program.row_lower[row], program.row_upper[row])
     if sides[0] > sides[1] or not all(atom.is_quadratic for atom in body.atoms):
@@ -128,16 +129,13 @@ def _objective_variable(program: Program, row: int, eligible: Bools) -> Definiti
         if np.isinf(side) or np.isfinite(behind):
             continue
         value = solved_for(body - side, column)
-        if np.isinf(ahead) or _never_negative(program, (value - ahead) * -direction):
+        if np.isinf(ahead) or _never_negative((value - ahead) * -direction, box):
             return Definition(row, column, value, direction)
     return None
 
 
-def _never_negative(program: Program, formula: Formula) -> bool:
-    return (
-        interval(formula, program.lower.tolist(), program.upper.tolist())[0] >= 0
-        or squares_of(formula) is not None
-    )
+def _never_negative(formula: Formula, box: Box) -> bool:
+    return interval(formula, *box)[0] >= 0 or squares_of(formula) is not None
 
 
 def _without(program: Program, rows: Ints, columns: Ints, objective: FactoredObjective) -> Program:

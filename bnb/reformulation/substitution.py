@@ -27,6 +27,9 @@ from bnb.common import Floats
 from bnb.problems.model.objective import FactoredObjective, Squares
 from bnb.problems.model.program import Program
 
+MOST_BALANCED = 3
+"""Deeper sums keep their size: the factors taken out would multiply from level to level."""
+
 
 def power_of_two(size: float) -> float:
     """The nearest factor that can be divided out without rounding."""
@@ -117,16 +120,18 @@ class Substitution:
         linear = Formula(constant, {j: c * scales[j] for j, c in formula.linear.items()})
         if not formula.atoms:
             return linear
-        parts = [linear]
+        parts = [] if linear.is_constant and not constant else [linear]
         for atom, weight in formula.atoms.items():
             kept = factor and atom.operator == "log"
             parts.append(
                 (apply("log", self._sum(atom.args[0])) if kept else self._known[atom]) * weight
             )
-        return total(parts)
+        return parts[0] if len(parts) == 1 else total(parts)
 
     def _size(self, *formulas: Formula) -> float:
-        return power_of_two(max(f.largest for f in formulas)) if self._balance else 1.0
+        if not self._balance or any(f.depth > MOST_BALANCED for f in formulas):
+            return 1.0
+        return power_of_two(max(f.largest for f in formulas))
 
     def _factor(self, base: Formula) -> Formula:
         if base not in self._factors:
@@ -134,6 +139,8 @@ class Substitution:
         return self._factors[base]
 
     def _atom(self, atom: Atom) -> Formula:
+        if (pair := atom.monomial) and not self._origins[pair[0]] and not self._origins[pair[1]]:
+            return of_atom(atom, self._scales[pair[0]] * self._scales[pair[1]])
         if atom.operator == "product":
             bases = [self._factor(base) for base in atom.args]
             sizes = [self._size(base) for base in bases]

@@ -7,7 +7,7 @@ It also squares the condition number of their matrix.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,11 +15,8 @@ from scipy import linalg, sparse
 from bnb.algebra.formula import Formula, of_atom
 from bnb.algebra.intervals import Interval
 from bnb.algebra.matrices import Products, linear_matrix, used_columns, weighted_product
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.problems.model.objective import FactoredObjective, Squares
-
-if TYPE_CHECKING:
-    from bnb.problems.model.program import Program
 
 MOST_LOSS = 1e8
 """The multiplied-out terms may be so many times the least change that matters."""
@@ -30,11 +27,26 @@ LARGEST_FIT = 2000
 MOST_FILL = 1e7
 
 
+class Region(NamedTuple):
+    """The bounds and linear rows within which an objective times `sign` is minimised."""
+
+    sign: float
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    binary: Bools
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+
 class Fit(NamedTuple):
     """Where a sum of squares is least over free x, and whether its Hessian determines that."""
 
     point: Floats
     well_conditioned: bool
+    interpolates: bool = False
+    """The squares are independent, so that all can be zero at once."""
 
 
 def least_squares(squares: Squares, ridge: Floats | float = 0.0) -> Fit | None:
@@ -45,7 +57,7 @@ def least_squares(squares: Squares, ridge: Floats | float = 0.0) -> Fit | None:
     size = np.sqrt((weights @ matrix.power(2))[used] + extra).clip(min=1e-150)
     if np.diff(matrix.indptr).max(initial=0) <= 1:
         point[used] = pull / size**2
-        return Fit(point, True)
+        return Fit(point, True, len(used) == len(weights))
     if len(used) > LARGEST_FIT or not np.isfinite(size).all():
         return None
     matrix = matrix[:, used]
@@ -55,32 +67,35 @@ def least_squares(squares: Squares, ridge: Floats | float = 0.0) -> Fit | None:
     step = linalg.cho_solve((factor[:rank, :rank], False), (pull / size)[basis], check_finite=False)
     point[used[basis]] = step / size[basis]
     if rank == len(used) or (rank == len(weights) and not extra.any()):
-        return Fit(point, True)
+        return Fit(point, True, rank == len(weights))
     if len(weights) * len(used) > MOST_FILL:
         return None
     values = linalg.svdvals(matrix.toarray() * np.sqrt(weights)[:, None] / size) ** 2
     return Fit(point, not ((values > 1e-29 * values[0]) & (values < LEAST_PIVOT)).any())
 
 
-def objective_may_expand(objective: FactoredObjective, program: Program) -> bool:
-    """Whether the objective, multiplied out, still tells apart the program's best points."""
+def objective_may_expand(objective: FactoredObjective, region: Region) -> bool:
+    """Whether the objective, multiplied out, still tells apart the region's best points."""
     squares, parts = objective.squares, (objective.squares.as_products(), objective.products)
     if sum(part.fill() for part in parts) > MOST_FILL:
         return False
     used = used_columns(squares.matrix)
-    fit = least_squares(squares, (program.sign * objective.hessian.diagonal() / 2).clip(min=0))
-    if not (fit and fit.well_conditioned) and not program.binary[used].all():
+    ridge = (region.sign * objective.hessian.diagonal() / 2).clip(min=0)
+    fit = least_squares(squares, ridge)
+    if not (fit and fit.well_conditioned) and not region.binary[used].all():
         return False
     centre = fit.point if fit else np.zeros(len(objective.cost))
-    reach = np.maximum(np.abs(np.clip(centre, program.lower, program.upper)), _forced(program))
+    reach = np.maximum(np.abs(np.clip(centre, region.lower, region.upper)), _forced(region))
     with np.errstate(over="ignore", invalid="ignore"):
         terms = sum(_terms(part, reach) for part in parts)
         fitted = np.abs(squares.weights) @ squares.residuals(centre) ** 2 if fit else 0.0
-        if terms <= MOST_LOSS * max(fitted, _least_in_box(squares, program)) < np.inf:
+        fitted += ridge @ centre**2
+        if terms <= MOST_LOSS * max(fitted, _least_in_box(squares, region)) < np.inf:
             return True
-        close_fit = fitted > 1e-24 * terms and not program.integer[used].all()
+        exact_fit = fitted <= 1e-24 * terms or (fit is not None and fit.interpolates)
+        close_fit = not exact_fit and not region.integer[used].all()
         bend = sum(np.abs(part.weights) @ abs(part.left.multiply(part.right)) for part in parts)
-        step = _least_step(program, objective, bend + np.abs(objective.hessian.diagonal()) / 2)
+        step = _least_step(region, objective, bend + np.abs(objective.hessian.diagonal()) / 2)
         return not close_fit and bool(terms <= MOST_LOSS * step < np.inf)
 
 
@@ -90,41 +105,41 @@ def _terms(products: Products, reach: Floats) -> float:
     return float(np.abs(products.weights) * left @ right)
 
 
-def _forced(program: Program) -> Floats:
+def _forced(region: Region) -> Floats:
     """How far from zero the sides of the linear rows push each integer column."""
-    entries, reach = abs(program.matrix).tocoo(), np.zeros(len(program.names))
-    force = np.maximum(program.row_lower, -program.row_upper).clip(min=0)
+    entries, reach = abs(region.matrix).tocoo(), np.zeros(len(region.lower))
+    force = np.maximum(region.row_lower, -region.row_upper).clip(min=0)
     norms = np.bincount(entries.row, entries.data, len(force)).clip(min=1e-150)
     np.maximum.at(reach, entries.col, (force / norms)[entries.row])
-    return np.minimum(reach, np.maximum(-program.lower, program.upper)) * program.integer
+    return np.minimum(reach, np.maximum(-region.lower, region.upper)) * region.integer
 
 
-def _least_in_box(squares: Squares, program: Program) -> float:
+def _least_in_box(squares: Squares, region: Region) -> float:
     """The sum of the squares' least sizes within the bounds."""
-    lower, upper = program.lower.clip(min=-1e100), program.upper.clip(max=1e100)
+    lower, upper = region.lower.clip(min=-1e100), region.upper.clip(max=1e100)
     middle = squares.matrix @ (lower / 2 + upper / 2) + squares.offsets
     distance = np.abs(middle) - abs(squares.matrix) @ (upper / 2 - lower / 2) * (1 + 1e-9)
     return float(np.abs(squares.weights) @ distance.clip(min=0) ** 2)
 
 
-def _least_step(program: Program, objective: FactoredObjective, bend: Floats) -> float:
+def _least_step(region: Region, objective: FactoredObjective, bend: Floats) -> float:
     """The least that one step of a column does to the objective, in which it has `bend·x²`.
 
     An integer acts through its own terms, or through a squared column with which it shares a row.
     A continuous column's step is its range, or 1 if it has none.
     """
-    entries, products = abs(program.matrix).tocoo(), objective.products
+    entries, products = abs(region.matrix).tocoo(), objective.products
     for one, other in ((products.left, products.right), (products.right, products.left)):
         partners = np.abs(products.weights) * (abs(other) @ np.ones(len(bend)))
         bend = np.maximum(bend, partners @ abs(one))
-    stepping = program.integer & (program.lower < program.upper)
+    stepping = region.integer & (region.lower < region.upper)
     own = stepping[entries.col] & (entries.data > 0)
     least = np.full(entries.shape[0], np.inf)
     np.minimum.at(least, entries.row[own], entries.data[own])
-    moved = ~program.integer[entries.col] & (entries.data > 0) & (bend[entries.col] > 0)
+    moved = ~region.integer[entries.col] & (entries.data > 0) & (bend[entries.col] > 0)
     shared = bend[entries.col[moved]] * (least[entries.row[moved]] / entries.data[moved]) ** 2
-    width = (program.upper - program.lower)[~program.integer]
-    across = bend[~program.integer] * np.where(np.isfinite(width), width, 1.0) ** 2
+    width = (region.upper - region.lower)[~region.integer]
+    across = bend[~region.integer] * np.where(np.isfinite(width), width, 1.0) ** 2
     steps = np.r_[np.maximum(bend, np.abs(objective.cost))[stepping], shared, across]
     steps = steps[(steps > 0) & np.isfinite(steps)]
     return float(steps.min()) if len(steps) else 0.0

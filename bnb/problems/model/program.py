@@ -18,7 +18,7 @@ from bnb.algebra.formula import Formula, affine, quadratic, total
 from bnb.algebra.matrices import hessian_of, linear_matrix, pairs_of
 from bnb.algebra.sums import accurate_product, accurate_sum
 from bnb.common import Bools, Floats, InputError
-from bnb.problems.model.expansion import objective_may_expand
+from bnb.problems.model.expansion import Region, objective_may_expand
 from bnb.problems.model.objective import FactoredObjective
 
 INFINITE = 1e20
@@ -135,9 +135,10 @@ class Program:
 
     def with_objective(self, written: FactoredObjective, expand: bool | None = None) -> Program:
         """With another objective, which by default is multiplied out if that is exact enough."""
-        if written.has_factors and (
-            objective_may_expand(written, self) if expand is None else expand
-        ):
+        if expand is None and written.has_factors:
+            region = Region._make(getattr(self, part) for part in Region._fields)
+            expand = objective_may_expand(written, region)
+        if expand and written.has_factors:
             held = written.multiplied_out()
         else:
             held = replace(written, rest=written.squares.formula() + written.rest)

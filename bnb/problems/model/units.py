@@ -13,8 +13,9 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import ORDERED_SETS, Atom, Formula
+from bnb.algebra.formula import LONG, ORDERED_SETS, Atom, Formula
 from bnb.common import Bools, Floats, Ints
+from bnb.limits import spend
 from bnb.problems.model.program import Program
 
 LIMIT = 0.2
@@ -122,12 +123,11 @@ class _Evidence:
     def _atoms(self, formula: Formula, total: int) -> None:
         """A product of two squared factors adds nothing to their squares, and is passed over."""
         if total <= self._objective and formula.depth > 2:
-            for argument in formula.nodes()[
-                :-1
-            ]:  # inner ones first, or the recursion would be deep
+            for argument in formula.nodes()[:-1]:  # inner ones first, to keep the recursion short
                 self._of_sum(argument)
         squared = {atom.args[0] for atom in formula.atoms if atom.powers == (2.0,)}
         for atom, weight in formula.atoms.items():
+            spend()
             if atom.powers != (1.0, 1.0) or not squared.issuperset(atom.args):
                 number, multiples = self._of_atom(atom)
                 self._tie((number + math.log2(abs(weight)), multiples), total, 1.0)
@@ -140,7 +140,7 @@ class _Evidence:
             multiples: Counter[int] = Counter()
             for (_, own), power in zip(sizes, atom.powers, strict=True):
                 multiples.update({k: power * multiple for k, multiple in own.items()})
-            return float(np.dot([size[0] for size in sizes], atom.powers)), dict(multiples)
+            return sum(s[0] * p for s, p in zip(sizes, atom.powers, strict=True)), dict(multiples)
         if atom.operator in ("abs", "max"):
             total = self._new_total()
             for size, argument in zip(sizes, atom.args, strict=True):
@@ -155,7 +155,18 @@ class _Evidence:
         self._unknowns += 1
         return self._unknowns - 1
 
+    def _of_long_sum(self, formula: Formula) -> Size:
+        (columns, slopes), total = formula.arrays(), self._new_total()
+        whole = self._program.integer[columns]
+        self._terms(slopes[~whole], columns[~whole], 1, total, 1.0)
+        rest = np.abs(slopes[whole]).max(initial=abs(formula.constant))
+        if rest > np.abs(slopes) @ self._residues[columns]:
+            self._tie((math.log2(rest), {}), total, 1.0)
+        return 0.0, {total: 1.0}
+
     def _of_sum(self, formula: Formula) -> Size:
+        if formula.length >= LONG and formula.is_affine and formula not in self._inner:
+            self._inner[formula] = self._of_long_sum(formula)
         if formula not in self._inner:
             free = {j: c for j, c in formula.linear.items() if not self._integer[j]}
             exact = (c for j, c in formula.linear.items() if self._integer[j])
@@ -193,6 +204,7 @@ class _Evidence:
         matrix = matrix.toarray() if small else matrix
         logs, weights = np.zeros(self._unknowns), prior
         for _ in range(4):
+            spend(len(sides) // 100)
             weighted = matrix.T * weights
             logs += _solved(weighted @ matrix, weighted @ (sides - matrix @ logs))
             weights = prior / (1 + ((matrix @ logs - sides) / OUTLIER) ** 2)

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from bnb.algebra.formula import Atom, Formula, of_atom, total
 from bnb.algebra.matrices import linear_matrix
+from bnb.limits import spend
 from bnb.problems.model.program import Program, Row
 from bnb.reformulation.convexity import rules
 from bnb.reformulation.convexity.cones import cone
-from bnb.reformulation.convexity.quadratics import multiplied_out
+from bnb.reformulation.convexity.quadratics import large_convex_objective, multiplied_out
 from bnb.reformulation.convexity.squares import squares_of
 from bnb.reformulation.convexity.witness import bulges
 from bnb.reformulation.convexity.workspace import NonconvexError, UndecidedError, Workspace
@@ -45,6 +47,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
     first_rows: list[int] = []
     unwatched: set[int] = set()
     for row, curved in widened.nonlinear_rows.items():
+        spend()
         if widened.row_lower[row] == -math.inf and widened.row_upper[row] == math.inf:
             unwatched |= _keep_defined(space, curved)
         elif not lift_choice(space, row):
@@ -164,6 +167,8 @@ def _spatial(space: Workspace, formula: Formula) -> Formula:
 def _objective(space: Workspace, findings: _Findings) -> Formula:
     """The epigraph of the minimised objective. A large matrix is spared becoming a formula."""
     program = space.program
+    if (cost := large_convex_objective(space)) is not None:
+        return cost
     if program.nonlinear_objective.is_constant and sparse.triu(program.hessian, 1).nnz:
         signed = {pair: value * program.sign for pair, value in program.objective_pairs().items()}
         affine, mark = program.objective_affine() * program.sign, space.mark()
@@ -256,14 +261,16 @@ def _convex(space: Workspace, formula: Formula, owner: str, findings: _Findings)
 
 def _assumed(space: Workspace, formula: Formula) -> Formula:
     """Split a convex sum into groups that share no variable: each of them is convex too."""
-    groups: list[Formula] = []
-    for atom, weight in formula.atoms.items():
-        term = of_atom(atom, weight)
-        joined = [group for group in groups if not group.columns.isdisjoint(term.columns)]
-        groups = [group for group in groups if group.columns.isdisjoint(term.columns)]
-        groups.append(total([*joined, term]))
+    terms = [of_atom(atom, weight) for atom, weight in formula.atoms.items()]
+    uses = linear_matrix(
+        [Formula(0.0, dict.fromkeys(t.columns, 1.0)) for t in terms], len(space.lower)
+    )
+    graph = sparse.block_array([[None, uses], [uses.T, None]])
+    groups: dict[int, list[Formula]] = {}
+    for term, label in zip(terms, connected_components(graph)[1].tolist(), strict=False):
+        groups.setdefault(label, []).append(term)
     parts = [Formula(formula.constant, formula.linear)]
-    for group in groups:
+    for group in map(total, groups.values()):
         mark = space.mark()
         try:
             parts.append(rules.epigraph(space, group))

@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bnb.algebra.formula import Atom, Formula, of_atom, split_quadratic, total, variable
+from bnb.algebra.formula import Atom, Formula, columns_of, of_atom, split_quadratic, total, variable
+from bnb.algebra.matrices import affine_rows, used_columns
+from bnb.limits import spend
 from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.shift import least_diagonal, separable_part
 from bnb.reformulation.convexity.squares import (
@@ -21,10 +23,12 @@ from bnb.reformulation.convexity.squares import (
     ROUNDING,
     Pairs,
     Squares,
+    definite_squares,
     dense_form,
     dominant_squares,
     factorise,
     is_written_as_squares,
+    sparse_form,
 )
 from bnb.reformulation.convexity.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.reformulation.lifted.form import EVEN
@@ -89,6 +93,36 @@ def _not_known_convex(space: Workspace, formula: Formula) -> Formula:
     return _as_written(space, formula, kept)
 
 
+def large_convex_objective(space: Workspace) -> Formula | None:
+    """The epigraph of a large quadratic objective without binaries, by matrix algebra alone.
+
+    None if it is not plainly convex. The squares are those that were written, unless a
+    factorisation has fewer terms.
+    """
+    program, written = space.program, space.program.written
+    curved = used_columns(program.hessian)
+    plain = program.nonlinear_objective.is_constant and not program.binary[curved].any()
+    if not plain or len(curved) <= LARGEST_SHIFT or program.hessian.nnz == len(curved):
+        return None
+    spend(program.hessian.nnz)
+    weights, bends = (
+        program.sign * written.squares.weights,
+        program.sign * written.hessian.diagonal(),
+    )
+    separable = written.hessian.nnz == np.count_nonzero(bends > 0) and not written.rest.atoms
+    if separable and (weights > 0).all() and 2 * written.squares.matrix.nnz <= program.hessian.nnz:
+        roots = affine_rows(written.squares.matrix, written.squares.offsets)
+        squares = [*zip(weights.tolist(), roots, strict=True)]
+        squares += [(bend / 2, variable(j)) for j, bend in enumerate(bends.tolist()) if bend]
+        affine = Formula(written.offset, dict(enumerate(written.cost.tolist())))
+    else:
+        form = program.hessian[curved][:, curved] * (program.sign / 2)
+        if connected_components(form)[0] > 1 or (found := definite_squares(form, curved)) is None:
+            return None
+        squares, affine = found, program.objective_affine()
+    return total([affine * program.sign, *(_square(space, w, root) for w, root in squares)])
+
+
 def multiplied_out(space: Workspace, pairs: Pairs, affine: Formula) -> Formula:
     """The epigraph of `affine + Σ pairs[i, j]·x[i]·x[j]`. It takes over `pairs`."""
     parts = [affine]
@@ -114,13 +148,16 @@ def _centred(space: Workspace, squares: Squares, linear: dict[int, float]) -> Fo
     `r² = (r − a)² + 2·a·r − a²` for any a. Choosing it so keeps a small objective from being the
     difference of large columns.
     """
-    columns = sorted({column for _, root in squares for column in root.linear})
+    columns = sorted(columns_of(root for _, root in squares)) if linear else []
     pull = np.array([linear.get(column, 0.0) for column in columns])
     anchors = np.zeros(len(squares))
     if pull.any() and len(columns) <= LARGEST_SHIFT:
         roots = np.array([[root.linear.get(j, 0.0) for j in columns] for _, root in squares])
         matrix = roots.T @ (roots * np.array([[weight] for weight, _ in squares]))
-        centre = np.linalg.lstsq(matrix, -pull / 2, rcond=1e-10)[0]
+        if len(columns) == 1 and matrix.item():
+            centre = -pull / 2 / matrix.item()
+        else:
+            centre = np.linalg.lstsq(matrix, -pull / 2, rcond=1e-10)[0]
         low, high = ([bounds[j] for j in columns] for bounds in (space.lower, space.upper))
         anchors = roots @ np.clip(centre, low, high)
     parts = []
@@ -132,7 +169,7 @@ def _centred(space: Workspace, squares: Squares, linear: dict[int, float]) -> Fo
 
 
 def _square(space: Workspace, weight: float, root: Formula) -> Formula:
-    if len(root.linear) == 1 and space.is_binary(*root.linear):
+    if root.length == 1 and space.is_binary(*root.linear):
         ((column, slope),) = root.linear.items()
         secant = Formula(root.constant**2, {column: slope * (slope + 2 * root.constant)})
         return secant * weight
@@ -156,6 +193,7 @@ def _blocks(pairs: Pairs) -> list[Pairs]:
 
 
 def _block(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formula:
+    spend(len(pairs))
     columns = {column for pair in pairs for column in pair}
     binaries = {column for column in columns if space.is_binary(column)}
     if not binaries:
@@ -258,6 +296,10 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
     dominant = dominant_squares(pairs)
     if dominant is not None:
         return dominant
+    if len(pairs) > LARGEST_SHIFT:
+        used, form = sparse_form(pairs)
+        if len(used) > LARGEST_SHIFT and (definite := definite_squares(form, used)) is not None:
+            return definite
     columns, matrix = dense_form(pairs)
     squares, least = factorise(matrix, columns)
     if least < -DOUBTFUL:

@@ -75,7 +75,18 @@ def _quadratics_over_linear(space: Workspace, formula: Formula) -> Formula:
 
 
 def term(space: Workspace, atom: Atom, weight: float) -> Formula:
-    """`epigraph` of one atom that is not quadratic."""
+    """`epigraph` of one atom that is not quadratic. A nested one is lifted only once."""
+    if not space.sharing or all(argument.is_affine for argument in atom.args):
+        return _new_term(space, atom, weight)
+    key = ("epigraph", atom, weight, space.spatial, space.nested)
+    if key in space.known:
+        space.uses.update(space.known[key].linear.keys())
+    else:
+        space.known[key] = _new_term(space, atom, weight)
+    return space.known[key]
+
+
+def _new_term(space: Workspace, atom: Atom, weight: float) -> Formula:
     if not space.spatial:
         return _convex_term(space, atom, weight)
     nested = space.nested

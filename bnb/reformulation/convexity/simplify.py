@@ -24,6 +24,9 @@ def simplify(formula: Formula) -> Formula:
 
 def _rewrite(atom: Atom) -> Formula | None:
     factors = list(zip(atom.args, atom.powers, strict=True))
+    sums = [base.depth for base in atom.args if base.atoms and lone_atom(base) is None]
+    if len(sums) > 1 and max(sums) > 1:  # each level would square the number of terms
+        return None
     for k, (base, power) in enumerate(factors):
         if power != 1 or atom.is_quadratic:
             continue

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
 
 from bnb.algebra.formula import Formula, split_quadratic, variable
-from bnb.common import Floats
-from bnb.problems.model.expansion import may_expand
+from bnb.algebra.matrices import affine_rows, tidy
+from bnb.common import Floats, Ints
+from bnb.problems.model.expansion import LEAST_PIVOT, may_expand
 from bnb.reformulation.convexity.workspace import ONE, UndecidedError
 
 Pairs = dict[tuple[int, int], float]
@@ -17,20 +20,67 @@ ROUNDING = 1e-11
 """An eigenvalue this far below zero, once the diagonal is scaled to 1, is rounding error."""
 LARGEST_BLOCK = 6000
 """Beyond so many linked variables the dense eigenvalue test is not attempted."""
+MOST_BAND_WORK = 1e10
 
 
 def is_written_as_squares(formula: Formula) -> bool:
     return all(atom.powers == (2.0,) and weight > 0 for atom, weight in formula.atoms.items())
 
 
-def dense_form(pairs: Pairs) -> tuple[list[int], Floats]:
+def sparse_form(pairs: Pairs) -> tuple[Ints, sparse.csr_array]:
     """The columns, and the symmetric Q with `x'Qx` equal to the sum of the terms."""
+    columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
+    half = sparse.csr_array(([*pairs.values()], tuple(ends.reshape(-1, 2).T)), (len(columns),) * 2)
+    return columns, (half + half.T) / 2
+
+
+def dense_form(pairs: Pairs) -> tuple[list[int], Floats]:
+    """As `sparse_form`."""
     columns, ends = np.unique(np.array(list(pairs)), return_inverse=True)
     if len(columns) > LARGEST_BLOCK:
         raise UndecidedError
     matrix = np.zeros((len(columns), len(columns)))
     matrix[tuple(ends.reshape(-1, 2).T)] = list(pairs.values())
     return columns.tolist(), (matrix + matrix.T) / 2
+
+
+def definite_squares(form: sparse.csr_array, columns: Ints) -> Squares | None:
+    """The rows of a Cholesky factor, sparse if the form is. None unless it is clearly definite."""
+    if (form.diagonal() <= 0).any():
+        return None
+    size = np.sqrt(form.diagonal())
+    scaled = sparse.csr_array(sparse.diags_array(1 / size) @ form @ sparse.diags_array(1 / size))
+    try:
+        if 20 * form.nnz > len(size) ** 2 or _band_work(scaled) > MOST_BAND_WORK:
+            if len(size) > LARGEST_BLOCK:
+                return None
+            upper, order = linalg.cholesky(scaled.toarray()), np.arange(len(size))
+            factor = sparse.csr_array(upper * upper.diagonal()[:, None])
+        else:
+            options = {"SymmetricMode": True, "Equil": False}
+            lu = splu(scaled.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
+            if (lu.perm_r != lu.perm_c).any():
+                return None
+            factor, order = sparse.csr_array(lu.U), np.argsort(lu.perm_c)
+    except (linalg.LinAlgError, RuntimeError):
+        return None
+    pivots = factor.diagonal()
+    if not pivots.min() > LEAST_PIVOT:
+        return None
+    # With U = D·L', the form is Σ (U·x)²/D. Each root has the coefficient 1 on its own column.
+    own, places = pivots * size[order], order[factor.indices]
+    slopes = factor.data * size[places] / np.repeat(own, np.diff(factor.indptr))
+    slopes[np.abs(factor.data) < 1e-17] = 0.0
+    roots = sparse.csr_array((slopes, columns[places], factor.indptr), (len(size), columns[-1] + 1))
+    weights = (own**2 / pivots).tolist()
+    return list(zip(weights, affine_rows(tidy(roots), np.zeros(len(size))), strict=True))
+
+
+def _band_work(form: sparse.csr_array) -> float:
+    """The work of a factorisation in Cuthill and McKee's order, which a good order will beat."""
+    places = np.argsort(reverse_cuthill_mckee(form, symmetric_mode=True))
+    widths = places - np.minimum.reduceat(places[form.indices], form.indptr[:-1])
+    return float(widths.astype(float) @ widths)
 
 
 def dominant_squares(pairs: Pairs) -> Squares | None:

@@ -13,6 +13,7 @@ import numpy as np
 from bnb.algebra.formula import DEEP, Atom, Formula, apply, maximum, of_atom, variable
 from bnb.algebra.intervals import Interval, interval
 from bnb.common import Floats
+from bnb.limits import spend
 from bnb.problems.model.program import Program, Row
 from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, SATURATING, Assumed
 
@@ -128,6 +129,7 @@ class Workspace:
 
     def column(self, meaning: Formula, bounded: bool = True) -> Formula:
         """A new column that stands for a formula, and by default has its range for bounds."""
+        spend(1 + meaning.length // 16)
         lower, upper = self.range(meaning) if bounded else (-math.inf, math.inf)
         self.lower.append(lower if lower > -LARGEST_BOUND else -math.inf)
         self.upper.append(upper if upper < LARGEST_BOUND else math.inf)
@@ -182,6 +184,8 @@ class Workspace:
 
 def _value(shape: tuple[int, float], argument: Formula, scale: Formula) -> Formula:
     kind, power = shape
+    if shape == (EVEN, 2.0) and scale is ONE and not argument.is_constant:
+        return of_atom(Atom("product", (argument,), (2.0,)))
     ratio = argument if scale is ONE else argument / scale
     if kind == EXP:
         value = apply("exp", ratio)

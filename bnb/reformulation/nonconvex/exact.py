@@ -73,6 +73,12 @@ class _Lifter:
         return _Lifter(self._space, True).formula(formula)
 
     def atom(self, atom: Atom, sides: int) -> Formula:
+        key, known = ("exact", atom, sides, self._lenient), self._space.known
+        if key not in known:
+            known[key] = self._new_atom(atom, sides)
+        return known[key]
+
+    def _new_atom(self, atom: Atom, sides: int) -> Formula:
         name, argument = atom.operator, atom.args[0]
         if name == "product":
             return self._product(list(zip(atom.args, atom.powers, strict=True)), sides)

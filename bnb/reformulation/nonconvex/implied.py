@@ -10,6 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from bnb.algebra.formula import Formula, total, variable
+from bnb.limits import spend
 from bnb.problems.model.program import Row
 from bnb.reformulation.convexity.workspace import Workspace
 from bnb.reformulation.lifted.terms import EVEN_POWER, PRODUCT
@@ -29,8 +30,10 @@ def multiplied_equations(space: Workspace) -> list[Row]:
     for row in np.flatnonzero(program.row_lower == program.row_upper).tolist() if partners else ():
         if row in program.nonlinear_rows:
             continue
+        spend()
         body = program.row_formula(row)
         for column in sorted(set().union(*(partners.get(j, ()) for j in body.linear))):
+            spend()
             new = [j for j in body.linear if j not in partners[column]]
             bounded = all(space.upper[j] - space.lower[j] < np.inf for j in new)
             if bounded and len(new) <= MOST_NEW * len(body.linear):

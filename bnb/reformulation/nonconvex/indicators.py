@@ -11,6 +11,7 @@ from scipy import sparse
 from bnb.algebra.formula import Formula, variable
 from bnb.algebra.intervals import interval
 from bnb.algebra.matrices import linear_matrix
+from bnb.limits import spend
 from bnb.problems.model.logic import as_indicator
 from bnb.problems.model.program import Program, Row
 from bnb.reformulation.convexity.workspace import LARGEST_BOUND
@@ -20,7 +21,10 @@ from bnb.reformulation.lifted.propagation import implied_bounds
 def with_big_m(program: Program) -> Program:
     """A row whose variables lack the bounds for it stays a product, and is met by branching."""
     found = {}
+    if not program.binary.any():
+        return program
     for index, curved in program.nonlinear_rows.items():
+        spend(len(curved.atoms))
         if all(atom.is_quadratic for atom in curved.atoms):
             sides = float(program.row_lower[index]), float(program.row_upper[index])
             row = Row(program.row_names[index], program.row_formula(index), *sides)
@@ -31,6 +35,7 @@ def with_big_m(program: Program) -> Program:
     box = [ends.tolist() for ends in implied_bounds(program)]
     kept, rows = np.ones(len(program.row_names), dtype=bool), []
     for index, (column, value, row) in found.items():
+        spend()
         off = -variable(column) + 1.0 if value else variable(column)
         excesses = [row.body - row.upper] if row.upper < math.inf else []
         excesses += [-row.body + row.lower] if row.lower > -math.inf else []
