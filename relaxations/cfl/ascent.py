@@ -36,7 +36,7 @@ class Effort(NamedTuple):
     """The point is a mean of about this many solutions."""
 
 
-class Model(NamedTuple):
+class DualData(NamedTuple):
     market: Market
     opening_cost: Floats
     cover: Cover
@@ -70,7 +70,7 @@ class State(NamedTuple):
 
 
 def proven_bound(
-    model: Model, state: State, lower: Floats, upper: Floats, goal: float
+    model: DualData, state: State, lower: Floats, upper: Floats, goal: float
 ) -> tuple[float, Floats]:
     """The bound at the state's best multipliers and rents, and `sides`.
 
@@ -112,7 +112,7 @@ def _step(
 
 @kernel
 def ascend(
-    model: Model, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
+    model: DualData, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
 ) -> bool:
     """Take deflected subgradient steps (Görtz and Klose 2012). True if there is no use in more."""
     market, opening_cost, cover, rows, sides, weight, listed, by_site, by_multiplier, work = model

@@ -10,7 +10,7 @@ from bnb.node import Changes, Outcome, Subproblem, Verdict
 from bnb.problems.cfl import CFL
 from bnb.problems.location.rows import RowMultipliers, SiteRows, count_row
 from bnb.search.point import Context
-from relaxations.cfl.ascent import REACH, Effort, Model, State, ascend, proven_bound
+from relaxations.cfl.ascent import REACH, DualData, Effort, State, ascend, proven_bound
 from relaxations.cfl.closed_form import cheapest_capacity, fewest_sites
 from relaxations.cfl.cover import Cover
 from relaxations.cfl.leaves import settle
@@ -51,7 +51,9 @@ class Lagrangian(LagrangianRelaxation):
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
         listed, none = np.empty((problem.sites, problem.customers + 1), np.int32), np.zeros(0)
         scratch = listed, np.zeros((4, problem.sites)), none, np.zeros((3, problem.customers))
-        self._model = Model(network.market, problem.opening_cost, cover, none, none, none, *scratch)
+        self._model = DualData(
+            network.market, problem.opening_cost, cover, none, none, none, *scratch
+        )
         self._slice = max(2, SLICE_ENTRIES // listed.size)
 
     def _load(self, rows: tuple[Row, ...]) -> None:

@@ -12,7 +12,7 @@ from relaxations.levelling.mixing import Mixing, WarmStart, spread
 from relaxations.levelling.split import Split, SplitOutcome, bounded
 from relaxations.qap.assignment import least_assignment
 from relaxations.qap.branching import split_by_line
-from relaxations.qap.lifted import Lifted
+from relaxations.qap.lifted import QapLifting
 from relaxations.qap.reduction import Reduced, restrict
 from relaxations.qap.rlt1 import AssignmentRLT
 
@@ -55,10 +55,10 @@ class AssignmentDNN(Mixing):
             return worth > _WORTH_WARM
         return worth > min(_WORTH_ROOT + 0.5 * node.depth, _WORTH_COLD)
 
-    def lift(self, left: Reduced, node: Subproblem) -> Lifted:
-        return Lifted(left, self.rlt.negative_mass)
+    def lift(self, left: Reduced, node: Subproblem) -> QapLifting:
+        return QapLifting(left, self.rlt.negative_mass)
 
-    def finish(self, lifting: Lifted, proof: Proof, share: Floats, node: Subproblem) -> Outcome:
+    def finish(self, lifting: QapLifting, proof: Proof, share: Floats, node: Subproblem) -> Outcome:
         qap, unit = lifting.qap, self.rlt.unit
         bounds = np.maximum(lifting.child_bounds(proof), proof.bound) * unit
         split = split_by_line(qap, bounds, node.cutoff, self.rlt.symmetric)

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     reduced_cost: Floats
 
 
-class Lifted(Lifting):
+class QapLifting(Lifting):
     """The indices are the allowed pairs of a free item and location."""
 
     def __init__(self, qap: Reduced, negative_mass: float) -> None:

@@ -23,7 +23,7 @@ BLOCK = 480
 DONE, UNFINISHED, CRAMPED = range(3)
 
 
-class Model(NamedTuple):
+class PerspectiveProgram(NamedTuple):
     service_cost: Floats
     opening_cost: Floats
     exponent: float | None
@@ -71,7 +71,7 @@ def new_work(sites: int, customers: int, room: int) -> Work:
 
 
 @lean
-def _value(model: Model, state: State, prices: Floats, pull: Floats) -> float:
+def _value(model: PerspectiveProgram, state: State, prices: Floats, pull: Floats) -> float:
     """The augmented Lagrangian at y. Updates the prices, and the rows' multipliers `pull`."""
     q, y, centre, price = model.service_cost, state.y, state.centre, prices[PRICE]
     update_prices(q, model.exponent, y, centre, prices)
@@ -92,7 +92,12 @@ def _value(model: Model, state: State, prices: Floats, pull: Floats) -> float:
 
 @lean
 def _bound(
-    model: Model, lower: Floats, upper: Floats, price: Floats, pull: Floats, slope: Floats
+    model: PerspectiveProgram,
+    lower: Floats,
+    upper: Floats,
+    price: Floats,
+    pull: Floats,
+    slope: Floats,
 ) -> float:
     """The safe bound, less a margin for rounding. Fills `slope` with g."""
     bound = size = 0.0
@@ -157,7 +162,9 @@ def _add_products(f: Floats, size: int, width: int, h: Floats) -> None:
 
 
 @lean
-def _hessian(model: Model, scalars: Floats, work: Work, size: int, pull: Floats) -> None:
+def _hessian(
+    model: PerspectiveProgram, scalars: Floats, work: Work, size: int, pull: Floats
+) -> None:
     """``Σ_j root_j² u_j u_jᵀ``, plus the active rows' penalty and some damping."""
     q, sites, hessian, rows = model.service_cost, work.sites, work.hessian, model.rows
     for a in range(size + 3):
@@ -192,7 +199,9 @@ def shares_at(
         weighted_shares(q[sites[a]], work[PRICE], r, work[ROOT], out[a])
 
 
-def curvature(model: Model, y: Floats, prices: Floats, sites: Ints, work: Work) -> Floats:
+def curvature(
+    model: PerspectiveProgram, y: Floats, prices: Floats, sites: Ints, work: Work
+) -> Floats:
     """The service cost's Hessian on these sites, at y and near these prices."""
     customers = len(prices)
     work.prices[PRICE, :customers] = prices
@@ -204,7 +213,11 @@ def curvature(model: Model, y: Floats, prices: Floats, sites: Ints, work: Work) 
 
 @lean
 def minimise(
-    model: Model, state: State, work: Work, box: tuple[Floats, Floats], plan: tuple[float, ...]
+    model: PerspectiveProgram,
+    state: State,
+    work: Work,
+    box: tuple[Floats, Floats],
+    plan: tuple[float, ...],
 ) -> int:
     """Take some iterations. `plan` is (goal, tolerance, how many).
 

@@ -15,7 +15,15 @@ from bnb.problems.ufl import UFL
 from bnb.search.point import Context
 from bnb.search.sums import BRANCHING, UNLIMITED
 from relaxations.location.lagrangian import LagrangianRelaxation
-from relaxations.ufl.newton import BOUND, CRAMPED, DONE, Model, State, minimise, new_work
+from relaxations.ufl.newton import (
+    BOUND,
+    CRAMPED,
+    DONE,
+    PerspectiveProgram,
+    State,
+    minimise,
+    new_work,
+)
 from relaxations.ufl.regions import split_region
 
 MOST_STEPS = 400
@@ -63,7 +71,7 @@ class Perspective(LagrangianRelaxation):
         problem, costs = self._problem, self._problem.costs
         self._rows = held = SiteRows(self._own + rows, problem.sites, 2)
         exponent = None if costs.exponent == 2 else costs.exponent
-        self._model = Model(
+        self._model = PerspectiveProgram(
             costs.weights, problem.opening_cost, exponent, held.matrix, held.lower, held.upper
         )
 

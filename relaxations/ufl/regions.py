@@ -6,7 +6,7 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.node import Subproblem
-from relaxations.ufl.newton import Model, Work, curvature
+from relaxations.ufl.newton import PerspectiveProgram, Work, curvature
 from relaxations.ufl.pivoting import Tableau, best_region, sweep
 
 MOST_SITES = 400
@@ -23,7 +23,7 @@ class Half(NamedTuple):
 
 
 def split_region(
-    model: Model,
+    model: PerspectiveProgram,
     work: Work,
     node: Subproblem,
     at: tuple[Floats, Floats, Floats],

@@ -15,7 +15,7 @@ from relaxations.levelling.cooling import Schedule
 from relaxations.levelling.lifting import Effort
 from relaxations.levelling.mixing import Mixing
 from relaxations.qap.dnn import AssignmentDNN
-from relaxations.qap.lifted import Lifted
+from relaxations.qap.lifted import QapLifting
 from relaxations.qap.reduction import restrict
 from relaxations.qap.rlt1 import AssignmentRLT
 from relaxations.qmst.dnn import TreeDNN
@@ -49,7 +49,7 @@ def test_the_bound_of_a_node_and_of_each_pair_holds_after_any_number_of_steps(ef
         unit, (lower, upper, _) = rlt.unit, problem.domain()
         noise, warm = 1e-14 * np.abs(values).max(), None
         while (left := restrict(rlt.data, lower, upper, rlt.constant)) and len(left.items) > 2:
-            lifted = Lifted(left, rlt.negative_mass)
+            lifted = QapLifting(left, rlt.negative_mass)
             method, proof = lifted.ascend(warm, effort, np.inf, Deadline())
             assert proof.bound * unit <= least(points, values, lower, upper) + noise
             if proof.bound == np.inf:
