@@ -49,7 +49,7 @@ def compile_quietly() -> None:
 
 
 class OutOfTime(Exception):
-    """The deadline passed while a large model was being set up."""
+    """The deadline passed in the middle of a step that has no partial result."""
 
 
 class Deadline:

@@ -10,11 +10,12 @@ from typing import Any
 from bnb.common import InputError, InvalidSolution, Solution
 from bnb.driver import Search
 from bnb.gap import absolute_noise, relative_gap, rounded_bound
-from bnb.limits import Deadline, interrupt_on
+from bnb.limits import Deadline, OutOfTime, interrupt_on, setting_up
 from bnb.memory import rare_full_collections
 from bnb.problems.location import LocationProblem
 from bnb.problems.location.big_m import BigM, for_search
 from bnb.problems.location.obstacles import obstacle
+from bnb.problems.model.model import Model
 from bnb.protocols import Problem
 from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
@@ -64,14 +65,36 @@ def _search(
 ) -> Ending:
     """One search, or two where the plans without a prohibitive cost prove not to be enough."""
     with ExitStack() as stack:
-        prepared = prepare(problem, options)
-        run = _Run(problem, options, prepared, Assembly(prepared, options, deadline), stack, pool)
+        try:
+            with setting_up(Deadline() if _needs_a_search(options) else deadline):
+                prepared = prepare(problem, options)
+                parts = Assembly(prepared, options, deadline)
+                run = _Run(problem, options, prepared, parts, stack, pool)
+        except OutOfTime:
+            return Ending(_unsearched(problem, deadline), None)
         status = run.search_to_the_end()
         if not run.stopped_at_limit(status):
             return Ending(run.result(status), run.obstacle)
     assert isinstance(problem, LocationProblem)
     return _search(
         for_search(problem, at_face_value=True), replace(options, resume=None), deadline, pool
+    )
+
+
+def _needs_a_search(options: Options) -> bool:
+    """Whether the run has a solution to keep or a state to store, however long its set-up takes."""
+    return any(given is not None for given in (options.start, options.resume, options.checkpoint))
+
+
+def _unsearched(problem: Problem, deadline: Deadline) -> Result:
+    assert isinstance(problem, Model)
+    return Result(
+        problem=problem.kind,
+        status=Status.INTERRUPTED if deadline.interrupted else Status.TIME_LIMIT,
+        sense="maximise" if problem.program.maximise else "minimise",
+        notes=("the run ended while the model was being set up, before the search began",),
+        versions=versions(),
+        seconds=deadline.elapsed(),
     )
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.common import Floats
-from bnb.limits import Deadline
+from bnb.limits import Deadline, OutOfTime
 from bnb.node import Outcome, Subproblem, Verdict
 from relaxations.levelling.split import NO_SPLIT, Split, Splitting, bounded
 
@@ -46,10 +46,6 @@ class Multipliers(NamedTuple):
 
 Heat = tuple[float, float, float, float]
 """The temperature, the least that it falls to, its factor after each sweep, and the momentum."""
-
-
-class OutOfTime(Exception):
-    """The deadline came in the middle of a pass."""
 
 
 def check_time(deadline: Deadline) -> None:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.common import Bools, Floats, Ints
-from bnb.limits import Deadline
+from bnb.limits import Deadline, OutOfTime
 from relaxations.engines.sdp.factored import FactoredAdmm, Iterate
-from relaxations.levelling.cooling import OutOfTime, check_time
+from relaxations.levelling.cooling import check_time
 
 
 class Effort(NamedTuple):

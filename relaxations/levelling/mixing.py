@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.common import Floats
+from bnb.limits import OutOfTime
 from bnb.memory import resident_megabytes
 from bnb.node import Outcome, Subproblem
 from bnb.search.point import Context
-from relaxations.levelling.cooling import CoolingRelaxation, Multipliers, OutOfTime
+from relaxations.levelling.cooling import CoolingRelaxation, Multipliers
 from relaxations.levelling.lifting import Effort, Proof, Resumption
 from relaxations.levelling.split import NO_SPLIT, Split, SplitOutcome, Splitting, bounded
 
