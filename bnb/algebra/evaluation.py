@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula, operate
+from bnb.algebra.formula import ORDERED_SETS, Atom, Formula, operate
 from bnb.algebra.matrices import linear_matrix
 from bnb.algebra.sums import accurate_product
+from bnb.algebra.univariate import UNARY
 from bnb.common import Bools, Floats, Ints
 
 PROBE = 2.0**-44
@@ -175,6 +176,8 @@ def _decimal_atom(atom: Atom, values: list[Decimal]) -> Decimal:
         return (first.exp() - (-first).exp()) / 2
     if name in ("asinh", "acosh") and first.adjusted() > 100 and (first > 0 or name == "asinh"):
         return (2 * abs(first)).ln().copy_sign(first)
-    if first.adjusted() < -100 and UNARY[name](0.0) == 0:  # each of these has the slope 1 there
+    if (
+        first.adjusted() < -100 and UNARY[name].value(0.0) == 0
+    ):  # each of these has the slope 1 there
         return first
-    return Decimal(float(UNARY[name](float(first))))
+    return Decimal(float(UNARY[name].value(float(first))))

@@ -18,25 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bnb.algebra.univariate import UNARY
 from bnb.common import Floats, Ints
 from bnb.limits import spend
 
-UNARY: dict[str, Callable[[Any], Any]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "sinh": np.sinh,
-    "tanh": np.tanh,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "asinh": np.arcsinh,
-    "acosh": np.arccosh,
-    "atanh": np.arctanh,
-}
 ORDERED_SETS = {"sos1": 1, "sos2": 2}
 """These are 0 if only so many neighbours among their arguments are nonzero, and 1 otherwise."""
 DEEP = 6
@@ -53,7 +38,7 @@ def operate(operator: str, powers: tuple[float, ...], values: Any) -> Any:
         return np.max(np.broadcast_arrays(*values), axis=0)
     if operator in ORDERED_SETS:
         return too_spread(np.array(np.broadcast_arrays(*values)) != 0, operator)
-    return UNARY[operator](values[0])
+    return UNARY[operator].value(values[0])
 
 
 class Atom(NamedTuple):
@@ -411,7 +396,7 @@ def apply(operator: str, argument: Formula) -> Formula:
         return (apply("exp", argument) + apply("exp", -argument)) * 0.5
     if argument.is_constant:
         with np.errstate(all="ignore"):
-            return Formula(UNARY[operator](argument.constant))
+            return Formula(UNARY[operator].value(argument.constant))
     return of_atom(Atom(operator, (argument,)))
 
 

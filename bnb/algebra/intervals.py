@@ -8,17 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula, too_spread
+from bnb.algebra.formula import ORDERED_SETS, Atom, Formula, too_spread
+from bnb.algebra.univariate import UNARY
 from bnb.common import Floats
 
 Interval = tuple[float, float]
 LARGEST = 1e300
 """An end that overflows towards the inside stops here, so that a logarithm of it stays valid."""
-
-_DOMAINS = {
-    "log": (0.0, math.inf), "acosh": (1.0, math.inf),
-    **dict.fromkeys(("asin", "acos", "atanh"), (-1.0, 1.0)),
-}  # fmt: skip
 
 
 def interval(
@@ -88,9 +84,9 @@ def _of_atom(atom: Atom, ranges: list[Interval]) -> Interval:
 
 def _of_function(name: str, low: float, high: float) -> Interval:
     """All but the periodic functions are monotone."""
-    first, last = _DOMAINS.get(name, (-math.inf, math.inf))
+    function, _, (first, last) = UNARY[name]
     with np.errstate(all="ignore"):
-        least, most = sorted(UNARY[name]([min(max(u, first), last) for u in (low, high)]).tolist())
+        least, most = sorted(function([min(max(u, first), last) for u in (low, high)]).tolist())
     if name == "exp":  # an underflow must not make it zero throughout
         return least, max(most, 1 / LARGEST)
     if name == "tan" and _meets(low, high, math.pi / 2, math.pi):

@@ -4,30 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula
+from bnb.algebra.formula import ORDERED_SETS, Atom, Formula
+from bnb.algebra.univariate import UNARY
 from bnb.common import Floats
-
-_DERIVATIVES: dict[str, Callable[[Any], Any]] = {
-    "exp": np.exp,
-    "log": np.reciprocal,
-    "abs": np.sign,
-    "sin": np.cos,
-    "cos": lambda u: -np.sin(u),
-    "tan": lambda u: np.cos(u) ** -2,
-    "sinh": np.cosh,
-    "tanh": lambda u: np.cosh(u) ** -2,
-    "asin": lambda u: (1 - u * u) ** -0.5,
-    "acos": lambda u: -((1 - u * u) ** -0.5),
-    "atan": lambda u: 1 / (1 + u * u),
-    "asinh": lambda u: (u * u + 1) ** -0.5,
-    "acosh": lambda u: (u * u - 1) ** -0.5,
-    "atanh": lambda u: 1 / (1 - u * u),
-}
 
 
 def gradient(formula: Formula, x: Floats) -> dict[int, float]:
@@ -69,7 +52,7 @@ def _linearised(atom: Atom, at: list[Any]) -> tuple[Any, list[Any]]:
         return max(at), (np.arange(len(at)) == np.argmax(at)).tolist()
     if atom.operator in ORDERED_SETS:
         return 0.0, [0.0] * len(at)
-    return UNARY[atom.operator](at[0]), [_DERIVATIVES[atom.operator](at[0])]
+    return UNARY[atom.operator].value(at[0]), [UNARY[atom.operator].slope(at[0])]
 
 
 def whole_value(formula: Formula, x: Floats) -> int | None:

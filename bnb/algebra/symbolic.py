@@ -14,6 +14,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import NDArray
 
 from bnb.algebra.printing import array_text
+from bnb.algebra.univariate import UNARY
 from bnb.common import InputError
 
 
@@ -227,9 +228,8 @@ _OPERATORS = {
     "less": ("lt", "gt"), "greater": ("gt", "lt"), "not_equal": ("ne", "ne"),
 }  # fmt: skip
 _UFUNCS: dict[str, Callable[..., Any]] = {
-    **{name: _applying(name) for name in ("exp", "log", "log10", "sqrt", "cosh", "sinh", "tanh")},
-    **{name: _applying(name) for name in ("sin", "cos", "tan")},
-    **{f"arc{n}": _applying(f"a{n}") for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{function.value.__name__: _applying(name) for name, function in UNARY.items()},
+    **{name: _applying(name) for name in ("log10", "sqrt", "cosh")},
     "absolute": abs,
     "fabs": abs,
     "negative": lambda x: -x,

@@ -8,7 +8,7 @@ import numpy as np
 
 from bnb.common import Bools, Floats
 from bnb.kernels import kernel
-from bnb.reformulation.lifted.curves import bend, height, slope
+from bnb.reformulation.lifted.curves import piece_jet
 from bnb.reformulation.lifted.form import INVERSE, LOG, ROOT, Lifted, Pieces
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ def _derivatives(p: Pieces, x: Floats) -> Floats:
         r = u / max(s, _NEAR_ZERO)
         if kind in (LOG, ROOT, INVERSE):
             r = max(r, _NEAR_ZERO)
-        g = p.weight[k] * slope(kind, power, r)
-        c = p.weight[k] * height(kind, power, r) - r * g
-        h = p.weight[k] * bend(kind, power, r) / max(s, _NEAR_ZERO)
+        height, slope, bend = piece_jet(kind, power, r)
+        g, h = p.weight[k] * slope, p.weight[k] * bend / max(s, _NEAR_ZERO)
+        c = p.weight[k] * height - r * g
         table[0, k] = g * u + c * s - x[p.out[k]]
         table[1, k], table[2, k] = g * a, c * b
         table[3, k], table[5, k] = h * a * a, h * (r * b) ** 2

@@ -16,7 +16,7 @@ import numpy as np
 from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
-from bnb.reformulation.lifted.curves import gentle_range, height, slope
+from bnb.reformulation.lifted.curves import gentle_range, piece_jet
 from bnb.reformulation.lifted.form import Lifted, Pieces
 from bnb.reformulation.lifted.subsolver import Implications
 
@@ -86,15 +86,16 @@ def _line(p: Pieces, k: int, ratio: float, limit: float) -> tuple[float, float, 
     """The nearest ratio with a slope within `limit`, and g and c there."""
     low, high = gentle_range(p.kind[k], p.power[k], limit / p.weight[k])
     r = min(max(ratio, low), high)
-    g = p.weight[k] * slope(p.kind[k], p.power[k], r)
-    return r, g, p.weight[k] * height(p.kind[k], p.power[k], r) - r * g
+    height, slope, _ = piece_jet(p.kind[k], p.power[k], r)
+    g = p.weight[k] * slope
+    return r, g, p.weight[k] * height - r * g
 
 
 @kernel
 def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, float, float]:
     """The tangent at u/s, or a gentler one that cuts nearly as deep, since steep rows harm LPs."""
     ratio = u / max(s, 1e-14)
-    missing = p.weight[k] * max(s, 1e-14) * height(p.kind[k], p.power[k], ratio) - w
+    missing = p.weight[k] * max(s, 1e-14) * piece_jet(p.kind[k], p.power[k], ratio)[0] - w
     limit = 1e3
     while True:
         r, g, c = _line(p, k, ratio, limit)
@@ -108,7 +109,7 @@ def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, floa
     """The least slack of the tangent while switch i is off."""
     r, g, c = line
     nearest = min(max(r, on.arg_lower[i]), on.arg_upper[i])
-    by_curve = p.weight[k] * height(p.kind[k], p.power[k], nearest) - g * nearest - c
+    by_curve = p.weight[k] * piece_jet(p.kind[k], p.power[k], nearest)[0] - g * nearest - c
     highest = c if g == 0 else c + g * (on.arg_upper[i] if g > 0 else on.arg_lower[i])
     gap = max(by_curve, on.out_lower[i] - highest)
     return gap if 1e-9 < gap < 1e9 else 0.0

@@ -1,55 +1,31 @@
-"""The functions of one variable that pieces are made of; `lifted` lists them."""
+"""The convex branches of the functions in `shapes`, of which pieces are made."""
 
 from __future__ import annotations
 
 import math
 
 from bnb.kernels import kernel
-from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, ROOT, SATURATING
+from bnb.reformulation.lifted import terms
+from bnb.reformulation.lifted.form import EVEN, EXP, INVERSE, LOG, RISING, ROOT, SATURATING
+from bnb.reformulation.lifted.shapes import jet
+
+_SHAPES = (terms.EXP, terms.LOG, *[terms.EVEN_POWER] * 4, terms.TANH)
+"""For each kind of piece, the function of which it is a convex branch."""
 
 
 @kernel(allocates=True)
-def height(kind: int, power: float, r: float) -> float:
-    """f(r). Left of its domain, the value at the domain's edge."""
-    if kind == EXP:
-        return math.exp(r)
-    if kind == SATURATING:
-        return -math.tanh(r) if r > 0 else -r
-    r = abs(r) if kind == EVEN else abs(max(r, 0.0))
-    if kind == LOG:
-        return -math.log(r) if r > 0 else math.inf
-    if power == 2.0:
-        return r * r
-    return float(-(r**power) if kind == ROOT else r**power)
-
-
-@kernel(allocates=True)
-def slope(kind: int, power: float, r: float) -> float:
-    """f'(r)."""
-    if kind == EXP:
-        return math.exp(r)
-    if kind == EVEN:
-        return 2 * r if power == 2.0 else math.copysign(power * abs(r) ** (power - 1), r)
-    r = abs(max(r, 0.0))
-    if kind == LOG:
-        return -1 / r
-    if kind == SATURATING:
-        return -1 / (math.cosh(r) * math.cosh(r))
-    return float((-power if kind == ROOT else power) * r ** (power - 1))
-
-
-@kernel(allocates=True)
-def bend(kind: int, power: float, r: float) -> float:
-    """f''(r), kept finite near zero."""
-    if kind == EXP:
-        return math.exp(r)
-    if kind == LOG:
-        return 1 / (r * r)
-    if kind != EVEN and r < 0:
-        return 0.0
-    if kind == SATURATING:
-        return 2 * math.tanh(r) / (math.cosh(r) * math.cosh(r))
-    return float(abs(power * (power - 1)) * max(abs(r), 1e-12) ** (power - 2))
+def piece_jet(kind: int, power: float, r: float) -> tuple[float, float, float]:
+    """f(r), f'(r) and f''(r), the last finite near zero. Left of the domain, as at its edge."""
+    if kind == SATURATING and r < 0:
+        return -r, -1.0, 0.0
+    if kind == RISING and r < 0:
+        return 0.0, 0.0, 0.0
+    shape, sign = _SHAPES[kind], -1.0 if kind in (LOG, ROOT, SATURATING) else 1.0
+    r = r if kind in (EXP, EVEN) else abs(max(r, 0.0))
+    value, slope, bend = jet(shape, power, r)
+    if abs(r) < 1e-12:
+        bend = jet(shape, power, 1e-12)[2]
+    return sign * value, sign * slope, sign * bend
 
 
 @kernel(allocates=True)

@@ -11,7 +11,7 @@ from scipy import sparse
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 from bnb.problems.model.program import Program
-from bnb.reformulation.lifted.curves import height, level_set
+from bnb.reformulation.lifted.curves import level_set, piece_jet
 from bnb.reformulation.lifted.form import (
     EVEN,
     INVERSE,
@@ -198,7 +198,7 @@ def _piece(net: Network, p: Pieces, k: int, lower: Floats, upper: Floats, change
     falling = kind in (EVEN, RISING, ROOT)
     usable = 0 < s < math.inf and (s_low == s or falling)
     if usable:
-        left, right = height(kind, power, u_low / s), height(kind, power, u_high / s)
+        left, right = piece_jet(kind, power, u_low / s)[0], piece_jet(kind, power, u_high / s)[0]
         least = p.weight[k] * s * (0.0 if kind == EVEN and u_low < 0 < u_high else min(left, right))
         if least == math.inf and kind in (LOG, INVERSE):
             return -1

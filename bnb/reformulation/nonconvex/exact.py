@@ -9,6 +9,7 @@ import math
 from functools import reduce
 
 from bnb.algebra.formula import Atom, Formula, apply, total, variable
+from bnb.algebra.univariate import UNARY
 from bnb.reformulation.convexity.simplify import Factors, as_tanh, lone_atom, ratio_of
 from bnb.reformulation.convexity.workspace import Workspace
 from bnb.reformulation.lifted import terms as kinds
@@ -20,7 +21,6 @@ _KINDS = {
     "sinh": kinds.SINH, "asinh": kinds.ASINH, "acosh": kinds.ACOSH, "asin": kinds.ASIN,
     "atanh": kinds.ATANH, "abs": kinds.EVEN_POWER,
 }  # fmt: skip
-_DOMAINS = {"log": (0.0, None), "acosh": (1.0, None), "asin": (-1.0, 1.0), "atanh": (-1.0, 1.0)}
 MOST_PRODUCTS = 4
 """A product of two sums is multiplied out if that gives no more products than this."""
 FAR = 1e3
@@ -91,10 +91,10 @@ class _Lifter:
         if name == "tan":
             return self.formula(apply("sin", argument) / apply("cos", argument), sides)
         inner = self._space.single(self._inner(argument))
-        least, most = _DOMAINS.get(name, (None, None))
-        if least is not None:
+        least, most = UNARY[name].domain
+        if least > -math.inf:
             self._space.keep_nonnegative(inner - least)
-        if most is not None:
+        if most < math.inf:
             self._space.keep_nonnegative(-inner + most)
         return self._curve((_KINDS[name], 1.0), inner, apply(name, inner), sides)
 

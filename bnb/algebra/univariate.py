@@ -1,0 +1,31 @@
+"""The functions of one variable that a formula may hold."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Univariate(NamedTuple):
+    value: Callable[[Any], Any]
+    slope: Callable[[Any], Any]
+    domain: tuple[float, float] = (-math.inf, math.inf)
+
+
+UNARY = {
+    "exp": Univariate(np.exp, np.exp),
+    "log": Univariate(np.log, np.reciprocal, (0.0, math.inf)),
+    "abs": Univariate(np.abs, np.sign),
+    "sin": Univariate(np.sin, np.cos),
+    "cos": Univariate(np.cos, lambda u: -np.sin(u)),
+    "tan": Univariate(np.tan, lambda u: np.cos(u) ** -2),
+    "sinh": Univariate(np.sinh, np.cosh),
+    "tanh": Univariate(np.tanh, lambda u: np.cosh(u) ** -2),
+    "asin": Univariate(np.arcsin, lambda u: (1 - u * u) ** -0.5, (-1.0, 1.0)),
+    "acos": Univariate(np.arccos, lambda u: -((1 - u * u) ** -0.5), (-1.0, 1.0)),
+    "atan": Univariate(np.arctan, lambda u: 1 / (1 + u * u)),
+    "asinh": Univariate(np.arcsinh, lambda u: (u * u + 1) ** -0.5),
+    "acosh": Univariate(np.arccosh, lambda u: (u * u - 1) ** -0.5, (1.0, math.inf)),
+    "atanh": Univariate(np.arctanh, lambda u: 1 / (1 - u * u), (-1.0, 1.0)),
+}
