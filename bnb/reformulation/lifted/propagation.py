@@ -55,6 +55,9 @@ class Propagator:
             nonlinear = list(source.nonlinear_rows)
             row_lower[nonlinear], row_upper[nonlinear] = -np.inf, np.inf
         self._nonconvex = source if isinstance(source, Lifted) and not source.is_convex else None
+        meanings = self._nonconvex.meanings if self._nonconvex else ()
+        depth = max((meaning.depth for _, meaning in meanings), default=0)
+        self._sweeps = max(_TERM_SWEEPS, 2 * depth)  # each takes a bound one level further
         pieces, count = self.pieces, len(absorbing)
         ends = np.c_[pieces.out, pieces.arg, np.where(pieces.scale_slope, pieces.scale, pieces.arg)]
         links = (np.ones(3 * count), ends.ravel(), 3 * np.arange(count + 1))
@@ -73,7 +76,7 @@ class Propagator:
         if (lifted := self._nonconvex) is None:
             return feasible
         moved = np.zeros(len(lower), dtype=bool)
-        for _ in range(_TERM_SWEEPS):
+        for _ in range(self._sweeps):
             if not feasible or not sweep(
                 lifted.terms, lifted.choices, lifted.integer, lower, upper, moved
             ):
