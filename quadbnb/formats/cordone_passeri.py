@@ -10,6 +10,7 @@ import numpy as np
 from bnb.common import InputError
 from bnb.problems.qmst import QMST
 from quadbnb.formats.text import check_items
+from quadbnb.formats.tokens import number_or_nan
 
 _STATEMENT = re.compile(r"\s*(?:(?:param|set)\s+(\w+)\s*(?::=|=)|(?:data|end)\s*(?=;|\Z))")
 _VERTEX = r"\s*(\d{1,15})\s*"
@@ -42,11 +43,10 @@ class _Statements:
                 continue
             if end < 0:
                 raise self.error(len(text), f"the file ends too early: {name} has no closing ';'")
-            if name in self.spans or name not in _NAMES:
-                cause = (
-                    "is given twice" if name in self.spans else "is not one of n, m, Edges, c, q"
-                )
-                raise self.error(head.end(), f"{name:.40} {cause}")
+            if name in self.spans:
+                raise self.error(head.end(), f"{name} is given twice")
+            if name not in _NAMES:
+                raise self.error(head.end(), f"{name:.40} is not one of n, m, Edges, c, q")
             self.spans[name] = head.end(), end
             position = end + 1
         for name in _NAMES:
@@ -90,11 +90,7 @@ class _Statements:
         for entry in self.entries(name):
             place = tuple(self.edge(entry, 1 + 2 * axis, number) for axis in range(axes))
             word, at = entry[2 * axes + 1], entry.start(2 * axes + 1)
-            try:
-                cost = float(word.removesuffix(","))
-            except ValueError:
-                cost = math.nan
-            if not math.isfinite(cost):
+            if not math.isfinite(cost := number_or_nan(word.removesuffix(","))):
                 raise self.error(at, f"{word!r:.40} in {name} is not a finite number")
             if not math.isnan(table[place]):
                 raise self.error(at, f"{name} has a second entry for the same edges")

@@ -88,12 +88,10 @@ def _recognise(text: str, settings: dict[str, Any]) -> str:
     if len(kinds) > 1:
         raise InputError(f"could hold several problems; give --problem: {', '.join(kinds)}")
     if not kinds:
-        ends = (
-            f"its {len(text.split()):,} values, ending on line {text.rstrip().count(chr(10)) + 1}"
-        )
+        values, line = len(text.split()), text.rstrip().count("\n") + 1
         raise InputError(
-            f"{ends}, fit the header of no known format, so it may be truncated; "
-            f"for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}"
+            f"its {values:,} values, ending on line {line}, fit the header of no known format, so "
+            f"it may be truncated; for the exact fault give --problem: {', '.join(_PLAIN_TEXT)}"
         )
     return kinds[0]
 

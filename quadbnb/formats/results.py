@@ -35,10 +35,8 @@ class Claim(NamedTuple):
 
 def claim_of(source: Any, problem: Problem) -> Claim:
     """From a result, a solution dict, or the path of a result or a QAPLIB `.sln` file."""
-    if isinstance(source, Result):
-        return _from_fields(vars(source), problem)
-    if isinstance(source, dict):
-        return _from_fields(source, problem)
+    if isinstance(source, Result | dict):
+        return _from_fields(source if isinstance(source, dict) else vars(source), problem)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a result, a solution or a path, not {type(source).__name__}")
     with naming(source):

@@ -40,7 +40,7 @@ class Tokens:
         try:
             values = np.array(words, dtype=float)
         except ValueError:
-            values = np.array([_number_or_nan(word) for word in words])
+            values = np.array([number_or_nan(word) for word in words])
         if not np.isfinite(values).all():
             bad = int(np.argmin(np.isfinite(values)))
             raise self.error(f"{words[bad]!r:.40} in {what} is not a finite number", start + bad)
@@ -57,7 +57,7 @@ class Tokens:
             raise self.error(f"{self.left:,} more values than the header announces", self.position)
 
 
-def _number_or_nan(word: str) -> float:
+def number_or_nan(word: str) -> float:
     try:
         return float(word)
     except ValueError:

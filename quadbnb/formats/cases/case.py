@@ -78,10 +78,8 @@ class Case:
 
     def need(self, key: str) -> Any:
         if key not in self.data:
-            otherwise = (
-                "" if key in (*_COMMON, *_TABLES) else f"; add it, or give --set {key}=NUMBER"
-            )
-            raise InputError(f"the key {key!r} is missing{otherwise}")
+            advice = f"; add it, or give --set {key}=NUMBER" * (key not in (*_COMMON, *_TABLES))
+            raise InputError(f"the key {key!r} is missing{advice}")
         return self.data[key]
 
     def check_size(self, origins: int) -> None:
@@ -144,7 +142,7 @@ class Case:
         if "distances" not in self.data:
             return None
         source = self.source("distances", headers.DISTANCES)
-        return pairs.distances(source, self.customer_ids, self.site_ids)
+        return pairs.read(source, headers.DISTANCES, self.customer_ids, self.site_ids)
 
     @cached_property
     def lengths(self) -> Floats:

@@ -27,16 +27,9 @@ class Pairs(NamedTuple):
     """The file and its layout, in words."""
 
 
-def preferences(source: Source, customers: Ids, sites: Ids) -> Pairs:
-    """Shares from 0 to 1. A pair that is not listed has 0."""
-    pairs = _Reader(source, headers.PAIRS, customers, sites).read()
-    pairs.values.flags.writeable = False
-    return pairs
-
-
-def distances(source: Source, customers: Ids, sites: Ids) -> Pairs:
-    """Lengths. A pair that is absent or empty has infinity."""
-    return _Reader(source, headers.DISTANCES, customers, sites).read()
+def read(source: Source, roles: headers.Roles, customers: Ids, sites: Ids) -> Pairs:
+    """Distances, infinite for a pair that is absent or empty; or shares from 0 to 1, 0 for it."""
+    return _Reader(source, roles, customers, sites).read()
 
 
 class _Reader:
@@ -120,6 +113,7 @@ class _Reader:
                 values *= factor
                 account += f" × {factor:,.10g}"
                 unit = unit if "distance" in self._source.scale else ""
+        values.flags.writeable = self._sparse
         return Pairs(values, unit, account)
 
     def _turned(self, customer: int, site: int) -> bool:
@@ -148,22 +142,18 @@ class _Reader:
         if self._sparse:
             spare.remove(id_column)
             self._check_headers(spare, column_is)
-            filled = charts.complete(
-                table, values, down, across, self._ways_back(spare, rows, row_is)
-            )
+            back = self._ways_back(spare, rows, down, across)
+            filled = charts.complete(table, values, down, across, back)
             self._check_complete(np.array([*present.values()]), column_is, values.T, "column")
         self._check_complete(rows, row_is, values)
         at = columns[0] if table.header[columns[0]] != table.names[columns[0]] else id_column
         account = f"{table.summary}, one for each {row_is}{filled}"
         values = values if row_is == "customer" else values.T.copy()
-        unit = unit_of(table.header[at])
-        return self._pairs(
-            values, table.header[at] if at == id_column else f"({unit})", unit, account
-        )
+        unit = unit_of(header := table.header[at])
+        return self._pairs(values, header if at == id_column else f"({unit})", unit, account)
 
-    def _ways_back(self, spare: list[int], rows: Ints, row_is: str) -> dict[str, Floats]:
+    def _ways_back(self, spare: list[int], rows: Ints, down: Ids, across: Ids) -> dict[str, Floats]:
         """The columns of a chart that a row's id heads, in the order of the columns' ids."""
-        down, across = sorted(self._ids.values(), key=lambda ids: ids is not self._ids[row_is])
         places, ways = [down.get(name, -1) for name in across], {}
         for column in spare:
             if (name := unicodedata.normalize("NFC", self._table.names[column])) in down:
@@ -177,10 +167,8 @@ class _Reader:
         table = self._table
         for column in spare:
             name = table.names[column]
-            known = plain(without_unit(name)) in ("total", "min", "max", "mean")
-            known = (
-                known or headers.is_familiar(name) or any(name in ids for ids in self._ids.values())
-            )
+            known = headers.is_familiar(name) or any(name in ids for ids in self._ids.values())
+            known |= plain(without_unit(name)) in ("total", "min", "max", "mean")
             if not known and table.is_numeric(column):
                 raise table.error(f"row {table.header_row}: {self._unknown(name, what)}")
 

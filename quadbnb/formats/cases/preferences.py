@@ -29,12 +29,8 @@ Decay = Mapping[str, Sequence[Piece]]
 
 def parse_decay(value: Any) -> Decay:
     """One piece, a list of pieces, or a table of groups with either."""
-    by_group = (
-        isinstance(value, dict)
-        and value
-        and all(isinstance(v, dict | list) for v in value.values())
-    )
-    if not by_group:
+    entries = value.values() if isinstance(value, dict) else ()
+    if not entries or not all(isinstance(entry, dict | list) for entry in entries):
         return {ANY_GROUP: _pieces("preference", value)}
     decay = {_group_key(group): _pieces(f"preference.{group:.40}", v) for group, v in value.items()}
     if len(decay) < len(value):

@@ -99,7 +99,7 @@ def _preference(case: Case) -> Floats:
     given = case.need("preference")
     if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
         source = case.source("preference", headers.PAIRS)
-        table = pairs.preferences(source, case.customer_ids, case.site_ids)
+        table = pairs.read(source, headers.PAIRS, case.customer_ids, case.site_ids)
         say(f"Preferences: {table.account}")
         return table.values
     decay = preferences.parse_decay(given)

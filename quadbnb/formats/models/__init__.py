@@ -1,7 +1,5 @@
 """Files that hold a general model: .nl, .lp, .mps, .qps and .qplib, compressed or not."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

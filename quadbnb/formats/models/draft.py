@@ -1,7 +1,5 @@
 """A model that is being read from a file which names its variables as it goes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,6 +11,7 @@ from bnb.algebra.formula import Formula, quadratic
 from bnb.common import Floats, InputError
 from bnb.problems.model.logic import indicator_rows, ordered_set_row, semicontinuous
 from bnb.problems.model.program import Program, Row, widen
+from quadbnb.formats.tokens import number_or_nan
 
 
 @dataclass
@@ -80,6 +79,18 @@ class Draft:
             self.integer.append(False)
         return self.columns[name]
 
+    def bound(self, column: int, lower: float | None, upper: float | None) -> None:
+        """Set the bounds that a file states."""
+        if lower is not None:
+            self.lower[column] = lower
+            self.lower_given.add(column)
+        if upper is not None:
+            self.upper[column] = upper
+
+    def make_binary(self, column: int) -> None:
+        """Within the bounds that it has, as Gurobi writes a fixed binary."""
+        self.bound(column, max(self.lower[column], 0.0), min(self.upper[column], 1.0))
+
     def program(self, rows: list[Row], threshold: float | None) -> Program:
         """`threshold` is the writer's lower bound for a semi-continuous variable without one."""
         names, rows = list(self.columns), [*rows, *(each.row() for each in self.sets)]
@@ -95,8 +106,7 @@ class Draft:
             self.lower[j], self.upper[j], own = semicontinuous(names[j], j, low, high)
             rows += own
         domain = (self.lower, self.upper, self.integer)
-        objective = self.objective.formula()
-        return program_of(names, domain, with_distinct_names(rows), objective, self.maximise)
+        return program_of(names, domain, rows, self.objective.formula(), self.maximise)
 
     def switched(self, row: Row, name: str, value: float, line: int) -> list[Row]:
         """The rows that make `row` hold where the binary of this name has this value."""
@@ -120,8 +130,8 @@ def program_of(
     integer, bounds = np.array(domain[2], dtype=bool), np.array(domain[:2], dtype=float)
     bounds = np.where(integer & _coincide(bounds, bounds.round()), bounds.round(), bounds)
     lower, upper = _uncrossed([row.lower for row in rows], [row.upper for row in rows])
-    sides = zip(rows, lower.tolist(), upper.tolist(), strict=True)
-    rows = [Row(row.name, row.body, low, high) for row, low, high in sides]
+    row_names = distinct([row.name for row in rows])
+    rows = [*map(Row, row_names, (row.body for row in rows), lower.tolist(), upper.tolist())]
     return Program.from_formulas(names, (*_uncrossed(*bounds), integer), rows, objective, maximise)
 
 
@@ -136,11 +146,6 @@ def _uncrossed(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:
     for k in np.flatnonzero((low > high) & _coincide(low, high)):
         low[k] = high[k] = min(low[k], high[k], key=lambda bound: len(repr(bound)))
     return low, high
-
-
-def with_distinct_names(rows: Sequence[Row]) -> list[Row]:
-    names = distinct([row.name for row in rows])
-    return [row._replace(name=name) for row, name in zip(rows, names, strict=True)]
 
 
 def distinct(names: Sequence[str]) -> list[str]:
@@ -159,10 +164,7 @@ def distinct(names: Sequence[str]) -> list[str]:
 
 def number(word: str, line: int) -> float:
     """A number as C or Fortran writes it."""
-    try:
-        value = float(word.replace("D", "e").replace("d", "e"))
-    except ValueError:
-        value = math.nan
+    value = number_or_nan(word.replace("D", "e").replace("d", "e"))
     if math.isnan(value) or "_" in word:
         raise InputError(f"line {line}: expected a number, found {word[:40]!r}")
     return value

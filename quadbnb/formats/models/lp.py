@@ -3,13 +3,11 @@
 Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
 """
 
-from __future__ import annotations
-
 import math
 
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import Draft, OrderedSet, Terms, distinct
+from quadbnb.formats.models.draft import Draft, OrderedSet, Terms
 from quadbnb.formats.models.lp_names import restored
 from quadbnb.formats.models.lp_tokens import Token, tokenise, writer_of
 
@@ -75,18 +73,21 @@ class _Parser:
             self.tokens.pop()
             raise self.error("nothing after End")
         for column in self.binaries:
-            draft.lower[column] = max(draft.lower[column], 0.0)
-            draft.upper[column] = min(draft.upper[column], 1.0)
+            draft.make_binary(column)
         for column, threshold in self.thresholds.items():
             if draft.lower[column] < 0:
                 line = draft.semicontinuous[column]
                 raise InputError(f"line {line}: a threshold cannot go with a negative lower bound")
             if draft.lower[column] > 0:  # beside a threshold, the bound rules out zero
                 del draft.semicontinuous[column]
-            draft.lower[column] = max(draft.lower[column], threshold)
-            draft.lower_given.add(column)
+            draft.bound(column, max(draft.lower[column], threshold), None)
         rows: list[Row] = []
-        for place, row in enumerate(self._named_rows()):
+        taken = {row.name for row in self.rows}
+        for place, row in enumerate(self.rows):
+            name = row.name or f"c{place + 1}"
+            while not row.name and name in taken:
+                name += "_"
+            row = row._replace(name=name)
             rows += draft.switched(row, *self.switches[place]) if place in self.switches else [row]
         return draft.program(rows, _THRESHOLDS.get(self.writer))
 
@@ -106,7 +107,7 @@ class _Parser:
                 self.draft.semicontinuous[column] = line
                 self.draft.integer[column] |= section == "semi_integers"
                 if self.next.kind == "sense" and ">" in self.next.text:
-                    self.thresholds[column] = self._trailing_side()[0]
+                    self.thresholds[column] = self._sides([])[0][1]
             elif section == "bounds":
                 self._bound()
             elif section in ("integers", "binaries"):
@@ -137,17 +138,6 @@ class _Parser:
         while self.next.kind == "label" and self.tokens[-2].kind != "set":
             column = self.draft.column(self._label())
             sets[-1].add(column, float(self.take("number", "a weight")))
-
-    def _named_rows(self) -> list[Row]:
-        taken = {row.name for row in self.rows}
-        names = []
-        for index, row in enumerate(self.rows, 1):
-            name = row.name or f"c{index}"
-            while not row.name and name in taken:
-                name += "_"
-            names.append(name)
-        pairs = zip(self.rows, distinct(names), strict=True)
-        return [row._replace(name=name) for row, name in pairs]
 
     def _label(self) -> str:
         return self.tokens.pop().text if self.next.kind == "label" else ""
@@ -212,19 +202,22 @@ class _Parser:
         for coefficient, first, second in products:
             terms.add(factor * coefficient, first, second)
 
-    def _leading_side(self) -> tuple[float, float] | None:
-        """The sides stated by a `number <=` in front of a row or a variable, if there is one."""
+    def _leading_side(self) -> list[tuple[str, float]]:
+        """The `number <=` in front of a row or a variable, if there is one, turned round."""
         depth = 2 if self.next.kind == "sign" else 1
         if len(self.tokens) <= depth or self.tokens[-depth - 1].kind != "sense":
-            return None
+            return []
         token = self.tokens[-depth]
         if token.kind != "number" and token.text.lower() not in _INFINITY:
-            return None
+            return []
         value = self._number()
-        return _sides(self.tokens.pop().text.translate(str.maketrans("<>", "><")), value)
+        return [(self.tokens.pop().text.translate(str.maketrans("<>", "><")), value)]
 
-    def _trailing_side(self) -> tuple[float, float]:
-        return _sides(self.take("sense", "+, -, <=, >= or ="), self._number())
+    def _sides(self, leading: list[tuple[str, float]]) -> list[tuple[str, float]]:
+        """The senses and values stated: the leading one, and the one that follows if any."""
+        if leading and self.next.kind != "sense":
+            return leading
+        return [*leading, (self.take("sense", "+, -, <=, >= or ="), self._number())]
 
     def _row(self, name: str) -> list[Row]:
         """One row, or none for Xpress's `a + 2 b = S1`, which is a set with its weights."""
@@ -245,45 +238,24 @@ class _Parser:
                 f"line {self.next.line}: Gurobi writes no constant on the left of a row, so a "
                 "variable seems to have a number for its name; rename it, or write an MPS file"
             )
-        lower, upper = leading or (-math.inf, math.inf)
-        if leading is None or self.next.kind == "sense":
-            line = self.next.line
-            low, high = self._trailing_side()
-            lower, upper = max(lower, low), min(upper, high)
-            if self.next.line == line and not self._starts_row():
-                raise self.error("the row to end after its right-hand side")
+        line, sides = self.next.line, self._sides(leading)
+        runs_on = self.next.line == line and self.next.kind not in ("label", "section")
+        if runs_on and sides != leading:
+            raise self.error("the row to end after its right-hand side")
+        lower = max((value for sense, value in sides if "<" not in sense), default=-math.inf)
+        upper = min((value for sense, value in sides if ">" not in sense), default=math.inf)
         return [Row(name, body.formula(), lower, upper)]
-
-    def _starts_row(self) -> bool:
-        return self.next.kind in ("label", "section")
 
     def _bound(self) -> None:
         draft = self.draft
         leading = self._leading_side()
         column = self._variable()
-        if leading is None and self.next.text.lower() == "free":
+        if not leading and self.next.text.lower() == "free":
             # CBC writes `y <= 5` and then `y Free` for a variable with no lower bound.
             if column in draft.lower_given and draft.upper[column] < math.inf:
                 raise self.error("no `free` after both bounds, which programs read differently")
             self.tokens.pop()
-            draft.lower[column] = -math.inf
-            draft.lower_given.add(column)
+            draft.bound(column, -math.inf, None)
             return
-        stated = [leading] if leading else []
-        if leading is None or self.next.kind == "sense":
-            stated.append(self._trailing_side())
-        for lower, upper in stated:
-            if not isinstance(lower, _Unstated):
-                draft.lower[column] = lower
-                draft.lower_given.add(column)
-            if not isinstance(upper, _Unstated):
-                draft.upper[column] = upper
-
-
-class _Unstated(float):
-    """An infinite side that the file did not write, unlike the one in `x >= -inf`."""
-
-
-def _sides(sense: str, value: float) -> tuple[float, float]:
-    lower = _Unstated(-math.inf) if "<" in sense else value
-    return lower, _Unstated(math.inf) if ">" in sense else value
+        for sense, value in self._sides(leading):
+            draft.bound(column, None if "<" in sense else value, None if ">" in sense else value)

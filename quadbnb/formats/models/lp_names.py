@@ -1,7 +1,5 @@
 """Names that every program reads in an LP file, and the comments that bring ours back."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +7,7 @@ from dataclasses import replace
 
 from bnb.common import InputError
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import distinct
+from quadbnb.formats.models.draft import distinct, program_of
 from quadbnb.formats.models.lp_tokens import HEADING
 
 VERSION = 1
@@ -58,6 +56,5 @@ def restored(program: Program, text: str) -> Program:
             _, _, low, high = rows.pop()
             lower, upper = max(lower, low), min(upper, high)
         rows.append(Row(name, body, lower, upper))
-    rows = [r._replace(name=n) for r, n in zip(rows, distinct([r.name for r in rows]), strict=True)]
     domain = (program.lower, program.upper, program.integer)
-    return Program.from_formulas(names, domain, rows, program.objective_formula(), program.maximise)
+    return program_of(names, domain, rows, program.objective_formula(), program.maximise)

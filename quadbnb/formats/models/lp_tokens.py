@@ -1,7 +1,5 @@
 """The words of an LP file. Where a name ends depends on the program that wrote the file."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

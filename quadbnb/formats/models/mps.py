@@ -3,8 +3,6 @@
 Parsed here, not by HiGHS, to read quadratic rows and to name the line of anything refused.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable
@@ -108,19 +106,15 @@ class _Parser:
         if line.upper() == "*SENSE:MAXIMIZE":  # all that PuLP writes
             self.draft.maximise = True
 
-    def _is_name(self, word: str) -> bool:
-        return word in self.kinds or word in self.draft.columns
-
     def _is_comment(self, line: str, words: list[str], section: str) -> bool:
         """A star in the first column makes a comment. Elsewhere it may start a name, as may $."""
         if words[0][0] not in "*$":
             return False
         if line[0] == "*" or section in ("", "NAME", "ROWS", "BOUNDS"):
             return True
-        if self._is_name(words[0]):
-            return False
+        known = [word in self.kinds or word in self.draft.columns for word in words]
         has_number = len(words) in (3, 5) and re.match(r"[-+.\d]|inf", words[2], re.IGNORECASE)
-        return not (has_number and (self._is_name(words[1]) or len(words[0]) > 1))
+        return not (known[0] or (has_number and (known[1] or len(words[0]) > 1)))
 
     def _before_comment(self, line: str, section: str) -> str:
         """From the third field on, a word that starts with $ and names nothing opens a comment."""
@@ -258,13 +252,10 @@ class _Parser:
         draft.integer[column] |= kind in ("LI", "UI", "BV", "SI")
         if kind in ("SC", "SI"):
             draft.semicontinuous[column] = self.line
-        if kind == "BV":  # Gurobi writes a fixed binary as FX and then BV
-            draft.lower[column] = max(draft.lower[column], 0.0)
-            draft.upper[column] = min(draft.upper[column], 1.0)
-            draft.lower_given.add(column)
+        if kind == "BV":
+            draft.make_binary(column)
         if kind in ("LO", "LI", "FX", "FR", "MI"):
-            draft.lower[column] = -math.inf if kind in ("FR", "MI") else value
-            draft.lower_given.add(column)
+            draft.bound(column, -math.inf if kind in ("FR", "MI") else value, None)
         if kind in ("UP", "UI", "FX", "FR", "PL", "SC", "SI"):
             draft.upper[column] = math.inf if kind in ("FR", "PL") else value
             if value < 0 and column not in draft.lower_given:

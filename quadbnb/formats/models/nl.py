@@ -4,8 +4,6 @@ The file is parsed here, not by a library, because the proof of convexity needs 
 as written, and because SOS sets travel as suffixes, which must not be skipped.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,7 +15,7 @@ from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
 from bnb.problems.model.logic import ordered_set_row
 from bnb.problems.model.program import Program, Row
-from quadbnb.formats.models.draft import distinct, program_of, with_distinct_names
+from quadbnb.formats.models.draft import distinct, program_of
 from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 
 HEADER_LINES = 10
@@ -61,18 +59,9 @@ class Header:
     options: tuple[int, ...]
     counts: tuple[tuple[int, ...], ...]
     """The numbers on lines 2 to 10, each line padded with zeros."""
-
-    @property
-    def variables(self) -> int:
-        return self.counts[0][0]
-
-    @property
-    def rows(self) -> int:
-        return self.counts[0][1]
-
-    @property
-    def objectives(self) -> int:
-        return self.counts[0][2]
+    variables: int
+    rows: int
+    objectives: int
 
     def integer_mask(self) -> NDArray[np.bool_]:
         """Integer variables come last within each group of the file's variable order."""
@@ -103,7 +92,7 @@ def read_header(data: bytes) -> Header:
         counts.append((*map(int, words), 0, 0, 0, 0, 0))
     options = [int(word) for word in lines[0][1:].partition("#")[0].split() if word.isdecimal()]
     given = options[1 : 1 + options[0]] if options else []
-    header = Header(lines[0][0] == "b", tuple(given), tuple(counts))
+    header = Header(lines[0][0] == "b", tuple(given), tuple(counts), *counts[0][:3])
     if header.variables + header.rows + header.objectives > len(data):
         raise InputError("line 2: the header claims more variables and rows than the file can hold")
     return header
@@ -178,13 +167,8 @@ class _Reader:
         promised = (header.variables, header.rows, jacobian, gradient)
         if any(a < b for a, b in zip(found, promised, strict=True)):
             raise self.stream.error("the file ends before all that its header promises")
-        rows = [
-            Row(name, total(parts), *sides)
-            for name, parts, sides in zip(
-                self.row_names, self.bodies, self.sides["r"], strict=False
-            )
-        ]
-        rows = with_distinct_names([*rows, *self._ordered_sets()])
+        parts = zip(self.row_names, map(total, self.bodies), self.sides["r"], strict=False)
+        rows = [*(Row(name, body, *sides) for name, body, sides in parts), *self._ordered_sets()]
         lower, upper = np.array(self.sides["b"]).reshape(-1, 2).T
         domain = (lower, upper, header.integer_mask())
         return program_of(names, domain, rows, total(self.objective), self.maximise)

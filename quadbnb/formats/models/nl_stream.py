@@ -1,26 +1,16 @@
 """The items of an `.nl` file's body, in its text or its binary encoding."""
 
-from __future__ import annotations
-
 import struct
-from typing import Protocol
+from collections.abc import Callable
+from functools import partialmethod
+from typing import Any
 
 from bnb.common import InputError
 
 
-class Stream(Protocol):
+class TextStream:
     """Reads keys (single letters) and numbers, and knows its place for error messages."""
 
-    def at_end(self) -> bool: ...
-    def key(self) -> str: ...
-    def integer(self) -> int: ...
-    def short(self) -> int: ...
-    def real(self) -> float: ...
-    def name(self) -> str: ...
-    def error(self, cause: str) -> InputError: ...
-
-
-class TextStream:
     def __init__(self, lines: list[str], first_line: int) -> None:
         self._words = [
             (word, number)
@@ -44,21 +34,15 @@ class TextStream:
             self._words.append((word[1:], self._line))
         return word[0]
 
-    def integer(self) -> int:
+    def _number(self, convert: Callable[[str], float], what: str) -> Any:
         word = self.name()
         try:
-            return int(word)
+            return convert(word)
         except ValueError:
-            raise self.error(f"expected a whole number, found {word!r}") from None
+            raise self.error(f"expected {what}, found {word!r}") from None
 
-    short = integer
-
-    def real(self) -> float:
-        word = self.name()
-        try:
-            return float(word)
-        except ValueError:
-            raise self.error(f"expected a number, found {word!r}") from None
+    integer = short = partialmethod(_number, int, "a whole number")
+    real = partialmethod(_number, float, "a number")
 
     def error(self, cause: str) -> InputError:
         return InputError(f"line {self._line}: {cause}")
@@ -67,8 +51,7 @@ class TextStream:
 class BinaryStream:
     def __init__(self, data: bytes, start: int, big_endian: bool) -> None:
         self._data, self._place = data, start
-        order = ">" if big_endian else "<"
-        self._int, self._short, self._real = (struct.Struct(order + code) for code in "ihd")
+        self._order = ">" if big_endian else "<"
 
     def _take(self, size: int) -> bytes:
         if not 0 <= size <= len(self._data) - self._place:
@@ -82,17 +65,18 @@ class BinaryStream:
     def key(self) -> str:
         return chr(self._take(1)[0])
 
-    def integer(self) -> int:
-        return int(self._int.unpack(self._take(4))[0])
+    def _number(self, code: str, size: int) -> Any:
+        return struct.unpack(self._order + code, self._take(size))[0]
 
-    def short(self) -> int:
-        return int(self._short.unpack(self._take(2))[0])
-
-    def real(self) -> float:
-        return float(self._real.unpack(self._take(8))[0])
+    integer = partialmethod(_number, "i", 4)
+    short = partialmethod(_number, "h", 2)
+    real = partialmethod(_number, "d", 8)
 
     def name(self) -> str:
         return self._take(self.integer()).decode("latin-1")
 
     def error(self, cause: str) -> InputError:
         return InputError(f"byte {self._place}: {cause}")
+
+
+Stream = TextStream | BinaryStream

@@ -4,15 +4,12 @@ An entry `i j v` of a quadratic part stands for the term `v/2·x[i]·x[j]`, on t
 it: that is the reading under which the library's files have their published optima.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bnb.common import InputError
+from bnb.common import Floats, InputError
 from bnb.problems.model.program import Program, Row
 from quadbnb.formats.models.draft import Terms, number, program_of
 
@@ -22,10 +19,8 @@ _MOST_UNLISTED = 1_000_000
 
 class _Lines:
     def __init__(self, text: str) -> None:
-        stripped = (line.split() for line in text.splitlines())
-        self._lines = [(n, w) for n, w in enumerate(stripped, 1) if w and w[0][0] not in "!#%"][
-            ::-1
-        ]
+        lines = enumerate(map(str.split, text.splitlines()), 1)
+        self._lines = [(n, words) for n, words in lines if words and words[0][0] not in "!#%"][::-1]
         self.line = 1
 
     def __len__(self) -> int:
@@ -61,7 +56,7 @@ class _Lines:
                     raise self.error(f"{what}: {index[:40]!r} is not an index from 1 to {size}")
             yield [int(index) - 1 for index in indices], value
 
-    def vector(self, what: str, size: int) -> NDArray[np.float64]:
+    def vector(self, what: str, size: int) -> Floats:
         values = np.full(size, self.real(f"the default of the {what}"))
         for (index,), value in self.entries(what, size):
             values[index] = number(value, self.line)
@@ -87,7 +82,12 @@ def parse_qplib(text: str) -> Program:
     size = lines.count("variables")
     has_rows = kind[2] not in "NB"
     bodies = [Terms() for _ in range(lines.count("constraints") if has_rows else 0)]
-    objective = _objective(lines, size, quadratic=kind[0] != "L")
+    objective = Terms()
+    if kind[0] != "L":
+        for (i, j), value in lines.entries("quadratic objective terms", size, size):
+            objective.add(number(value, lines.line) / 2, i, j)
+    objective.linear = dict(enumerate(lines.vector("objective coefficients", size).tolist()))
+    objective.add(lines.real("the objective constant"))
     if kind[2] in "DCQ":
         for (row, i, j), value in lines.entries("quadratic row terms", len(bodies), size, size):
             bodies[row].add(number(value, lines.line) / 2, i, j)
@@ -96,7 +96,7 @@ def parse_qplib(text: str) -> Program:
             bodies[row].add(number(value, lines.line), j)
     infinity = lines.real("the value for infinity")
 
-    def bounds(what: str, count: int) -> NDArray[np.float64]:
+    def bounds(what: str, count: int) -> Floats:
         values = lines.vector(what, count) if count else np.zeros(0)
         return np.where(np.abs(values) >= infinity, np.copysign(np.inf, values), values)
 
@@ -104,15 +104,12 @@ def parse_qplib(text: str) -> Program:
     lower, upper = np.zeros(size), np.ones(size)
     if kind[1] != "B":
         lower, upper = bounds("lower bounds", size), bounds("upper bounds", size)
-    types = (
-        lines.vector("variable types", size) if kind[1] in "MG" else np.full(size, kind[1] != "C")
-    )
+    mixed = kind[1] in "MG"
+    types = lines.vector("variable types", size) if mixed else np.full(size, kind[1] != "C")
     if not np.isin(types, (0, 1, 2)).all():
         raise lines.error("a variable type is not 0 (continuous), 1 (integer) or 2 (binary)")
-    lower[types == 2], upper[types == 2] = (
-        lower[types == 2].clip(0),
-        upper[types == 2].clip(None, 1),
-    )
+    binary = types == 2
+    lower[binary], upper[binary] = lower[binary].clip(0), upper[binary].clip(None, 1)
     for count in (size, len(bodies), size):
         if count and lines:
             lines.vector("starting values", count)
@@ -121,13 +118,3 @@ def parse_qplib(text: str) -> Program:
     rows = list(map(Row, row_names, (body.formula() for body in bodies), left, right))
     domain = (lower, upper, types > 0)
     return program_of(names, domain, rows, objective.formula(), sense[:3] == "max")
-
-
-def _objective(lines: _Lines, size: int, quadratic: bool) -> Terms:
-    objective = Terms()
-    if quadratic:
-        for (i, j), value in lines.entries("quadratic objective terms", size, size):
-            objective.add(number(value, lines.line) / 2, i, j)
-    objective.linear = dict(enumerate(lines.vector("objective coefficients", size).tolist()))
-    objective.add(lines.real("the objective constant"))
-    return objective

@@ -17,8 +17,7 @@ from quadbnb.formats.text import read_bytes
 
 TITLE_ROWS = 50
 """How many rows that are not empty may stand above the header."""
-_SHEET_NAMES = {"customers": ("customers", "users"), "sites": ("sites", "facilities")}
-_SHEET_NAMES["distances"] = ("distances", "distance")
+_SHEET_NAMES = {"customers": "users", "sites": "facilities", "distances": "distance"}
 _NOTE = re.compile(r"(sources?|notes?|quelle|stand) ?:", re.IGNORECASE)
 _REMARK_LINE = re.compile(f"\n(#|{_NOTE.pattern})", re.IGNORECASE)
 _BATCH_CELLS = 900
@@ -93,7 +92,7 @@ def find_header(source: Source, match: Matcher) -> Found:
     if not found:
         raise InputError("the file is empty")
     most = max(len(reading.columns) for reading in found)
-    names = _SHEET_NAMES.get(source.name, (source.name, f"{source.name}s"))
+    names = source.name, _SHEET_NAMES.get(source.name, f"{source.name}s")
     best = [each for each in found if each.columns and plain(each.grid.sheet or "") in names]
     best = best or [each for each in found if len(each.columns) == most]
     best = [each for each in best if not each.grid.hidden] or best
@@ -161,21 +160,16 @@ def slipped_row(rows: Rows, delimiter: str) -> tuple[int, str] | None:
             suspects.update(row for row, cell in enumerate(column) if "\n" in cell)
     uneven = 0 < 2 * len(rows.uneven) <= len(rows)
     last = [c for row, c in enumerate(rows.columns[-1]) if row not in rows.uneven] if uneven else []
-    always_empty, always_number = (
-        uneven and not any(last),
-        uneven and all(map(numerals.is_number, last)),
-    )
+    always_empty = uneven and not any(last)
+    always_number = uneven and all(map(numerals.is_number, last))
     for row in sorted(suspects):
         cells = rows.cells(row)
         if any("\n" in cell and _holds_a_row(cell, width, delimiter) for cell in cells):
             return row, "a quotation mark is left open"
-        if len(cells) == width:
-            continue
         count = f"{len(cells)} cells, but the header has {width}"
-        if len(cells) > width:
-            if any(cells[width:]) or (always_empty and cells[width - 1]):
-                return row, f"{count}; a cell that holds {delimiter!r} must be in quotation marks"
-        elif always_number and not is_lone(cells):
+        if len(cells) > width and any(cells[width - always_empty :]):
+            return row, f"{count}; a cell that holds {delimiter!r} must be in quotation marks"
+        if len(cells) < width and always_number and not is_lone(cells):
             return row, f"{count}; a cell that is left empty still needs its {delimiter!r}"
     return None
 

@@ -73,10 +73,6 @@ def angle_of(cell: str, hemispheres: str) -> float | None:
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that these bare cells prove to be in use."""
-    marks: set[str] = set()
-    for text in texts:
-        if not text.isdigit():
-            fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-            if len(fitting) == 1:
-                marks.add(fitting[0])
-    return marks
+    marked = (text for text in texts if not text.isdigit())
+    fitting = ([mark for mark in ".," if _PATTERNS[mark].fullmatch(text)] for text in marked)
+    return {marks[0] for marks in fitting if len(marks) == 1}

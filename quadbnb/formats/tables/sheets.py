@@ -64,18 +64,11 @@ def sheet_grids(data: bytes) -> list[Grid]:
         for sheet in sheets:
             xml = archive.read(sheet._worksheet_path)
             twin = formulas()[sheet.title] if wanted.search(xml) else None
-            lines = limited(_lines(sheet, twin, _calculated(xml) if twin and stale else None))
+            known = {*map(bytes.decode, _CALCULATED.findall(xml))} if twin and stale else None
+            lines = limited(_lines(sheet, twin, known))
             hidden_rows = frozenset(map(int, _HIDDEN_ROW.findall(xml)))
             grids.append(Grid(lines, sheet.title, sheet.sheet_state != "visible", hidden_rows))
         return grids
-
-
-def _calculated(sheet: bytes) -> set[str]:
-    """The columns in which some formula has a value other than 0.
-
-    A program that cannot calculate stores 0 for each formula and asks for a calculation on opening.
-    """
-    return {letters.decode() for letters in _CALCULATED.findall(sheet)}
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
@@ -86,7 +79,8 @@ def _rows(sheet: Any) -> Iterator[Any]:
 def _lines(sheet: Any, formulas: Any | None, calculated: set[str] | None) -> Iterator[Line]:
     """`formulas` is the same sheet with its formulas in place of their values.
 
-    A formula's 0 is believed only in the `calculated` columns, or everywhere if that is None.
+    A program that cannot calculate stores 0 and asks for a calculation on opening. Then a formula's
+    0 is believed only in the `calculated` columns, where some formula has another value.
     """
     twins = itertools.repeat(()) if formulas is None else _rows(formulas)
     rows = enumerate(zip(_rows(sheet), twins, strict=False), 1)

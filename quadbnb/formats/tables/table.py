@@ -48,6 +48,7 @@ class Table:
             lines = itertools.chain(below, self._grid.lines)
             with rare_full_collections():
                 self._rows = layout.data_rows(above, lines, self._grid.sheet is None)
+        self._sheet = f", sheet {self._grid.sheet!r}" if self._grid.sheet else ""
         if not len(self):
             raise self.error("there are no rows below the header")
         mark = self._grid.delimiter if self._columns else None
@@ -56,10 +57,9 @@ class Table:
         texts = [*(" ".join(cells).strip() for _, cells in titles), *self._rows.notes[:50]]
         self.captions = [clause for text in texts for clause in re.split(r";|, | and ", text)]
         """The clauses of the titles above the table, and of the notes in and below it."""
-        for row, others in ((-1, slice(-1)), (0, slice(1, None))):
-            row %= len(self)
-            if len(self) > 1 and totals.says_total(self._rows.cells(row)):
-                if not totals.adds_up(self._rows, row, range(len(self))[others]):
+        for end in (-1, 0):
+            if len(self) > 1 and totals.says_total(self._rows.cells(row := end % len(self))):
+                if not totals.adds_up(self._rows, row, [k for k in range(len(self)) if k != row]):
                     cause = "seems to be a total, but is not the sum of the other rows"
                     raise self.error(f"{cause}; remove it, or if it is data, {_MOVE_IT}", row)
                 self._rows.remove(row)
@@ -74,8 +74,7 @@ class Table:
     @property
     def title(self) -> str:
         """The file's name, and the sheet's."""
-        sheet = f", sheet {self._grid.sheet!r}" if self._grid.sheet else ""
-        return self.source.path.name + sheet
+        return self.source.path.name + self._sheet
 
     @property
     def summary(self) -> str:
@@ -93,9 +92,7 @@ class Table:
 
     def error(self, cause: str, row: int | None = None, column: int | None = None) -> InputError:
         """An error at a row, counted from the first below the header, and maybe a column."""
-        place = str(self.source.path)
-        if self._grid.sheet:
-            place += f", sheet {self._grid.sheet!r}"
+        place = f"{self.source.path}{self._sheet}"
         if row is not None:
             place += f", row {self.row_number(row)}"
         if column is not None:
@@ -107,18 +104,17 @@ class Table:
         return f"the header, row {self.header_row} ({cells})"
 
     def column(self, role: str) -> int:
-        naming_it = f', or name it in the case with columns = {{ {role} = "..." }}'
-        otherwise = self.source.advice(naming_it, "")
+        fix = self.source.advice(
+            f', or name it in the case with columns = {{ {role} = "..." }}', ""
+        )
         if role not in self._columns:
             wanted = self.source.columns.get(role) or role
-            raise self.error(
-                f"no column {wanted!r} in {self.shown_header()}; rename one{otherwise}"
-            )
+            raise self.error(f"no column {wanted!r} in {self.shown_header()}; rename one{fix}")
         first, *others = self._columns[role]
         if others:
             names = " and ".join(f"{self.header[k]!r:.40}" for k in (first, *others[:5]))
             each = "each" if others[1:] else "both"
-            raise self.error(f"the columns {names} could {each} be the {role}: keep one{otherwise}")
+            raise self.error(f"the columns {names} could {each} be the {role}: keep one{fix}")
         self.used[role] = first
         return first
 
@@ -225,14 +221,14 @@ class Table:
             if (np.abs(values) < 1e100).all():
                 return values
         pairs = zip(rows, cells, strict=True)
-        return np.array([self._value(k, column, c, numerals.bare(c), decimal) for k, c in pairs])
+        return np.array([self._value(row, column, cell, decimal) for row, cell in pairs])
 
     def shares(self, column: int) -> Floats:
         """Values from 0 to 1. A cell, or the header, may say that they are percentages."""
         in_percent, values = unit_of(self.header[column]) in ("%", "percent"), []
         cells = self.texts(column)
         for row, cell in enumerate(cells):
-            value = self._value(row, column, cell, numerals.bare(cell.removesuffix("%").rstrip()))
+            value = self._value(row, column, cell, unit="%")
             values.append(value / 100 if cell.endswith("%") else value)
         if in_percent and not any(cell.endswith("%") for cell in cells):
             if 0 < max(values) <= 1:
@@ -246,16 +242,15 @@ class Table:
         values = []
         for row, cell in enumerate(self.texts(column)):
             angle = numerals.angle_of(cell, hemispheres)
-            values.append(
-                self._value(row, column, cell, numerals.bare(cell)) if angle is None else angle
-            )
+            values.append(self._value(row, column, cell) if angle is None else angle)
         if layout.plain(unit_of(self.header[column])).upper() == hemispheres[1]:
             values = [-value for value in values] if min(values) >= 0 else values
         most = 90 if hemispheres == "NS" else 180
         return self._within(column, values, -most, most)
 
-    def _value(self, row: int, column: int, cell: str, text: str, mark: str | None = None) -> float:
+    def _value(self, row: int, column: int, cell: str, mark: str = "", unit: str = "") -> float:
         """Without a decimal `mark`, the number is too small to have thousands."""
+        text = numerals.bare(cell.removesuffix(unit).rstrip())
         mark = mark or self.source.decimal or ("," if "," in text else ".")
         value = cell.value if isinstance(cell, Numeric) else numerals.value_of(text, mark)
         if value is None or not abs(value) < 1e100:
@@ -268,9 +263,7 @@ class Table:
         array = np.array(values)
         if (outside := (array < low) | (array > high)).any():
             row = int(outside.argmax())
-            rule = (
-                "must not be negative" if high == math.inf else f"is not within {low:g} to {high:g}"
-            )
+            rule = f"is not within {low:g} to {high:g}" if high < np.inf else "must not be negative"
             raise self.error(f"{self.cells(column)[row]:.40} {rule}", row, column)
         return array
 

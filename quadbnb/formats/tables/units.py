@@ -37,6 +37,7 @@ _DOUBTFUL = re.compile(
     r"|\b100?[,.' ]?000s"
 )
 _PER = r"(?:\b(?:per|pro|a) |/ ?)"
+_QUANTITIES = "kg kt lb kwh mwh gwh kw mw gw pallet"
 _MEASURES = {
     "period": {
         "hour": rf"hourly|{_PER}(?:hour|hr?|stunde)\b",
@@ -50,10 +51,7 @@ _MEASURES = {
         "t": r"\b(?:t|tonnes?|tons?|tonnen)\b",
         "l": r"\b(?:l|lit(?:re|er)s?)\b",
         "m³": r"\bm[3³]",
-        **{
-            unit: rf"\b{unit}s?\b"
-            for unit in ["kg", "kt", "lb", "kwh", "mwh", "gwh", "kw", "mw", "gw", "pallet"]
-        },
+        **{unit: rf"\b{unit}s?\b" for unit in _QUANTITIES.split()},
     },
 }
 _KNOWN = re.compile(
