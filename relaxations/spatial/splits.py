@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.algebra.formula import DEEP
 from bnb.common import Floats, InputError
 from bnb.node import Changes
 from bnb.reformulation.lifted.form import Lifted
@@ -44,6 +45,8 @@ class Splits:
         self._lifted, self._names = lifted, names
         self.violations = Violations(lifted)
         self._behind: dict[int, frozenset[int]] = {}
+        self._deep = any(meaning.depth > DEEP for _, meaning in lifted.meanings)
+        """Then ranges are overestimated level by level, and only splits of variables help."""
         for column, meaning in lifted.meanings:
             inner = (self._behind.get(j, frozenset({j})) for j in meaning.columns)
             self._behind[column] = frozenset().union(*inner)
@@ -134,7 +137,10 @@ class Splits:
                 columns = few or columns
             for column in columns:
                 wide = width[column] > WIDEST
-                for j in self._behind.get(column, (column,)) if wide else (column,):
+                behind = self._behind.get(column, (column,))
+                if self._deep and not wide:
+                    wide = NARROWEST_BLIND < max((width[j] for j in behind), default=0) < math.inf
+                for j in behind if wide else (column,):
                     blame[j] = blame.get(j, 0.0) + violations.item(k)
         return blame
 
