@@ -17,13 +17,22 @@ import time
 from collections import Counter, defaultdict
 
 from common import table, target
-from soundness_models import exactness, nonconvex
-from soundness_models.judging import FAMILIES, FIRST_EXACT, FIRST_NONCONVEX, build, family_of, run
+from soundness_models import exactness, indefinite, nonconvex
+from soundness_models.judging import (
+    FAMILIES,
+    FIRST_EXACT,
+    FIRST_INDEFINITE,
+    FIRST_NONCONVEX,
+    build,
+    family_of,
+    run,
+)
 
 VERDICTS = ("proven", "open", "wrong")
 NAMED = {
     "convex": "0:5000",
     "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}",
+    "indefinite": f"{FIRST_INDEFINITE}:{FIRST_INDEFINITE + 1500}",
     "exactness": f"{FIRST_EXACT}:{FIRST_EXACT + 10_000}",
 }
 
@@ -34,7 +43,8 @@ def arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("seeds", nargs="*", default=list(NAMED), help=f"17, 0:500, {', '.join(NAMED)}")
-    families = [family.__name__ for family in (*FAMILIES, *nonconvex.FAMILIES, *exactness.FAMILIES)]
+    groups = FAMILIES, nonconvex.FAMILIES, indefinite.FAMILIES, exactness.FAMILIES
+    families = [family.__name__ for group in groups for family in group]
     add("--family", choices=families, help="only its seeds")
     add("--relaxation", help="use this one, on the models that it applies to")
     add("--every", action="store_true", help="every relaxation, with and without heuristics")

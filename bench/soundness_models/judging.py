@@ -9,7 +9,7 @@ import numpy as np
 import quadbnb as qb
 from quadbnb.recipes.minlp import RECIPE
 
-from . import exactness, general, nonconvex, quadratic
+from . import exactness, general, indefinite, nonconvex, quadratic
 from .cases import Case
 from .reference import Array
 from .spelling import Written, vary, write
@@ -29,6 +29,8 @@ FAMILIES = (
 )
 FIRST_NONCONVEX = 1_000_000
 """The seeds from here on draw from the non-convex families."""
+FIRST_INDEFINITE = 1_500_000
+"""From here on, from those for the semidefinite bound."""
 FIRST_EXACT = 2_000_000
 """And from here on, from those with hostile numbers, which are judged in exact arithmetic."""
 ROW_TOLERANCE = 1e-5
@@ -69,6 +71,7 @@ class Finding(NamedTuple):
 
 def family_of(seed: int) -> Any:
     families = FAMILIES if seed < FIRST_NONCONVEX else nonconvex.FAMILIES
+    families = families if seed < FIRST_INDEFINITE else indefinite.FAMILIES
     families = families if seed < FIRST_EXACT else exactness.FAMILIES
     return families[seed % len(families)]
 

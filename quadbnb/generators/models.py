@@ -5,7 +5,7 @@ import numpy as np
 from bnb.algebra import functions
 from bnb.problems.model.model import Model
 
-SHAPES = ("convex", "quadratic", "binary", "small binary", "non-convex")
+SHAPES = ("convex", "quadratic", "binary", "small binary", "non-convex", "indefinite")
 
 
 def small_model(shape: str) -> Model:
@@ -19,6 +19,9 @@ def small_model(shape: str) -> Model:
     x = model.continuous("x", on.size, upper=4)
     model.add(x <= 4 * on)
     model.add(x.sum() >= 9)
+    if shape == "indefinite":
+        model.minimise(x @ rng.integers(-9, 10, (x.size, x.size)) @ x)
+        return model
     cost = rng.random(on.size) @ on + ((rng.normal(size=(14, on.size)) @ x - 1) ** 2).sum()
     curved = {"quadratic": 0, "convex": functions.exp(x / 2).sum(), "non-convex": x[1:] @ x[:-1]}
     model.minimise(cost + 10 * curved[shape])

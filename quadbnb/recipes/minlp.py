@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from scipy import sparse
-
 from bnb.branching import Reliability
 from bnb.problems.model.model import Model
 from bnb.protocols import Heuristic, Relaxation
@@ -20,12 +18,6 @@ from quadbnb.extras import require
 from quadbnb.generators.models import SHAPES, small_model
 from quadbnb.options import Options
 from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
-
-LARGEST_SDP = 250
-"""The semidefinite bound is dense, so beyond so many variables it is not the default."""
-LARGEST_DENSE = 2000
-SPARSE_PRODUCTS = 3
-"""With at most so many products a variable, linearising them beats the semidefinite bound."""
 
 
 def _outer(context: Context) -> Any:
@@ -58,10 +50,15 @@ def _exact_qp(context: Context) -> Any:
     return build(context.problem.program, lambda: _outer(context))
 
 
+_sdp_on_ranges = part("relaxations.indefinite.relaxation:RangeSdp")
+
+
 def _sdp(context: Context) -> Relaxation:
     from relaxations.minlp.semidefinite import BinaryQuadraticSdp
 
     program = context.problem.program
+    if not program.is_binary_quadratic:
+        return _sdp_on_ranges(context)
     quadratic, linear, matrix, lower, upper = program.dense_parts()
     constant = program.sign * program.offset
     return BinaryQuadraticSdp(
@@ -76,9 +73,22 @@ def _tabu(model: Model) -> Heuristic:
 def _not_binary_quadratic(model: Model) -> str | None:
     if not model.program.is_binary_quadratic or not model.program.hessian.nnz:
         return "it needs a quadratic objective, linear rows, and only binary variables"
-    if max(model.program.matrix.shape[0] // 5, len(model.program.names)) > LARGEST_DENSE:
-        return "it works on dense matrices, and this model is too large"
-    return None
+    return _not_bounded_quadratic(model)
+
+
+def _not_bounded_quadratic(model: Model) -> str | None:
+    return part("relaxations.indefinite.structure:objection")(model.program)
+
+
+def _line_search(model: Model) -> Heuristic:
+    build = part("heuristics.qp.line_search:LineSearch")
+    return build(model, lambda context: _sdp_on_ranges(context).complete)
+
+
+def _no_line_search(model: Model) -> str | None:
+    if model.program.is_binary_quadratic:
+        return "all variables are binary: use 'tabu'"
+    return _not_bounded_quadratic(model)
 
 
 def _not_convex_quadratic(model: Model) -> str | None:
@@ -91,10 +101,8 @@ def _needs_lp(model: Any) -> str | None:
 
 
 def _preference(model: Model) -> tuple[str, ...]:
-    size = len(model.program.names)
-    products = sparse.triu(model.program.hessian, 1).nnz
     ahead = {
-        "sdp": size <= LARGEST_SDP and products > SPARSE_PRODUCTS * size,
+        "sdp": part("relaxations.indefinite.structure:is_fastest")(_convex_program(model)),
         "qp": part("relaxations.qp.structure:is_fastest")(_convex_program(model)),
     }
     return (*filter(ahead.get, ahead), "outer", "nlp", "spatial")
@@ -172,11 +180,12 @@ RECIPE = Recipe(
             unfit=_not_convex,
         ),
         "sdp": RelaxationEntry(
-            "The semidefinite bound with triangle and larger inequalities, for binary quadratics",
+            "The semidefinite bound with triangle and larger inequalities, for any quadratic",
             _sdp,
+            heuristics=("tabu", "line-search"),
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
-            unfit=lambda model, _: _needs_lp(model) or _not_binary_quadratic(model),
+            unfit=lambda model, _: _needs_lp(model) or _not_bounded_quadratic(model),
         ),
     },
     cuts={
@@ -221,6 +230,12 @@ RECIPE = Recipe(
         ),
         "tabu": PluginEntry(
             "Flips and swaps, for binary quadratic programs", _tabu, unfit=_not_binary_quadratic
+        ),
+        "line-search": PluginEntry(
+            "Moves of one or two variables, for quadratic programs on ranges",
+            _line_search,
+            default=False,
+            unfit=_no_line_search,
         ),
     },
     preference=_preference,

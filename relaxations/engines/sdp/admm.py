@@ -1,9 +1,10 @@
-"""The alternating direction method for a lifted binary quadratic program.
+"""The alternating direction method for a lifted quadratic program on the unit box.
 
 It solves `min <C, Y>` with `Y` in a polytope and `Y = X`, `X` semidefinite on the face that the
 linear equalities leave (Oliveira, Wolkowicz and Xu 2018). The polytope is `0 <= Y <= 1`,
-`Y_00 = 1`, `Y_0i = Y_ii` and a pool of inequalities; the projection onto it is one warm-started
-sweep of Hildreth's (1957) method. The projection onto the cone is exact once in a run of steps.
+`Y_00 = 1`, `Y_0i = Y_ii` for the binary variables, and a pool of inequalities; the projection onto
+it is one warm-started sweep of Hildreth's (1957) method. The projection onto the cone is exact once
+in a run of steps.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.kernels import kernel
 from bnb.limits import Deadline
 from relaxations.engines.sdp.certificate import Certificate, certify
@@ -33,7 +34,7 @@ class Iterate:
     penalty: float
     pool: Inequalities
 
-    def restricted(self, place: Indices) -> Iterate:
+    def restricted(self, place: Indices, ranged: Bools) -> Iterate:
         """The iterate with index `i` moved to `place[i]`: 0 fixes at one, -1 at zero."""
         kept = np.concatenate([[0], np.flatnonzero(place > 0)])
         fold = (place[:, None] == np.arange(len(kept))).astype(np.float64)
@@ -41,8 +42,26 @@ class Iterate:
             self.primal[np.ix_(kept, kept)],
             fold.T @ self.dual @ fold,
             self.penalty,
-            self.pool.restricted(place, self.pool.multiplier > 0),
+            self.pool.restricted(place, self.pool.multiplier > 0, ranged),
         )
+
+    def substituted(self, offset: Floats, width: Floats) -> Iterate:
+        """The iterate for `y = offset + width * y'`, with `0 <= y' <= 1`.
+
+        The dual and the pool keep their meaning. The primal keeps its mean and its correlations,
+        as far as the new box has room for them.
+        """
+        change = np.diag(width)
+        change[1:, 0] = offset[1:]
+        dual = change.T @ self.dual @ change
+        old, stretch = self.primal[0].astype(np.float64), 1.0 / np.where(width > 0, width, 1.0)
+        covariance, mean = self.primal - np.outer(old, old), np.clip((old - offset) * stretch, 0, 1)
+        room = np.sqrt(mean * (1 - mean) / np.maximum(covariance.diagonal(), 1e-6))
+        stretch = np.where(width == 1, 1.0, np.minimum(stretch, room))
+        primal = np.outer(mean, mean) + covariance * np.outer(stretch, stretch)
+        share = (np.linalg.norm(dual[1:]) + 1e-100) / (np.linalg.norm(self.dual[1:]) + 1e-100)
+        penalty = self.penalty * float(np.clip(share, 1e-12, 1.0))
+        return Iterate(primal, dual, penalty, self.pool.substituted(offset, width))
 
 
 class Admm:
@@ -53,9 +72,9 @@ class Admm:
     """
 
     def __init__(
-        self, cost: LiftedCost, normals: Floats, face: Floats, start: Iterate | None
+        self, cost: LiftedCost, normals: Floats, face: Floats, start: Iterate | None, ranged: Bools
     ) -> None:
-        self.cost, self.face = cost, face
+        self.cost, self.face, self.ranged = cost, face, ranged
         size = len(face)
         self._weight = max(0.3 * size**0.5, 1.0)
         side = np.ones(size)
@@ -88,7 +107,9 @@ class Admm:
         pool, x, u, y = self.pool, self._primal, self._dual, self.lifted
         rho, weight, cone = self.penalty, self._weight, self._cone
         entry = (pool.row * len(y) + pool.column).astype(np.uint32)
-        push = pool.value * np.where(pool.row == pool.column, 1 / (1 + 2 * weight**2), 0.5)
+        on_diagonal = np.where(self.ranged, 1.0, 1 / (1 + 2 * weight**2))[pool.row]
+        elsewhere = np.where(pool.column == 0, 0.5 / weight**2, 0.5)
+        push = pool.value * np.where(pool.row == pool.column, on_diagonal, elsewhere)
         reach = 1.0 / np.add.reduceat(push * pool.value, pool.start[:-1])
         terms = (pool.start.view(np.uint32), entry, pool.value, push, reach, pool.rhs)
         scaled = pool.multiplier / rho
@@ -97,9 +118,9 @@ class Admm:
         for step in range(steps):
             if step % 2 == 0:
                 self.cost.tighten(y, rho)
-            _aim(x, u, self.cost.matrix, rho, weight, pull, self._target)
+            _aim(x, u, self.cost.matrix, rho, weight, self.ranged, pull, self._target)
             _sweep(self._target.ravel(), *terms, scaled)
-            _clip(self._target, pull, y)
+            _clip(self._target, self.ranged, pull, y)
             last = step == steps - 1 or deadline.expired()
             if last:
                 self.curved = rho * self._scaling * (x - u - self._scaling * y)
@@ -118,9 +139,9 @@ class Admm:
         matrix = matrix - self._normals.T @ (self._normals @ matrix)
         return float(np.linalg.norm(matrix - (matrix @ self._normals.T) @ self._normals))
 
-    def certificate(self, ones: tuple[int, int]) -> Certificate:
+    def certificate(self, ones: tuple[int, int], cutoff: float) -> Certificate:
         lagrangian = self.cost.matrix + self.pool.weighted_sum(len(self.face))
-        return certify(lagrangian, self.curved, self.face, ones)
+        return certify(lagrangian, self.curved, self.face, ones, self.ranged[1:], cutoff)
 
     def balance(self, stiffness: float) -> None:
         """Move the penalty towards the ratio of how far the dual and the primal have moved.
@@ -141,11 +162,11 @@ class Admm:
 
     def add(self, *found: Inequalities) -> None:
         if any(map(len, found)):
-            self.pool = self.pool.merged(found, len(self.face))
+            self.pool = self.pool.merged(found, len(self.face), self.ranged)
 
     def drop_slack(self) -> None:
         place = np.arange(len(self.face), dtype=np.int32)
-        self.pool = self.pool.restricted(place, self.pool.multiplier > 0)
+        self.pool = self.pool.restricted(place, self.pool.multiplier > 0, self.ranged)
 
 
 def _typical_part(matrix: Floats) -> Floats:
@@ -159,19 +180,26 @@ def _typical_part(matrix: Floats) -> Floats:
 
 
 @kernel
-def _aim(x: Floats, u: Floats, c: Floats, rho: float, g: float, pull: Floats, t: Floats) -> None:
-    """The point to project is `x - u - c / rho`, with the mean of the three copies of each `x_i`.
+def _aim(
+    x: Floats, u: Floats, c: Floats, rho: float, g: float, ranged: Bools, pull: Floats, t: Floats
+) -> None:
+    """The point to project is `x - u - c / rho`, with the mean of the copies of each `x_i`.
 
     `t` becomes that point less the inequalities' `pull`, and `pull` the point itself. Only lower
     triangles are written.
     """
     inverse = 1.0 / rho
     for i in range(len(x)):
-        for j in range(i):
+        for j in range(1, i):
             point = x[i, j] - u[i, j] - c[i, j] * inverse
             t[i, j], pull[i, j] = point - pull[i, j], point
         border = g * (x[i, 0] - u[i, 0]) - c[i, 0] * inverse
-        point = (x[i, i] - u[i, i] - c[i, i] * inverse + 2.0 * border) / (1.0 + 2.0 * g * g)
+        point = x[i, i] - u[i, i] - c[i, i] * inverse
+        if ranged[i]:
+            t[i, 0], pull[i, 0] = border / (g * g) - pull[i, 0], border / (g * g)
+        else:
+            t[i, 0] = pull[i, 0] = 0.0
+            point = (point + 2.0 * border) / (1.0 + 2.0 * g * g)
         t[i, i], pull[i, i] = point - pull[i, i], point
 
 
@@ -189,7 +217,8 @@ def _sweep(
     """Coordinate ascent on the multipliers `mu >= 0`, each of which moves `t` by `-push`.
 
     `push` is `value` over the weight of its entry: one off the diagonal stands for two of the
-    matrix, and one on it for `1 + 2 g^2`. `reach` is `1 / (value . push)`.
+    matrix, one on the border for `2 g^2`, and a binary's for `1 + 2 g^2`. `reach` is
+    `1 / (value . push)`.
     """
     for c in range(len(rhs)):
         excess = -rhs[c]
@@ -203,7 +232,7 @@ def _sweep(
 
 
 @kernel
-def _clip(t: Floats, pull: Floats, y: Floats) -> None:
+def _clip(t: Floats, ranged: Bools, pull: Floats, y: Floats) -> None:
     """`y` becomes `t` within its bounds, and `pull` again what the inequalities took from `t`."""
     y[0, 0] = 1.0
     for i in range(1, len(t)):
@@ -211,7 +240,7 @@ def _clip(t: Floats, pull: Floats, y: Floats) -> None:
             pull[i, j] -= t[i, j]
         for j in range(1, i + 1):
             y[i, j] = y[j, i] = min(max(t[i, j], 0.0), 1.0)
-        y[i, 0] = y[0, i] = y[i, i]
+        y[i, 0] = y[0, i] = min(max(t[i, 0], 0.0), 1.0) if ranged[i] else y[i, i]
 
 
 @kernel

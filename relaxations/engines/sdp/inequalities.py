@@ -1,6 +1,8 @@
 """Sparse linear inequalities on the lifted matrix, with their multipliers.
 
-A term is an entry `Y[i, j]` with `i >= j >= 1`; the variable `x_i` is the entry `Y[i, i]`.
+A term is an entry `Y[i, j]` with `i >= j`. A binary `x_i` is the entry `Y[i, i]`. A *ranged* one,
+which takes values between 0 and 1 too, is `Y[i, 0]`, and `Y[i, i]` is its square. A mask `ranged`
+has a place for each index of `Y`; None says that all variables are binary.
 """
 
 from __future__ import annotations
@@ -41,7 +43,11 @@ class Inequalities:
 
     @staticmethod
     def from_terms(
-        row: NDArray[np.integer], column: NDArray[np.integer], value: Floats, size: int
+        row: NDArray[np.integer],
+        column: NDArray[np.integer],
+        value: Floats,
+        size: int,
+        ranged: Bools | None = None,
     ) -> Inequalities:
         """One inequality `sum(value * Y[row, column]) <= 0` for each line of the three tables.
 
@@ -56,28 +62,40 @@ class Inequalities:
             np.zeros(count),
             np.zeros(count),
         )
-        return raw.restricted(np.arange(size, dtype=np.int32), np.ones(count, dtype=np.bool_))
+        return raw.restricted(np.arange(size, dtype=np.int32), np.ones(count, np.bool_), ranged)
 
     @staticmethod
     def none() -> Inequalities:
         empty = np.zeros(0, dtype=np.int32)
         return Inequalities(np.zeros(1, np.int32), empty, empty, *np.zeros((3, 0)))
 
-    def restricted(self, place: Indices, keep: Bools) -> Inequalities:
+    def restricted(self, place: Indices, keep: Bools, ranged: Bools | None = None) -> Inequalities:
         """The inequalities in `keep`, with index `i` moved to `place[i]`.
 
         Place 0 fixes a variable at one and place -1 at zero. Those that `0 <= Y <= 1` then
-        implies are left out.
+        implies are left out. `ranged` is for the new indices.
         """
         start, row, column = self.start.copy(), self.row.copy(), self.column.copy()
         value, rhs, kept = self.value.copy(), self.rhs.copy(), keep.copy()
         slot = np.zeros((len(place), len(place)), np.int32)
-        count = _restrict(start, row, column, value, rhs, kept, place, slot)
+        ranged = np.zeros(len(place), np.bool_) if ranged is None else ranged
+        count = _restrict(start, row, column, value, rhs, kept, place, ranged, slot)
         start, end = start[: count + 1].copy(), start[count]
         row, column, value = row[:end].copy(), column[:end].copy(), value[:end].copy()
         return Inequalities(start, row, column, value, rhs[kept], self.multiplier[kept])
 
-    def merged(self, others: Sequence[Inequalities], size: int) -> Inequalities:
+    def substituted(self, offset: Floats, width: Floats) -> Inequalities:
+        """The same inequalities, for `y = offset + width * y'`. An entry may then come twice."""
+        i, j, zero = self.row, self.column, np.zeros_like(self.row)
+        shares = [width[i] * width[j], width[i] * offset[j], offset[i] * width[j]]
+        value = np.column_stack([*shares, offset[i] * offset[j]]) * self.value[:, None]
+        row, column = np.column_stack([i, i, j, zero]), np.column_stack([j, zero, zero, zero])
+        terms = row.ravel(), column.ravel(), value.ravel()
+        return Inequalities(self.start * np.int32(4), *terms, self.rhs, self.multiplier)
+
+    def merged(
+        self, others: Sequence[Inequalities], size: int, ranged: Bools | None = None
+    ) -> Inequalities:
         """All the sets, keeping one of any repeated inequality with the sum of its multipliers."""
         sets = (self, *others)
         lengths = np.concatenate([[0], *(np.diff(part.start) for part in sets)])
@@ -95,7 +113,7 @@ class Inequalities:
         both.multiplier[first] = np.bincount(group, both.multiplier)
         keep = np.zeros(len(both), dtype=np.bool_)
         keep[first] = True
-        return both.restricted(np.arange(size, dtype=np.int32), keep)
+        return both.restricted(np.arange(size, dtype=np.int32), keep, ranged)
 
     def weighted_sum(self, size: int) -> Floats:
         """The symmetric `M` with `<M, Y> = sum of multiplier * (left side - rhs - TOLERANCE)`."""
@@ -121,6 +139,7 @@ def _restrict(
     rhs: Floats,
     keep: Bools,
     place: Indices,
+    ranged: Bools,
     slot: Indices,
 ) -> int:
     """Close up `start` and the terms in place, update `rhs` and `keep`, and count what is kept.
@@ -142,7 +161,7 @@ def _restrict(
             if i == 0:
                 limit -= value[t]
                 continue
-            if j == 0:
+            if j == 0 and not ranged[i]:
                 j = i
             if slot[i, j] > begin:
                 value[slot[i, j] - 1] += value[t]

@@ -38,7 +38,7 @@ class LinearCost:
 
 
 class Objective(Protocol):
-    """The cost of binary points, to be minimised."""
+    """The cost of points of the unit box, to be minimised."""
 
     ceiling: float
     """No point costs more."""

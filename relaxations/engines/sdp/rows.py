@@ -1,4 +1,4 @@
-"""Linear rows on binary variables: what they fix, and the face and inequalities they leave."""
+"""Linear rows on the unit box: what they fix, and the face and inequalities they leave."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnb.common import FEASIBILITY, Floats, Ints
+from bnb.common import FEASIBILITY, Bools, Floats, Ints
 from relaxations.engines.sdp.inequalities import TOLERANCE
 
 
@@ -37,15 +37,15 @@ class BinaryRows:
         """Every row as `r . (1, x) <= 0`, an equality as two."""
         return np.vstack([self.below, self.equal, -self.equal])
 
-    def propagate(self, lower: Floats, upper: Floats) -> bool:
-        """Fix in place what a single row forces. False if some row cannot be met."""
+    def propagate(self, lower: Floats, upper: Floats, binary: Bools | bool = True) -> bool:
+        """Fix in place the binaries that a single row forces. False if some row cannot be met."""
         rows = self.one_sided()
         constant, matrix = rows[:, 0], rows[:, 1:]
         while True:
             least = constant + np.minimum(matrix * lower, matrix * upper).sum(axis=1)
             if (least > TOLERANCE).any() or (lower > upper).any():
                 return False
-            forced = (np.abs(matrix) > (TOLERANCE - least)[:, None]) & (lower < upper)
+            forced = (np.abs(matrix) > (TOLERANCE - least)[:, None]) & ((lower < upper) & binary)
             if not forced.any():
                 return True
             upper[(forced & (matrix > 0)).any(axis=0)] = 0.0
@@ -70,7 +70,7 @@ class BinaryRows:
         return vectors[:rank].copy(), vectors[rank:].T.copy()
 
     def ones(self) -> tuple[int, int]:
-        """Limits on the number of ones in a feasible `x`, from each row alone."""
+        """Limits on the number of ones in a feasible binary `x`, from each row alone."""
         rows = self.one_sided()
         cheapest = np.column_stack([rows[:, 0], np.sort(rows[:, 1:], axis=1)]).cumsum(axis=1)
         possible = np.flatnonzero((cheapest <= FEASIBILITY).all(axis=0))

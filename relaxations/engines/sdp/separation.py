@@ -1,4 +1,8 @@
-"""Violated inequalities of the boolean quadric polytope, and products of rows with bounds."""
+"""Violated inequalities of the boolean quadric polytope, and products of rows with bounds.
+
+An inequality of that polytope is linear in each variable, so it holds on the whole unit box
+(Burer and Letchford 2009).
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,13 @@ from functools import cache
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.kernels import kernel
 from relaxations.engines.sdp.inequalities import Indices, Inequalities
 
 MIN_VIOLATION = 1e-3
+MOST_INTERVALS = 100
+"""An integer variable with a wider range gets the inequalities of a continuous one."""
 
 
 def _most_violated(violation: Floats, limit: int) -> tuple[Indices, Indices]:
@@ -21,14 +27,50 @@ def _most_violated(violation: Floats, limit: int) -> tuple[Indices, Indices]:
     return first.astype(np.int32), second.astype(np.int32)
 
 
-def products_below_factors(lifted: Floats, limit: int) -> Inequalities:
+def products_below_factors(lifted: Floats, limit: int, ranged: Bools | None = None) -> Inequalities:
     """The most violated of `z_ij <= x_i`."""
     i, j = _most_violated(lifted[1:, 1:] - lifted[1:, :1], limit)
-    row, column = np.stack([i, i], axis=1) + 1, np.stack([j, i], axis=1) + 1
-    return Inequalities.from_terms(row, column, np.tile([1.0, -1.0], (len(i), 1)), len(lifted))
+    return _below_factors(i + 1, j + 1, len(lifted), ranged)
 
 
-def triangles(lifted: Floats, limit: int) -> Inequalities:
+def secants(ranged: Bools) -> Inequalities:
+    """`z_ii <= x_i` for each ranged variable."""
+    index = np.flatnonzero(ranged).astype(np.int32)
+    return _below_factors(index, index, len(ranged), ranged)
+
+
+def _below_factors(i: Indices, j: Indices, size: int, ranged: Bools | None) -> Inequalities:
+    row, column = np.stack([i, i], axis=1), np.stack([j, np.zeros_like(j)], axis=1)
+    return Inequalities.from_terms(row, column, np.tile([1.0, -1.0], (len(i), 1)), size, ranged)
+
+
+def splits(lifted: Floats, intervals: Floats, limit: int, ranged: Bools) -> Inequalities:
+    """The most violated of `(s - k)(s - k - 1) >= 0`, for whole k (Buchheim and Traversi 2015).
+
+    Here s is an integer variable `intervals_i x_i` that is not binary, alone or plus or minus
+    another integer one. `intervals` is infinite for a continuous variable.
+    """
+    steps = np.concatenate([[0.0], np.where(intervals <= MOST_INTERVALS, intervals, 0.0)])
+    wide, whole = np.flatnonzero(steps > 1), np.flatnonzero(steps > 0)
+    if not len(wide):
+        return Inequalities.none()
+    other = np.concatenate([[0], whole, whole])
+    a, b = steps[wide, None], np.concatenate([[0.0], steps[whole], -steps[whole]])
+    mean = a * lifted[wide, :1] + b * lifted[0, other]
+    square = a * a * lifted[wide, wide][:, None] + b * b * lifted[other, other]
+    square += 2.0 * a * b * lifted[np.ix_(wide, other)]
+    below = np.floor(mean)
+    violation = (2.0 * below + 1.0) * mean - below * (below + 1.0) - square
+    violation[(steps[other] > 1) & (other >= wide[:, None])] = 0.0
+    p, q = _most_violated(violation / 4, limit)
+    i, j, a, b, k, zero = wide[p], other[q], a[p, 0], b[q], below[p, q], np.zeros_like(p)
+    row, column = np.stack([i, j, i, i, j, zero], 1), np.stack([i, j, j, zero, zero, zero], 1)
+    terms = [-a * a, -b * b, -2 * a * b, (2 * k + 1) * a, (2 * k + 1) * b, -k * (k + 1)]
+    value = np.stack(terms, axis=1) / np.maximum(a * a, b * b)[:, None]
+    return Inequalities.from_terms(row, column, value, len(lifted), ranged)
+
+
+def triangles(lifted: Floats, limit: int, ranged: Bools | None = None) -> Inequalities:
     """The most violated triangle inequalities (Padberg 1989), at most two for each pair.
 
     With the literals `u, v, w`, each a variable, its complement or a constant, they all read
@@ -40,17 +82,17 @@ def triangles(lifted: Floats, limit: int) -> Inequalities:
     k = third[i, j]
     zero = np.zeros_like(i)
     row = np.stack([i, i, j, i, j, k, zero], axis=1)
-    column = np.stack([j, k, k, i, j, k, zero], axis=1)
+    column = np.stack([j, k, k, zero, zero, zero, zero], axis=1)
     apex = np.array([-1.0, 1.0, 1.0, 0.0, 0.0, -1.0, 0.0])  # z_ik + z_jk - z_ij <= x_k
     clique = np.array([-1.0, -1.0, -1.0, 1.0, 1.0, 1.0, -1.0])
     value = np.where((i > j)[:, None], apex, clique)
-    return Inequalities.from_terms(row, column, value, len(lifted))
+    return Inequalities.from_terms(row, column, value, len(lifted), ranged)
 
 
 @kernel
 def _worst_triangles(y: Floats, violation: Floats, third: Indices) -> None:
-    """Below the diagonal, max over k of `y_ik + y_jk - y_ij - y_kk`; above it, of
-    `y_ii + y_jj + y_kk - y_ij - y_ik - y_jk - 1`; and the k that attains each."""
+    """Below the diagonal, max over k of `y_ik + y_jk - y_ij - y_0k`; above it, of
+    `y_0i + y_0j + y_0k - y_ij - y_ik - y_jk - 1`; and the k that attains each."""
     size = len(y)
     for i in range(2, size):
         for j in range(1, i):
@@ -62,10 +104,12 @@ def _worst_triangles(y: Floats, violation: Floats, third: Indices) -> None:
                 if excess < low:
                     low, at_low = excess, k
             violation[i, j], third[i, j] = high - y[i, j], at_high
-            violation[j, i], third[j, i] = y[i, i] + y[j, j] - y[i, j] - low - 1.0, at_low
+            violation[j, i], third[j, i] = y[0, i] + y[0, j] - y[i, j] - low - 1.0, at_low
 
 
-def odd_cliques(lifted: Floats, order: int, limit: int, seed: int) -> Inequalities:
+def odd_cliques(
+    lifted: Floats, order: int, limit: int, seed: int, ranged: Bools | None = None
+) -> Inequalities:
     """Violated inequalities on `order` indices: pentagonal for 5, heptagonal for 7, and so on.
 
     With the signs `s = (1, 2x - 1)`, a sum `b . s` of an odd number of them, each added or
@@ -77,6 +121,8 @@ def odd_cliques(lifted: Floats, order: int, limit: int, seed: int) -> Inequaliti
         return Inequalities.none()
     mean = 2.0 * lifted[0] - 1.0
     signs = np.clip(4.0 * lifted - mean - mean[:, None] - 1.0, -1.0, 1.0)
+    if ranged is not None:
+        signs[ranged, ranged] = 1.0
     bits = size.bit_length()
     one = 2 ** (30 - bits) // order
     rng, tries = np.random.default_rng(seed), 10 * size
@@ -95,7 +141,8 @@ def odd_cliques(lifted: Floats, order: int, limit: int, seed: int) -> Inequaliti
     first, second = _pairs(order + 1)
     value = weight[:, first] * weight[:, second] * np.where(first == second, -0.125, -0.25)
     value[:, -1] += 0.125
-    return Inequalities.from_terms(index[:, first], index[:, second], value, size)
+    column = np.where(first == second, 0, index[:, second])
+    return Inequalities.from_terms(index[:, first], column, value, size, ranged)
 
 
 _pairs = cache(np.tril_indices)
@@ -143,7 +190,9 @@ def _shortest_sums(
             tag[who[place]] = who[place]
 
 
-def row_products(lifted: Floats, rows: Floats, limit: int) -> Inequalities:
+def row_products(
+    lifted: Floats, rows: Floats, limit: int, ranged: Bools | None = None
+) -> Inequalities:
     """The most violated products of a row `r . (1, x) <= 0` with `x_i` or `1 - x_i`.
 
     This is the first level of Sherali and Adams (1990).
@@ -157,11 +206,11 @@ def row_products(lifted: Floats, rows: Floats, limit: int) -> Inequalities:
     row = np.zeros(value.shape, dtype=np.int32)
     row[:, :size] = (factor % size)[:, None]
     column = np.tile(np.arange(size), (len(r), 2))
-    return Inequalities.from_terms(row, column, value, size)
+    return Inequalities.from_terms(row, column, value, size, ranged)
 
 
-def plain_rows(rows: Floats) -> Inequalities:
+def plain_rows(rows: Floats, ranged: Bools | None = None) -> Inequalities:
     """The rows `r . (1, x) <= 0` themselves."""
     count, size = rows.shape
     column = np.tile(np.arange(size), (count, 1))
-    return Inequalities.from_terms(np.zeros_like(column), column, rows, size)
+    return Inequalities.from_terms(np.zeros_like(column), column, rows, size, ranged)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnb.certificates import CertificateCallback, SdpCertificate
-from bnb.common import Floats, Ints
+from bnb.common import Bools, Floats, Ints
 from bnb.node import Subproblem
 from relaxations.engines.sdp import separation
 from relaxations.engines.sdp.admm import Admm, Iterate
@@ -66,27 +66,41 @@ class WarmStart:
     def covers(self, lower: Floats, upper: Floats) -> bool:
         return bool((self.lower <= lower).all() and (upper <= self.upper).all())
 
-    def restricted(self, lower: Floats, upper: Floats) -> tuple[Iterate, Floats | None]:
+    def restricted(
+        self, lower: Floats, upper: Floats, ranged: Bools
+    ) -> tuple[Iterate, Floats | None]:
         """The iterate and the cost's multipliers for a smaller box."""
         kept = (lower < upper)[self.free]
         place = np.where(kept, np.cumsum(kept), lower[self.free] - 1)
-        iterate = self.iterate.restricted(np.concatenate([[0], place]).astype(np.int32))
+        iterate = self.iterate.restricted(np.concatenate([[0], place]).astype(np.int32), ranged)
         if self.multipliers is None or self.multipliers.shape[1] == 1:
             return iterate, self.multipliers
         return iterate, self.multipliers[:, kept]
 
 
 class NodeSolver:
-    """Bounds one node. Afterwards `lower` and `upper` hold what was fixed on the way."""
+    """Bounds one node. Afterwards `lower` and `upper` hold the binaries fixed on the way.
+
+    The node's bounds are zeros and ones. A variable takes the multiples of `1 / intervals` between
+    them: by default it is binary, and with infinitely many intervals it is continuous.
+    """
 
     certify: CertificateCallback | None = None
     """A proof can hold the rows themselves, and inequalities on three variables at most."""
 
     def __init__(
-        self, objective: Objective, rows: BinaryRows, strength: Strength, node: Subproblem
+        self,
+        objective: Objective,
+        rows: BinaryRows,
+        strength: Strength,
+        node: Subproblem,
+        intervals: Floats | None = None,
     ) -> None:
         self._objective, self._rows, self._strength, self._node = objective, rows, strength, node
         self.lower, self.upper = node.lower.astype(np.float64), node.upper.astype(np.float64)
+        self._intervals = np.ones(len(node.lower)) if intervals is None else intervals
+        self.limits = np.array([self.lower, self.upper])
+        """The values of each ranged variable outside which the bound has reached the cutoff."""
         self.point = 0.5 * (self.lower + self.upper)
         start = node.warm_start
         usable = start is not None and not node.retry and start.covers(self.lower, self.upper)
@@ -109,7 +123,7 @@ class NodeSolver:
 
     def _descend(self) -> bool:
         """Work on the present free variables. True if some were fixed and more is to be gained."""
-        if not self._rows.propagate(self.lower, self.upper):
+        if not self._rows.propagate(self.lower, self.upper, self._intervals == 1):
             self._remaining = math.inf
             return False
         free = np.flatnonzero(self.lower < self.upper)
@@ -117,12 +131,13 @@ class NodeSolver:
             self._remaining = self._objective.value(self.lower)
             return False
         rows = self._rows.restricted(self.lower, free)
-        ones = rows.ones()
+        ranged = np.concatenate([[False], self._intervals[free] > 1])
+        ones = (0, len(free)) if ranged.any() else rows.ones()
         if ones[0] > ones[1]:
             self._remaining = math.inf
             return False
         rows = rows.counted(*ones)
-        admm = self._start(rows, free)
+        admm = self._start(rows, free, ranged)
         while True:
             admm.run(self._strength.steps, self._node.deadline)
             conditional = self._certify(admm, ones, free)
@@ -135,7 +150,7 @@ class NodeSolver:
             admm.precise = self._node.retry or self._cutoff - self._remaining < 1e-5 * admm.unit
             admm.balance(self._strength.stiffness)
             if len(self._history) % math.ceil(SEPARATION / self._strength.steps) == 0:
-                self._separate(admm, rows)
+                self._separate(admm, rows, free)
         box = (self.lower.copy(), self.upper.copy())
         self.warm_start = WarmStart(*box, admm.iterate(), admm.cost.multipliers(), conditional)
         fixable[0] &= ~fixable[1]
@@ -144,20 +159,23 @@ class NodeSolver:
         self.upper[free[fixable[1]]] = 0.0
         return not done
 
-    def _start(self, rows: BinaryRows, free: Ints) -> Admm:
+    def _start(self, rows: BinaryRows, free: Ints, ranged: Bools) -> Admm:
         iterate, multipliers = None, None
         if self.warm_start is not None:
-            iterate, multipliers = self.warm_start.restricted(self.lower, self.upper)
+            iterate, multipliers = self.warm_start.restricted(self.lower, self.upper, ranged)
         if not self._strength.products:
             rows = BinaryRows(rows.one_sided(), rows.equal[:0])
-        admm = Admm(self._objective.lift(self.lower, free, multipliers), *rows.bases(), iterate)
+        cost = self._objective.lift(self.lower, free, multipliers)
+        admm = Admm(cost, *rows.bases(), iterate, ranged)
         if len(rows.below):
-            admm.add(separation.plain_rows(rows.below))
+            admm.add(separation.plain_rows(rows.below, ranged))
+        if ranged.any():
+            admm.add(separation.secants(ranged))
         return admm
 
     def _certify(self, admm: Admm, ones: tuple[int, int], free: Ints) -> Floats:
         """Record the present bounds and point. Returns the best conditional bounds so far."""
-        certificate = admm.certificate(ones)
+        certificate = admm.certificate(ones, self._cutoff)
         if not math.isfinite(certificate.bound):
             raise np.linalg.LinAlgError("the multipliers overflowed")
         if self.certify is not None:
@@ -171,22 +189,30 @@ class NodeSolver:
         self._remaining = max(self._remaining, certificate.bound)
         if self._strength.probing:
             self._remaining = max(self._remaining, float(conditional.min(axis=0).max()))
+        if admm.ranged.any():
+            self.limits[0, free] = np.maximum(self.limits[0, free], certificate.limits[0])
+            self.limits[1, free] = np.minimum(self.limits[1, free], certificate.limits[1])
         self._history.append(certificate.bound)
         self.point[free] = admm.lifted[0, 1:]
         return conditional
 
-    def _separate(self, admm: Admm, rows: BinaryRows) -> None:
+    def _separate(self, admm: Admm, rows: BinaryRows, free: Ints) -> None:
         if not self._strength.products:
             return
-        size = len(admm.lifted)
+        lifted, size, ranged = admm.lifted, len(admm.lifted), admm.ranged
         admm.drop_slack()
-        found = [separation.products_below_factors(admm.lifted, 10 * size)]
+        found = [separation.products_below_factors(lifted, 10 * size, ranged)]
+        if ranged.any():
+            found.append(separation.secants(ranged))
+            found.append(separation.splits(lifted, self._intervals[free], 3 * size, ranged))
         if len(rows.below) and self.certify is None:
-            found.append(separation.row_products(admm.lifted, rows.below, 2 * size))
+            found.append(separation.row_products(lifted, rows.below, 2 * size, ranged))
         if self._strength.triangles:
-            found.append(separation.triangles(admm.lifted, 8 * size))
+            found.append(separation.triangles(lifted, 8 * size, ranged))
         for order in self._strength.cliques if self.certify is None else ():
-            found.append(separation.odd_cliques(admm.lifted, order, 3 * size, len(self._history)))
+            found.append(
+                separation.odd_cliques(lifted, order, 3 * size, len(self._history), ranged)
+            )
         admm.add(*found)
 
     def _stalled(self, unit: float) -> bool:
