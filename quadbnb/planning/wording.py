@@ -20,7 +20,7 @@ def amount(value: float | None, digits: int = 6) -> str:
 
 def unit(problem: LocationProblem) -> str:
     """Of distance; empty if unknown."""
-    return problem.distance_unit or "km" * bool(problem.geographic and problem.distances is None)
+    return problem.distance_unit or "km" * problem.on_earth
 
 
 def length(problem: LocationProblem, value: float | None) -> str:

@@ -232,6 +232,13 @@ class LocationProblem(DataProblem, OptionalData):
     def has_distances(self) -> bool:
         return self.distances is not None or self.has_places or self.pairs is not None
 
+    @property
+    def on_earth(self) -> bool:
+        """Whether distances are geodesics, and so in km."""
+        if self.pairs is not None:
+            return self.pairs.distances.geographic
+        return self.geographic and self.distances is None
+
     def distance(self, site: Ints, customer: Ints) -> Floats | None:
         """The length of each of these pairs, if known."""
         if self.pairs is not None:

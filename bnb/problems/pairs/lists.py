@@ -40,6 +40,7 @@ class Distances(ABC):
     shape: tuple[int, int]
     whole: bool
     """Whether every length is a whole number."""
+    geographic = False
     complete: bool
     """Whether every pair has a length."""
 

@@ -19,6 +19,8 @@ MOST_PLACES = 1_000_000
 MOST_LISTED = 50_000_000
 MOST_DENSE = 400_000_000
 """The most pairs that are ever held as a matrix; each takes eight bytes."""
+FEW_PAIRS = 1_000_000
+"""Up to so many, a case holds its costs as a matrix."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +118,10 @@ class Pairs:
             "or pair_site, pair_customer, pair_distance and pair_shape"
         )
 
+    def weighted(self, weight: Any) -> Pairs:
+        """The same distances at another cost for a unit of them."""
+        return _weighted(self.distances, weight)
+
     def missed(self, price: Any = 1.0) -> Pairs:
         """Costs of nothing for a usable pair, and of the customer's price for any other."""
         nothing = np.zeros(self.shape[1])
@@ -143,11 +149,7 @@ class Pairs:
         return self._cost(self.distances.at(site, customer), customer)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        if self.size > MOST_DENSE:
-            raise InputError(
-                f"this needs the costs as a matrix, and {self.shape[1]:,} by {self.shape[0]:,} "
-                f"pairs are more than the limit of {MOST_DENSE:,} for one"
-            )
+        check_matrix(*self.shape[::-1])
         matrix, rows = np.empty(self.shape, dtype), max(1, 2**16 // self.shape[1])
         for first in range(0, len(matrix), rows):
             matrix[first : first + rows] = self[first : first + rows]
@@ -230,6 +232,14 @@ def check_size(sites: int, customers: int, listed: int = 0) -> None:
     for count, what, most in (*((*c, MOST_PLACES) for c in counts), (listed, "pairs", MOST_LISTED)):
         if count > most:
             raise InputError(f"{count:,} {what} are more than the limit of {most:,}")
+
+
+def check_matrix(rows: int, columns: int) -> None:
+    if rows * columns > MOST_DENSE:
+        raise InputError(
+            f"{rows:,} by {columns:,} pairs are more than the limit of {MOST_DENSE:,} for a model "
+            "or method that needs them as a matrix"
+        )
 
 
 def _indices(name: str, value: Any, length: int, count: int) -> Ints:

@@ -47,11 +47,18 @@ def _distances(case: Case, problem: LocationProblem) -> str:
     if case.distances is None:
         text = f"km, {'as the crow flies' if problem.geographic else 'in straight lines'}"
     else:
-        known = case.lengths[np.isfinite(case.lengths)]
+        many = case.many_lengths
+        known = (
+            case.lengths[np.isfinite(case.lengths)]
+            if many is None
+            else many.to_data()["pair_distance"]
+        )
         unit = problem.distance_unit or "in the table's unit"
         span = f"; {known.min():,.6g} to {known.max():,.6g} {unit}" if len(known) else ""
         text = case.distances.account + span
-    if (usable := problem.usable) is not None:
+    if problem.pairs is not None:
+        text += "; pairs are looked up as they are needed"
+    elif (usable := problem.usable) is not None:
         text += f"; {np.count_nonzero(~usable):,} of {usable.size:,} pairs cannot be used"
     return text
 

@@ -6,8 +6,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bnb.common import Floats, InputError
 from bnb.problems.location import RULE_SETTINGS
+from bnb.problems.pairs.pairs import FEW_PAIRS, Pairs, check_matrix, check_size
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import headers, pairs
 from quadbnb.formats.cases.places import Places, has_places, read_places
@@ -17,9 +20,6 @@ from quadbnb.formats.tables import Source, Table, plain
 from quadbnb.formats.tables.units import measures
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 from quadbnb.recipes import KINDS, location_entries, recipe_for
-
-MAX_PAIRS = 400_000_000
-"""Customers times sites; each pair takes eight bytes."""
 
 _READING = ("encoding", "decimal")
 SHARED_SETTINGS = (*RULE_SETTINGS, "km_per_unit", *_READING)
@@ -72,7 +72,7 @@ class Case:
         """The period and the quantity that the first column to name one has, and its header."""
         self.customers = self._table("customers", headers.CUSTOMERS)
         self.sites = self._table("sites", headers.SITES)
-        self.check_size(len(self.customers))
+        check_size(len(self.sites), len(self.customers))
         self.customer_ids = self.customers.ids(self.customers.column("id"))
         self.site_ids = self.sites.ids(self.sites.column("id"))
 
@@ -81,12 +81,6 @@ class Case:
             advice = f"; add it, or give --set {key}=NUMBER" * (key not in (*_COMMON, *_TABLES))
             raise InputError(f"the key {key!r} is missing{advice}")
         return self.data[key]
-
-    def check_size(self, origins: int) -> None:
-        if origins * len(self.sites) > MAX_PAIRS:
-            raise InputError(
-                f"{origins:,} by {len(self.sites):,} pairs are more than the limit of {MAX_PAIRS:,}"
-            )
 
     def source(self, key: str, roles: headers.Roles) -> Source:
         """From a file's name, or a table with `file` and how to read it."""
@@ -138,7 +132,7 @@ class Case:
         return read_places(self.customers, self.sites, km_per_unit)
 
     @cached_property
-    def distances(self) -> pairs.Pairs | None:
+    def distances(self) -> pairs.PairTable | None:
         if "distances" not in self.data:
             return None
         source = self.source("distances", headers.DISTANCES)
@@ -148,16 +142,31 @@ class Case:
     def lengths(self) -> Floats:
         """``[customer][site]``: from the table of distances, else in km from the coordinates."""
         if self.distances is not None:
-            return self.distances.values
+            values = self.distances.values
+            return np.asarray(values).T if isinstance(values, Pairs) else values
+        check_matrix(len(self.customers), len(self.sites))
+        return self._coordinates().matrix(self.places.customers)
+
+    @cached_property
+    def many_lengths(self) -> Pairs | None:
+        """The same with no matrix, if the places are many and the case does not give one."""
+        if self.distances is not None:
+            return values if isinstance(values := self.distances.values, Pairs) else None
+        if len(self.customers) * len(self.sites) <= FEW_PAIRS:
+            return None
+        places = self._coordinates()
+        return Pairs.from_points(places.sites, places.customers, geographic=places.geographic)
+
+    def _coordinates(self) -> Places:
         if not any(self.customers.has(axis) for axis in ("latitude", "longitude", "x", "y")):
             raise self.customers.error(
                 f"no column 'latitude' or 'x' in {self.customers.shown_header()}; add "
                 'coordinates, or a table of distances to the case with distances = "..."'
             )
-        return self.places.matrix(self.places.customers)
+        return self.places
 
-    def shared_keywords(self) -> dict[str, Any]:
-        """The keywords that all location problems take."""
+    def shared_keywords(self, service_cost: Any = None) -> dict[str, Any]:
+        """The keywords that all location problems take. `Pairs` have their own distances."""
         keywords = {key: self.data[key] for key in RULE_SETTINGS if key in self.data}
         for what, table, ids in (
             ("customer", self.customers, self.customer_ids),
@@ -171,7 +180,8 @@ class Case:
         if self.distances is not None:
             scaled = self.source("distances", headers.DISTANCES).scale.get("distance", 1) != 1
             keywords["distance_unit"] = None if scaled else self.distances.unit or None
-        if self.distances is not None or "max_distance" in self.data:
+        needed = self.distances is not None or "max_distance" in self.data
+        if needed and not isinstance(service_cost, Pairs):
             keywords["distances"] = self.lengths.T
         return keywords
 

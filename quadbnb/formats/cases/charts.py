@@ -4,45 +4,55 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Floats, Ints
 from quadbnb.formats.tables import Table
 
+Entries = tuple[Ints, Ints, Floats]
+"""For each cell, its places `down` and `across`, and its distance."""
 
-def complete(
+
+def completion(
     table: Table,
-    values: Floats,
+    given: Entries,
     down: Mapping[str, int],
     across: Mapping[str, int],
     ways_back: Mapping[str, Floats],
-) -> str:
-    """Fill the blanks (NaN) on the diagonal and in the other half, and say what was filled.
+) -> tuple[Entries, str]:
+    """The cells to fill on the diagonal and in the other half, and words for what they are.
 
-    `values` is ``[down][across]``. `ways_back` gives, for places that are only `down`, the
-    distances to them from those `across`.
+    `ways_back` gives, for places that are only `down`, the distances to them from those `across`.
     """
-    shared = [name for name in across if name in down]
-    rows, columns = ([ids[name] for name in shared] for ids in (down, across))
-    diagonal = values[rows, columns]
-    numbered = _merely_count(shared, len(down) + len(across))
-    if not shared or (numbered and (diagonal > 0).any()):
-        return ""
-    block = values[np.ix_(rows, columns)]
-    np.fill_diagonal(block, np.nan)
-    given = block > 0
-    is_full = len(shared) > 2 and (given | given.T).sum() == given.size - len(shared)
-    if numbered and np.isnan(diagonal).all() and not is_full:
-        raise table.error(
-            f"are the customer and the site {shared[0]!r} one place? If so, give that pair the "
-            "distance 0; if not, give it inf"
-        )
-    values[rows, columns] = np.nan_to_num(diagonal, posinf=np.inf)
-    said = ", a place 0 from itself" * bool(np.isnan(diagonal).any())
-    at = np.array([*rows, *(down[name] for name in ways_back)])[:, None], columns
-    back = np.vstack([block.T, *(way[columns] for way in ways_back.values())])
-    if ((values[at] > 0) & (back > 0)).any() or not (back > 0).any():
-        return said
-    values[at] = np.where(back > 0, back, values[at])
-    return f"{said}, the same both ways"
+    shared, (row, column, value) = [name for name in across if name in down], given
+    rows, columns = (np.array([ids[name] for name in shared], int) for ids in (down, across))
+    as_column, as_row = np.full(len(down), -1), np.full(len(across), -1)
+    as_column[rows], as_row[columns] = columns, rows
+    own, numbered = as_column[row] == column, _merely_count(shared, len(down) + len(across))
+    if not shared or (numbered and (value[own] > 0).any()):
+        return (row[:0], column[:0], value[:0]), ""
+    inner = (as_column[row] >= 0) & (as_row[column] >= 0) & ~own & (value > 0)
+    ways = [(as_row[column[inner]], as_column[row[inner]], value[inner])]
+    keys = (row * len(across) + column)[value > 0]
+    if numbered and not own.any():
+        known = np.union1d(keys[inner[value > 0]], ways[0][0] * len(across) + ways[0][1])
+        if len(shared) < 3 or len(known) < len(shared) * (len(shared) - 1):
+            raise table.error(
+                f"are the customer and the site {shared[0]!r} one place? If so, give that pair the "
+                "distance 0; if not, give it inf"
+            )
+    for name, way in ways_back.items():
+        ends = columns[way[columns] > 0]
+        ways.append((np.full(len(ends), down[name]), ends, way[ends]))
+    blank = np.setdiff1d(rows, row[own])
+    diagonal = blank, as_column[blank], np.zeros(len(blank))
+    said, back = ", a place 0 from itself" * bool(len(blank)), joined(*ways)
+    if not len(back[0]) or np.isin(back[0] * len(across) + back[1], keys).any():
+        return diagonal, said
+    return joined(diagonal, back), f"{said}, the same both ways"
+
+
+def joined(*parts: Entries) -> Entries:
+    row, column, value = map(np.concatenate, zip(*parts, strict=True))
+    return row, column, value
 
 
 def _merely_count(ids: list[str], rows: int) -> bool:

@@ -2,12 +2,13 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.problems.location.ids import listed, nearest
+from bnb.problems.pairs.pairs import FEW_PAIRS, Pairs, check_matrix
 from quadbnb.formats.cases import charts, headers
 from quadbnb.formats.reading import warn
 from quadbnb.formats.tables import Columns, Source, Table, plain, unit_of, without_unit
@@ -19,15 +20,15 @@ Ids = Mapping[str, int]
 """Each id of a table, and its row."""
 
 
-class Pairs(NamedTuple):
-    values: Floats
-    """``[customer][site]``."""
+class PairTable(NamedTuple):
+    values: Any
+    """A matrix ``[customer][site]``; or `Pairs`, from a list of distances among many places."""
     unit: str
     account: str
     """The file and its layout, in words."""
 
 
-def read(source: Source, roles: headers.Roles, customers: Ids, sites: Ids) -> Pairs:
+def read(source: Source, roles: headers.Roles, customers: Ids, sites: Ids) -> PairTable:
     """Distances, infinite for a pair that is absent or empty; or shares from 0 to 1, 0 for it."""
     return _Reader(source, roles, customers, sites).read()
 
@@ -61,7 +62,7 @@ class _Reader:
                 found.setdefault(f"{what} {name}", []).append(column)
         return found if len(found) == len(ids) or 2 * len(found) >= len(cells) > 1 else {}
 
-    def read(self) -> Pairs:
+    def read(self) -> PairTable:
         table = self._table
         for row_is, column_is in (("customer", "site"), ("site", "customer")):
             if any(table.has(f"{column_is} {name}") for name in self._ids[column_is]):
@@ -78,35 +79,53 @@ class _Reader:
 
     def _blank(self, first: str, second: str) -> Floats:
         shape = len(self._ids[first]), len(self._ids[second])
+        check_matrix(*shape)
         return np.full(shape, np.nan if self._sparse else 0.0)
 
-    def _listed(self) -> Pairs:
+    def _listed(self) -> PairTable:
         table = self._table
         customer, site, value = map(table.column, self._roles)
         if self._turned(customer, site):
             customer, site = site, customer
         users, sites = self._rows_of(customer, "customer"), self._rows_of(site, "site")
-        values = self._blank("customer", "site")
-        keys = users * values.shape[1] + sites
-        seen = np.zeros(values.size, dtype=bool)
-        seen[keys] = True
-        if np.count_nonzero(seen) < len(keys):
+        down, across = self._ids.values()
+        keys = users * len(across) + sites
+        if not np.diff(np.sort(keys)).all():
             _, first, same = np.unique(keys, return_index=True, return_inverse=True)
             row = int((first[same] != np.arange(len(keys))).argmax())
             raise table.error(f"this pair is also in row {table.row_number(first[same[row]])}", row)
-        values.reshape(-1)[keys] = self._values(value)
-        down, across = self._ids.values()
-        filled = charts.complete(table, values, down, across, {}) if self._sparse else ""
-        self._check_complete(users, "customer", values)
+        numbers, filled = self._values(value), ""
+        given = users, sites, numbers
         if self._sparse:
-            self._check_complete(sites, "site", values.T)
+            known = ~np.isnan(numbers)
+            given = users[known], sites[known], numbers[known]
+            more, filled = charts.completion(table, given, down, across, {})
+            users, sites = (
+                np.append(users, more[0][more[2] > 0]),
+                np.append(sites, more[1][more[2] > 0]),
+            )
+            stay = ~np.isin(keys[known], more[0] * len(across) + more[1])
+            given = charts.joined((given[0][stay], given[1][stay], given[2][stay]), more)
+        self._check_complete(users, "customer")
+        if self._sparse:
+            self._check_complete(sites, "site")
         named = zip(self._roles, (customer, site, value), strict=True)
         roles = ", ".join(f"{role} = {table.header[column]!r:.40}" for role, column in named)
         header = table.header[value]
         unit = unit_of(header) or (plain(header) if plain(header) in headers.UNIT_NAMES else "")
-        return self._pairs(values, header, unit, f"{table.summary}; {roles}{filled}")
+        read = self._pairs(given[2], header, unit, f"{table.summary}; {roles}{filled}")
+        if self._sparse and len(down) * len(across) > FEW_PAIRS:
+            users, sites, length = (
+                part[read.values < np.inf] for part in (*given[:2], read.values)
+            )
+            return read._replace(
+                values=Pairs.from_list(sites, users, length, (len(across), len(down)))
+            )
+        values = np.nan_to_num(self._blank("customer", "site"), copy=False, nan=np.inf)
+        values[given[:2]], values.flags.writeable = read.values, self._sparse
+        return read._replace(values=values)
 
-    def _pairs(self, values: Floats, header: str, unit: str, account: str) -> Pairs:
+    def _pairs(self, values: Floats, header: str, unit: str, account: str) -> PairTable:
         if self._sparse:
             values[~(values < NO_ROAD)] = np.inf
             if (factor := self._table.factor("distance", header)) != 1:
@@ -114,7 +133,7 @@ class _Reader:
                 account += f" × {factor:,.10g}"
                 unit = unit if "distance" in self._source.scale else ""
         values.flags.writeable = self._sparse
-        return Pairs(values, unit, account)
+        return PairTable(values, unit, account)
 
     def _turned(self, customer: int, site: int) -> bool:
         """Whether "from" and "to" plainly run from the sites to the customers."""
@@ -124,7 +143,7 @@ class _Reader:
         neutral = plain(table.names[customer]).startswith(("from", "origin", "input"))
         return neutral and table.cells(customer)[0] in sites and table.cells(site)[0] in customers
 
-    def _matrix(self, row_is: str, column_is: str) -> Pairs:
+    def _matrix(self, row_is: str, column_is: str) -> PairTable:
         table, down, across = self._table, self._ids[row_is], self._ids[column_is]
         present = {name: k for name, k in across.items() if table.has(f"{column_is} {name}")}
         for name in () if self._sparse else across:
@@ -142,10 +161,15 @@ class _Reader:
         if self._sparse:
             spare.remove(id_column)
             self._check_headers(spare, column_is)
-            back = self._ways_back(spare, rows, down, across)
-            filled = charts.complete(table, values, down, across, back)
-            self._check_complete(np.array([*present.values()]), column_is, values.T, "column")
-        self._check_complete(rows, row_is, values)
+            cells, ways = np.nonzero(~np.isnan(values)), self._ways_back(spare, rows, down, across)
+            more, filled = charts.completion(
+                table, (cells[0], cells[1], values[cells]), down, across, ways
+            )
+            values[more[:2]], rows = more[2], np.append(rows, more[0][more[2] > 0])
+            self._check_complete(
+                np.append([*present.values()], more[1][more[2] > 0]), column_is, "column"
+            )
+        self._check_complete(rows, row_is)
         at = columns[0] if table.header[columns[0]] != table.names[columns[0]] else id_column
         account = f"{table.summary}, one for each {row_is}{filled}"
         values = values if row_is == "customer" else values.T.copy()
@@ -186,10 +210,10 @@ class _Reader:
         advice = "" if alike is None else f", but {alike!r:.40} is"
         return f"{name!r:.40} is not an id among the {what}s{advice}"
 
-    def _check_complete(self, found: Ints, what: str, values: Floats, line: str = "row") -> None:
+    def _check_complete(self, found: Ints, what: str, line: str = "row") -> None:
         names = list(self._ids[what])
         absent = np.flatnonzero(np.bincount(found, minlength=len(names)) == 0)
-        if len(absent := absent[~(values[absent] > 0).any(axis=1)]):
+        if len(absent):
             if not self._sparse:
                 raise self._table.error(f"no row for the {what} {names[absent[0]]!r:.40}")
             who = listed(what, names, absent)

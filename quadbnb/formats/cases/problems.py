@@ -7,6 +7,7 @@ import numpy as np
 
 from bnb.common import Floats, InputError
 from bnb.problems.location import LocationProblem
+from bnb.problems.pairs.pairs import Pairs, check_matrix
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import account, headers, pairs, preferences
 from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, keys_of
@@ -73,14 +74,19 @@ def _rate(case: Case) -> float:
     return real_number("cost_per_km", data["cost_per_km"], 0) * KM_PER_UNIT[table.unit]
 
 
-def service_cost_of(case: Case, demand: Floats | None) -> Floats:
-    """``[site][customer]``: the rate, times the distance, times the demand if given."""
-    rate, lengths = _rate(case), case.lengths
-    per = "km" if case.distances is None else "distance"
+def service_cost_of(case: Case, demand: Floats | None, linear: bool = False) -> Any:
+    """``[site][customer]``: the rate, times the distance, times the demand if given.
+
+    A problem whose costs are `linear` gets `Pairs` where the places are many.
+    """
+    rate, per = _rate(case), "km" if case.distances is None else "distance"
+    weight = rate * (np.ones(len(case.customers)) if demand is None else demand)
+    lengths = case.many_lengths if linear and case.many_lengths is not None else case.lengths
     say(f"Service cost: {rate:.10g} × {per}{' × demand' * (demand is not None)}")
-    weight = rate * (1.0 if demand is None else demand[:, None])
+    if isinstance(lengths, Pairs):
+        return lengths.weighted(weight)
     cost = np.full(lengths.shape, np.inf)
-    return np.multiply(lengths, weight, out=cost, where=np.isfinite(lengths)).T
+    return np.multiply(lengths, weight[:, None], out=cost, where=np.isfinite(lengths)).T
 
 
 def _check_capacity_unused(case: Case, kind: str) -> None:
@@ -97,6 +103,7 @@ def _check_capacity_unused(case: Case, kind: str) -> None:
 
 def _preference(case: Case) -> Floats:
     given = case.need("preference")
+    check_matrix(len(case.customers), len(case.sites))
     if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
         source = case.source("preference", headers.PAIRS)
         table = pairs.read(source, headers.PAIRS, case.customer_ids, case.site_ids)
@@ -140,8 +147,10 @@ def ufl(case: Case) -> LocationProblem:
             "the case gives no exponent, so it is 2, and each customer is split among the open "
             "sites. Give exponent = 1 to send each to one site, or exponent = 2 to keep this"
         )
-    service = service_cost_of(case, demand)
-    return UFL(opening, service, demand=demand, **_counts(case), **case.shared_keywords())
+    service = service_cost_of(
+        case, demand, real_number("exponent", case.data.get("exponent", 2)) <= 1
+    )
+    return UFL(opening, service, demand=demand, **_counts(case), **case.shared_keywords(service))
 
 
 def cfl(case: Case) -> LocationProblem:
@@ -163,10 +172,9 @@ def pmedian(case: Case) -> LocationProblem:
     p, key, interaction = case.need("p"), "interaction_cost_per_km", None
     opening, demand = opening_cost_of(case, needed=False), demand_of(case)
     _check_capacity_unused(case, "pmedian")
-    service = service_cost_of(case, demand)
-    if key in case.data:
-        rate = real_number(key, case.data[key])
-        if rate or case.distances is None:
-            case.check_size(len(case.sites))
-            interaction = rate * case.places.matrix(case.places.sites)
-    return PMedian(p, opening, service, interaction, demand=demand, **case.shared_keywords())
+    rate = real_number(key, case.data.get(key, 0))
+    service = service_cost_of(case, demand, linear=not rate)
+    if rate or (key in case.data and case.distances is None and not isinstance(service, Pairs)):
+        check_matrix(len(case.sites), len(case.sites))
+        interaction = rate * case.places.matrix(case.places.sites)
+    return PMedian(p, opening, service, interaction, demand=demand, **case.shared_keywords(service))
