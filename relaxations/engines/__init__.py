@@ -1,1 +1,1 @@
-"""What the relaxations share: HiGHS, Ipopt, the semidefinite solver, and duality."""
+"""What the relaxations share: HiGHS, Ipopt, the semidefinite solver, and the safe bound."""

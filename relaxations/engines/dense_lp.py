@@ -21,7 +21,7 @@ from bnb.search.linear import SolvedProgram
 from relaxations.engines import simplex
 from relaxations.engines.highs_lp import HighsLP
 from relaxations.engines.incremental import NO_LIMIT, Costs, IncrementalLP
-from relaxations.engines.safe_bound import UNFINISHED, Trust, converged, dual_bound
+from relaxations.engines.safe_bound import Box, dual_bound, refined_bound
 from relaxations.engines.simplex import CLOCK, EFFORT, LIVE, PIVOTS, Ledger, Vertex
 
 IDLE_SOLVES = 100
@@ -43,8 +43,8 @@ class DenseBasis(NamedTuple):
 
 
 class DenseLP(IncrementalLP):
-    def __init__(self, size: int, deadline: Deadline, own_cost: float = math.inf) -> None:
-        super().__init__(size, deadline, own_cost)
+    def __init__(self, size: int, deadline: Deadline) -> None:
+        super().__init__(size, deadline)
         self._own_solves = self.referrals = 0
         """The solves that were asked of this program, and those of them that went to HiGHS."""
         self._size = size
@@ -99,8 +99,8 @@ class DenseLP(IncrementalLP):
         return self._store.select(self._awake(self._count))
 
     def set_cost(self, cost: Floats) -> None:
-        self.costs = costs = Costs.of(cost, self.own_cost)
-        self._slope, self._trust = cost / costs.unit, converged(costs.faintest / costs.unit)
+        self.costs = costs = Costs.of(cost)
+        self._slope = cost / costs.unit
         self._move_to(_COLD, True)
 
     def _insert(self, new: SparseRows, ids: Ints, pinned: bool) -> None:
@@ -172,24 +172,41 @@ class DenseLP(IncrementalLP):
         stop = self._stop_at(cutoff, unit)
         ending, bound, value, x, slope, tight, dual = _solve(
             self._store, self._vertex, self._book, self._slope, (lower, upper), self.implied,
-            self._trust, stop, limit,
+            stop, limit,
         )  # fmt: skip
         self.work += CALL_WORK + counters.item(EFFORT) // ENTRIES_PER_WORK
         counters[EFFORT] = 0
-        bound *= unit
-        if ending == simplex.OPTIMAL:
-            value *= unit
-            if value - bound <= 1e-7 * (abs(value) + self.costs.median):
-                linear = partial(self._solved, self._count, (lower, upper), x, tight, dual)
-                return Outcome(Verdict.BOUNDED, bound, x, None, slope * unit, linear=linear)
-        elif ending == simplex.INFEASIBLE:
+        solved, refuted = ending == simplex.OPTIMAL, ending == simplex.INFEASIBLE
+        enough = self.costs.enough(value * unit) / unit if solved else 0.0 if refuted else -math.inf
+        if not bound > enough and ending != simplex.LOST:
+            cost = self._slope * (not refuted)
+            bound, slope = self._refined(cost, tight, dual, x, (lower, upper), enough)
+        if solved and bound > enough:
+            linear = partial(self._solved, self._count, (lower, upper), x, tight, dual)
+            return Outcome(Verdict.BOUNDED, bound * unit, x, None, slope * unit, linear=linear)
+        if refuted:
             return Outcome(Verdict.INFEASIBLE) if bound > 0 else None
+        bound *= unit
         proven = bound >= cutoff or (limit < NO_LIMIT and bound > -math.inf)
         return Outcome(Verdict.BOUNDED, bound) if proven else None
 
-    def _solved(
-        self, count: int, box: tuple[Floats, Floats], x: Floats, tight: Ints, dual: Floats
-    ) -> SolvedProgram:
+    def _refined(
+        self, cost: Floats, tight: Ints, dual: Floats, x: Floats, box: Box, enough: float
+    ) -> tuple[float, Floats]:
+        """The safe bound and the reduced costs, after refining the multipliers in place."""
+        chosen, order = np.zeros(self._count, bool), tight.argsort()
+        chosen[tight], places = True, self._book.place[tight[order]]
+        basic = np.flatnonzero(self._book.place[: self._size] < 0)
+
+        def correction(slope: Floats) -> Floats:
+            return np.asarray((slope[basic] @ self._vertex.inverse[basic])[places] * (places >= 0))
+
+        rows, ordered = self._store.select(chosen), dual[order]
+        answer = refined_bound(rows, cost, ordered, x, (box, self.implied), correction, enough)
+        dual[order] = ordered
+        return answer
+
+    def _solved(self, count: int, box: Box, x: Floats, tight: Ints, dual: Floats) -> SolvedProgram:
         """An earlier solve, when there were so many constraints, as plugins are shown it."""
         chosen, duals = self._awake(count), np.zeros(count)
         chosen[tight], duals[tight] = True, dual
@@ -204,8 +221,15 @@ class DenseLP(IncrementalLP):
         return outcome
 
     def tableau(self, columns: Ints) -> list[Floats]:
-        if self._stand_in is not None:
-            return self._stand_in.tableau(columns)
+        if (solver := self._stand_in) is not None:
+            # It holds the rows of its solve, and others may have come or gone since.
+            ids = self.ids
+            _, here, there = np.intersect1d(ids, solver.ids, return_indices=True)
+            found = solver.tableau(columns)
+            weights = np.zeros((len(found), len(ids)))
+            for line, row in zip(weights, found, strict=True):
+                line[here] = row[there]
+            return list(weights)
         places = self._book.place[self._live]
         basic = columns[self._book.place[columns] < 0]
         return list(self._vertex.inverse[basic][:, places] * (places >= 0))
@@ -243,9 +267,8 @@ def _solve(
     v: Vertex,
     book: Ledger,
     cost: Floats,
-    box: tuple[Floats, Floats],
-    implied: tuple[Floats, Floats],
-    trust: Trust,
+    box: Box,
+    implied: Box,
     cutoff: float,
     limit: int,
 ) -> tuple[int, float, float, Floats, Floats, Ints, Floats]:
@@ -264,7 +287,7 @@ def _solve(
     count = entries = 0
     for e in range(size + 1):
         c = v.active[e] if e < size else culprit
-        if c >= size and abs(v.scratch[2, e]) > 1e-15:
+        if c >= size and v.scratch[2, e] != 0:
             slots[count], dual[count] = c, v.scratch[2, e]
             entries += store.start[c + 1] - store.start[c]
             count += 1
@@ -277,6 +300,5 @@ def _solve(
             column[entries], tight.value[entries] = store.column[k], store.value[k]
             entries += 1
         start[i + 1], tight.lower[i], tight.upper[i] = entries, store.lower[c], store.upper[c]
-    trust = trust if ending == simplex.OPTIMAL else UNFINISHED
-    bound = dual_bound(tight, slope, dual[:count], x, box, implied, trust)
+    bound = dual_bound(tight, slope, dual[:count], dual[:0], x, box, implied)
     return ending, bound, v.x[size], x, slope, slots[:count], dual[:count]

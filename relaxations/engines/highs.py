@@ -2,7 +2,6 @@
 
 import enum
 import math
-from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -20,6 +19,7 @@ SETTINGS = {
     "solver": "simplex",
     "simplex_strategy": 1,
     "small_matrix_value": 1e-12,
+    "large_matrix_value": math.inf,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -122,22 +122,19 @@ class Highs:
             return None
         return np.array(solution.col_value), np.array(solution.row_dual)
 
-    def proves_infeasible(
-        self, start: Ints, lower: Floats, upper: Floats, bound_from: Callable[[Floats], float]
-    ) -> bool:
-        """Check Farkas's proof: with no objective, some multipliers give a positive bound.
-
-        `bound_from` computes that bound for multipliers of the rows as HiGHS holds them. A row
-        that is infeasible on its own, for which HiGHS gives no ray, needs none.
-        """
-        empty = np.diff(start) == 0
-        if ((lower > upper) | empty & ((lower > 0) | (upper < 0))).any():
-            return True
+    def ray(self) -> Floats:
+        """Farkas multipliers, positive on a lower side; zeros if there are none."""
         _, exists, ray = self._highs.getDualRay()
-        if not exists or not np.any(ray):
-            return False
-        ray = np.asarray(ray) / np.abs(ray).max()
-        return bound_from(ray) > 0 or bound_from(-ray) > 0
+        return np.asarray(ray) if exists else np.zeros(self._highs.getNumRow())
+
+    def multipliers_for(self, costs: Floats) -> Floats:
+        """The multipliers that price the basic columns at these costs: `B⁻ᵀ c`."""
+        basic = self.basic_variables()
+        wanted = np.where(basic >= 0, costs[basic.clip(min=0)], 0.0)
+        if not wanted.any():
+            return np.zeros(self._highs.getNumRow())
+        size = np.abs(wanted).max()  # HiGHS drops entries below 1e-14
+        return np.asarray(self._highs.getBasisTransposeSolve(wanted / size)[1] * size)
 
     def set_basic(self, columns: Bools, rows: Bools) -> None:
         """HiGHS moves each nonbasic variable to the bound that its reduced cost asks for."""

@@ -15,7 +15,7 @@ from bnb.node import Outcome, Verdict
 from bnb.search.linear import SolvedProgram
 from relaxations.engines.highs import REMEDIES, Ending, Highs
 from relaxations.engines.incremental import NO_LIMIT, Costs, IncrementalLP, among
-from relaxations.engines.safe_bound import UNFINISHED, converged, dual_bound
+from relaxations.engines.safe_bound import refined_bound
 
 _PINNED = 2**31 - 1
 CALL_WORK = 300
@@ -44,16 +44,12 @@ class Basis(NamedTuple):
 
 class HighsLP(IncrementalLP):
     def __init__(
-        self,
-        columns: int,
-        deadline: Deadline,
-        own_cost: float = math.inf,
-        settings: dict[str, int] = QUICK_START,
+        self, columns: int, deadline: Deadline, settings: dict[str, int] = QUICK_START
     ) -> None:
-        super().__init__(columns, deadline, own_cost)
+        super().__init__(columns, deadline)
         self.highs = Highs(columns, **settings)
         self._lower, self._upper = np.zeros(columns), np.zeros(columns)
-        self._rows, self._ending = SparseRows.of([]), Ending.UNKNOWN
+        self._rows = SparseRows.of([])
         self._ids = self._last_used = np.zeros(0, np.int64)
         self._token = object()
         self._latest: Basis | None = None
@@ -73,7 +69,7 @@ class HighsLP(IncrementalLP):
         return np.asarray(self._last_used == _PINNED)
 
     def set_cost(self, cost: Floats) -> None:
-        self.costs = Costs.of(cost, self.own_cost)
+        self.costs = Costs.of(cost)
         self._set_unit(self.costs.unit)
 
     def _set_unit(self, unit: float) -> None:
@@ -146,27 +142,28 @@ class HighsLP(IncrementalLP):
                 break
             cold = remedy or outcome.verdict is Verdict.FAILED
             outcome = self._attempt(math.inf, NO_LIMIT, remedy if cold else None)
-        return self._magnified(outcome) if self._missed_a_cost(outcome) else outcome
+        return self.magnified(outcome) if self._missed_a_cost(outcome) else outcome
 
     def _missed_a_cost(self, outcome: Outcome) -> bool:
         """Whether HiGHS stopped at a point that the multipliers do not prove to be the best."""
-        if outcome.x is None:
-            return outcome.verdict is Verdict.FAILED and self._ending is Ending.OPTIMAL
-        if self._unit == self.costs.median:
-            return False
-        value = float(self.costs.values @ outcome.x)
-        return value - outcome.bound > 1e-7 * (abs(value) + self.costs.median)
+        x = outcome.x
+        return x is not None and outcome.bound < self.costs.enough(float(self.costs.values @ x))
 
-    def _magnified(self, outcome: Outcome) -> Outcome:
-        unit = self._unit
+    def magnified(self, outcome: Outcome) -> Outcome:
+        """Solve again with larger costs, so that HiGHS's tolerance hides no reduced cost."""
+        unit, duals = self._unit, self.duals
         self._set_unit(unit / MAGNIFICATION)
         second = self._attempt(math.inf, NO_LIMIT)
         self._set_unit(unit)
-        return second if second.x is not None and second.bound >= outcome.bound else outcome
+        self.unbounded &= outcome.bound == -math.inf
+        if self.unbounded or (second.x is not None and second.bound >= outcome.bound):
+            return second
+        self.duals = duals
+        return outcome
 
     def _attempt(self, cutoff: float, iterations: int, remedy: Any = None) -> Outcome:
-        stop = self._stop_at(cutoff, self._unit)
-        ending = self._ending = self.highs.run(self.deadline, stop, iterations, remedy)
+        unit = self._unit
+        ending = self.highs.run(self.deadline, self._stop_at(cutoff, unit), iterations, remedy)
         self.unbounded = ending is Ending.UNBOUNDED
         size = len(self.ids) + len(self._lower)
         self.work += CALL_WORK + size // 2 + self.highs.iterations() * (6 + size // 100)
@@ -175,30 +172,32 @@ class HighsLP(IncrementalLP):
         if ending in (Ending.UNBOUNDED, Ending.UNKNOWN) or (answer := self.highs.answer()) is None:
             return Outcome(Verdict.FAILED)
         x, dual = answer
-        trust = (
-            converged(self.costs.faintest / self._unit) if ending is Ending.OPTIMAL else UNFINISHED
-        )
-        slope, box = self.costs.values / self._unit, (self._lower, self._upper)
-        bound = dual_bound(self.rows, slope, dual, x, box, self.implied, trust) * self._unit
-        if not bound > -math.inf:
-            return Outcome(Verdict.FAILED)
-        self.duals = dual * self._unit
-        if ending is not Ending.OPTIMAL:
-            return Outcome(Verdict.BOUNDED, bound)
+        cost, solved = self.costs.values, ending is Ending.OPTIMAL
+        enough = self.costs.enough(float(cost @ x)) if solved else -math.inf
+        bound, slope = self._bound(cost, dual := dual * unit, x, enough)
+        self.duals = dual
+        if not solved:
+            return Outcome(Verdict.BOUNDED if bound > -math.inf else Verdict.FAILED, bound)
         np.maximum(self._last_used, self.solves, out=self._last_used, where=dual != 0)
-        linear = partial(SolvedProgram.priced, self.rows, box, x, self.costs.values, self.duals)
-        return Outcome(Verdict.BOUNDED, bound, x, None, slope * self._unit, linear=linear)
+        box = self._lower, self._upper
+        linear = partial(SolvedProgram.priced, self.rows, box, x, self.costs.values, dual)
+        prices = slope if bound > -math.inf else None
+        return Outcome(Verdict.BOUNDED, bound, x, None, prices, linear=linear)
+
+    def _bound(self, cost: Floats, dual: Floats, x: Floats, enough: float) -> tuple[float, Floats]:
+        boxes = (self._lower, self._upper), self.implied
+        return refined_bound(self.rows, cost, dual, x, boxes, self.highs.multipliers_for, enough)
 
     def _certified_infeasible(self) -> bool:
-        rows, size = self.rows, len(self.costs.values)
+        """Check Farkas's proof: with no objective, some multipliers give a positive bound.
 
-        def bound_from(ray: Floats) -> float:
-            nothing, x = np.zeros(size), np.zeros(size)
-            return dual_bound(
-                rows, nothing, ray, x, (self._lower, self._upper), self.implied, UNFINISHED
-            )
-
-        return self.highs.proves_infeasible(rows.start, rows.lower, rows.upper, bound_from)
+        A row that is infeasible on its own, for which HiGHS gives no ray, needs none.
+        """
+        start, _, _, lower, upper = self.rows
+        if ((lower > upper) | (start[1:] == start[:-1]) & ((lower > 0) | (upper < 0))).any():
+            return True
+        nothing, x = np.zeros((2, len(self._lower)))
+        return self._bound(nothing, self.highs.ray(), x, 0.0)[0] > 0
 
     def tableau(self, columns: Ints) -> list[Floats]:
         return self.highs.tableau(columns)

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
     from typing import Self
 
 NO_LIMIT = 2**31 - 1
-LEAST_COST = 1e-11
-"""Against the median cost, a smaller one may be what rounding left of a completed square."""
 
 
 class Costs(NamedTuple):
@@ -31,15 +29,16 @@ class Costs(NamedTuple):
     median: float
     unit: float
     """What a simplex method sees them divided by."""
-    faintest: float
-    """A smaller one is no real pull."""
 
     @staticmethod
-    def of(values: Floats, own_cost: float) -> Costs:
+    def of(values: Floats) -> Costs:
         sizes = np.abs(values[values != 0])
         median = float(np.median(sizes)) if len(sizes) else 1.0
-        faintest = min(own_cost, LEAST_COST * median)
-        return Costs(values, median, max(median, 1e-6 * sizes.max(initial=0.0)), faintest)
+        return Costs(values, median, max(median, 1e-6 * sizes.max(initial=0.0)))
+
+    def enough(self, value: float) -> float:
+        """The least bound that proves a point of this value to be the LP's best."""
+        return value - 1e-7 * (abs(value) + self.median)
 
 
 class IncrementalLP(abc.ABC):
@@ -49,8 +48,8 @@ class IncrementalLP(abc.ABC):
     unbounded = False
     """Whether the last solve called the program unbounded; its outcome is then a failure."""
 
-    def __init__(self, columns: int, deadline: Deadline, own_cost: float = math.inf) -> None:
-        self.deadline, self.own_cost = deadline, own_cost
+    def __init__(self, columns: int, deadline: Deadline) -> None:
+        self.deadline = deadline
         self.implied = np.full(columns, -np.inf), np.full(columns, np.inf)
         """Bounds that hold for every solution that matters. A simplex does better without them."""
         self.solves = self.work = self._next_id = self._first_added = 0
@@ -69,7 +68,7 @@ class IncrementalLP(abc.ABC):
     @classmethod
     def after(cls, source: IncrementalLP) -> Self:
         """A program that goes on with another's rows, ids and counts."""
-        program = cls(len(source.costs.values), source.deadline, source.own_cost)
+        program = cls(len(source.costs.values), source.deadline)
         program.solves, program.work, program.implied = source.solves, source.work, source.implied
         program._next_id, program._first_added = source._next_id, source._first_added
         program.asked, program.held = source.asked, source.held
@@ -104,6 +103,11 @@ class IncrementalLP(abc.ABC):
             )
         if new := [row for row in rows if row not in self.held]:
             self.held.update(zip(new, self.add(convert(new), pinned=True).tolist(), strict=True))
+
+    @property
+    def added_rows(self) -> SparseRows:
+        """All but those that the program began with."""
+        return self.rows.select(self.ids >= self._first_added)
 
     def _stop_at(self, cutoff: float, unit: float) -> float:
         """The cutoff as the simplex method sees it, with room for the bound's margin."""

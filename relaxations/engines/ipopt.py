@@ -12,8 +12,8 @@ from bnb.algebra.rows import Row
 from bnb.common import Bools, Floats
 from bnb.limits import Deadline
 from bnb.node import Outcome, Subproblem, Verdict
-from relaxations.engines.duality import ROUNDING, box_step, usable_multipliers
 from relaxations.engines.ipopt_callbacks import Callbacks
+from relaxations.engines.safe_bound import ROUNDING, Box, box_minimum
 from relaxations.engines.smooth import ModelWithRows, SmoothModel
 
 SOLVED = (0, 1)
@@ -100,6 +100,8 @@ class NonlinearProgram:
         """Below the root, a point that passes this test need not be solved to full accuracy."""
         self.implied_rows: Bools | None = None
         """Rows of the model that the next solve's bounds make redundant."""
+        self.implied: Box | None = None
+        """Bounds that hold for every solution that matters, for columns that have none."""
         self._model: ModelWithRows | None = None
 
     @property
@@ -120,9 +122,11 @@ class NonlinearProgram:
             self.last_point = x
             bound, slope = self._dual_bound(x, multipliers, lower, upper)
             solved = status in SOLVED and self._holds_at(x)
-            if bound > -np.inf and (solved or bound >= node.cutoff or node.deadline.expired()):
+            stopped = bound > -np.inf and (bound >= node.cutoff or node.deadline.expired())
+            if stopped or (solved and np.isfinite(slope).all()):
                 warm = Iterate(x, multipliers, slope, node.rows)
-                return Outcome(Verdict.BOUNDED, bound, x if solved else None, warm, slope)
+                prices = slope if bound > -np.inf else None
+                return Outcome(Verdict.BOUNDED, bound, x if solved else None, warm, prices)
             if not solved and self._certified_infeasible(x, lower, upper, node.deadline):
                 return Outcome(Verdict.INFEASIBLE)
         return Outcome(Verdict.FAILED)
@@ -200,7 +204,9 @@ class NonlinearProgram:
     ) -> tuple[float, Floats]:
         """``L(x, λ) + min over the box of ∇L·(x' − x)``, and ``∇L``."""
         model = self.model
-        dual, side = usable_multipliers(-multipliers, *_sides(model))
+        side = np.where(multipliers < 0, *_sides(model))
+        usable = np.isfinite(side * multipliers)
+        dual, side = np.where(usable, -multipliers, 0.0), np.where(usable, side, 0.0)
         row, column = model.jacobian_structure
         gradient, value = model.gradient(x), model.objective(x)
         activity = np.where(dual != 0, model.constraints(x), 0.0)
@@ -209,10 +215,10 @@ class NonlinearProgram:
         size: Any = np.abs(gradient) + np.bincount(column, np.abs(terms), len(x))
         fixed = lower == upper
         slope[fixed] = size[fixed] = 0.0
-        margin = ROUNDING * (abs(value) + np.abs(dual) @ np.abs(side) + size @ np.abs(x))
-        step = box_step(
-            slope, size, x, (lower, upper), (self.objective_scale / 10, self.column_scale)
-        )
+        margin = 5 * ROUNDING * (abs(value) + np.abs(dual) @ np.abs(side) + size @ np.abs(x))
+        boxes = (lower, upper), self.implied or (lower, upper)
+        box, implied = ((low - x, high - x) for low, high in boxes)
+        step = box_minimum(slope, size, np.zeros(len(x)), box, implied)
         bound = value + dual @ (side - activity) - margin + step
         return (float(bound) if np.isfinite(bound) else -np.inf), slope
 

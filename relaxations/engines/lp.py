@@ -71,7 +71,9 @@ class LinearProgram:
         if isinstance(warm, Snapshot) and warm is not self._latest and warm.ids is lp.ids:
             lp.highs.set_basis(warm.basis)
         outcome, self._latest = lp.solve(lower / scale, upper / scale), None
-        if outcome.x is not None and outcome.reduced_cost is not None:
+        if outcome.x is not None:
+            if outcome.reduced_cost is None:
+                return Outcome(Verdict.FAILED)
             x = outcome.x = np.clip(outcome.x * scale, lower, upper)
             outcome.reduced_cost /= scale
             size = len(x) + len(lp.ids) + 200

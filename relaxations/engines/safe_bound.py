@@ -1,100 +1,140 @@
-"""The bound that any multipliers prove for an LP (Neumaier and Shcherbina, 2004)."""
+"""The bound that any multipliers prove, however inexact they are (Neumaier and Shcherbina, 2004).
+
+It is `λ·side + min over the box of (c − A'λ)·x`. Every reduced cost is charged over its column's
+range. Towards an infinite end, one of at most `ROUNDING` times its own terms counts as zero, and
+any other leaves no bound.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.kernels import kernel
-from relaxations.engines.duality import FREE_COLUMN, REACH, ROUNDING
 
+Box = tuple[Floats, Floats]
+
+ROUNDING = 2e-15
+"""The share of a sum's terms that is rounding error, and is taken off a bound."""
 FAR = 1e3
-"""A bound so many times further out than an implied one would cost too much in rounding."""
-ORDINARY = 1e9
-"""An answer with a larger entry in a column without bounds gets no tolerance."""
+"""An implied bound stands in for one that is so many times further out."""
+NEGLIGIBLE = (1e-26, 1e-14, 1e-11)
+"""After each step of refinement, multipliers below this share of the largest are dropped."""
+NO_TAIL = np.zeros(0)
 
 
-class Trust(NamedTuple):
-    """How much of a slope towards an infinite bound may be taken for noise in the multipliers."""
-
-    share: float
-    """Of the slope's own terms."""
-    unit: float
-    """The size of the costs, or zero if no slope is noise merely for being small."""
-    faintest: float
-    """Only a cost below this is no real pull."""
-    reach: float
-    """The noise is charged for a way of this many times the column's value, or 1."""
+@kernel(forceinline=True)
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    """The rounded sum and its exact error (Knuth, 1969)."""
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
 
 
-def converged(faintest: float) -> Trust:
-    return Trust(FREE_COLUMN, 1.0, faintest, REACH)
+@kernel(forceinline=True)
+def _two_product(a: float, b: float) -> tuple[float, float]:
+    """The rounded product and its exact error (Dekker, 1971)."""
+    wide_a, wide_b, product = 134217729.0 * a, 134217729.0 * b, a * b
+    high_a, high_b = wide_a - (wide_a - a), wide_b - (wide_b - b)
+    low_a, low_b = a - high_a, b - high_b
+    return product, ((high_a * high_b - product) + high_a * low_b + low_a * high_b) + low_a * low_b
 
 
-UNFINISHED = Trust(1e-12, 1e-6, 0.0, 1e3)
-"""For an answer at a limit, and for a Farkas ray: little more than rounding is forgiven."""
+@kernel
+def box_minimum(slope: Floats, size: Floats, x: Floats, box: Box, implied: Box) -> float:
+    """The least `slope·x` over the box, less its rounding error. `size` sums each slope's terms.
+
+    Clips x. If there is a bound, it clears the slopes that were not taken to an end of `box`.
+    """
+    total = error = margin = 0.0
+    for j in range(len(x)):
+        x[j] = min(max(x[j], box[0][j]), box[1][j])
+    for j in range(len(x)):
+        end = box[0][j] if slope[j] > 0 else box[1][j]
+        near = implied[0][j] if slope[j] > 0 else implied[1][j]
+        end = near if abs(end) > FAR * max(abs(near), 1.0) else end
+        rounding = abs(slope[j]) <= ROUNDING * size[j]
+        if abs(end) == math.inf:
+            if not rounding:
+                return -math.inf
+            end = x[j]
+        total, lost = _two_sum(total, slope[j] * end)
+        error += lost
+        margin += abs(slope[j] * end) + size[j] * abs(x[j] if rounding else end)
+    for j in range(len(x)):
+        end = box[0][j] if slope[j] > 0 else box[1][j]
+        near = implied[0][j] if slope[j] > 0 else implied[1][j]
+        if abs(end) == math.inf or abs(end) > FAR * max(abs(near), 1.0):
+            slope[j] = 0.0
+    bound = total + error - ROUNDING * margin
+    return bound if bound < math.inf else -math.inf
 
 
 @kernel(allocates=True)
 def dual_bound(
+    rows: SparseRows, slope: Floats, dual: Floats, tail: Floats, x: Floats, box: Box, implied: Box
+) -> float:
+    """Turns `slope` from c into c − A'λ, in twice the precision. λ is positive on a lower side.
+
+    λ is `dual` plus a `tail` of further digits, which may be empty. Multipliers of sides that are
+    absent are cleared.
+    """
+    size, low = np.empty(len(x)), np.empty(len(x))
+    for j in range(len(x)):
+        size[j], low[j] = abs(slope[j]), 0.0
+    total = error = margin = 0.0
+    for i in range(len(dual)):
+        term = dual[i] * (rows.lower[i] if dual[i] > 0 else rows.upper[i])
+        if dual[i] == 0 or not abs(term) < math.inf:
+            dual[i] = 0.0
+            continue
+        total, lost = _two_sum(total, term)
+        error += lost
+        margin += abs(term)
+        rest = tail[i] if len(tail) else 0.0
+        for k in range(rows.start[i], rows.start[i + 1]):
+            j = rows.column[k]
+            term, small = _two_product(-dual[i], rows.value[k])
+            slope[j], lost = _two_sum(slope[j], term)
+            low[j] += small + lost - rest * rows.value[k]
+            size[j] += abs(term)
+    for j in range(len(x)):
+        slope[j] += low[j]
+    return total + error - ROUNDING * margin + box_minimum(slope, size, x, box, implied)
+
+
+def refined_bound(
     rows: SparseRows,
-    slope: Floats,
+    cost: Floats,
     dual: Floats,
     x: Floats,
-    box: tuple[Floats, Floats],
-    implied: tuple[Floats, Floats],
-    trust: Trust,
-) -> float:
-    """`λ·side + min over the box of (c − A'λ)·x`; turns `slope` from c into c − A'λ, clips x.
+    boxes: tuple[Box, Box],
+    correction: Callable[[Floats], Floats],
+    enough: float,
+) -> tuple[float, Floats]:
+    """`dual_bound` and the reduced costs, with iterative refinement until it is above `enough`.
 
-    `implied` stands in for far bounds. Where both are infinite, a tiny reduced cost is
-    taken for noise in λ. But a tiny cost, or a tiny coefficient in a row that counts, is a real
-    pull, as in a far tangent to −log x. What passes for noise must be well below the faintest
-    such pull, wherever the rows carry it.
+    `correction` gives the change in the multipliers that takes these reduced costs off the basic
+    columns. `boxes` are the LP's own and the implied one. `dual` is left at the best multipliers.
     """
-    share, unit, faintest, reach = trust
-    lower, upper = box
-    size, pulled = np.empty(len(x)), np.empty(len(x), np.bool_)
-    for j in range(len(x)):
-        size[j] = abs(slope[j])
-        pulled[j] = size[j] > 0 and size[j] >= faintest
-    bound = margin = 0.0
-    for i in range(len(dual)):
-        side = rows.lower[i] if dual[i] > 0 else rows.upper[i]
-        if dual[i] != 0 and math.isfinite(side):
-            bound += dual[i] * side
-            margin += abs(dual[i] * side)
-            most = 0.0
-            for k in range(rows.start[i], rows.start[i + 1]):
-                slope[rows.column[k]] -= dual[i] * rows.value[k]
-                size[rows.column[k]] += abs(dual[i] * rows.value[k])
-                most = max(most, abs(dual[i] * rows.value[k]))
-            if most > FREE_COLUMN * unit:
-                for k in range(rows.start[i], rows.start[i + 1]):
-                    pulled[rows.column[k]] |= rows.value[k] != 0
-    noise = FREE_COLUMN * unit / 10
-    for j in range(len(x)):
-        if pulled[j] and math.isinf(upper[j] - lower[j]):
-            noise = min(noise, 1e-3 * size[j])
-    for j in range(len(x)):
-        x[j] = min(max(x[j], lower[j]), upper[j])
-        corner = lower[j] if slope[j] > 0 else upper[j]
-        near = implied[0][j] if slope[j] > 0 else implied[1][j]
-        far = abs(corner) > FAR * max(abs(near), 1.0)
-        if not far and (slope[j] == 0 or math.isfinite(corner)):
-            bound += slope[j] * corner if slope[j] != 0 else 0.0
-            margin += size[j] * abs(corner if math.isfinite(corner) else x[j])
-            continue
-        corner = near
-        if math.isinf(corner):
-            if abs(slope[j]) > share * size[j] + noise or abs(x[j]) > ORDINARY:
-                return -math.inf
-            corner = -math.copysign(reach * max(abs(x[j]), 1.0), slope[j])
-        bound += slope[j] * corner
-        margin += size[j] * max(abs(x[j]), abs(corner) / 30)
-        slope[j] = 0.0
-    return bound - ROUNDING * margin
+    slope = cost.copy()
+    best = dual_bound(rows, slope, dual, NO_TAIL, x, *boxes), slope
+    if best[0] > enough or not dual.any():
+        return best
+    head, tail, largest = dual.copy(), np.zeros(len(dual)), np.abs(dual).max()
+    for share in NEGLIGIBLE:
+        # A large reduced cost of a basic column is no error: it is what a Farkas ray prices.
+        tail += correction(np.where(np.abs(slope) < 1e-6 * largest, slope, 0.0))
+        total, slope = head + tail, cost.copy()
+        kept = np.abs(total) >= share * largest
+        head, tail = total * kept, ((head - total) + tail) * kept
+        bound = dual_bound(rows, slope, head, tail, x, *boxes)
+        if bound > best[0]:
+            best, dual[:] = (bound, slope), head
+        if best[0] > enough or -math.inf < bound < best[0]:
+            break
+    return best

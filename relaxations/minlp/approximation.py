@@ -52,10 +52,7 @@ class Approximation:
         rows = SparseRows.from_csr(
             matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding]
         )
-        own = np.abs(problem.program.cost[problem.program.cost != 0])
-        self.lp: IncrementalLP = HighsLP.of(
-            lifted.cost, rows, deadline, own_cost=own.min(initial=math.inf)
-        )
+        self.lp: IncrementalLP = HighsLP.of(lifted.cost, rows, deadline)
         fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
         self._dense_from = DENSE_AFTER if fits else math.inf
         self._many_integers = np.count_nonzero(lifted.integer) > FEW_INTEGERS

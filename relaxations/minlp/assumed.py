@@ -65,13 +65,18 @@ class AssumedRows:
 
 
 def symbolic(formula: Formula, x: Any) -> Any:
-    terms = [weight * x[column] for column, weight in formula.linear.items()]
-    terms += [weight * _symbolic_atom(atom, x) for atom, weight in formula.atoms.items()]
-    return sum(terms, casadi.SX(formula.constant))
+    known: dict[Atom, Any] = {}
+
+    def total(part: Formula) -> Any:
+        terms = [weight * x[column] for column, weight in part.linear.items()]
+        terms += [weight * known[atom] for atom, weight in part.atoms.items()]
+        return sum(terms, casadi.SX(part.constant))
+
+    formula.bottom_up(known, lambda atom: _symbolic_atom(atom, [*map(total, atom.args)]))
+    return total(formula)
 
 
-def _symbolic_atom(atom: Atom, x: Any) -> Any:
-    arguments = [symbolic(argument, x) for argument in atom.args]
+def _symbolic_atom(atom: Atom, arguments: list[Any]) -> Any:
     if atom.operator == "product":
         return math.prod(base**power for base, power in zip(arguments, atom.powers, strict=True))
     if atom.operator == "max":

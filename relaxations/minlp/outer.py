@@ -14,12 +14,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
+from bnb.algebra.rows import SparseRows
+from bnb.common import INTEGRALITY, Floats, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.engines.dense_lp import DenseBasis
 from relaxations.engines.highs_lp import Basis
+from relaxations.engines.refinement import solve_refined
+from relaxations.engines.safe_bound import Box
 from relaxations.minlp.approximation import Approximation, interior_point
 from relaxations.minlp.rays import has_falling_ray
 
@@ -60,6 +63,8 @@ class OuterApproximation(Approximation, Relaxation):
         self._traits = self._problem.objective_traits()
         self._integers = np.flatnonzero(self.lifted.integer)
         self._completed: set[int] = set()
+        self._stalled = False
+        """Whether the last rounds ended at a whole point that neither closes nor is cut off."""
 
     @cached_property
     def continuous(self) -> ContinuousSolver:
@@ -81,6 +86,8 @@ class OuterApproximation(Approximation, Relaxation):
         outcome = self._refine(*box, node.cutoff, ROOT_ROUNDS if first else NODE_ROUNDS)
         if outcome.x is not None:
             outcome.warm_start = self.basis()
+        if self._stalled or (outcome.verdict is Verdict.FAILED and node.retry):
+            outcome = self._with_more_digits(box, outcome)
         return as_seen_from(node, box, outcome)
 
     @property
@@ -112,7 +119,7 @@ class OuterApproximation(Approximation, Relaxation):
         best = Outcome(Verdict.FAILED)
         solutions: list[Solution] = []
         bounds: list[float] = []
-        whole_rounds, enough = 0, cutoff
+        whole_rounds, enough, self._stalled = 0, cutoff, False
         while whole_rounds < WHOLE_ROUNDS:
             outcome = self.solve_lp(lower, upper, cutoff)
             if self.lp.unbounded:
@@ -140,9 +147,30 @@ class OuterApproximation(Approximation, Relaxation):
             if (whole_rounds > ROUNDS_BEFORE_IPOPT or not progress) and self._is_new(x):
                 enough = min(enough, self._keep(self.complete(x), solutions))
             if not progress:
+                settled = (lower == upper)[self._integers].all()
+                self._stalled = settled or not (
+                    self._context.constrained or self._only_looks_whole(x)
+                )
                 break
         best.solutions = solutions
         return best
+
+    def _with_more_digits(self, box: Box, outcome: Outcome) -> Outcome:
+        """Refine the LP, on the model's own rows, since probing rounds what it derives."""
+        stated, lp = self._problem.lifted, self.lp
+        rows = SparseRows.from_csr(stated.matrix, stated.row_lower, stated.row_upper)
+        lower, upper = np.where(stated.integer, box, (stated.lower, stated.upper))
+        start = np.zeros(len(lower)) if outcome.x is None else outcome.x
+        boxes, rows = ((lower, upper), lp.implied), rows.joined(lp.added_rows)
+        refined = solve_refined(stated.cost, rows, boxes, start, self._context.deadline)
+        refined.bound = max(refined.bound + stated.offset, outcome.bound)
+        if refined.verdict is Verdict.FAILED:
+            return outcome
+        refined.solutions, refined.warm_start = list(outcome.solutions), outcome.warm_start
+        if refined.x is not None and self.is_whole(refined.x):
+            self._keep(self._problem.solution_at(refined.x), refined.solutions)
+        refined.linear = outcome.linear
+        return refined
 
     def _tighten_at_fraction(self, x: Floats, bounds: list[float], rounds: int) -> bool:
         """Add tangents, and say whether to solve again. The last ones are for the children."""
@@ -152,16 +180,11 @@ class OuterApproximation(Approximation, Relaxation):
         return not self.is_linear and self.cut_off(x, 1e-7, 1e-5 if at_root else 1e-4) and going
 
     def _keep(self, solution: Solution | None, solutions: list[Solution]) -> float:
-        """Collect a solution if it is one. Returns the bound that would prove it optimal."""
+        """Collect a candidate. Returns the bound that would prove it optimal."""
         if solution is None:
             return math.inf
         self.charge(500 + len(self.lifted.lower))
         enough = self._problem.enough(solution, self._context.gap)
-        if enough == math.inf:
-            try:
-                self._problem.evaluate(solution)
-            except InvalidSolution:
-                return math.inf
         solutions.append(solution)
         # The user's constraints may yet reject it.
         return math.inf if self._context.constrained else float(enough)
@@ -174,7 +197,7 @@ class OuterApproximation(Approximation, Relaxation):
         self._completed.add(key)
         return new
 
-    def _fixed_box(self, x: Floats) -> tuple[Floats, Floats] | None:
+    def _fixed_box(self, x: Floats) -> Box | None:
         size = len(self._problem.program.names)
         integer, values = self.lifted.integer[:size], np.rint(x[:size])
         return self.box(np.where(integer, values, -np.inf), np.where(integer, values, np.inf))
@@ -209,7 +232,7 @@ class OuterApproximation(Approximation, Relaxation):
         move[self._integers] = np.rint(x[self._integers]) - x[self._integers]
         return bool((np.abs(self.lifted.matrix @ move) > 1e-3).any())
 
-    def _is_hopeless(self, box: tuple[Floats, Floats]) -> bool:
+    def _is_hopeless(self, box: Box) -> bool:
         cutoff = self._context.cutoff
         outcome = self.solve_lp(*box, cutoff)
         return outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= cutoff
@@ -244,7 +267,7 @@ class OuterApproximation(Approximation, Relaxation):
         return Outcome(Verdict.BOUNDED, -math.inf, outcome.x)
 
 
-def as_seen_from(node: Subproblem, box: tuple[Floats, Floats], outcome: Outcome) -> Outcome:
+def as_seen_from(node: Subproblem, box: Box, outcome: Outcome) -> Outcome:
     """Drop the reduced costs that hold only from the tightened bounds, not from the node's."""
     if outcome.reduced_cost is not None:
         size = len(node.lower)

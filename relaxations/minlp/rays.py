@@ -7,7 +7,11 @@ import numpy as np
 from bnb.algebra.rows import SparseRows
 from bnb.limits import Deadline
 from bnb.reformulation.lifted.form import EVEN, EXP, RISING, Lifted
-from relaxations.engines.highs_lp import HighsLP
+from relaxations.engines.refinement import solve_refined
+from relaxations.engines.safe_bound import ROUNDING
+
+LEAST_GAIN = 100 * ROUNDING
+"""Of the objective's terms along a ray, so that no rounding error of a row explains it."""
 
 
 def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
@@ -26,11 +30,11 @@ def has_falling_ray(lifted: Lifted, deadline: Deadline) -> bool:
     lower[still] = upper[still] = 0.0
     lower[[*pieces.out, *(part.out for part in lifted.assumed)]] = 0.0
     sides = [np.where(np.isinf(side), side, 0.0) for side in (lifted.row_lower, lifted.row_upper)]
-    program = HighsLP.of(lifted.cost, SparseRows.from_csr(lifted.matrix, *sides), deadline)
-    ray = program.solve(lower, upper).x
+    rows, box = SparseRows.from_csr(lifted.matrix, *sides), (lower, upper)
+    ray = solve_refined(lifted.cost, rows, (box, box), np.zeros(len(lower)), deadline).x
     if ray is None:
         return False
-    ray[np.abs(ray) < 1e-9] = 0.0
-    activity, noise = lifted.matrix @ ray, 1e-12 * (abs(lifted.matrix) @ np.abs(ray))
+    ray[np.abs(ray) < ROUNDING] = 0.0
+    activity, noise = lifted.matrix @ ray, ROUNDING * (abs(lifted.matrix) @ np.abs(ray))
     holds = (activity >= sides[0] - noise).all() and (activity <= sides[1] + noise).all()
-    return bool(holds and lifted.cost @ ray < -1e-7 * (np.abs(lifted.cost) @ np.abs(ray)))
+    return bool(holds and lifted.cost @ ray < -LEAST_GAIN * (np.abs(lifted.cost) @ np.abs(ray)))

@@ -4,6 +4,7 @@ With g the Lagrangian's gradient at x, a solution `x + d` costs at least `L(x) +
 `t² = d'Hd`. Where H is definite on the columns that are not fixed, `|d[j]| ≤ reach[j]·t`, with
 `reach[j]²` the diagonal of its inverse. So an error in g costs only its square, with no need for
 bounds, and every move away from x has a price.
+Any other slope follows the rule of the safe LP bound.
 """
 
 from __future__ import annotations
@@ -14,18 +15,11 @@ import numpy as np
 
 from bnb.common import Floats
 from bnb.kernels import kernel
+from relaxations.engines.safe_bound import ROUNDING
 from relaxations.qp.data import Quadratic
 
-ROUNDING = 1e-15
-"""The share of a sum's terms that is taken off a bound, to cover rounding."""
-FLAT = 1e-10
-"""Towards an infinite bound with no curvature, a slope this small against its terms is zero."""
-ROUNDED = 1e-13
 FAR = 100.0
-"""A slope of mere rounding is charged for so many times its column's value, or unit, at most.
-So a bound of 1e9 that stands for none does no more harm than none."""
-ORDINARY = 1e7
-"""These tolerances hold only for a point whose scaled entries are below this."""
+"""The error in computing a slope is charged for so many times its column's value, or unit."""
 SINGULAR = 1e-11
 """The share of a diagonal entry below which what is left of it is no curvature."""
 
@@ -42,10 +36,9 @@ def certify(
     """
     start, index, value, columns = qp.start, qp.column, qp.value, len(lower)
     slope, reach, terms = prices[0], prices[1], np.empty(columns)
-    objective, size, ordinary = weight * qp.offset, weight * abs(qp.offset), True
+    objective, size = weight * qp.offset, weight * abs(qp.offset)
     for j in range(columns):
         answer[j] = min(max(answer[j], lower[j]), upper[j])
-        ordinary &= abs(answer[j]) * min(qp.scale[j], 1.0) < ORDINARY or lower[j] == upper[j]
     bound = 0.0
     for item in range(len(answer)):
         if item >= columns:
@@ -73,7 +66,7 @@ def certify(
         _measure_reach(qp, lower, upper, reach)
     drift = 0.0
     for j in range(columns):
-        g, error = slope[j], ROUNDING * terms[j]
+        g, error = slope[j], ROUNDING / 2 * terms[j]
         below, above = answer[j] - lower[j], upper[j] - answer[j]
         slope[j] = 0.0
         if abs(g) > error and (below if g > 0 else above) <= 1e-15 * abs(answer[j]):
@@ -82,16 +75,14 @@ def certify(
         elif reach[j] < math.inf:
             drift += (abs(g) + error) * reach[j]
         else:
-            loss = 0.0
-            for rate, room in ((g + error, below), (error - g, above)):
-                if room < math.inf:
-                    if ordinary and abs(g) <= ROUNDED * terms[j]:
-                        room = min(room, FAR * max(abs(answer[j]), 1 / min(qp.scale[j], 1.0)))
-                    loss = max(loss, rate * room)
-                elif rate > 0 and not (ordinary and abs(g) <= FLAT * terms[j]):
-                    loss = math.inf
-            bound -= loss
-    bound += objective - drift * drift / 2 - (ROUNDING if weight else 1e-12) * size
+            room = below if g > 0 else above
+            if room < math.inf:
+                bound -= abs(g) * room
+            elif abs(g) > ROUNDING * terms[j]:
+                bound = -math.inf
+            near = FAR * max(abs(answer[j]), 1 / min(qp.scale[j], 1.0))
+            bound -= error * min(max(below, above), near)
+    bound += objective - drift * drift / 2 - (ROUNDING / 2 if weight else 1e-12) * size
     allowed = 1e-7 * abs(objective) + 1e-13 * (size + qp.unit)
     for j in range(columns):
         if qp.integer[j] and lower[j] < upper[j]:

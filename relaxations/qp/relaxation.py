@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -37,6 +36,16 @@ class Start:
         return 300 + len(self.states)
 
 
+def with_fallback(
+    outcome: Outcome, node: Subproblem, fallback: Callable[[], Relaxation] | None
+) -> Outcome:
+    """After a second failure, the answer of the relaxation that `fallback` gives."""
+    if outcome.verdict is Verdict.FAILED and node.retry and fallback is not None:
+        outcome = fallback().solve(node)
+        outcome.warm_start = None
+    return outcome
+
+
 class QuadraticRelaxation(Relaxation):
     """`fallback` builds the relaxation that takes a node on which this one fails twice."""
 
@@ -55,16 +64,8 @@ class QuadraticRelaxation(Relaxation):
         self._cold = np.full(len(self._qp.scale), tableau.UNKNOWN, np.int8)
         self._work = Work.sized(len(self._cold), self._movable + len(self._qp.row_lower))
 
-    @cached_property
-    def _fallback(self) -> Relaxation | None:
-        return self._build_fallback() if self._build_fallback else None
-
     def solve(self, node: Subproblem) -> Outcome:
-        outcome = self._solve(node)
-        if outcome.verdict is Verdict.FAILED and node.retry and self._fallback is not None:
-            outcome = self._fallback.solve(node)
-            outcome.warm_start = None
-        return outcome
+        return with_fallback(self._solve(node), node, self._build_fallback)
 
     def _solve(self, node: Subproblem) -> Outcome:
         lower, upper = node.lower.copy(), node.upper.copy()

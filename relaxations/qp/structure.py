@@ -11,8 +11,8 @@ from bnb.reformulation.lifted.propagation import implied_bounds
 
 LARGEST = 3000
 """Columns and rows together: the tableau is dense."""
-NEGLIGIBLE = 1e-11
-"""With the diagonal scaled to 1, an eigenvalue above minus this counts as zero."""
+NEGLIGIBLE = 1e-15
+"""With the diagonal scaled to 1, an eigenvalue is known to this times the number of columns."""
 LARGEST_DEFAULT = 1000
 SMALL_TREE = 1.5e8
 """The whole tree's nodes times the tableau's entries, below which cuts have no time to pay."""
@@ -30,7 +30,7 @@ def objection(program: Program) -> str | None:
         return "it needs linear rows and a quadratic objective"
     if _size(program) > LARGEST:
         return "it works on dense matrices, and this model is too large"
-    if least_eigenvalue(program) < -NEGLIGIBLE:
+    if least_eigenvalue(program) < -NEGLIGIBLE * np.count_nonzero(program.hessian.diagonal()):
         return "it needs an objective that is convex in all its variables, binaries too"
     return None
 

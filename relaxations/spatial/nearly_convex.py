@@ -21,6 +21,7 @@ from bnb.problems.model.program import Program
 from bnb.protocols import Relaxation
 from bnb.reformulation.lifted.propagation import implied_bounds
 from bnb.reformulation.nonconvex.indefinite import small_shift
+from bnb.search.splitting import fractional
 from relaxations.qp.relaxation import QuadraticRelaxation
 from relaxations.qp.structure import LARGEST
 from relaxations.spatial.splits import NARROWEST, halves
@@ -97,7 +98,7 @@ class NearlyConvexRelaxation(QuadraticRelaxation):
         x, integer = outcome.x, self._base.integer
         if (children := super().branch(node, outcome)) is not None or x is None:
             return children
-        if outcome.verdict is not Verdict.BOUNDED or (abs(x - np.rint(x))[integer] > 1e-6).any():
+        if outcome.verdict is not Verdict.BOUNDED or len(fractional(x, integer)):
             return None
         (lower, upper), columns = self._ends(node), self._minorant.columns
         loss = self._minorant.shift * (x[columns] - lower) * (upper - x[columns])

@@ -10,7 +10,7 @@ from bnb.limits import Deadline
 from bnb.node import Subproblem, Verdict
 from relaxations.engines import ipopt
 from relaxations.engines.lp import LinearProgram
-from relaxations.engines.safe_bound import UNFINISHED, dual_bound
+from relaxations.engines.safe_bound import dual_bound
 from tests.support import random_ufl, ufl_optimum
 
 LOWER, UPPER = np.zeros(2), np.full(2, 4.0)
@@ -43,7 +43,7 @@ def test_lp_bound_holds_for_any_multipliers():
     lp, rng = program(), np.random.default_rng(0)
     for dual in rng.normal(0, 3, (50, 1)):
         x, box = rng.uniform(0, 4, 2), (LOWER, UPPER)
-        assert dual_bound(lp.lp.rows, np.array([1.0, 2.0]), dual, x, box, box, UNFINISHED) <= 6
+        assert dual_bound(lp.lp.rows, np.array([1.0, 2.0]), dual, dual[:0], x, box, box) <= 6
 
 
 @pytest.mark.parametrize("status", ["kInfeasible", "kUnknown", "kSolveError"])
