@@ -13,7 +13,7 @@ from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import SparseRows
 from bnb.common import Floats
 from bnb.reformulation.lifted.problem import PresolvedModel
-from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver
 from bnb.search.budget import Budget
 from bnb.search.point import Point
 from cuts.minlp.rounding import System, Vector, round_sums
@@ -40,16 +40,15 @@ _NO_SIDES = np.zeros(0), np.zeros(0)
 class _RootFamily:
     frequency = 0
 
-    def __init__(self, problem: PresolvedModel, subsolver_of: SubsolverOf) -> None:
+    def __init__(self, problem: PresolvedModel) -> None:
         self.needs = tuple(problem.blocks())
-        self._subsolver_of = subsolver_of
         few = not problem.named_cuts and problem.lifted.integer.sum() <= FEW_INTEGERS
         self.budget = Budget(0.0, 1.0) if few else Budget(SHARE, GRANT, fading=0.5)
         self._first_bound = self._last_bound = math.nan
         self._gave_cuts = False
 
     def separate(self, point: Point) -> Iterator[Cut]:
-        subsolver = self._subsolver_of(point.context)
+        subsolver: Subsolver = point.context.lp
         self._judge_last_round(point.bound)
         if self.budget.balance(subsolver) <= 0:
             return

@@ -9,7 +9,7 @@ import numpy as np
 
 from bnb.common import INTEGRALITY, Floats, Ints, Solution
 from bnb.node import Outcome, Verdict
-from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver
 from bnb.search.budget import Budget
 from bnb.search.point import Context, Point
 
@@ -40,8 +40,7 @@ class Diving:
 
     name = "diving"
 
-    def __init__(self, subsolver_of: SubsolverOf) -> None:
-        self._subsolver_of = subsolver_of
+    def __init__(self) -> None:
         self.budget = Budget(SHARE)
         self._dives = 0
 
@@ -50,7 +49,7 @@ class Diving:
         if len(point.x) < point.variables.size and context.incumbent is not None:
             self.budget.close()  # the search does not use the LP, so a dive is only for need
             return
-        subsolver = self._subsolver_of(context)
+        subsolver: Subsolver = context.lp
         for turn in range(1 if point.depth else ROOT_DIVES):
             needed = not point.depth and (not turn or context.incumbent is None)
             if (self.budget.balance(subsolver) > 0 or needed) and point.bound < context.cutoff:

@@ -8,7 +8,6 @@ import numpy as np
 
 from bnb.common import Floats, Ints, Solution
 from bnb.reformulation.lifted.propagation import Propagator
-from bnb.reformulation.lifted.subsolver import SubsolverOf
 from bnb.search.point import Context
 
 Tighten = Callable[[Floats, Floats, Ints], bool]
@@ -32,9 +31,6 @@ class Greedy:
     """Each takes the bound that the objective prefers, given those fixed before it."""
 
     name = "greedy"
-
-    def __init__(self, subsolver_of: SubsolverOf) -> None:
-        self._subsolver_of = subsolver_of
 
     def construct(self, context: Context) -> Iterator[Solution]:
         problem, program = context.problem, context.problem.program
@@ -65,6 +61,6 @@ class Greedy:
                 return
         x = np.clip(0.0, lower, upper)
         if not integer.all():
-            yield from self._subsolver_of(context).completions(x)
+            yield from context.lp.completions(x)
         elif (solution := problem.solution_at(x)) is not None:
             yield solution

@@ -19,7 +19,7 @@ from bnb.algebra.rows import SparseRows
 from bnb.common import INTEGRALITY, Floats, Ints, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem
 from bnb.protocols import Domain
-from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver
 from bnb.search.budget import Budget
 from bnb.search.point import Context, Point
 from bnb.search.pseudocosts import Pseudocosts
@@ -64,8 +64,7 @@ class _NeighbourhoodSearch:
     needs_incumbent = True
     priority = -2
 
-    def __init__(self, subsolver_of: SubsolverOf) -> None:
-        self._subsolver_of = subsolver_of
+    def __init__(self) -> None:
         self.budget = Budget(self.share, fading=0.9)
         self._free = 0.0
         """The size of the neighbourhood, in integer columns."""
@@ -90,7 +89,7 @@ class _NeighbourhoodSearch:
         if len(point.x) < point.variables.size and context.incumbent is not None:
             self.budget.close()  # the search does not use the LP
             return
-        subsolver = self._subsolver_of(context)
+        subsolver: Subsolver = context.lp
         self._bounds.append(point.bound)
         usual = max(NODES * subsolver.solve_work, LEAST_WORK, subsolver.work // LONG_RUN)
         allowed = min(usual, MOST_WORK)

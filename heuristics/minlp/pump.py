@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bnb.common import Floats, Ints, Solution
-from bnb.reformulation.lifted.subsolver import Subsolver, SubsolverOf
+from bnb.reformulation.lifted.subsolver import Subsolver
 from bnb.search.point import Point
 from heuristics.minlp.greedy import fix
 
@@ -28,14 +28,11 @@ class FeasibilityPump:
     frequency = 0
     priority = -1
 
-    def __init__(self, subsolver_of: SubsolverOf) -> None:
-        self._subsolver_of = subsolver_of
-
     def propose(self, point: Point) -> Iterator[Solution]:
         context = point.context
         if context.incumbent is not None:
             return
-        subsolver = self._subsolver_of(context)
+        subsolver: Subsolver = context.lp
         box = subsolver.box(point.lower, point.upper)
         integers, cost = np.flatnonzero(subsolver.lifted.integer), subsolver.lifted.cost
         cost = cost * np.sqrt(len(integers)) / (np.linalg.norm(cost) or 1.0)

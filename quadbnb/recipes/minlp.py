@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
@@ -17,12 +16,13 @@ from cuts.policy import CutPolicy
 from quadbnb.extras import require
 from quadbnb.generators.models import SHAPES, small_model
 from quadbnb.options import Options
-from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part
+from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part, plain
 
 
-def _outer(context: Context) -> Any:
-    module = "minlp.outer" if context.problem.lifted.is_convex else "spatial.relaxation"
-    return part(f"relaxations.{module}:shared")(context)
+def _build_lp(context: Context) -> Any:
+    if context.problem.lifted.is_convex:
+        return part("relaxations.minlp.outer:OuterApproximation")(context)
+    return part("relaxations.spatial.relaxation:SpatialRelaxation")(context)
 
 
 def _not_convex(model: Any, _constrained: object = None) -> str | None:
@@ -40,14 +40,14 @@ def _convex_program(model: Any) -> Any:
 
 def _qp(context: Context) -> Any:
     build = part("relaxations.qp.relaxation:QuadraticRelaxation")
-    return build(_convex_program(context.problem), lambda: _outer(context))
+    return build(_convex_program(context.problem), lambda: context.lp)
 
 
 def _exact_qp(context: Context) -> Any:
     if _convex_program(context.problem) is context.problem.program:
         return _qp(context)
     build = part("relaxations.spatial.nearly_convex:NearlyConvexRelaxation")
-    return build(context.problem.program, lambda: _outer(context))
+    return build(context.problem.program, lambda: context.lp)
 
 
 _sdp_on_ranges = part("relaxations.indefinite.relaxation:RangeSdp")
@@ -128,21 +128,13 @@ def _prepare(model: Model, options: Options) -> Prepared:
     return prepared
 
 
-def _family(name: str) -> Callable[[Model], Any]:
-    return lambda model: part(f"cuts.minlp.families:{name}")(model, _outer)
-
-
-def _heuristic(module: str, name: str) -> Callable[[Model], Any]:
-    return lambda _: part(f"heuristics.minlp.{module}:{name}")(_outer)
-
-
 RECIPE = Recipe(
     summary="Your own MINLP, convex or not",
     problem_type=Model,
     relaxations={
         "outer": RelaxationEntry(
             "Single-tree outer approximation on HiGHS, with Ipopt at whole points",
-            _outer,
+            lambda context: context.lp,
             is_lp=True,
             needs_scaling=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
@@ -156,7 +148,7 @@ RECIPE = Recipe(
         ),
         "spatial": RelaxationEntry(
             "Outer approximation with envelopes of non-convex terms, and branching on ranges",
-            _outer,
+            lambda context: context.lp,
             is_lp=True,
             needs_scaling=True,
             default_cuts=("perspective", "implied-bound", "mir", "gomory"),
@@ -191,36 +183,43 @@ RECIPE = Recipe(
     cuts={
         "perspective": PluginEntry(
             "Tangents strengthened by the binary that switches a term off",
-            _family("PerspectiveCuts"),
+            part("cuts.minlp.families:PerspectiveCuts"),
         ),
         "implied-bound": PluginEntry(
-            "Bounds that depend on a binary, found by probing", _family("ImpliedBoundCuts")
+            "Bounds that depend on a binary, found by probing",
+            part("cuts.minlp.families:ImpliedBoundCuts"),
         ),
-        "mir": PluginEntry("Mixed-integer rounding of sums of rows", _family("RoundingCuts")),
-        "gomory": PluginEntry("Mixed-integer rounding of tableau rows", _family("GomoryCuts")),
+        "mir": PluginEntry(
+            "Mixed-integer rounding of sums of rows", part("cuts.minlp.families:RoundingCuts")
+        ),
+        "gomory": PluginEntry(
+            "Mixed-integer rounding of tableau rows", part("cuts.minlp.families:GomoryCuts")
+        ),
     },
     heuristics={
         "greedy": PluginEntry(
-            "Fix the integers by cost, following the rows", _heuristic("greedy", "Greedy")
+            "Fix the integers by cost, following the rows", plain("heuristics.minlp.greedy:Greedy")
         ),
-        "diving": PluginEntry("Round and solve again, in turn", _heuristic("diving", "Diving")),
+        "diving": PluginEntry(
+            "Round and solve again, in turn", plain("heuristics.minlp.diving:Diving")
+        ),
         "feasibility-pump": PluginEntry(
-            "Alternate rounding and projection", _heuristic("pump", "FeasibilityPump")
+            "Alternate rounding and projection", plain("heuristics.minlp.pump:FeasibilityPump")
         ),
         "rens": PluginEntry(
-            "Search the roundings of a relaxed point", _heuristic("neighbourhoods", "Rens")
+            "Search the roundings of a relaxed point", plain("heuristics.minlp.neighbourhoods:Rens")
         ),
         "rins": PluginEntry(
             "Search where the incumbent and a relaxed point differ",
-            _heuristic("neighbourhoods", "Rins"),
+            plain("heuristics.minlp.neighbourhoods:Rins"),
         ),
         "local-branching": PluginEntry(
             "Search within a few flips of the incumbent",
-            _heuristic("neighbourhoods", "LocalBranching"),
+            plain("heuristics.minlp.neighbourhoods:LocalBranching"),
         ),
         "mutation": PluginEntry(
             "Search one connected part of the incumbent anew",
-            _heuristic("neighbourhoods", "Mutation"),
+            plain("heuristics.minlp.neighbourhoods:Mutation"),
         ),
         "descent": PluginEntry(
             "Dive along the branching of qp",
@@ -242,6 +241,7 @@ RECIPE = Recipe(
     initial_bound=part("relaxations.minlp.closed_form:closed_form_bound"),
     infeasibility=part("relaxations.minlp.closed_form:infeasibility"),
     prepare=_prepare,
+    lp=_build_lp,
     repair=part("relaxations.minlp.repair:repair"),
     generators={
         name: f"quadbnb.generators.sensitivity:{name}"

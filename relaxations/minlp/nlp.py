@@ -10,7 +10,7 @@ from bnb.common import Floats
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.protocols import Relaxation
 from bnb.search.point import Context
-from relaxations.minlp.outer import as_seen_from, shared
+from relaxations.minlp.outer import OuterApproximation, as_seen_from
 
 
 class NonlinearRelaxation(Relaxation):
@@ -22,7 +22,7 @@ class NonlinearRelaxation(Relaxation):
     """
 
     def __init__(self, context: Context) -> None:
-        self._outer = shared(context)
+        self._outer: OuterApproximation = context.lp
         self._context, self._problem = context, context.problem
         self._outer.continuous.whole.will_branch = self._is_clearly_fractional
 

@@ -7,7 +7,6 @@ failures cost time but never a proof.
 from __future__ import annotations
 
 import math
-import weakref
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -43,15 +42,6 @@ IDLE_SOLVES = 15
 """A tangent that has had no multiplier for this long may go; it is cheap to find again."""
 IDLE_ROUNDS = 8
 """The same, within a long run of rounds at one node."""
-
-_SHARED: weakref.WeakKeyDictionary[Context, OuterApproximation] = weakref.WeakKeyDictionary()
-
-
-def shared(context: Context) -> OuterApproximation:
-    """The one approximation that a run's relaxation, cuts and heuristics work on."""
-    if context not in _SHARED:
-        _SHARED[context] = OuterApproximation(weakref.proxy(context))
-    return _SHARED[context]
 
 
 class OuterApproximation(Approximation, Relaxation):

@@ -7,7 +7,6 @@ were made for, so they leave the LP whenever it moves to a box outside that one.
 from __future__ import annotations
 
 import math
-import weakref
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -37,16 +36,6 @@ LOCAL_COST = 60
 """What a call of Ipopt counts for, in LP solves."""
 LOCAL_SHARE = 0.5
 """Of all LP solves, until calls cease to find better solutions."""
-
-
-_SHARED: weakref.WeakKeyDictionary[Context, SpatialRelaxation] = weakref.WeakKeyDictionary()
-
-
-def shared(context: Context) -> SpatialRelaxation:
-    """The one relaxation that a run's search, cuts and heuristics work on."""
-    if context not in _SHARED:
-        _SHARED[context] = SpatialRelaxation(weakref.proxy(context))
-    return _SHARED[context]
 
 
 class Start(NamedTuple):

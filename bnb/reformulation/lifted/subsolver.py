@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple, Protocol
 
@@ -10,7 +10,6 @@ from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints, Solution
 from bnb.node import Outcome, Subproblem
 from bnb.reformulation.lifted.form import Lifted
-from bnb.search.point import Context
 
 
 class Implications(NamedTuple):
@@ -70,6 +69,3 @@ class Subsolver(Protocol):
 
     def tableau(self, columns: Ints) -> list[Floats]:
         """The multipliers of `rows` that give the tableau rows of these columns, where basic."""
-
-
-SubsolverOf = Callable[[Context], Subsolver]

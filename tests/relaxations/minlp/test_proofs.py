@@ -62,13 +62,12 @@ def audited_rows(seed, monkeypatch):
     """The number of rows that were held against the solutions, in each round at the root."""
     from quadbnb.recipes.minlp import RECIPE
     from quadbnb.recipes.recipe import PluginEntry
-    from relaxations.minlp.outer import shared
 
     model, checked = cases.integer_model(seed), []
 
     class Audit:
         def separate(self, point):
-            inner, outer = point.problem, shared(point.context)
+            inner, outer = point.problem, point.context.lp
             rows = outer.rows()
             matrix, lower, upper = rows.csr(len(outer.lifted.lower)), rows.lower, rows.upper
             for values in cases.solutions(model)[::3]:
