@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from bnb.gap import rounded_bound
 from bnb.memory import resident_megabytes
-from bnb.node import Node
+from bnb.node import Node, Unprovable
 from bnb.result import Status
 from bnb.search.incumbent import Incumbent
 from bnb.search.monitor import Monitor
@@ -30,6 +30,8 @@ class Search:
         self.incumbent = Incumbent(setup, self.monitor.incumbent_found)
         self.processor = Processor(setup, self.incumbent)
         self.extra_statistics: list[PluginStatistics] = []
+        self.obstacle: str | None = None
+        """Why a relaxation gave up. The node at which it did stays in flight."""
         self._next_memory_check = 0.0
 
     def plant_root(self) -> None:
@@ -46,6 +48,10 @@ class Search:
                 self.step()
         except Unbounded:
             return Status.UNBOUNDED
+        except Unprovable as reason:
+            self.obstacle = str(reason)
+            self.monitor.note(self.obstacle)
+            return Status.UNPROVEN
         return self.conclusion()
 
     def step(self) -> None:

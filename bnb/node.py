@@ -133,6 +133,10 @@ class Subproblem:
     """What branching has made of sums. `rows`, `lower` and `upper` already say the same."""
 
 
+class Unprovable(Exception):
+    """A relaxation cannot finish the proof. The run ends `unproven`, with the message as a note."""
+
+
 class Verdict(enum.Enum):
     BOUNDED = enum.auto()
     INFEASIBLE = enum.auto()

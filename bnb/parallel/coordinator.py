@@ -72,6 +72,10 @@ class Coordinator:
                 self._collect(POLL_SECONDS)
             elif not workers and self._work_alone() is Status.UNBOUNDED:
                 return Status.UNBOUNDED
+            if search.obstacle is not None:
+                search.monitor.note(search.obstacle)
+                status = self._wind_down(Status.UNPROVEN)
+                return Status.UNPROVEN if search.in_flight else status
         return self._stop if self._stop is Status.UNBOUNDED else search.conclusion()
 
     def _work_alone(self) -> Status | None:
@@ -144,6 +148,7 @@ class Coordinator:
         elif report.seconds >= TASK_SECONDS:
             self._batch = max(1, len(flight.nodes) * 2 // 3)
         self._stop = report.stop or self._stop
+        search.obstacle = search.obstacle or report.obstacle
 
     def _wind_down(self, status: Status) -> Status:
         """Take what arrives shortly; the rest stays open as it was sent."""

@@ -43,6 +43,7 @@ class Report:
     seconds: float
     stop: Status | None
     """Set if the whole run must end."""
+    obstacle: str | None
     tree: list[TreeNode]
 
 
@@ -116,5 +117,6 @@ def run_task(search: Search, task: Task) -> Report:
         warm_starts=pack_warm_starts(search.open_nodes()),
         seconds=clock() - start,
         stop=status if status in (Status.UNBOUNDED, Status.MEMORY_LIMIT) else None,
+        obstacle=search.obstacle,
         tree=tree,
     )

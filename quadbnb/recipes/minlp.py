@@ -31,23 +31,32 @@ def _not_convex(model: Any, _constrained: object = None) -> str | None:
     return "it is for convex models, and this one needs the relaxation 'spatial'"
 
 
+def _orthogonalised(model: Any) -> Any:
+    find = part("relaxations.qp.factored:orthogonalised")
+    squares = model.lifted.is_convex and len(model.program.written.squares.weights)
+    return find(model.program) if squares else None
+
+
 def _convex_program(model: Any) -> Any:
-    """The model's program, or if that is only nearly convex, a convex one below it."""
+    """What `qp` works on: the program, its orthogonalised form, or a convex one below it."""
     if model.lifted.is_convex:
-        return model.program
+        return found.program if (found := _orthogonalised(model)) else model.program
     return part("relaxations.spatial.nearly_convex:convex_stand_in")(model.program)
 
 
 def _qp(context: Context) -> Any:
+    if found := _orthogonalised(context.problem):
+        return part("relaxations.qp.factored:FactoredRelaxation")(found, lambda: context.lp)
     build = part("relaxations.qp.relaxation:QuadraticRelaxation")
     return build(_convex_program(context.problem), lambda: context.lp)
 
 
 def _exact_qp(context: Context) -> Any:
-    if _convex_program(context.problem) is context.problem.program:
+    model = context.problem
+    if model.lifted.is_convex or _convex_program(model) is model.program:
         return _qp(context)
     build = part("relaxations.spatial.nearly_convex:NearlyConvexRelaxation")
-    return build(context.problem.program, lambda: context.lp)
+    return build(model.program, lambda: context.lp)
 
 
 _sdp_on_ranges = part("relaxations.indefinite.relaxation:RangeSdp")

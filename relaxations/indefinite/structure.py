@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bnb.problems.model.program import Program
 from bnb.reformulation.lifted.propagation import implied_bounds
-from relaxations.qp.structure import NEGLIGIBLE, least_eigenvalue
+from relaxations.qp.structure import is_convex
 
 LARGEST = 2000
 LARGEST_DEFAULT = 250
@@ -47,4 +47,4 @@ def is_fastest(program: Program) -> bool:
         least = DENSE_PRODUCTS
     else:
         return False
-    return products > least * size and least_eigenvalue(program) < -NEGLIGIBLE
+    return products > least * size and not is_convex(program)

@@ -77,7 +77,7 @@ class OuterApproximation(Approximation, Relaxation):
         if outcome.x is not None:
             outcome.warm_start = self.basis()
         if self._stalled or (outcome.verdict is Verdict.FAILED and node.retry):
-            outcome = self._with_more_digits(box, outcome)
+            outcome = self._with_more_digits(node, box, outcome)
         return as_seen_from(node, box, outcome)
 
     @property
@@ -137,19 +137,23 @@ class OuterApproximation(Approximation, Relaxation):
             if (whole_rounds > ROUNDS_BEFORE_IPOPT or not progress) and self._is_new(x):
                 enough = min(enough, self._keep(self.complete(x), solutions))
             if not progress:
-                settled = (lower == upper)[self._integers].all()
-                self._stalled = settled or not (
-                    self._context.constrained or self._only_looks_whole(x)
-                )
+                self._stalled = self._lacks_digits(x, (lower, upper))
                 break
         best.solutions = solutions
         return best
 
-    def _with_more_digits(self, box: Box, outcome: Outcome) -> Outcome:
+    def _lacks_digits(self, x: Floats, box: Box) -> bool:
+        """Whether rounding, not branching, is what keeps an integral point from closing a node."""
+        settled = (box[0] == box[1])[self._integers].all()
+        return bool(settled or not (self._context.constrained or self._only_looks_whole(x)))
+
+    def _with_more_digits(self, node: Subproblem, box: Box, outcome: Outcome) -> Outcome:
         """Refine the LP, on the model's own rows, since probing rounds what it derives."""
         stated, lp = self._problem.lifted, self.lp
         rows = SparseRows.from_csr(stated.matrix, stated.row_lower, stated.row_upper)
-        lower, upper = np.where(stated.integer, box, (stated.lower, stated.upper))
+        asked, size = np.array([stated.lower, stated.upper]), len(node.lower)
+        asked[:, :size] = np.clip(asked[:, :size], node.lower, node.upper)
+        lower, upper = np.where(stated.integer | (box[0] == box[1]), box, asked)
         start = np.zeros(len(lower)) if outcome.x is None else outcome.x
         boxes, rows = ((lower, upper), lp.implied), rows.joined(lp.added_rows)
         refined = solve_refined(stated.cost, rows, boxes, start, self._context.deadline)

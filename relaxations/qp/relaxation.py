@@ -84,6 +84,10 @@ class QuadraticRelaxation(Relaxation):
             return Outcome(Verdict.FAILED)
         weight = float(ending == tableau.SOLVED)
         bound, drift, tight = certify(qp, work.answer, lower, upper, weight, self._prices)
+        if bound == -math.inf:  # multipliers of mere rounding leave slopes on free columns
+            duals = work.answer[len(lower) :]
+            duals[np.abs(duals) < 1e-11 * np.abs(duals).max(initial=0.0)] = 0.0
+            bound, drift, tight = certify(qp, work.answer, lower, upper, weight, self._prices)
         if ending == tableau.RAY:
             return Outcome(Verdict.INFEASIBLE if bound > 0 else Verdict.FAILED)
         if not tight and not bound >= node.cutoff:

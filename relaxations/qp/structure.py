@@ -7,12 +7,11 @@ from scipy import linalg
 
 from bnb.common import Floats
 from bnb.problems.model.program import Program
+from bnb.reformulation.convexity.squares import ROUNDING
 from bnb.reformulation.lifted.propagation import implied_bounds
 
 LARGEST = 3000
 """Columns and rows together: the tableau is dense."""
-NEGLIGIBLE = 1e-15
-"""With the diagonal scaled to 1, an eigenvalue is known to this times the number of columns."""
 LARGEST_DEFAULT = 1000
 SMALL_TREE = 1.5e8
 """The whole tree's nodes times the tableau's entries, below which cuts have no time to pay."""
@@ -30,7 +29,7 @@ def objection(program: Program) -> str | None:
         return "it needs linear rows and a quadratic objective"
     if _size(program) > LARGEST:
         return "it works on dense matrices, and this model is too large"
-    if least_eigenvalue(program) < -NEGLIGIBLE * np.count_nonzero(program.hessian.diagonal()):
+    if not is_convex(program):
         return "it needs an objective that is convex in all its variables, binaries too"
     return None
 
@@ -61,6 +60,13 @@ def is_fastest(program: Program) -> bool:
 
 def _size(program: Program) -> int:
     return int((program.lower < program.upper).sum() + (np.diff(program.matrix.indptr) > 0).sum())
+
+
+def is_convex(program: Program) -> bool:
+    """Whether no eigenvalue is below zero by more than rounding error."""
+    return least_eigenvalue(program) >= -ROUNDING * int(
+        np.count_nonzero(program.hessian.diagonal())
+    )
 
 
 def least_eigenvalue(program: Program) -> float:

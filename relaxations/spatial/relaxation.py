@@ -106,6 +106,8 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
             return self.limited(self.solve_lp(*box, node.cutoff, PROBE_ITERATIONS))
         rounds = ROOT_ROUNDS if node.depth == 0 and start is None else NODE_ROUNDS
         outcome = self._in_rounds(box, node.cutoff, rounds)
+        if self._stalled and not self._exploring:
+            outcome = self._with_more_digits(node, box, outcome)
         if outcome.verdict is Verdict.FAILED and node.retry:
             outcome = Outcome(Verdict.BOUNDED, node.bound, solutions=outcome.solutions)
         if outcome.verdict is Verdict.BOUNDED and outcome.bound < node.cutoff:
@@ -181,6 +183,7 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
     def _in_rounds(self, box: Box, cutoff: float, rounds: int) -> Outcome:
         """Solve the LP, and add tangents and envelopes, for as long as that beats branching."""
         best, before = Outcome(Verdict.FAILED), -math.inf
+        self._stalled = False
         for count in range(1, LEAF_ROUNDS + 1):
             outcome = self.solve_lp(*box, cutoff)
             if self.lp.unbounded:
@@ -193,7 +196,7 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
             gap = cutoff - bound if cutoff < math.inf else abs(bound) / 10
             gain, before = (bound - before) / (gap + 1e-300), bound
             whole, going = self.is_whole(x), count < rounds
-            if whole and not self._splits.violations.any(x):
+            if leaf := whole and not self._splits.violations.any(x):
                 going = count < 3 or bound < self._keep(self._problem.solution_at(x), [])
             elif rounds == ROOT_ROUNDS:
                 going &= count < 5 or gain > WORTHWHILE / 30
@@ -202,6 +205,8 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
             if count > 5:
                 self.lp.purge(IDLE_SOLVES)
             if not going or not self.cut_off(x, *((2e-9, 1e-10) if whole else (1e-7, 1e-5))):
+                if leaf and self._lacks_digits(x, box):
+                    self._stalled = bound < self._keep(self._problem.solution_at(x), [])
                 break
         return best
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.algebra.formula import DEEP
-from bnb.common import Floats, InputError
-from bnb.node import Changes
+from bnb.common import Floats
+from bnb.node import Changes, Unprovable
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.terms import PRODUCT
 from relaxations.spatial.envelopes import Box
@@ -118,7 +118,7 @@ class Splits:
             yield Split(j, depths[k], 1.0, halves(box, j, low, high, x[j]))
 
     def watch(self, box: Box, x: Floats, hopeful: bool) -> None:
-        """Count a node whose terms are missed on an endless range, and refuse after many."""
+        """Count a node whose terms are missed on an endless range, and give up after many."""
         terms, width = self._lifted.terms, box[1] - box[0]
         if np.isinf(width[terms.first] + width[terms.second]).any():
             blame = self._blame(width, self.violations.of_terms(x))
@@ -176,7 +176,7 @@ class Splits:
     ) -> tuple[int, bool]:
         """The endless range that starts farthest out, and whether it is endless upwards.
 
-        The model is refused when such ranges will not go away.
+        The search ends when such ranges will not go away.
         """
         near = np.clip(0.0, *box)
         j = max(columns, key=lambda column: abs(near[column]))
@@ -185,7 +185,7 @@ class Splits:
         unit = max(1.0, abs(np.clip(0.0, self._lifted.lower[j], self._lifted.upper[j])))
         if abs(near[j]) > FARTHEST * unit or self._endless_nodes > MOST_ENDLESS * (1 + hopeful):
             name, bound = self._names[j], "an upper" if rising else "a lower"
-            raise InputError(
+            raise Unprovable(
                 f"{name} is in a term that is non-convex, or not provably convex, and neither the "
                 f"rows nor a solution bound it: give {name} {bound} bound (or, if you know that "
                 "the model is convex, pass --assume-convex)"

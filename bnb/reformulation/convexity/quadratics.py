@@ -286,7 +286,7 @@ def _shifted(space: Workspace, pairs: Pairs, linear: dict[int, float]) -> Formul
         shift = np.full(len(reduced), 1e-9 * np.abs(spectrum).max() - spectrum[0])
     matrix[binary, binary] += shift
     squares, least = factorise(matrix, columns)
-    if least < -ROUNDING:
+    if least < -ROUNDING * len(columns):
         return None
     correction = Formula(0.0, dict(zip(np.array(columns)[binary].tolist(), -shift, strict=True)))
     return correction + _centred(space, squares, (correction + Formula(0.0, linear)).linear)
@@ -304,7 +304,7 @@ def _convex_squares(space: Workspace, pairs: Pairs) -> Squares:
     squares, least = factorise(matrix, columns)
     if least < -DOUBTFUL:
         raise NonconvexError
-    if least < -ROUNDING:
+    if least < -ROUNDING * len(columns):
         if not space.assume:
             raise UndecidedError
         space.leaned_on_assumption = True

@@ -16,8 +16,8 @@ from bnb.reformulation.convexity.workspace import ONE, UndecidedError
 Pairs = dict[tuple[int, int], float]
 Squares = list[tuple[float, Formula]]
 
-ROUNDING = 1e-11
-"""An eigenvalue this far below zero, once the diagonal is scaled to 1, is rounding error."""
+ROUNDING = 1e-14
+"""With the diagonal scaled to 1, an eigenvalue is known to this times the number of columns."""
 LARGEST_BLOCK = 6000
 """Beyond so many linked variables the dense eigenvalue test is not attempted."""
 MOST_BAND_WORK = 1e10
@@ -143,7 +143,7 @@ def sum_of_squares(formula: Formula) -> Squares:
         raise UndecidedError
     columns, matrix = _homogeneous(formula)
     squares, least = factorise(matrix, columns)
-    if least < -ROUNDING:
+    if least < -ROUNDING * len(columns):
         raise UndecidedError
     return squares
 

@@ -7,12 +7,14 @@ from scipy import linalg
 
 from bnb.algebra.formula import Formula, quadratic, total
 from bnb.common import Bools, Floats
-from bnb.reformulation.convexity.squares import Pairs, Squares, dense_form, factorise
+from bnb.reformulation.convexity.squares import ROUNDING, Pairs, Squares, dense_form, factorise
 from bnb.reformulation.convexity.workspace import Workspace
 
 NEARLY_CONVEX = 0.05
 """At most this share of the diagonal is added to make a form convex, and taken off by secants."""
 LARGEST_SPLIT = 2000
+MARGIN = 1e-9
+"""What a shift adds beyond the least eigenvalue, on a unit diagonal."""
 
 
 def split_indefinite(space: Workspace, pairs: Pairs) -> tuple[Squares, Formula]:
@@ -38,17 +40,24 @@ def _on_unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
     return matrix / np.outer(size, size), size
 
 
+def _has_one_faint_direction(values: Floats) -> bool:
+    """Whether just one eigenvalue is negative, and a shift's margin would swamp it."""
+    return bool(values[0] > -MARGIN and (values < -ROUNDING * len(values)).sum() == 1)
+
+
 def small_shift(matrix: Floats, bounded: Bools) -> Floats | None:
     """A small diagonal that makes the form convex; if possible, on the bounded columns alone."""
     if (matrix.diagonal() <= 0).any():
         return None
     scaled, size = _on_unit_diagonal(matrix)
+    if _has_one_faint_direction(linalg.eigvalsh(scaled)):
+        return None
     inner, cross = scaled[np.ix_(~bounded, ~bounded)], scaled[np.ix_(~bounded, bounded)]
     if bounded.any() and inner.size and linalg.eigvalsh(inner)[0] > 1e-6:
         scaled = scaled[np.ix_(bounded, bounded)] - cross.T @ np.linalg.solve(inner, cross)
     else:
         bounded = np.ones(len(size), dtype=bool)
-    share = 1e-9 - 1.01 * float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
+    share = MARGIN - 1.01 * float(linalg.eigvalsh(scaled, subset_by_index=(0, 0))[0])
     return max(share, 0.0) * bounded * size**2 if share <= NEARLY_CONVEX else None
 
 
@@ -66,9 +75,10 @@ def _by_eigenvalues(matrix: Floats, columns: list[int]) -> tuple[Squares, Formul
     """Where it is concave in few directions, only those need be branched on."""
     scaled, size = _on_unit_diagonal(matrix)
     values, vectors = linalg.eigh(scaled)
-    values[np.abs(values) < 1e-14 * len(values)] = 0.0
+    values[np.abs(values) < ROUNDING * len(values)] = 0.0
     concave = np.count_nonzero(values < 0)
-    if 4 * concave > len(columns) and np.count_nonzero(values) > 1:
+    many = 4 * concave > len(columns) and np.count_nonzero(values) > 1
+    if many and not _has_one_faint_direction(values):
         return None
     squares: Squares = []
     for value, vector in zip(values.tolist(), vectors.T, strict=True):

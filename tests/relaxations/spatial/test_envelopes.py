@@ -66,7 +66,7 @@ def trials(name, count):
 
 def rows_at(terms, whole, box, x):
     rows = SparseRows(*envelopes(terms, whole, box, x.copy(), np.array([True]), 0.0))
-    return rows.inequalities(3).matrix.toarray(), rows.upper
+    return rows.csr(3).toarray(), rows.upper
 
 
 @pytest.mark.parametrize("name", NAMES)

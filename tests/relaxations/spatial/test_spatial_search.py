@@ -58,12 +58,13 @@ def test_relaxations_for_convex_models_are_refused():
 
 
 @pytest.mark.parametrize(("sign", "bound"), [(1, "an upper"), (-1, "a lower")])
-def test_a_term_without_a_bound_is_refused_by_naming_the_bound(sign, bound):
+def test_a_term_without_a_bound_ends_unproven_and_names_the_bound(sign, bound):
     model, x, y = plane(0, 2)
     model.set_bounds(x, *((0, None) if sign > 0 else (None, 0)))
     model.minimise(sign * (0.1 * x - x * y))
-    with pytest.raises(qb.InputError, match=f"give x {bound} bound"):
-        qb.solve(model)
+    result = qb.solve(model)
+    assert result.status == "unproven" and result.bound is None and result.objective < 0
+    assert any(f"give x {bound} bound" in note for note in result.notes)
 
 
 def test_a_product_does_not_pass_for_met_beside_a_huge_factor():
@@ -71,7 +72,7 @@ def test_a_product_does_not_pass_for_met_beside_a_huge_factor():
     model.add(x * y == 1)
     model.minimise(x)
     result = qb.solve(model)
-    assert result.status == "unproven"
+    assert result.bound <= 0 < result.objective
     assert model.value(x * y, result.solution) == pytest.approx(1, 1e-4)
 
 
