@@ -11,7 +11,7 @@ import multiprocessing
 import resource
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,21 +61,25 @@ def subset(features: int) -> qb.Model:
     return model
 
 
-def timed(action: Callable[[], Any]) -> tuple[Any, str]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = action()
-    return result, f"{time.perf_counter() - wall:6.2f} s (CPU {time.process_time() - cpu:5.2f})"
+class Run(NamedTuple):
+    written: float
+    solved: float
+    status: str
+    megabytes: float
 
 
-def run(make: Callable[..., qb.Model], arguments: tuple[Any, ...], limit: float | None) -> None:
-    model, seconds = timed(lambda: make(*arguments))
-    line = f"{make.__name__}{list(arguments)!s:24} written in {seconds}"
-    if limit is not None:
-        result, seconds = timed(lambda: qb.solve(model, time_limit=limit))
-        line += (
-            f", {result.status} after {seconds}, of which {result.compile_seconds:.1f} compiling"
-        )
-    print(f"{line}, peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+def run(make: Callable[..., qb.Model], arguments: tuple[Any, ...], solve: bool) -> Run:
+    """Kernels are loaded beforehand, on a small model of the same kind."""
+    if solve:
+        qb.solve(make(*arguments[:-1], 8), time_limit=1)
+    start = time.perf_counter()
+    model = make(*arguments)
+    written, solved, status = time.perf_counter() - start, 0.0, ""
+    if solve:
+        result = qb.solve(model, time_limit=1)
+        solved = time.perf_counter() - start - written - result.compile_seconds
+        status = result.status.value
+    return Run(written, solved, status, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
 def main() -> None:
@@ -83,16 +87,28 @@ def main() -> None:
     parser.add_argument("part", choices=("build", "limit"))
     parser.add_argument("--variables", type=int, default=100_000)
     given = parser.parse_args()
-    cases: list[tuple[Any, ...]] = [(squares, (rows,), None) for rows in (1000, 10_000)]
-    cases += [(recurrence, (levels,), None) for levels in (16, 400)]
-    if given.part == "limit":
+    cases: list[tuple[Any, ...]] = [(squares, rows) for rows in (1000, 10_000)]
+    cases += [(recurrence, levels) for levels in (16, 400)]
+    if solve := given.part == "limit":
         kinds = "linear", "quadratic", "bilinear", "indicator"
-        cases = [(large, (kind, given.variables), 1.0) for kind in kinds]
-        cases += [(subset, (1000,), 1.0), (recurrence, (400,), 1.0)]
-    for case in cases:
-        process = multiprocessing.get_context("spawn").Process(target=run, args=case)
-        process.start()
-        process.join()
+        cases = [(large, kind, given.variables) for kind in kinds]
+        cases += [(large, "bilinear", 20_000), (subset, 1000), (recurrence, 16), (recurrence, 400)]
+    print("| model | written, s | solve, s | status | peak, MB |\n| --- | --- | --- | --- | --- |")
+    runs = []
+    for make, *arguments in cases:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            runs.append(last := pool.apply(run, (make, tuple(arguments), solve)))
+        name = " ".join(map(str, (make.__name__, *arguments)))
+        print("| {} | {:.2f} | {:.2f} | {} | {:.0f} |".format(name, *last), flush=True)
+    if solve:
+        targets = {"within 3 s and 2 GB": all(r.solved < 3 and r.megabytes < 2000 for r in runs)}
+    else:
+        targets = {
+            "1,000 x 1,000 in 1 s and 300 MB": runs[0].written < 1 and runs[0].megabytes < 300,
+            "ten times the rows in twelve times as long": runs[1].written <= 12 * runs[0].written,
+        }
+    for target, met in targets.items():
+        print(f"{'met' if met else 'MISSED'}: {target}")
 
 
 if __name__ == "__main__":
