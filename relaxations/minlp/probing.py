@@ -16,6 +16,7 @@ from bnb.reformulation.lifted.subsolver import Implications
 
 WORK = 2e8
 """Columns and coefficients visited, over all probes. The remaining binaries are not probed."""
+SHARE_OF_TIME = 0.1
 MOST_IMPLICATIONS = 500_000
 PASSES = 2
 
@@ -44,8 +45,10 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
     affordable = int(WORK / (10 * len(lower) + lifted.matrix.nnz)) * probe
     found: dict[int, Floats] = {}
     count = 0
-    for column in np.tile(binaries, PASSES)[:affordable].tolist():
-        if not feasible or deadline.expired():
+    allowed = Deadline(max(0.2, SHARE_OF_TIME * deadline.remaining()))
+    for done, column in enumerate(np.tile(binaries, PASSES)[:affordable].tolist()):
+        if not feasible or deadline.expired() or allowed.expired():
+            affordable = done
             break
         count -= len(found.pop(column, ()))
         if lower[column] < upper[column]:

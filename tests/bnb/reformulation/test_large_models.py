@@ -10,6 +10,7 @@ import quadbnb as qb
 from bnb.limits import Deadline, OutOfTime, setting_up
 from bnb.reformulation.convexity.lift import lift
 from bnb.reformulation.convexity.squares import definite_squares
+from quadbnb.progress import summary
 
 STEPS = {
     "convex": lambda y, n: np.log(1 + np.exp(0.5 * y - 0.2 * n)),
@@ -89,3 +90,15 @@ def test_only_a_large_set_up_stops_at_the_deadline():
         assert len(lift(small).terms.out) == 9
         with pytest.raises(OutOfTime):
             lift(large)
+
+
+def test_a_run_that_ends_in_set_up_has_a_result(tmp_path):
+    model = qb.Model()
+    x = model.continuous("x", 8000, 0, 4)
+    model.add(x[1:] * x[:-1] <= 1)
+    model.maximise(x.sum())
+    result = qb.solve(model, time_limit=1e-9)
+    assert (result.status, result.sense, result.bound) == ("time_limit", "maximise", None)
+    assert "set up" in summary(model, result)
+    result.save(tmp_path / "result.json")
+    assert qb.read_result(tmp_path / "result.json") == result
