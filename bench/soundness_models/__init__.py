@@ -2,5 +2,5 @@
 
 `cases`, `reference`, `rational` and the families import nothing of the solver. `spelling` hands it
 a case in random units, and `judging` compares its answer with the known one. `exactness` does both
-for the families of `offsets`, `magnitudes` and `combinations`.
+for the families of `offsets`, `magnitudes`, `combinations` and `disguises`.
 """

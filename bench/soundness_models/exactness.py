@@ -11,12 +11,12 @@ from numpy.random import Generator
 
 import quadbnb as qb
 
-from . import combinations, magnitudes, offsets
+from . import combinations, disguises, magnitudes, offsets
 from .cases import Case, Function, Row
 from .rational import value
 from .spelling import Written
 
-FAMILIES = (*offsets.FAMILIES, *magnitudes.FAMILIES, *combinations.FAMILIES)
+FAMILIES = (*offsets.FAMILIES, *magnitudes.FAMILIES, *combinations.FAMILIES, *disguises.FAMILIES)
 EPSILON = sys.float_info.epsilon
 Point = Mapping[int, Fraction]
 
