@@ -17,6 +17,7 @@ from bnb.problems.location.big_m import BigM, for_search
 from bnb.problems.location.obstacles import obstacle
 from bnb.problems.model.model import Model
 from bnb.protocols import Problem
+from bnb.reformulation.far_bounds import count_far, later_attempts
 from bnb.reformulation.prepared import Prepared
 from bnb.result import Result, Status
 from bnb.search.plugins import Plugin
@@ -54,10 +55,24 @@ def solve(problem: Problem, **options: Any) -> Result:
         checked, notes = with_whole_start(problem, checked, deadline, solve)
         if isinstance(problem, LocationProblem):
             result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
+        elif isinstance(problem, Model):
+            result = _search_model(problem, checked, deadline)
         else:
             result = _search(problem, checked, deadline).result
     noted = (*reading_of(problem).notes, *notes, *result.notes)
     return replace(result, notes=noted, compile_seconds=deadline.compile_seconds())
+
+
+def _search_model(model: Model, options: Options, deadline: Deadline) -> Result:
+    """One search, or more where the treatment of huge bounds may be what left it unproven."""
+    result, others = _search(model, options, deadline).result, later_attempts(model)
+    while result.status is Status.UNPROVEN and (other := next(others, None)) is not None:
+        start = options.start if result.solution is None else result
+        again = _search(other, replace(options, resume=None, start=start), deadline).result
+        if other.no_limit == math.inf or again.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            result = again
+        result = replace(result, seconds=again.seconds)
+    return result
 
 
 def _search(
@@ -196,7 +211,10 @@ class _Run:
             except Restart as restart:
                 self._restart(restart.scale)
                 long_run = long_run and self._long_run(replace(options, resume=options.checkpoint))
-        search, setup = self._search, self._search.setup
+        search, setup, model = self._search, self._search.setup, self._original
+        has_ray = status is Status.UNBOUNDED  # which may end at a bound that was left out
+        if has_ray and isinstance(model, Model) and count_far(model.program, model.no_limit):
+            search.processor.least_pruned, status = -math.inf, Status.UNPROVEN
         if setup.debug is not None and status is not Status.UNBOUNDED:
             setup.debug.check_bound(search.bound(), "a fixing or the closed-form bound")
             if setup.debug.removal is not None:

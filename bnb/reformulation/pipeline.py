@@ -10,6 +10,8 @@ import numpy as np
 from bnb.algebra.column_map import ColumnMap
 from bnb.common import Floats, InputError
 from bnb.problems.model.model import Model
+from bnb.problems.model.tolerances import Tolerances
+from bnb.reformulation.far_bounds import without_far_bounds
 from bnb.reformulation.location import as_location
 from bnb.reformulation.origin import move_origin
 from bnb.reformulation.permutation import permute
@@ -35,7 +37,9 @@ class PresolveOptions:
 
 
 def prepare(model: Model, options: PresolveOptions) -> Prepared:
-    program, shift, units = move_origin(model.program, model.tolerances)
+    program = without_far_bounds(model.program, model.no_limit)
+    rule = model.tolerances if program is model.program else Tolerances(program)
+    program, shift, units = move_origin(program, rule)
     plain = Presolved(program, (ColumnMap.of(shift, np.ones(len(shift))),))
     plain = presolve(plain) if options.presolve else plain
     reduced = eliminate(plain)

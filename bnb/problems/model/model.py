@@ -20,7 +20,7 @@ from bnb.problems.model import entries, logic, statements
 from bnb.problems.model.fingerprint import fingerprint
 from bnb.problems.model.listing import listing
 from bnb.problems.model.matrices import broadcast, program_from_matrices
-from bnb.problems.model.program import Program, Row
+from bnb.problems.model.program import INFINITE, Program, Row
 from bnb.problems.model.tolerances import Tolerances
 from bnb.problems.validation import whole_number
 from bnb.protocols import Domain, Objective, Problem
@@ -36,6 +36,8 @@ class Model(Problem):
     """
 
     kind = "minlp"
+    no_limit = INFINITE
+    """Bounds from this size on are left out of the search. Its solutions must still meet them."""
     settings: tuple[str, ...] = ()
 
     def __init__(self) -> None:
@@ -208,7 +210,7 @@ class Model(Problem):
     def program(self) -> Program:
         """The model as matrices."""
         return self._base or Program.from_formulas(
-            self._names, self._domain, self._rows, self._objective, self._maximise, math.inf
+            self._names, self._domain, self._rows, self._objective, self._maximise
         )
 
     @cached_property

@@ -22,7 +22,7 @@ from bnb.problems.model.expansion import Region, objective_may_expand
 from bnb.problems.model.objective import FactoredObjective
 
 INFINITE = 1e20
-"""In a file, a bound or side of this size or more means "none"."""
+"""A bound or side of this size or more means "none" in a file, and most likely elsewhere."""
 
 
 class Row(NamedTuple):
@@ -94,12 +94,8 @@ class Program:
         rows: Sequence[Row],
         objective: Formula,
         maximise: bool = False,
-        infinite: float = INFINITE,
     ) -> Program:
-        """Sort the terms of formulas into matrices.
-
-        `domain` is (lower, upper, is integer). Bounds and sides from `infinite` on mean "none".
-        """
+        """Sort the terms of formulas into matrices. `domain` is (lower, upper, is integer)."""
         size = len(names)
         constants = np.array([row.body.constant for row in rows])
         for place in np.flatnonzero(~np.isfinite(constants)).tolist():
@@ -108,13 +104,13 @@ class Program:
             raise InputError("the objective has a coefficient that is not a finite number")
         feasible_set = cls(
             names=tuple(names),
-            lower=widen(domain[0], infinite),
-            upper=widen(domain[1], infinite),
+            lower=np.array(domain[0], dtype=float),
+            upper=np.array(domain[1], dtype=float),
             integer=np.array(domain[2], dtype=bool),
             row_names=tuple(row.name for row in rows),
             matrix=linear_matrix([row.body for row in rows], size),
-            row_lower=widen([row.lower for row in rows], infinite) - constants,
-            row_upper=widen([row.upper for row in rows], infinite) - constants,
+            row_lower=np.array([row.lower for row in rows], dtype=float) - constants,
+            row_upper=np.array([row.upper for row in rows], dtype=float) - constants,
             cost=np.zeros(size),
             hessian=hessian_of({}, size),
             maximise=maximise,
@@ -280,10 +276,10 @@ class Program:
         return Tape([self.written.rest], self.integer)
 
 
-def widen(bounds: ArrayLike, infinite: float = INFINITE) -> Floats:
+def widen(bounds: ArrayLike) -> Floats:
     """Bounds as floats, with the huge ones made infinite."""
     values = np.array(bounds, dtype=float)
-    return np.where(np.abs(values) >= infinite, np.copysign(np.inf, values), values)
+    return np.where(np.abs(values) >= INFINITE, np.copysign(np.inf, values), values)
 
 
 def _check_sides(kind: str, names: Sequence[str], lower: Floats, upper: Floats) -> None:

@@ -76,7 +76,7 @@ class Tolerances:
         program, near = self._program, TOLERANCE * INTEGER_UNIT
         lower = np.where(program.integer, np.ceil(program.lower - near) + 0.0, program.lower)
         upper = np.where(program.integer, np.floor(program.upper + near), program.upper)
-        touching = ~program.integer & (lower - upper <= 4 * EPSILON * np.abs(lower))
+        touching = ~program.integer & (lower - 4 * EPSILON * np.abs(_finite(lower)) <= upper)
         return np.where(touching, np.minimum(lower, upper), lower), upper
 
     def violation(self, x: Floats) -> str | None:
@@ -197,7 +197,7 @@ class Tolerances:
                 for sign, side in ((-1.0, program.row_lower), (1.0, program.row_upper))
             )
         side = _finite(np.where(below > above, program.row_lower, program.row_upper))
-        rounding = EPSILON * (size + 2 * np.abs(side) * (side % 1 != 0))
+        rounding = EPSILON * (size + np.abs(side) * (side % 1 != 0) * 2)
         blurred = (
             (size > 2.0**32) & (np.abs(np.maximum(below, above)) <= rounding) & (side % 1 == 0)
         )

@@ -42,7 +42,7 @@ def column_units(program: Program, shift: Floats | None = None) -> Floats:
     evidence = _Evidence(program, np.zeros(len(program.names)) if shift is None else shift)
     units = np.exp2(evidence.fit()[: len(program.names)].clip(-300, 300))
     for lower, upper in ((program.lower, program.upper), rough_bounds(program)):
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             largest, width = np.maximum(-lower, upper), upper - lower
             room = np.where(width > 1e-9 * largest, np.minimum(width, largest), largest)
         units = np.where(room > 0, np.minimum(units, room), units)
@@ -242,6 +242,7 @@ def _lone_products(program: Program) -> list[tuple[tuple[int, int], float]]:
     return list(zip(pairs, entries.data[lone].tolist(), strict=True))
 
 
+@np.errstate(over="ignore")
 def rough_bounds(program: Program) -> tuple[Floats, Floats]:
     """What a few passes over the linear rows imply. Only units and origins rest on these."""
     entries = program.matrix.tocoo()

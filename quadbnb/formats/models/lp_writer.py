@@ -15,7 +15,7 @@ from bnb.common import InputError
 from bnb.files import write_text
 from bnb.problems.model import logic
 from bnb.problems.model.model import Model
-from bnb.problems.model.program import Program, Row
+from bnb.problems.model.program import INFINITE, Program, Row
 from quadbnb.formats.models.lp_names import SIGNATURE, VERSION, portable, renamings
 
 
@@ -86,6 +86,8 @@ def _lines(program: Program) -> Iterator[str]:
             semi[found[0]] = found[1:]
         else:
             opening, row = _statement(program, row, names)
+            if any(INFINITE <= abs(side) < math.inf for side in (row.lower, row.upper)):
+                raise InputError(f"the row {row.name} has a side that a file takes for infinite")
             rows += [(row, opening, *side) for side in _sides(row.lower, row.upper).items()]
     set_names = [name for name, _, _ in sets]
     row_names = portable([*(row.name + ending for row, _, ending, _ in rows), *set_names])
