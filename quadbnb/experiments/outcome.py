@@ -12,7 +12,7 @@ from quadbnb.experiments.analysis.comparison import Comparison
 from quadbnb.experiments.analysis.figures import FIGURES
 from quadbnb.experiments.folder import INDEX, Folder
 from quadbnb.reports import style
-from quadbnb.reports.tables import Table, as_latex, as_markdown, printable
+from quadbnb.reports.tables import Table, as_html, as_latex, as_markdown, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,13 +63,20 @@ class Experiment:
         draw(axes, self._comparison)
         return style.figure_of(axes)
 
-    def __str__(self) -> str:
+    def _flags(self) -> list[str]:
         lines = []
         for mark, entries in (("DISAGREEMENT", self.disagreements), ("Warning", self.warnings)):
             lines += [f"{mark}: {printable(entry)}" for entry in entries[:MOST_LINES]]
             if len(entries) > MOST_LINES:
                 lines.append(f"{mark}: and {len(entries) - MOST_LINES} more")
-        return "\n".join([*lines, "", tabulation.summary(self._comparison).text()]).strip()
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join([*self._flags(), "", tabulation.summary(self._comparison).text()]).strip()
+
+    def _repr_html_(self) -> str:
+        flags = "".join(f"<p><b>{as_html(line)}</b></p>" for line in self._flags())
+        return flags + tabulation.summary(self._comparison).html()
 
 
 def read_experiment(folder: str | os.PathLike[str]) -> Experiment:

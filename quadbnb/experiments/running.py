@@ -14,7 +14,7 @@ from tqdm import tqdm
 from bnb.common import InputError, Solution
 from bnb.problems.validation import whole_number
 from bnb.protocols import Problem
-from quadbnb.digests import digest, digest_of_options, files_of
+from quadbnb.digests import attached_to, digest, digest_of_options, files_of
 from quadbnb.experiments.execution.executors import ClusterExecutor, Executor
 from quadbnb.experiments.execution.worker import Job
 from quadbnb.experiments.folder import FAILURES, Folder
@@ -77,6 +77,12 @@ def _pickled(value: Any) -> bytes:
         raise InputError(f"cannot be sent to another process: {error}") from None
 
 
+def _identity(problem: Problem) -> str:
+    """Plugins may read a user's attributes of the problem, so those count too."""
+    attached = attached_to(problem)
+    return problem.fingerprint() + (digest(attached, {}) if attached else "")
+
+
 class _Instance:
     """What is kept of an instance while its data is not in memory."""
 
@@ -87,6 +93,7 @@ class _Instance:
         with naming(f"instance {source.name!r}"):
             problem = source.load()
             self.kind, self.fingerprint = problem.kind, problem.fingerprint()
+            self.identity = _identity(problem)
             self.traits = problem.objective_traits()
             self.known = None if source.solution is None else self._read_solution(problem)
 
@@ -103,7 +110,7 @@ class _Instance:
     def pickled(self) -> bytes:
         problem = self.source.load()
         with naming(f"instance {self.source.name!r}"):
-            if problem.fingerprint() != self.fingerprint:
+            if _identity(problem) != self.identity:
                 raise InputError("it changed during the experiment; run again")
             return _pickled(problem)
 
@@ -135,7 +142,7 @@ def _task(instance: _Instance, method: _Method, seed: int, start: Solution | Non
         extra["start"] = {"solution": start}
     if isinstance(debug, bool) or (debug is None and start is not None):
         extra["debug_solution"] = extra.get("start")
-    identity = (VERSION, instance.fingerprint, method.digest, extra["seed"], repr(start))
+    identity = (VERSION, instance.identity, method.digest, extra["seed"], repr(start))
     watched = start is not None and _has_users_code(method.options)
     key = digest((*identity, "watched") if watched or method.only_constraints else identity)
     warm_up = instance.kind + method.digest

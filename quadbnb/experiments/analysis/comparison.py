@@ -1,29 +1,19 @@
 """What the runs say together: best values, gaps closed, means, and contradictions."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from bnb.result import Result
 from bnb.search.debug import REMOVES
+from quadbnb.experiments.analysis.means import mean, ratio_interval, shifted_geometric_mean
 from quadbnb.experiments.folder import FAILURES, Folder
 
 SOLVED = ("optimal", "infeasible", "unbounded")
 AGREEMENT = 1e-6
 """A bound may pass another run's solution by this share, which feasibility tolerances allow."""
-
-
-def shifted_geometric_mean(values: Sequence[float], shift: float) -> float | None:
-    """``(Π (v + shift)) ** (1/n) − shift`` (Achterberg 2007); None for no values."""
-    if not values:
-        return None
-    if min(values) + shift <= 0:
-        return 0.0
-    mean = math.exp(math.fsum(math.log(value + shift) for value in values) / len(values)) - shift
-    return min(max(mean, min(values)), max(values))
 
 
 @dataclass(frozen=True)
@@ -169,6 +159,25 @@ class Comparison:
         own, base = self.mean(configuration, measure), self.mean(self.baseline, measure)
         return own / base if own is not None and base else None
 
+    def interval(self, configuration: str, measure: str) -> tuple[float, float] | None:
+        """The 95% confidence interval of `ratio`, over the instances, or over the seeds of one."""
+        if configuration == self.baseline or self.ratio(configuration, measure) is None:
+            return None
+        pairs = [(case[configuration], case[self.baseline]) for case in self.common]
+        own, base = ([run.measure(measure) for run in runs] for runs in zip(*pairs, strict=True))
+        groups: list[Any] = [run.instance for run, _ in pairs]
+        if len(set(groups)) == 1:
+            if len(set(own)) == len(set(base)) == 1:
+                return None  # one observation, repeated
+            groups = [run.seed for run, _ in pairs]
+        return ratio_interval(own, base, self.shifts[measure], groups)
+
+    def unmoved_by_seeds(self, instance: str, configuration: str) -> bool:
+        """Whether several seeds were tried, and all took the same number of nodes to solve."""
+        runs = [run for run in self.by_instance[instance] if run.configuration == configuration]
+        solved = len(runs) > 1 and all(run.solved for run in runs)
+        return solved and len({run.measure("nodes") for run in runs}) == 1
+
     def removals(self) -> list[str]:
         """For each configuration, each cut family or bound that removed an optimum."""
         groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
@@ -240,10 +249,3 @@ class Comparison:
         if len(kinds) > 1:
             lines.append(f"the runs come from {len(kinds)} kinds of machine, so seconds differ")
         return lines
-
-
-def mean(values: Iterable[float | None]) -> float | None:
-    """None if there are no values, or one is unknown."""
-    items = list(values)
-    known = [value for value in items if value is not None]
-    return sum(known) / len(known) if known and len(known) == len(items) else None

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.common import Floats
-from quadbnb.experiments.analysis.comparison import Comparison, mean
+from quadbnb.experiments.analysis.comparison import Comparison
+from quadbnb.experiments.analysis.means import mean
 from quadbnb.reports import style
 
 if TYPE_CHECKING:

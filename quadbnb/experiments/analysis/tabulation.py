@@ -8,7 +8,8 @@ from statistics import median
 from typing import Any
 
 from bnb.search.plugins import PluginStatistics
-from quadbnb.experiments.analysis.comparison import Comparison, Run, mean, shifted_geometric_mean
+from quadbnb.experiments.analysis.comparison import Comparison, Run
+from quadbnb.experiments.analysis.means import mean, shifted_geometric_mean
 from quadbnb.reports.charts import cut_families
 from quadbnb.reports.tables import Table
 
@@ -70,6 +71,20 @@ def _over(comparison: Comparison, count: int) -> str:
     return f"{count} of {len(comparison.cases)} {unit}"
 
 
+def _ratio(value: float | None) -> str:
+    return _shown(value, "#.3g").rstrip(".")
+
+
+def _idle_seeds(comparison: Comparison) -> str:
+    """A sentence on where the seeds gave equal nodes, if they did anywhere."""
+    places = []
+    for name in comparison.configurations:
+        if count := sum(comparison.unmoved_by_seeds(i, name) for i in comparison.instances):
+            places.append(f"'{name}' on {count} of {len(comparison.instances)} instances")
+    said = f" The seeds made no difference to the nodes of {'; '.join(places)}."
+    return f"{said} There they are one observation, and show no noise." if places else ""
+
+
 def summary(comparison: Comparison) -> Table:
     lines = []
     for name in comparison.configurations:
@@ -84,18 +99,25 @@ def summary(comparison: Comparison) -> Table:
         line.append(_shown(comparison.mean_gap_closed(name), ".1%"))
         for measure in ("nodes", "seconds"):
             line.append(_amount(comparison.mean(name, measure), measure))
-            line.append(_shown(comparison.ratio(name, measure), "#.3g").rstrip("."))
+            line.append(_ratio(comparison.ratio(name, measure)))
+            ends = comparison.interval(name, measure)
+            line.append("-" if ends is None else f"[{_ratio(ends[0])}, {_ratio(ends[1])}]")
         lines.append(line)
+    one_instance = len({case[comparison.baseline].instance for case in comparison.common}) == 1
     note = (
         "Nodes and seconds are shifted geometric means (shifts {nodes:g} and {seconds:g}) ".format(
             **comparison.shifts
         )
         + f"over the {_over(comparison, len(comparison.common))} that every configuration solved. "
-        f"Ratios are to '{comparison.baseline}'. Gap closed is the mean share of its root gap, "
+        f"Ratios are to '{comparison.baseline}', with paired 95% confidence intervals over the "
+        f"{'seeds' if one_instance else 'instances'}; one that holds 1 may be chance. "
+        "Gap closed is the mean share of that configuration's root gap, "
         f"over {_over(comparison, len(comparison.rooted))}."
         + "".join(f" '{name}' is left out: {why}." for name, why in comparison.left_out.items())
+        + _idle_seeds(comparison)
     )
-    header = ("Solved", "Unsolved", "Gap closed", "Nodes", "Ratio", "Seconds", "Ratio")
+    ratio = ("Ratio", "95% interval")
+    header = ("Solved", "Unsolved", "Gap closed", "Nodes", *ratio, "Seconds", *ratio)
     return Table("Summary", ("Configuration", *header), lines, note)
 
 
@@ -123,6 +145,7 @@ def effort(comparison: Comparison, measure: str) -> Table:
         note += " A value after > is from a run that stopped unsolved."
     if len(comparison.cases) > len(comparison.instances):
         note += " Each cell is the shifted geometric mean over the seeds."
+        note += _idle_seeds(comparison) * (measure == "nodes")
     means = (_amount(comparison.mean(name, measure), measure) for name in names)
     lines.append(["Shifted geometric mean", *means])
     return Table(measure.capitalize(), ("Instance", *names), lines, note)
@@ -195,11 +218,11 @@ def spread(comparison: Comparison) -> Table:
             for measure in ("nodes", "seconds"):
                 values = [run.measure(measure) for run in done]
                 line += [_amount(f(values) if done else None, measure) for f in (min, median, max)]
-            lines.append(line)
+            lines.append([*line, "no difference" * comparison.unmoved_by_seeds(instance, name)])
     figures = (f"{w} {m}" for m in ("nodes", "seconds") for w in ("Least", "Median", "Most"))
-    header = ("Instance", "Configuration", "Solved", *figures)
+    header = ("Instance", "Configuration", "Solved", *figures, "Seeds")
     note = "A difference between configurations that is smaller than this spread may be chance."
-    return Table("Spread over seeds", header, lines, note, labels=2)
+    return Table("Spread over seeds", header, lines, note + _idle_seeds(comparison), labels=2)
 
 
 TABLES: dict[str, Callable[[Comparison], Table]] = {

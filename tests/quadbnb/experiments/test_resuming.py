@@ -166,3 +166,19 @@ def test_a_digest_is_the_same_in_another_process():
     tail = "from quadbnb.digests import digest; print(digest(Family()))"
     output = subprocess.check_output([sys.executable, "-c", SCRIPT + tail], text=True)
     assert output.strip() == digest_of(SCRIPT)
+
+
+def test_a_change_to_a_models_own_attributes_repeats_its_runs(tmp_path, solved):
+    def runs(weights, used=False, **more):
+        model = qb.Model()
+        model.x = model.binary("x", 3)
+        model.maximise(model.x.sum())
+        vars(model).update(weights=weights, **more)
+        if used:
+            qb.solve(model)
+        solved.clear()
+        experiment({"instances": [model], "configurations": {"a": {}}}, tmp_path)
+        return len(solved)
+
+    assert [runs([1, 2]), runs([1, 2]), runs([1, 2], used=True)] == [1, 0, 0]
+    assert [runs([1, 3]), runs([1, 3], _private=1), runs([1, 3], _private=2)] == [1, 1, 1]

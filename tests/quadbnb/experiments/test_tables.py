@@ -7,7 +7,8 @@ import pytest
 import quadbnb as qb
 from quadbnb.cli import main
 from quadbnb.experiments.analysis import figures
-from quadbnb.experiments.analysis.comparison import Comparison, shifted_geometric_mean
+from quadbnb.experiments.analysis.comparison import Comparison
+from quadbnb.experiments.analysis.means import shifted_geometric_mean
 from quadbnb.experiments.folder import Folder
 from quadbnb.experiments.outcome import read_experiment
 from quadbnb.experiments.running import experiment
