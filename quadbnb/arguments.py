@@ -3,6 +3,7 @@
 import os
 
 from bnb.common import InputError
+from bnb.problems.model.model import Model
 from bnb.protocols import Problem
 from bnb.result import Result
 
@@ -10,6 +11,12 @@ from bnb.result import Result
 def check_problem(value: object) -> None:
     if not isinstance(value, Problem):
         raise InputError(f"expected a problem, not {_described(value, 'read')}")
+
+
+def check_model(value: object, wanted: str) -> None:
+    check_problem(value)
+    if not isinstance(value, Model):
+        raise InputError(f"{wanted} are for a general Model, not for {type(value).__name__}")
 
 
 def check_result(value: object) -> None:
