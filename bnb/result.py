@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import html
 import json
 import os
 from dataclasses import dataclass, field
@@ -86,7 +87,20 @@ class Result:
     today: dict[str, Any] | None = field(default=None, repr=False)
     """The `objective` of the sites that are `open` now, and those `to_open` and `to_close`."""
     alternatives: tuple[dict[str, Any], ...] = field(default=(), repr=False)
-    """The next best sets of sites, each with `objective`, `solution`, `opens` and `closes`."""
+    """The next best, each with `objective`, `solution`, and `opens` and `closes` or `changes`."""
+    conflict: dict[str, Any] | None = field(default=None, repr=False)
+    """With `--conflict`, the `rows`, `bounds` and `minimal` of an infeasible model's conflict."""
+
+    def _repr_html_(self) -> str:
+        """The main figures and the notes, as a notebook shows them."""
+        figures = {"objective": self.objective, "bound": self.bound, "root bound": self.root_bound}
+        lines = [("status", self.status.value)]
+        lines += [(name, f"{value:.10g}") for name, value in figures.items() if value is not None]
+        lines += [("gap", f"{self.gap:.4%}")] if self.gap is not None else []
+        lines += [("nodes", f"{self.nodes:,}"), ("seconds", f"{self.seconds:.3f}")]
+        lines += [("note", note) for note in self.notes]
+        rows = (f"<tr><th>{name}</th><td>{html.escape(text)}</td></tr>" for name, text in lines)
+        return f"<table>{''.join(rows)}</table>"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

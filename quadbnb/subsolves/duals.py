@@ -84,7 +84,9 @@ def _polished(program: Program, x: Floats, result: Result) -> Floats:
     noise = 1e-6 * program.objective_size(x)
     allowed = np.inf if result.bound is None else abs(program.objective_value(x) - result.bound)
     if result.options.get("constraints") and gain > allowed + noise:
-        raise InputError("the result rests on constraints outside the model; add them to it as rows")
+        raise InputError(
+            "the result rests on constraints outside the model; add them to it as rows"
+        )
     return found[0] if gain >= -noise else x
 
 
@@ -98,7 +100,9 @@ def _differences(program: Program, x: Floats, reach: Floats, assume_convex: bool
         at_upper = program.row_upper[place] - activity[place] <= step
         if not (at_lower or at_upper):
             continue
-        row = Row("", program.row_formula(place), program.row_lower[place], program.row_upper[place])
+        row = Row(
+            "", program.row_formula(place), program.row_lower[place], program.row_upper[place]
+        )
         if as_ordered_set(row) or not free[list(row.body.columns)].any():
             continue
         for change in [step] * int(at_upper) + [-step] * int(at_lower):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bnb.algebra.cut import NOT_A_FORMULA, ConvexInequality
 from bnb.algebra.formula import Formula
 from bnb.algebra.nonlinear import Comparison
 from bnb.algebra.printing import entry_name
@@ -21,6 +22,8 @@ def inequalities(given: Any, place: tuple[int, ...] = ()) -> Iterator[tuple[Any,
     """Each inequality in nested lists, with its place there."""
     if isinstance(given, Comparison):
         yield place, given
+    elif isinstance(given, ConvexInequality):
+        raise InputError(NOT_A_FORMULA)
     elif isinstance(given, list | tuple | Iterator) or (
         isinstance(given, np.ndarray) and given.ndim
     ):
