@@ -53,6 +53,7 @@ class Family(Plugin):
         if self.needs == ("*",):
             hidden = "_auxiliary" if kind == "constraint" else None
             self.needs = tuple(block for block in variables if block != hidden)
+        self.needs = tuple({b: None for name in self.needs for b in variables.blocks_behind(name)})
         for block in self.needs:
             if block not in variables:
                 raise InputError(

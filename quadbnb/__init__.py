@@ -62,6 +62,9 @@ if typing.TYPE_CHECKING:
     from quadbnb.sensitivities.function import Sensitivity as Sensitivity
     from quadbnb.sensitivities.function import read_sensitivity as read_sensitivity
     from quadbnb.solving import solve as solve
+    from quadbnb.subsolves.conflicts import Conflict as Conflict
+    from quadbnb.subsolves.conflicts import conflict as conflict
+    from quadbnb.subsolves.duals import duals as duals
     from quadbnb.verifying import verify_cuts as verify_cuts
     from relaxations.levelling.history import LevellingHistory as LevellingHistory
     from relaxations.levelling.history import levelling as levelling

@@ -10,8 +10,9 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from quadbnb.formats.models.nl import Header, parse_nl, read_header
 from quadbnb.formats.text import naming, read_bytes
 from quadbnb.options import Options
 from quadbnb.solving import solve
+from quadbnb.subsolves.conflicts import Conflict, with_conflict
+from quadbnb.subsolves.duals import duals
 from quadbnb.subsolves.starts import usable_start
 from quadbnb.versions import VERSION
 
@@ -61,11 +64,14 @@ def _whole(text: str) -> int:
     return int(text if text.isdecimal() else float(text))
 
 
-_KEYWORDS: dict[str, Callable[[str], Any]] = {
+OWN_FLAGS = ("warmstart", "duals", "conflict")
+"""The options that are not those of `solve`."""
+KEYWORDS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("gap", "absolute_gap", "time_limit", "memory_limit", "node_limit"), float),
-    **dict.fromkeys(("seed", "workers", "cut_rounds"), _whole),
+    "cutoff": float,
+    **dict.fromkeys(("seed", "workers", "cut_rounds", "alternatives"), _whole),
     **dict.fromkeys(("relaxation", "cuts", "heuristics", "branching", "node_selection"), str),
-    **dict.fromkeys(("assume_convex", "recognise", "verbose", "warmstart"), _flag),
+    **dict.fromkeys(("assume_convex", "recognise", "presolve", "verbose", *OWN_FLAGS), _flag),
     "plugins": lambda text: text.split(","),
     "algorithm": _algorithm,
     "wantsol": _whole,
@@ -85,32 +91,49 @@ _OTHER_NAMES = {
 }
 
 
+class Answer(NamedTuple):
+    message: str
+    code: int
+    result: Result | None = None
+    duals: Sequence[float] = ()
+
+
 def main(argv: Sequence[str]) -> int:
     """Exit with 0 whenever a .sol file was written, even one that reports a refusal."""
     words = [word for word in argv if word != "-AMPL"]
     try:
         if not words:
             raise InputError("usage: quadbnb STUB -AMPL [key=value ...]")
-        stub = words[0].removesuffix(".nl")
-        source, target = Path(f"{stub}.nl"), Path(f"{stub}.sol")
-        options = parse_options([*_environment_words(), *words[1:]])
-        with naming(source):
-            header = read_header(models.nl_bytes(read_bytes(source)))
-        check_writable(target)
-        message, code, result = _answer(source, options)
-        write_text(target, _solution_text(header, message, code, result))
+        given = answer(words[0], options_of(words[1:], {}), {})
     except InputError as error:
         print(f"quadbnb: {error}", file=sys.stderr)
         return 2
-    print(message, file=sys.stderr if code == REFUSED else sys.stdout)
+    print(given.message, file=sys.stderr if given.code == REFUSED else sys.stdout)
     return 0
 
 
-def _environment_words() -> list[str]:
+def options_of(words: Sequence[str], objects: dict[str, Any]) -> dict[str, Any]:
+    """The environment's options, then these words, then options that are Python objects."""
     try:
-        return shlex.split(os.environ.get("quadbnb_options", ""))  # noqa: SIM112
+        usual = shlex.split(os.environ.get("quadbnb_options", ""))  # noqa: SIM112
     except ValueError as error:
         raise InputError(f"quadbnb_options: {error}") from None
+    Options.of(objects)
+    return parse_options([*usual, *words]) | objects
+
+
+def answer(stub: str, options: dict[str, Any], views: dict[str, Any]) -> Answer:
+    """Solve STUB.nl and write STUB.sol. `views` are as `Model.name_views` takes them."""
+    source, target = (Path(stub.removesuffix(".nl") + suffix) for suffix in (".nl", ".sol"))
+    with naming(source):
+        header = read_header(models.nl_bytes(read_bytes(source)))
+    check_writable(target)
+    try:
+        given = _solved(source, options, views)
+    except InputError as error:
+        given = Answer(f"quadbnb {VERSION}: refused: {error}", REFUSED)
+    write_text(target, _solution_text(header, given))
+    return given
 
 
 def parse_options(words: Sequence[str]) -> dict[str, Any]:
@@ -122,9 +145,9 @@ def parse_options(words: Sequence[str]) -> dict[str, Any]:
         given = parts.pop(0)
         key = re.sub(r"^(bonmin\.|--)", "", given.lower()).replace("-", "_")
         name = _OTHER_NAMES.get(key, key)
-        convert = _KEYWORDS.get(key) or _KEYWORDS.get(name)
+        convert = KEYWORDS.get(key) or KEYWORDS.get(name)
         if convert is None:
-            raise InputError(f"unknown option {given!r}; choose from: {', '.join(_KEYWORDS)}")
+            raise InputError(f"unknown option {given!r}; choose from: {', '.join(KEYWORDS)}")
         text = parts.pop(0) if parts else ""
         try:
             options[name] = convert(text)
@@ -134,25 +157,30 @@ def parse_options(words: Sequence[str]) -> dict[str, Any]:
             options[name] = True
             parts[:0] = [text] if text else []
     options.pop("wantsol", None)
-    Options.of({name: value for name, value in options.items() if name != "warmstart"})
+    Options.of({name: value for name, value in options.items() if name not in OWN_FLAGS})
     return options
 
 
-def _answer(source: Path, options: dict[str, Any]) -> tuple[str, int, Result | None]:
-    try:
-        model = models.read(source)
-        if options.pop("warmstart", False):
-            guesses: dict[int, float] = {}
-            parse_nl(models.nl_bytes(read_bytes(source)), guesses=guesses)
-            x = np.full(len(model.program.names), np.nan)
-            x[list(guesses)] = list(guesses.values())
-            options["start"] = usable_start(model, x)
-        result = solve(model, **options)
-    except InputError as error:
-        return f"quadbnb {VERSION}: refused: {error}", REFUSED, None
+def _solved(source: Path, options: dict[str, Any], views: dict[str, Any]) -> Answer:
+    model = models.read(source)
+    warm, with_duals, explained = (options.pop(name, False) for name in OWN_FLAGS)
+    model.name_views(views)
+    if warm:
+        guesses: dict[int, float] = {}
+        parse_nl(models.nl_bytes(read_bytes(source)), guesses=guesses)
+        x = np.full(len(model.program.names), np.nan)
+        x[list(guesses)] = list(guesses.values())
+        options["start"] = usable_start(model, x)
+    result, rates = solve(model, **options), []
+    result = with_conflict(model, result) if explained else result
+    if with_duals and result.solution is not None:
+        try:
+            rates = list(duals(model, result).values())
+        except InputError as error:
+            result = replace(result, notes=(*result.notes, f"there are no duals: {error}"))
     code = _CODES[result.status]
     empty_handed = result.solution is None and code >= 400
-    return _message(result), code + WITHOUT_SOLUTION * empty_handed, result
+    return Answer(_message(result), code + WITHOUT_SOLUTION * empty_handed, result, rates)
 
 
 def _message(result: Result) -> str:
@@ -163,17 +191,20 @@ def _message(result: Result) -> str:
         # JuMP reads a limit's solution only after these words (MathOptInterface's sol.jl).
         parts.append("as at a " * (result.status is not Status.TIME_LIMIT) + _JUMP_WORDS)
     summary = "; ".join([result.status.value, *parts])
-    return "\n".join([f"quadbnb {VERSION}: {summary}", *result.notes])
+    conflict = [str(Conflict(**result.conflict))] if result.conflict else []
+    return "\n".join([f"quadbnb {VERSION}: {summary}", *result.notes, *conflict])
 
 
-def _solution_text(header: Header, message: str, code: int, result: Result | None) -> str:
-    """The message, the file's own options, four counts, no duals, the values, and suffixes."""
+def _solution_text(header: Header, given: Answer) -> str:
+    """The message, the file's own options, four counts, duals, values, and suffixes."""
+    message, code, result, rates = *given[:3], given.duals[: header.rows]
     values = result.solution["values"].values() if result and result.solution else ()
     options = header.options if len(header.options) in (3, 4) else (1, 1, 0)
     if options[1] == 3:  # would announce a tolerance for basic variables, which we have none of
         options = (options[0], 1, *options[2:])
-    counts = (header.rows, 0, header.variables, len(values))
-    lines = [message, "", "Options", len(options), *options, *counts, *values, f"objno 0 {code}"]
+    counts = (header.rows, len(rates), header.variables, len(values))
+    lines = [message, "", "Options", len(options), *options, *counts, *rates, *values]
+    lines.append(f"objno 0 {code}")
     if result is not None:
         lines += _suffixes(result, header.objectives > 0)
     return "".join(f"{line}\n" for line in lines)

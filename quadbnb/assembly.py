@@ -22,7 +22,7 @@ from bnb.selection import SELECTORS
 from cuts.families import Family, FixedRows
 from cuts.manager import CutManager
 from quadbnb import plugins
-from quadbnb.options import Options
+from quadbnb.options import Options, with_defaults, without_default
 from quadbnb.recipes import recipe_for
 from quadbnb.recipes.recipe import PluginEntry, RelaxationEntry
 from relaxations.plugin import PluginRelaxation
@@ -101,7 +101,7 @@ class Assembly:
             return list(self._loaded[kind])
         loaded = {name_of(plugin) for plugin in self._loaded[kind]}
         choosing = not given or any(name_of(item) in loaded for item in given)
-        return [*given, *(() if choosing else self._loaded[kind])]
+        return [*without_default(given), *(() if choosing else self._loaded[kind])]
 
     def _find(self, kind: str, item: Any, built_in: Mapping[str, Callable[[], Any]]) -> Any:
         if isinstance(item, Scheduled):
@@ -225,7 +225,7 @@ class Assembly:
         raise InputError(f"no relaxation can apply ({'; '.join(reasons)})")
 
     def _with_own_cuts(self, entry: RelaxationEntry, asked: list[Family]) -> list[Family]:
-        defaults = entry.default_cuts if self._options.cuts is None else ()
+        defaults = entry.default_cuts if with_defaults(self._options.cuts) else ()
         fitting = [name for name in defaults if self.recipe.cuts[name].unfit(self._problem) is None]
         have = {family.name for family in asked}
         own = [name for name in (*entry.required_cuts, *fitting) if name not in have]
@@ -240,8 +240,10 @@ class Assembly:
     def _heuristics(self, own: Sequence[str] | None) -> list[Plugin]:
         entries, given = self.recipe.heuristics, self._options.heuristics
         items = self._with_loaded("heuristics", given)
-        if given is None:
+        if with_defaults(given):
             usual = [name for name in entries if entries[name].default] if own is None else own
+            named = {name_of(item) for item in given or ()}
+            usual = [name for name in usual if name not in named]
             items = [*(name for name in usual if not entries[name].unfit(self._problem)), *items]
         return [self._plugin("heuristics", i, self._builders("heuristics", entries)) for i in items]
 

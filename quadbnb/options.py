@@ -11,6 +11,8 @@ from bnb.common import InputError
 from bnb.problems.validation import flag, real_number, whole_number
 
 FilePath = str | os.PathLike[str]
+DEFAULT = "default"
+"""Among `cuts` or `heuristics`, all those that run when the option is not given."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,14 @@ class Options(Keywords):
             raise InputError(f"{self.proof}: cannot be both the proof and the checkpoint")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+def with_defaults(given: Sequence[Any] | None) -> bool:
+    return given is None or len(without_default(given)) < len(given)
+
+
+def without_default(given: Sequence[Any] | None) -> list[Any]:
+    return [item for item in given or () if not (isinstance(item, str) and item == DEFAULT)]
 
 
 def _several(value: Any) -> tuple[Any, ...]:

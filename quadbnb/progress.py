@@ -91,6 +91,14 @@ def summary_lines(
     for key, value in () if isinstance(problem, LocationProblem) else solution.items():
         if key in ("assignment", "edges", "values", "chosen"):
             lines[key.capitalize()] = _listing(solution.get(f"{key}_names", value), MOST_LISTED)
+    for number, entry in enumerate(result.alternatives if result.problem == "minlp" else (), 1):
+        changes = _listing([f"{n}={v}" for n, v in entry["changes"].items()], MOST_LISTED)
+        lines[f"Alternative {number}"] = f"{_number(entry['objective'])}; with {changes}"
+    if (conflict := result.conflict) is not None:
+        bounds = [f"{name} ({side})" for name, side in conflict["bounds"].items()]
+        lines["Conflict"] = "minimal" if conflict["minimal"] else "not proven minimal"
+        lines["Its rows"] = _listing(conflict["rows"], MOST_LISTED) or "none"
+        lines["Its bounds"] = _listing(bounds, MOST_LISTED) or "none"
     if solution:
         own = recipe_for(problem.kind).report(problem, solution)
         lines |= {label[0].upper() + label[1:]: text for label, text in own.items()}

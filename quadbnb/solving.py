@@ -1,5 +1,6 @@
 """`solve`: one run, from the user's options to the result."""
 
+import inspect
 import math
 import signal
 import sys
@@ -31,6 +32,7 @@ from quadbnb.options import Options
 from quadbnb.planning.questions import Ending, answer
 from quadbnb.proofs import scope
 from quadbnb.restarts import restarted
+from quadbnb.subsolves.alternatives import with_alternatives
 from quadbnb.subsolves.starts import with_whole_start
 from quadbnb.subsolves.survivors import verdict_on
 from quadbnb.versions import versions
@@ -39,14 +41,46 @@ from quadbnb.versions import versions
 def solve(problem: Problem, **options: Any) -> Result:
     """Solve a problem to proven optimality, or to a limit. Silent unless ``verbose=True``.
 
-    The keywords are the fields of `Options`, and are named as on the command line.
+    Where a plugin is wanted, a name or an object will do; `quadbnb list` shows the names.
+
+    gap: The relative gap at which to stop. 0 is to numerical tolerance.
+    absolute_gap: Also stop when objective and bound are this close.
+    time_limit: In seconds, without the time for compiling.
+    node_limit: 0 gives the closed-form bound and the starting heuristics only; 1 is the root.
+    memory_limit: In megabytes, for this process.
+    relaxation: By default, the fastest that holds the cuts and constraints.
+    cuts: The cut families, or "none". ``["default", mine]`` adds one to the default ones.
+    heuristics: The heuristics, or "none"; "default" is as for `cuts`.
+    constraints: Inequalities, or families of lazy ones, that every solution must pass.
+    branching: The branching rule.
+    node_selection: The node selector.
+    plugins: Plugin files, installed plugins' names, or objects, to run beside ours.
+    seed: Any but 0 also permutes a general model's rows and columns inside the solver.
+    start: A first incumbent: a result, its path, or a solution, which for a Model may be partial.
+    debug_solution: A known optimum that no cut or bound may remove.
+    callbacks: Functions of an `Event`. One that returns True ends the run.
+    verbose: Print the progress to stderr.
+    record: Keep the search tree and the cuts in the result.
+    flows: Add the flows to a `ufl` or `cfl` solution.
+    checkpoint: A file in which the search is saved, at intervals and at every stop.
+    checkpoint_every: The seconds between checkpoints.
+    resume: A checkpoint to go on from.
+    workers: The number of local processes.
+    scheduler: The address of a Dask scheduler.
+    assume_convex: Take a model's convexity on trust.
+    recognise: Look for a named problem in a general model.
+    presolve: False searches a general model as given.
+    cutoff: Seek only solutions better than this value.
+    cut_rounds: The most rounds of separation at a node.
+    alternatives: Also prove so many next best sets of open sites, or values of a Model's integers.
+    proof: A file in which to record a proof of the bound, for `check`.
     """
     checked = Options.of(options)
     deadline = Deadline(checked.time_limit)
     check_problem(problem)
     signals = [signal.SIGINT, *([signal.SIGTERM] if checked.checkpoint is not None else [])]
-    if checked.alternatives and not isinstance(problem, LocationProblem):
-        raise InputError(f"alternatives are sets of open sites, which {problem.kind} does not have")
+    if checked.alternatives and not isinstance(problem, LocationProblem | Model):
+        raise InputError(f"alternatives are for sites to open or a Model, not for {problem.kind}")
     if checked.proof is not None:
         scope.check_request(problem, checked)
     for line in reading_of(problem).lines if checked.verbose else ():
@@ -55,24 +89,38 @@ def solve(problem: Problem, **options: Any) -> Result:
         checked, notes = with_whole_start(problem, checked, deadline, solve)
         if isinstance(problem, LocationProblem):
             result = answer(problem, checked, deadline, _search, gap_given="gap" in options)
+        elif checked.alternatives and isinstance(problem, Model):
+            checked = checked if "gap" in options else replace(checked, gap=0.0)
+            result = with_alternatives(problem, checked, deadline, _search_model)
         elif isinstance(problem, Model):
-            result = _search_model(problem, checked, deadline)
+            result = _search_model(problem, checked, deadline).result
         else:
             result = _search(problem, checked, deadline).result
     noted = (*reading_of(problem).notes, *notes, *result.notes)
     return replace(result, notes=noted, compile_seconds=deadline.compile_seconds())
 
 
-def _search_model(model: Model, options: Options, deadline: Deadline) -> Result:
+_parameters = (
+    inspect.signature(solve).parameters["problem"],
+    *inspect.signature(Options).parameters.values(),
+)
+vars(solve)["__signature__"] = inspect.Signature(_parameters, return_annotation=Result)
+
+
+def _search_model(
+    problem: Model, options: Options, deadline: Deadline, pool: SolutionPool | None = None
+) -> Ending:
     """One search, or more where the treatment of huge bounds may be what left it unproven."""
-    result, others = _search(model, options, deadline).result, later_attempts(model)
+    if pool is not None:
+        return _search(problem, options, deadline, pool)
+    result, others = _search(problem, options, deadline).result, later_attempts(problem)
     while result.status is Status.UNPROVEN and (other := next(others, None)) is not None:
         start = options.start if result.solution is None else result
         again = _search(other, replace(options, resume=None, start=start), deadline).result
         if other.no_limit == math.inf or again.status in (Status.OPTIMAL, Status.INFEASIBLE):
             result = again
         result = replace(result, seconds=again.seconds)
-    return result
+    return Ending(result, None)
 
 
 def _search(
@@ -89,7 +137,7 @@ def _search(
             return Ending(_unsearched(problem, deadline), None)
         status = run.search_to_the_end()
         if not run.stopped_at_limit(status):
-            return Ending(run.result(status), run.obstacle)
+            return Ending(run.result(status), run.obstacle, run.pooled(status))
     assert isinstance(problem, LocationProblem)
     return _search(
         for_search(problem, at_face_value=True), replace(options, resume=None), deadline, pool
@@ -295,6 +343,16 @@ class _Run:
             seconds=context.deadline.elapsed(),
         )
 
+    def pooled(self, status: Status) -> tuple[Solution, ...]:
+        pool, ended = self._search.setup.pool, status in (Status.OPTIMAL, Status.INFEASIBLE)
+        entries = pool.proven(math.inf if ended else self._search.bound()) if pool else ()
+        return tuple(self._with_flows(self._describe(entry.solution)) for entry in entries)
+
+    def _with_flows(self, solution: Solution) -> Solution:
+        if self._options.flows:
+            solution["flow"] = self._original.values(solution, "flow").tolist()
+        return solution
+
     def _solution(self) -> Solution | None:
         context = self._search.context
         if context.incumbent is None:
@@ -306,6 +364,4 @@ class _Run:
             noise = absolute_noise(context.objective, traits)
             if not math.isclose(value, found, rel_tol=1e-7, abs_tol=noise):
                 raise RuntimeError(f"a reformulation gave {found}, the model {value}")
-        if self._options.flows:
-            solution["flow"] = self._original.values(solution, "flow").tolist()
-        return solution
+        return self._with_flows(solution)

@@ -32,7 +32,7 @@ def gradient(formula: Formula, x: Floats) -> dict[int, float]:
                 weights[atom] += factor * weight
 
     with np.errstate(all="ignore"):
-        formula.bottom_up(known, lambda atom: _linearised(atom, [*map(value, atom.args)]))
+        formula.bottom_up(known, lambda atom: linearised(atom, [*map(value, atom.args)]))
         pass_down(formula, 1.0)
         for atom, (_, partials) in reversed(known.items()):
             for argument, partial in zip(atom.args, partials, strict=True):
@@ -40,7 +40,7 @@ def gradient(formula: Formula, x: Floats) -> dict[int, float]:
     return {column: slope for column, slope in slopes.items() if slope and math.isfinite(slope)}
 
 
-def _linearised(atom: Atom, at: list[Any]) -> tuple[Any, list[Any]]:
+def linearised(atom: Atom, at: list[Any]) -> tuple[Any, list[Any]]:
     """The atom's value, and its derivative in each argument."""
     if atom.operator == "product":
         factors = [u**power for u, power in zip(at, atom.powers, strict=True)]

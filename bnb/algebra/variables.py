@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bnb.algebra.expressions import Expression
 from bnb.algebra.printing import Names, entry_name
 from bnb.algebra.symbolic import Symbolic
-from bnb.common import InputError
+from bnb.common import Floats, InputError, Ints
+
+
+class View(NamedTuple):
+    """An array of columns from any blocks. Where the column is −1, the entry is a constant."""
+
+    columns: Ints
+    constants: Floats
+
+    def of(self, vector: Floats) -> Floats:
+        return np.where(self.columns < 0, self.constants, vector[self.columns])
 
 
 class Variables(Mapping[str, Expression]):
@@ -29,6 +39,14 @@ class Variables(Mapping[str, Expression]):
         if name not in self.spans:
             raise InputError(f"no variable block {name!r}; there are: {', '.join(self.spans)}")
         return self.spans[name]
+
+    def view(self, name: str) -> View | None:
+        """What a name that is no block's stands for, if anything."""
+        return None
+
+    def blocks_behind(self, name: str) -> tuple[str, ...]:
+        view = self.view(name)
+        return (name,) if view is None else self.blocks_of(view.columns[view.columns >= 0])
 
     def __getitem__(self, name: str) -> Expression:
         if name not in self._blocks:

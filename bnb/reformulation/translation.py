@@ -21,8 +21,9 @@ from bnb.search.translation import Translation
 class ExtendedModel(Model):
     """The user's model, with a block for the extra columns of its presolved form."""
 
-    def __init__(self, presolved: PresolvedModel) -> None:
+    def __init__(self, model: Model, presolved: PresolvedModel) -> None:
         super().__init__()
+        self._views = model._views
         self._presolved, self.tolerances = presolved, presolved.source.tolerances
         self._blocks, self._base = presolved.blocks(), presolved.source.program
 
@@ -40,7 +41,7 @@ class ModelTranslation(Translation):
     columns: ColumnMap
 
     def __init__(self, model: Model, presolved: PresolvedModel) -> None:
-        super().__init__(ExtendedModel(presolved))
+        super().__init__(ExtendedModel(model, presolved))
         self._presolved, self.columns, self.scale = presolved, presolved.columns, presolved.unit
         self._context = Context(model)
         self._context.variables = self.problem.variables

@@ -98,6 +98,8 @@ class Point(Generic[P]):
 
     def __getitem__(self, block: str) -> Floats:
         """One block's values, in its shape."""
+        if (view := self.variables.view(block)) is not None:
+            return view.of(self.x)
         span = self.variables.span(block)
         if span.stop > len(self.x):
             raise InputError(f"the block {block!r} is not at hand: list it in the plugin's `needs`")
@@ -133,6 +135,8 @@ class Point(Generic[P]):
 
     def reduced_costs(self, block: str) -> Floats:
         """In the block's shape, positive at a lower bound."""
+        if (view := self.variables.view(block)) is not None:
+            return np.where(view.columns < 0, 0.0, view.of(self._program().reduced_costs))
         shape = self[block].shape
         return self._program().reduced_costs[self.variables.span(block)].reshape(shape)
 
@@ -148,6 +152,8 @@ class Point(Generic[P]):
 def block_bounds(
     variables: Variables, block: str, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
+    if (view := variables.view(block)) is not None:
+        return view.of(lower), view.of(upper)
     span, shape = variables.span(block), variables.shapes[block]
     if span.stop > len(lower):
         raise InputError(f"the search keeps no bounds on the block {block!r}")

@@ -20,9 +20,14 @@ class ConeRows:
         self.domain: tuple[list[float], list[float], list[bool]]
         self.domain = (lower.tolist(), upper.tolist(), integer.tolist())
         self.rows: list[Row] = []
+        self.source = -1
+        """The id of CVXPY's constraint that is being written."""
+        self.sources: dict[str | tuple[int, str], int] = {}
+        """That of each row, by name, and of each bound, by column and side."""
 
     def _add(self, body: Formula, lower: float = -math.inf, upper: float = 0.0) -> None:
         self.rows.append(Row(f"c{len(self.rows)}", body, lower, upper))
+        self.sources[self.rows[-1].name] = self.source
 
     def zero(self, entry: Formula) -> None:
         self._add(entry, 0.0, 0.0)
@@ -43,6 +48,8 @@ class ConeRows:
         limit = bound = -entry.constant / weight + 0.0
         if integer[column] and math.isclose(limit, np.rint(limit), rel_tol=1e-9):
             bound = float(np.rint(limit))
+        if limit > lower[column] if weight > 0 else limit < upper[column]:
+            self.sources[column, "lower" if weight > 0 else "upper"] = self.source
         if weight > 0:
             bound = min(bound, limit, upper[column])
             lower[column] = max(lower[column], bound)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
@@ -15,22 +17,27 @@ from cvxpy.constraints import SOC, ExpCone, NonNeg, PowCone3D, Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 from scipy import sparse
 
 from bnb.algebra.formula import Formula, total
-from bnb.common import Bools, Floats
+from bnb.common import Bools, Floats, Ints
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program, Row
+from bnb.problems.validation import flag
 from bnb.result import Result, Status
+from quadbnb.bridges.cone_duals import cone_duals
 from quadbnb.bridges.cones import ConeRows, affine_rows
 from quadbnb.bridges.shortcuts import exponentiated, remove_go_betweens, unsquared, with_values
 from quadbnb.solving import solve
+from quadbnb.subsolves.conflicts import with_conflict
 from quadbnb.subsolves.starts import NOT_COMPLETED, usable_start
 
 GAP = 1e-6
 """The default here, as CVXPY's users expect the digits that its other solvers give."""
 RUNAWAY = 1e15
 """A gain and a variable past this, with no bound, are the signs of an unbounded problem."""
+_UNNAMED = re.compile(r"var\d+")
 _STATUSES = {
     Status.OPTIMAL: settings.OPTIMAL,
     Status.INFEASIBLE: settings.INFEASIBLE,
@@ -63,27 +70,47 @@ class Solver(ConicSolver):
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> Result:
-        model, derived, squared = translate(
+    ) -> tuple[Result, Floats | None]:
+        model, derived, squared, _ = translate(
             data, {"absolute_gap", "callbacks"}.isdisjoint(solver_opts)
         )
         options = {"gap": GAP, "verbose": verbose} | dict(solver_opts)
         options.pop("use_quad_obj", None)
+        with_duals, duals = flag("duals", options.pop("duals", True)), None
+        explained = flag("conflict", options.pop("conflict", False))
+        model.name_views(views := _views(data, derived))
         if warm_start:
             options.setdefault("start", usable_start(model, _values_so_far(data, model)))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", NOT_COMPLETED)  # CVXPY asks for warm starts unbidden
             result = solve(model, **options)
-        if result.solution is not None and result.bound is None:
-            left = (options.get("time_limit") or math.inf) - result.seconds
-            if result.status is Status.UNPROVEN and left > 0 and _has_falling_ray(data, left):
-                result = replace(result, status=Status.UNBOUNDED)
+        left = (options.get("time_limit") or math.inf) - result.seconds
+        unbound = result.solution is not None and result.bound is None
+        if (
+            unbound
+            and result.status is Status.UNPROVEN
+            and left > 0
+            and _has_falling_ray(data, left)
+        ):
+            result = replace(result, status=Status.UNBOUNDED)
+        if explained and result.status is Status.INFEASIBLE:
+            result = _with_constraints_in_conflict(data, result)
+        for entry in result.alternatives:
+            x = model.array(entry["solution"])
+            entry["variables"] = {n: model.variables[n].evaluate(x).tolist() for n in views}
         if result.solution is not None:
-            values, x = result.solution["values"], model.array(result.solution)
-            values |= {f"x{column}": float(value.evaluate(x)) for column, value in derived.items()}
-        return unsquared(result) if squared else result
+            for solution in (result.solution, *(e["solution"] for e in result.alternatives)):
+                x = model.array(solution)
+                solution["values"] |= {f"x{j}": float(f.evaluate(x)) for j, f in derived.items()}
+            # The cone program lacks the rows of constraint plugins, and so would its duals.
+            whole = result.bound is not None and not result.options["constraints"]
+            if with_duals and whole and left > 0 and result.status is not Status.INTERRUPTED:
+                x = model.array(result.solution)[: len(data[settings.C])]
+                duals = cone_duals(data, _domain(data), x, left)
+        return unsquared(result) if squared else result, duals
 
-    def invert(self, result: Result, inverse_data: Any) -> Solution:
+    def invert(self, answer: tuple[Result, Floats | None], inverse_data: Any) -> Solution:
+        result, duals = answer
         status = _STATUSES.get(result.status, settings.USER_LIMIT)
         attributes = {
             settings.SOLVE_TIME: result.seconds,
@@ -99,7 +126,9 @@ class Solver(ConicSolver):
         if result.solution is None or result.objective is None:
             raise SolverError(f"quadbnb ended with the status {result.status} and no solution")
         value = _Value(result.objective, attributes)
-        return Solution(status, value, {inverse_data[self.VAR_ID]: x}, {}, attributes)
+        rows = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
+        by_id = {} if duals is None else get_dual_values(duals, extract_dual_value, rows)
+        return Solution(status, value, {inverse_data[self.VAR_ID]: x}, by_id, attributes)
 
 
 class _Value(float):
@@ -155,12 +184,25 @@ def _has_falling_ray(data: dict[str, Any], seconds: float) -> bool:
     return solve(model, time_limit=limit, node_limit=100).solution is not None
 
 
+def _with_constraints_in_conflict(data: dict[str, Any], result: Result) -> Result:
+    """The conflict gains the ids of the `constraints` that its rows and bounds come from."""
+    model, _, _, sources = translate(data, False, plain=True)
+    result = with_conflict(model, result)
+    if (found := result.conflict) is not None:
+        members = [*found["rows"]]
+        for name, side in found["bounds"].items():
+            members += [(int(name[1:]), s) for s in ("lower", "upper") if side in (s, "both")]
+        found["constraints"] = sorted({sources[m] for m in members if m in sources})
+    return result
+
+
 class Translation(NamedTuple):
     model: Model
     derived: dict[int, Formula]
     """The values of the columns that were taken out."""
     squared: bool
     """Whether the objective is the square of CVXPY's, which is a norm."""
+    sources: dict[str | tuple[int, str], int]
 
 
 def _domain(data: dict[str, Any]) -> tuple[Floats, Floats, Bools]:
@@ -176,17 +218,33 @@ def _domain(data: dict[str, Any]) -> tuple[Floats, Floats, Bools]:
     return lower, upper, integer
 
 
-def translate(data: dict[str, Any], may_square: bool, rows: Sequence[Row] = ()) -> Translation:
-    """Minimise `offset + c·x + ½ x'Px` with `b − Ax` in a product of cones, and these rows."""
+def _entries(data: dict[str, Any], cones: ConeRows) -> Iterator[Formula]:
+    """Those of `b − Ax`. Taking one tells `cones` whose it is."""
+    constraints = data[settings.PARAM_PROB].constraints
+    owners = (constraint.id for constraint in constraints for _ in range(constraint.size))
+    for owner, entry in zip(owners, affine_rows(-data[settings.A], data[settings.B]), strict=True):
+        cones.source = owner
+        yield entry
+
+
+def translate(
+    data: dict[str, Any], may_square: bool, rows: Sequence[Row] = (), plain: bool = False
+) -> Translation:
+    """Minimise `offset + c·x + ½ x'Px` with `b − Ax` in a product of cones, and these rows.
+
+    With `plain`, no row is merged into another.
+    """
     cost, cones, sizes = data[settings.C], ConeRows(*_domain(data)), data[ConicSolver.DIMS]
     cones.rows += rows
-    entries = iter(affine_rows(-data[settings.A], data[settings.B]))
+    entries = _entries(data, cones)
     for entry in islice(entries, sizes.zero):
         cones.zero(entry)
     for entry in islice(entries, sizes.nonneg):
         cones.nonnegative(entry)
     objective = Formula(data[settings.OFFSET], dict(enumerate(cost.tolist())))
+    named = {int(j) for name, at in _columns(data) if not _UNNAMED.fullmatch(name) for j in at.flat}
     sole, derived = _sole_cost(data, cones) if may_square else None, {}
+    sole = None if sole in named else sole
     for size in sizes.soc:
         top, *within = islice(entries, size)
         if sole is not None and top.columns == {sole} and top.linear[sole] > 0 == top.constant:
@@ -202,13 +260,12 @@ def translate(data: dict[str, Any], may_square: bool, rows: Sequence[Row] = ()) 
         cones.power(share, *islice(entries, 3))
 
     squared, hessian = bool(derived), _hessian(data, len(cones.domain[0]))
-    derived |= remove_go_betweens(
-        cones, {*np.flatnonzero(cost).tolist(), *hessian.indices.tolist()}
-    )
+    kept = {*named, *np.flatnonzero(cost).tolist(), *hessian.indices.tolist()}
+    derived |= {} if plain else remove_go_betweens(cones, kept)
     names = [f"x{column}" for column in range(len(cones.domain[0]))]
     program = Program.from_formulas(names, cones.domain, cones.rows, objective)
     program = replace(program, hessian=program.hessian + hessian)
-    return Translation(Model.from_program(program), derived, squared)
+    return Translation(Model.from_program(program), derived, squared, cones.sources)
 
 
 def _hessian(data: dict[str, Any], size: int) -> sparse.csr_array:
@@ -230,6 +287,24 @@ def _sole_cost(data: dict[str, Any], cones: ConeRows) -> int | None:
     uses = sparse.csc_array(data[settings.A])[:, [column]].count_nonzero()
     free = lower <= 0 and upper == np.inf and not integer
     return column if cost[column] > 0 and uses == 1 and free else None
+
+
+def _columns(data: dict[str, Any]) -> Iterator[tuple[str, Ints]]:
+    """Each variable's name, and its columns in its shape."""
+    problem = data[settings.PARAM_PROB]
+    for variable in problem.variables:
+        columns = problem.var_id_to_col[variable.id] + np.arange(variable.size)
+        yield variable.name(), columns.reshape(variable.shape, order="F")
+
+
+def _views(data: dict[str, Any], derived: dict[int, Formula]) -> dict[str, Any]:
+    """The variables that plugins can find: those with a name of their own, and still in use."""
+    uses = Counter(name for name, _ in _columns(data))
+    return {
+        name: np.char.add("x", columns.astype(str)).astype(object)
+        for name, columns in _columns(data)
+        if uses[name] == 1 and derived.keys().isdisjoint(columns.flat)
+    }
 
 
 def _values_so_far(data: dict[str, Any], model: Model) -> Floats:

@@ -82,4 +82,6 @@ def with_values(result: Result, function: Callable[[float], float]) -> Result:
         step._replace(bound=change(step.bound), objective=change(step.objective))
         for step in result.history
     )
-    return replace(result, history=history, **{n: change(getattr(result, n)) for n in names})
+    others = tuple(e | {"objective": change(e["objective"])} for e in result.alternatives)
+    figures = {name: change(getattr(result, name)) for name in names}
+    return replace(result, history=history, alternatives=others, **figures)

@@ -19,9 +19,9 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
     ],
     "method (see `quadbnb list`)": [
         ("relaxation", str, "NAME", "default: the fastest that holds the cuts and constraints"),
-        ("cuts", str, "A,B", "cut families, or none"),
+        ("cuts", str, "A,B", "cut families, default, or none"),
         ("cut-rounds", int, "N", "at most N rounds of separation a node"),
-        ("heuristics", str, "A,B", "heuristics, or none"),
+        ("heuristics", str, "A,B", "heuristics, default, or none"),
         ("branching", str, "NAME", "branching rule"),
         ("node-selection", str, "NAME", "default: best-bound, or plunging for outer"),
         ("seed", int, "N", "default: 0; any other also permutes a general model"),
@@ -29,7 +29,7 @@ _VALUED: dict[str, list[tuple[str, Any, str, str]]] = {
         ("debug-solution", str, "RESULT.json", "a known optimum that nothing may cut off"),
     ],
     "planning (see also --set keep=A,B, forbid=, today= and max_distance=)": [
-        ("alternatives", int, "K", "also prove the K next best sets of open sites"),
+        ("alternatives", int, "K", "also prove the K next best sets of sites, or integer values"),
     ],
     "long runs": [
         ("checkpoint", str, "FILE", "save the search at intervals and at every stop"),
@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-recognise", dest="recognise", action="store_false", help="do not look for a UFL")
     add("--no-presolve", dest="presolve", action="store_false", help="search a model as given")
     add = parser.add_argument_group("output").add_argument
+    add("--conflict", action="store_true", help="name rows that make a model infeasible")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("-o", "--output", metavar="RESULT.json", help="save the result")
     add("--proof", metavar="PROOF.npz", help="record a proof of the bound, for `quadbnb check`")
@@ -105,6 +106,7 @@ def _check_outputs(arguments: argparse.Namespace, problem: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import dataclasses
 
+    from quadbnb.arguments import check_model
     from quadbnb.progress import summary
     from quadbnb.solving import solve
 
@@ -114,8 +116,14 @@ def run(arguments: argparse.Namespace) -> int:
     options["record"] = arguments.record or any(_drawn(arguments))
     problem = read_instance(arguments)
     _check_outputs(arguments, problem)
+    if arguments.conflict:
+        check_model(problem, "conflicts")
     with stdout_to_stderr():
         recorded = solve(problem, verbose=not arguments.quiet, **options)
+        if arguments.conflict:
+            from quadbnb.subsolves.conflicts import with_conflict
+
+            recorded = with_conflict(problem, recorded)
     result = recorded if arguments.record else dataclasses.replace(recorded, tree=(), cuts=())
     try:  # the files first, since a closed pipe ends the command
         if arguments.output:

@@ -20,7 +20,7 @@ from quadbnb.options import Options
 
 SIDE_NODES = 300
 """The most nodes for a search that only adds a figure or a reason to the answer."""
-_OF_THE_FIRST_SEARCH: dict[str, Any] = {
+OF_THE_FIRST_SEARCH: dict[str, Any] = {
     **dict.fromkeys(("start", "debug_solution", "checkpoint", "checkpoint_every", "resume")),
     **{"scheduler": None, "workers": 1, "record": False, "verbose": False, "callbacks": ()},
 }
@@ -30,6 +30,8 @@ class Ending(NamedTuple):
     result: Result
     obstacle: str | None
     """Why there is no plan, if that was plain without a search."""
+    pooled: tuple[Solution, ...] = ()
+    """The pool's solutions whose places are proven, best first."""
 
 
 class Searcher(Protocol):
@@ -49,7 +51,7 @@ def answer(
     if options.alternatives and not gap_given and problem.sites_decide:
         options = replace(options, gap=0.0)  # good plans often differ by less than the default
     today, notes = _today(problem, options, deadline, search)
-    result, obstacle = search(problem, options, deadline)
+    result, obstacle, _ = search(problem, options, deadline)
     if result.status is Status.INFEASIBLE and obstacle is None:
         notes += _reasons(problem, result, deadline, search)
     if options.alternatives and result.solution is not None:
@@ -82,7 +84,7 @@ def _today(
                 return None, f"today's sites are not a plan: {error}"
         share = Deadline(deadline.remaining() / 3 if options.time_limit is not None else None)
         with interrupt_on(share, signal.SIGINT):
-            found, obstacle = search(
+            found, obstacle, _ = search(
                 present, Options(gap=options.gap, node_limit=SIDE_NODES), share
             )
         deadline.interrupted |= share.interrupted
@@ -147,15 +149,9 @@ def _with_alternatives(
         settled_by_sites = problem.domain().integer.size == problem.sites
         size = wanted - len(plans) if settled_by_sites else 1
         pool = SolutionPool(size, lambda plan: frozenset(map(int, plan["open"])))
-        others = search(problem, _without(problem, plans, options, result), deadline, pool).result
-        status, nodes = others.status, nodes + others.nodes
-        reached = -math.inf if others.bound is None else others.bound
-        ended = status in (Status.OPTIMAL, Status.INFEASIBLE)
-        for value, _, solution in pool.proven(math.inf if ended else reached):
-            described = problem.describe(solution)
-            if options.flows:
-                described["flow"] = problem.values(solution, "flow").tolist()
-            plans.append((value, described))
+        others = search(problem, _without(problem, plans, options, result), deadline, pool)
+        status, nodes = others.result.status, nodes + others.result.nodes
+        plans += [(problem.evaluate(plan), plan) for plan in others.pooled]
     notes = []
     if status is Status.INFEASIBLE:
         note = f"there are only {len(plans)} plans in all" if plans[1:] else "no other plan"
@@ -200,4 +196,4 @@ def _without(
 
         heuristics = [Neighbours(plans[0][1], options.alternatives), *first.options["heuristics"]]
     constraints = (*options.constraints, *rows)
-    return replace(options, **_OF_THE_FIRST_SEARCH, constraints=constraints, heuristics=heuristics)
+    return replace(options, **OF_THE_FIRST_SEARCH, constraints=constraints, heuristics=heuristics)

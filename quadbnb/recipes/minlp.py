@@ -15,7 +15,7 @@ from bnb.search.point import Context
 from cuts.policy import CutPolicy
 from quadbnb.extras import require
 from quadbnb.generators.models import SHAPES, small_model
-from quadbnb.options import Options
+from quadbnb.options import Options, with_defaults, without_default
 from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part, plain
 
 
@@ -127,9 +127,12 @@ def _prepare(model: Model, options: Options) -> Prepared:
     ]
     objects = any(item is not None and not isinstance(item, str) for item in given)
     watched = objects or bool(options.constraints or options.plugins)
-    named = (options.cuts or options.heuristics) and not options.relaxation
+    named = any(map(without_default, (options.cuts, options.heuristics))) and not options.relaxation
     recognise = options.recognise and not (named or options.relaxation in RECIPE.relaxations)
     cuts = None if options.cuts is None else tuple(map(name_of, options.cuts))
+    if cuts and with_defaults(options.cuts):  # a user's family leaves ours as they are by default
+        ours = [name for name in cuts if name in RECIPE.cuts]
+        cuts = (*ours, "perspective") if ours else None
     asked = (options.assume_convex, cuts, options.presolve, options.seed)
     prepared = prepare(model, PresolveOptions(watched, recognise, *asked))
     if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:

@@ -16,7 +16,7 @@ from bnb.limits import Deadline
 from bnb.problems.model.logic import as_indicator
 from bnb.problems.model.model import Model
 from bnb.problems.model.program import Program
-from bnb.result import Status
+from bnb.result import Result, Status
 from quadbnb.arguments import check_model
 from quadbnb.options import Options
 from quadbnb.solving import solve
@@ -62,6 +62,19 @@ def conflict(
     if status is not Status.INFEASIBLE:
         raise InputError(f"no conflict was found: the search for a solution ended {status}")
     return search.reduced()
+
+
+def with_conflict(model: Model, result: Result) -> Result:
+    """An infeasible result with its conflict, which is sought in the time that the solve left."""
+    if result.status is not Status.INFEASIBLE:
+        return result
+    limit = result.options["time_limit"]
+    left = None if limit is None else max(limit - result.seconds, 0.0)
+    try:
+        found = conflict(model, left, assume_convex=result.options["assume_convex"])
+    except InputError as error:
+        return replace(result, notes=(*result.notes, str(error)))
+    return replace(result, conflict=vars(found) | {"rows": list(found.rows)})
 
 
 class _Filter:

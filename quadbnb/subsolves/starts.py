@@ -63,7 +63,7 @@ def _completion(
     program = model.program
     x = np.clip(np.where(program.integer, np.rint(x), x), program.lower, program.upper)
     lower, upper = (np.where(np.isnan(x), side, x) for side in (program.lower, program.upper))
-    fixed = Model.from_program(replace(program, lower=lower, upper=upper), model.blocks())
+    fixed = model.with_program(replace(program, lower=lower, upper=upper))
     shared = ("gap", "seed", "constraints", "plugins", "assume_convex")
     try:
         result = solve(

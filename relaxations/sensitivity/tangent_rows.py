@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bnb.algebra.formula import ORDERED_SETS, UNARY, Atom, Formula, total, variable
+from bnb.algebra.formula import Atom, Formula, total, variable
+from bnb.algebra.slopes import linearised
 from bnb.common import Floats
 from bnb.problems.model.program import Row
 
@@ -26,17 +27,17 @@ class Tangents:
         self.kinks: list[Formula] = []
         """Each is at most zero."""
         self._values: dict[Atom, float] = {}
+        self._slopes: dict[Atom, list[float]] = {}
         self._steps: dict[Atom, Formula] = {}
         with np.errstate(all="ignore"):
             for row in rows:
                 row.body.bottom_up(self._values, self._atom_value)
-            slopes = {atom: self._slopes(atom) for atom in self._values}
-        raised = self._pressures(rows, slopes)
+        raised = self._pressures(rows)
         for atom in self._values:
             if atom.operator in ("abs", "max"):
                 self._steps[atom] = self._maximum(atom, held_down=True not in raised[atom])
             else:
-                pairs = zip(atom.args, slopes[atom], strict=True)
+                pairs = zip(atom.args, self._slopes[atom], strict=True)
                 self._steps[atom] = total(self.step(arg) * slope for arg, slope in pairs)
 
     def _value(self, formula: Formula) -> float:
@@ -45,27 +46,12 @@ class Tangents:
         return sum(terms, formula.constant)
 
     def _atom_value(self, atom: Atom) -> float:
-        constants = tuple(Formula(self._value(arg)) for arg in atom.args)
-        value = float(atom._replace(args=constants).evaluate(()))
-        return float(atom.evaluate(self._x)) if math.isnan(value) else value  # as in 0·log 0
+        value, slopes = linearised(atom, [np.float64(self._value(arg)) for arg in atom.args])
+        kinked = atom.operator in ("abs", "max")
+        self._slopes[atom] = [1.0 if kinked else float(s) if abs(s) < 1e40 else 0.0 for s in slopes]
+        return float(value)
 
-    def _slopes(self, atom: Atom) -> list[float]:
-        values = np.array([self._value(arg) for arg in atom.args])
-        if atom.operator in ("abs", "max", *ORDERED_SETS):
-            return [float(atom.operator in ("abs", "max"))] * len(values)
-        if atom.operator == "product":
-            factors = values ** np.array(atom.powers)
-            slopes = [
-                power * values[k] ** (power - 1) * np.delete(factors, k).prod()
-                for k, power in enumerate(atom.powers)
-            ]
-        else:  # the complex step (Squire and Trapp 1998), which is exact to rounding
-            slopes = [UNARY[atom.operator](values[0] + 1e-100j).imag * 1e100]
-        return [float(slope) if abs(slope) < 1e40 else 0.0 for slope in slopes]
-
-    def _pressures(
-        self, rows: Sequence[Row], slopes: dict[Atom, list[float]]
-    ) -> dict[Atom, set[bool]]:
+    def _pressures(self, rows: Sequence[Row]) -> dict[Atom, set[bool]]:
         """For each atom, True if a row gains by its rising, and False if by its falling."""
         raised: dict[Atom, set[bool]] = defaultdict(set)
 
@@ -77,7 +63,7 @@ class Tangents:
             sides = ((True, row.lower), (False, row.upper))
             press(row.body, 1.0, [up for up, side in sides if math.isfinite(side)])
         for atom in reversed(self._values):
-            for arg, slope in zip(atom.args, slopes[atom], strict=True):
+            for arg, slope in zip(atom.args, self._slopes[atom], strict=True):
                 press(arg, slope, raised[atom])
                 press(arg, -slope * (atom.operator == "abs"), raised[atom])
         return raised

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -14,7 +15,7 @@ from bnb.algebra.formula import Formula, columns_of
 from bnb.algebra.nonlinear import Nonlinear
 from bnb.algebra.printing import Names, entry_name
 from bnb.algebra.symbolic import packed
-from bnb.algebra.variables import Variables
+from bnb.algebra.variables import Variables, View
 from bnb.common import Floats, InputError, InvalidSolution, Solution
 from bnb.problems.model import entries, logic, statements
 from bnb.problems.model.fingerprint import fingerprint
@@ -42,6 +43,7 @@ class Model(Problem):
 
     def __init__(self) -> None:
         self._blocks: dict[str, tuple[int, ...]] = {}
+        self._views: dict[str, Any] = {}
         self._base: Program | None = None
         self._names: list[str] = []
         self._source = Names(self._names)
@@ -63,6 +65,19 @@ class Model(Problem):
         model._blocks = dict(blocks or {"values": (len(program.names),)})
         model._base = program
         return model
+
+    def with_program(self, program: Program) -> Self:
+        """Other matrices on the same variables, with the class and attributes that plugins read."""
+        model = copy.copy(self)
+        for derived in ("program", "tolerances", "variables"):
+            vars(model).pop(derived, None)
+        vars(model).update(vars(Model.from_program(program, self._blocks)), _views=self._views)
+        return model
+
+    def name_views(self, views: Mapping[str, Any]) -> None:
+        """Let plugins find arrays of variables' names and of numbers, as if they were blocks."""
+        self._views = dict(views)
+        self.__dict__.pop("variables", None)
 
     @classmethod
     def from_matrices(cls, cost: Any, **parts: Any) -> Self:
@@ -285,7 +300,8 @@ class Model(Problem):
     @cached_property
     def variables(self) -> Variables:
         """The blocks by name. Single variables can be looked up by their names too."""
-        return _NamedVariables(self.blocks(), self._base.names if self._base else self._names)
+        names = self._base.names if self._base else self._names
+        return _NamedVariables(self.blocks(), names, self._views)
 
     def domain(self) -> Domain:
         lower, upper = self.tolerances.bounds
@@ -354,19 +370,35 @@ class Model(Problem):
 
 
 class _NamedVariables(Variables):
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]], names: Sequence[str]) -> None:
+    def __init__(
+        self, shapes: Mapping[str, tuple[int, ...]], names: Sequence[str], views: Mapping[str, Any]
+    ) -> None:
         super().__init__(shapes)
-        self._names = tuple(names)
+        self._names, self._entries = tuple(names), views
+        self._views: dict[str, View] = {}
         self._columns = {name: column for column, name in enumerate(names)}
         self._source = frozenset({Names(self._names)})
 
     def _sources(self, name: str) -> frozenset[Any]:
         return super()._sources(name) | self._source
 
+    def view(self, name: str) -> View | None:
+        if name in self.shapes or not (name in self._entries or name in self._columns):
+            return None
+        if name not in self._views:
+            given = np.array(self._entries.get(name, name), dtype=object)
+            columns = [self._columns[e] if isinstance(e, str) else -1 for e in given.flat]
+            constants = [0.0 if isinstance(e, str) else e for e in given.flat]
+            parts = np.array(columns, np.int64), np.array(constants, float)
+            self._views[name] = View(parts[0].reshape(given.shape), parts[1].reshape(given.shape))
+        return self._views[name]
+
     def __getitem__(self, name: str) -> Expression:
-        if name in self.shapes or name not in self._columns:
+        if (view := self.view(name)) is None:
             return super().__getitem__(name)
-        return Expression.of_columns(np.array(self._columns[name]), self._source)
+        columns = view.columns[..., None]
+        weights, constants = (columns >= 0).astype(float), view.constants.copy()
+        return Expression(columns.clip(min=0), weights, constants, None, self._source)
 
     def label(self, column: int) -> str:
         return self._names[column] if column < len(self._names) else super().label(column)

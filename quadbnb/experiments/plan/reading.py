@@ -13,7 +13,7 @@ from quadbnb import plugins
 from quadbnb.experiments.plan.instances import MAX_RUNS, Source, sources_of
 from quadbnb.experiments.plan.values import as_path, as_seeds, as_table, as_text, check_keys
 from quadbnb.formats.text import check_version, naming, parse_toml, read_bytes
-from quadbnb.options import Options
+from quadbnb.options import DEFAULT, Options
 from quadbnb.recipes import recipe_for
 
 TIME_LIMIT = 3600.0
@@ -172,8 +172,8 @@ def check_names(plan: Plan, kinds: set[str]) -> None:
     recipes = [recipe_for(kind) for kind in sorted(kinds | recognised)]
     known = {
         "relaxation": [name for recipe in recipes for name in recipe.relaxations],
-        "cuts": [name for recipe in recipes for name in recipe.cuts],
-        "heuristics": [name for recipe in recipes for name in recipe.heuristics],
+        "cuts": [DEFAULT, *(name for recipe in recipes for name in recipe.cuts)],
+        "heuristics": [DEFAULT, *(name for recipe in recipes for name in recipe.heuristics)],
         "branching": [*RULES, "native"],
         "node_selection": list(SELECTORS),
     }

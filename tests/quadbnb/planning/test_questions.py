@@ -87,8 +87,8 @@ def test_a_limit_leaves_no_alternative_that_is_not_proven():
     assert not result.alternatives and "0 of 2 alternatives are proven" in result.notes[-1]
 
 
-def test_only_location_problems_have_alternatives():
-    with pytest.raises(qb.InputError, match="sets of open sites"):
+def test_only_location_problems_and_models_have_alternatives():
+    with pytest.raises(qb.InputError, match="sites to open or a Model"):
         qb.solve(qb.QAP(COST, COST), alternatives=1)
 
 

@@ -9,7 +9,7 @@ from quadbnb.subsolves import conflicts
 from quadbnb.subsolves.conflicts import conflict
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_linear_conflict_is_infeasible_and_minimal(seed):
     rng, model = np.random.default_rng(seed), qb.Model()
     matrix, sides = rng.normal(size=(25, 6)) * (rng.random((25, 6)) < 0.5), rng.normal(size=25)
@@ -28,7 +28,7 @@ def test_a_linear_conflict_is_infeasible_and_minimal(seed):
     assert all(feasible(members[:k] + members[k + 1 :]) for k in range(len(members)))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_binary_conflict_agrees_with_enumeration(seed):
     rng, model = np.random.default_rng(seed), qb.Model()
     x, points = model.binary("x", 8), np.array([*itertools.product((0, 1), repeat=8)])

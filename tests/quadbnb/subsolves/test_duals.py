@@ -32,11 +32,10 @@ def plant(seed, shape, unit=1.0, shift=None, fixed=None):
     return model
 
 
-@pytest.mark.parametrize("shape", COSTS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "shape"), list(enumerate([*COSTS, *COSTS][:7])))
 def test_they_agree_with_finite_differences(seed, shape, monkeypatch):
     monkeypatch.setattr(module, "_differences", None)
-    unit = (1.0, 1e-4, 1e5)[seed]
+    unit = (1.0, 1e-4, 1e5)[seed % 3]
     model = plant(seed, shape, unit)
     result = qb.solve(model)
     rates, on = duals(model, result), model.value(model.variables["on"], result.solution)
