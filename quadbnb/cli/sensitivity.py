@@ -106,13 +106,19 @@ def _cells(point: dict[str, Any], solved: bool, maximise: bool) -> list[str]:
 
 
 def _table(answer: Any) -> str:
-    from quadbnb.sensitivities.storage import open_sites
+    from quadbnb.sensitivities.storage import open_sites, travel_keys
 
     points, maximise = answer.points, answer.sense == "maximise"
     solved = any("status" in point for point in points)
     header = [*answer.rows, "upper bound" if maximise else "lower bound"]
     lines = [header + ["objective", "gap", "status"] * solved]
     lines += [_cells(point, solved, maximise) for point in points]
+    for key in travel_keys(points):
+        form = ".1%" if key.startswith("share_") else ".5g"
+        values = (point.get("travel", {}).get(key) for point in points)
+        cells = ("-" if value is None else f"{value:{form}}" for value in values)
+        name = key.removeprefix("share_").removesuffix("_distance").replace("_", " ")
+        lines = [[*line, cell] for line, cell in zip(lines, (name, *cells), strict=True)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     text = ["  ".join(map(str.rjust, line, widths)) for line in lines]
     if any(opened := [open_sites(point) or [] for point in points]):

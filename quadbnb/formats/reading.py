@@ -12,6 +12,8 @@ class Reading:
     lines: list[str] = field(default_factory=list)
     """What was read, in plain words."""
     warnings: list[str] = field(default_factory=list)
+    name: str = ""
+    description: str = ""
 
     @property
     def notes(self) -> list[str]:
@@ -25,6 +27,11 @@ _CURRENT: ContextVar[Reading | None] = ContextVar("reading", default=None)
 def say(*lines: str, first: bool = False) -> None:
     if (reading := _CURRENT.get()) is not None:
         reading.lines = [*lines, *reading.lines] if first else [*reading.lines, *lines]
+
+
+def call(name: str, description: str) -> None:
+    if (reading := _CURRENT.get()) is not None:
+        reading.name, reading.description = name, description
 
 
 def warn(message: str) -> None:

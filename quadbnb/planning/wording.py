@@ -18,6 +18,11 @@ def amount(value: float | None, digits: int = 6) -> str:
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:,.{digits}g}"
 
 
+def percent(share: float) -> str:
+    """0% and 100% mean none and all."""
+    return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.001), 0.999):.1%}"
+
+
 def unit(problem: LocationProblem) -> str:
     """Of distance; empty if unknown."""
     return problem.distance_unit or "km" * problem.on_earth

@@ -99,6 +99,8 @@ class LocationEntry:
     aim: Callable[[Any], str] | None = None
     """How the account of a case goes on after "Open 3 sites", if not "at the least cost"."""
     objective_name: str = "Total cost"
+    headline: Callable[[Any], Any] | None = None
+    """From a `Plan`, the `quadbnb.planning.measures.Measure` that pages lead with."""
     csv_columns: tuple[str, ...] = ("site",)
     """Those between `customers` and the coordinates. Scripts may count on their places."""
     proofs: Callable[[Any], Any] | None = None

@@ -42,10 +42,14 @@ def list_card(title: str, lines: Iterable[str], alarm: bool = False) -> str:
     return card(title, f"<ul>{items}</ul>", "wide alarm" if alarm else "wide") if items else ""
 
 
-def tiles(figures: Iterable[tuple[str, str]]) -> str:
-    """A row of headline figures under their labels."""
-    cells = (f"<div><dt>{as_html(k)}</dt><dd>{as_html(v)}</dd></div>" for k, v in figures)
-    return f'<dl class="wide">{"".join(cells)}</dl>\n'
+def tiles(figures: Iterable[tuple[str, ...]], lead: bool = False) -> str:
+    """A row of figures, each under its label and above any remarks. The first may `lead`."""
+
+    def tile(label: str, figure: str, *remarks: str) -> str:
+        below = "".join(f"<dd class=note>{as_html(remark)}</dd>" for remark in remarks)
+        return f"<div><dt>{as_html(label)}</dt><dd>{as_html(figure)}</dd>{below}</div>"
+
+    return f'<dl class="wide{" lead" * lead}">{"".join(tile(*each) for each in figures)}</dl>\n'
 
 
 def heading(title: str) -> str:

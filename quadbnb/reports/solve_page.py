@@ -11,6 +11,7 @@ from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.arguments import check_problem, check_result
+from quadbnb.formats.reading import reading_of
 from quadbnb.reports import page, style
 from quadbnb.reports.charts import cut_families, draw_bounds, draw_cuts
 from quadbnb.reports.places import draw_map, has_map
@@ -90,4 +91,7 @@ def write_report(path: str | os.PathLike[str], problem: Problem, result: Result)
         page.facts_card("Options", ((k, option_text(v)) for k, v in result.options.items()))
     )
     cards.append(page.facts_card("Versions", result.versions.items()))
-    write_text(path, page.page(f"quadbnb: {result.problem}", subtitle, cards, has_map(problem)))
+    reading = reading_of(problem)
+    title = reading.name or f"quadbnb: {result.problem}"
+    subtitle = ". ".join(filter(None, (reading.description.rstrip("."), subtitle)))
+    write_text(path, page.page(title, subtitle, cards, has_map(problem)))

@@ -55,7 +55,9 @@ def sensitivity(
                 f"{problem.kind} has nothing to vary; rows of a model can, and {choices}"
             )
     bounds, traits = findings.function(question.points), problem.objective_traits()
-    results = findings.results.items()
+    solved = {i: _beside(r, float(bounds[i]), traits, checked) for i, r in findings.results.items()}
+    for index, figures in findings.figures.items():
+        solved[index]["travel"] = figures
     notes = (*findings.notes, *_infeasibility(bounds, findings.results), *_stop(deadline))
     return Sensitivity(
         problem=problem.kind,
@@ -67,7 +69,7 @@ def sensitivity(
         seconds=deadline.elapsed(),
         interrupted=deadline.interrupted,
         _function=findings.function,
-        _solved={i: _beside(result, float(bounds[i]), traits, checked) for i, result in results},
+        _solved=solved,
     )
 
 

@@ -18,6 +18,8 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     results: dict[int, Result] = field(default_factory=dict)
     """By the index of the listed point."""
+    figures: dict[int, dict[str, float]] = field(default_factory=dict)
+    """Likewise, how far people travel in a location problem's plans."""
 
 
 def solve_point(

@@ -71,7 +71,8 @@ class Sensitivity:
     def points(self) -> list[dict[str, Any]]:
         """Each listed point with its `rhs`, `bound` (None if infinite) and `infeasible`.
 
-        Points that were solved also have `status`, `objective`, `gap` and `solution`.
+        Points that were solved also have `status`, `objective`, `gap` and `solution`, and a
+        location problem with distances has the figures of that solution in `travel`.
         """
         hopeless = -math.inf if self.sense == "maximise" else math.inf
         listed = []

@@ -9,6 +9,7 @@ from bnb.common import Floats, InputError
 from bnb.files import path_of, replacing
 from quadbnb.extras import require
 from quadbnb.reports.style import COLOURS, ORANGE, label, legend_above, rendered
+from quadbnb.sensitivities.storage import travel_keys
 
 MOST_CURVES = len(COLOURS)
 MOST_MARKERS = 60
@@ -39,20 +40,37 @@ def _curves(
     return "points, in the order of their bounds", ranks, everything
 
 
+def _draw_travel(panels: Any, places: Floats, points: list[dict[str, Any]]) -> None:
+    """Distances on the first panel, and shares of the demand on the second."""
+    order, marker = np.argsort(places), "." if len(places) <= MOST_MARKERS else ""
+    for number, key in enumerate(travel_keys(points)):
+        values = np.array([point.get("travel", {}).get(key) for point in points], dtype=float)
+        is_share, name = key.startswith("share_"), key.removeprefix("share_").replace("_", " ")
+        name = label(name.replace("further", "further than today"))
+        look = {"color": COLOURS[number % len(COLOURS)], "marker": marker, "label": name}
+        panels[int(is_share)].plot(places[order], values[order] * (100 if is_share else 1), **look)
+    for panel, name in zip(panels, ("distance", "demand (%)"), strict=True):
+        panel.set(ylabel=name, ylim=(0, None))
+        legend_above(panel, 4)
+
+
 def draw(
     rows: tuple[str, ...],
     rhs: Floats,
     points: list[dict[str, Any]],
     path: str | os.PathLike[str] | None,
 ) -> Any:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(7.5, 4.5), layout="constrained")
+    travel = travel_keys(points)
+    size = (7.5, 9 if travel else 4.5)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     bounds, objectives, gaps = (
         np.array([point.get(key) for point in points], dtype=float)
         for key in ("bound", "objective", "gap")
     )
     proven = all(p.get("status") == "optimal" for p in points if p.get("objective") is not None)
     across, places, curves = _curves(rows, rhs, bounds)
-    ratios = [3, 1] if np.isfinite(gaps).any() else [1]
+    has_gaps = bool(np.isfinite(gaps).any())
+    ratios = [3] + [1] * has_gaps + [2, 2] * bool(travel)
     panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
     for number, (name, members) in enumerate(curves.items()):
         at = np.flatnonzero(members)[np.argsort(places[members], kind="stable")]
@@ -71,7 +89,7 @@ def draw(
                 mfc="none",
                 label=found,
             )
-        if len(panels) > 1:
+        if has_gaps:
             panels[1].plot(places[at], 100 * gaps[at], clip_on=False, **style)
     if (hopeless := np.array([point["infeasible"] for point in points])).any():
         floor = np.full(hopeless.sum(), 0.03), "kx"
@@ -79,8 +97,10 @@ def draw(
         panels[0].plot(places[hopeless], *floor, transform=where, label="infeasible")
     panels[0].set_ylabel("objective")
     legend_above(panels[0])
-    if len(panels) > 1:
+    if has_gaps:
         panels[1].set(ylabel="gap (%)", ylim=(0, max(110 * np.nanmax(gaps), 0.01)))
+    if travel:
+        _draw_travel(panels[-2:], places, points)
     panels[-1].set_xlabel(label(across))
     if (places == np.rint(places)).all():
         panels[-1].xaxis.get_major_locator().set_params(integer=True)

@@ -11,6 +11,8 @@ from bnb.problems.location import LocationProblem
 from bnb.problems.location.big_m import for_search
 from bnb.problems.location.obstacles import obstacle
 from bnb.result import Result, Status
+from quadbnb.planning import measures
+from quadbnb.planning.plan import Plan
 from quadbnb.recipes import location_entry
 from quadbnb.recipes.recipe import part
 from quadbnb.sensitivities.findings import Findings, infeasible, progress_line, solve_point
@@ -78,6 +80,7 @@ def analyse_sites(
     counts, results = possible(), dict[int, Result]()
     weights = [1.0 if options.exact or count in aims else 0.1 for count in counts]
     previous: Solution | None = None
+    today, figures = measures.plan_today(problem), {}
     for done, count in enumerate(counts):
         if deadline.expired():
             break
@@ -89,15 +92,19 @@ def analyse_sites(
         share = weights[done] / sum(weights[done:])
         result = solve_point(changed, options, deadline, share, start=start, node_limit=nodes)
         results[count], previous = result, result.solution or previous
+        if result.solution is not None and problem.has_distances:
+            figures[count] = measures.of_point(Plan(changed, result.solution), today)
         steps.raise_to(
             np.where(np.arange(problem.sites + 1) == count, _proven(result, nodes), -np.inf)
         )
         options.report(progress_line(question.rows, [count], result))
 
     findings = Findings(steps)
+    figures = dict(zip(figures, measures.of_curve([*figures.values()]), strict=True))
     for index, count in enumerate(asked.tolist()):
         if count in results:
             findings.results[index] = results[count]
+            findings.figures |= {index: figures[count]} if count in figures else {}
         elif count not in counts:
             findings.results[index] = infeasible(problem)
     return findings

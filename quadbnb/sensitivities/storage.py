@@ -49,14 +49,19 @@ def open_sites(point: dict[str, Any]) -> list[str] | None:
     return [str(site) for site in sites] if isinstance(sites, list) else None
 
 
+def travel_keys(points: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for point in points for key in point.get("travel", ())))
+
+
 def points_csv(points: list[dict[str, Any]]) -> str:
     """A row for each point. `open` is written as `keep` and `today` take it."""
     keys = ["bound", "infeasible"]
     keys += ["objective", "gap", "status"] * any("status" in point for point in points)
     keys += ["sites", "open"] * any(map(open_sites, points))
+    keys += travel_keys(points)
     rows = []
     for point in points:
-        cells = point | {"infeasible": int(point["infeasible"])}
+        cells = point | point.get("travel", {}) | {"infeasible": int(point["infeasible"])}
         if sites := open_sites(point):
             cells |= {"sites": len(sites), "open": ", ".join(sites)}
         rows.append([*point["rhs"].values(), *map(cells.get, keys), 1])
@@ -107,9 +112,12 @@ def _function(data: dict[str, Any], size: int) -> Envelope | Steps:
 
 
 def _solved(point: dict[str, Any]) -> dict[str, Any]:
-    solved = {"status": _entry(point, "status", str)}
+    solved: dict[str, Any] = {"status": _entry(point, "status", str)}
     for key in ("objective", "gap"):
         solved[key] = None if _entry(point, key) is None else real_number(key, point[key])
+    if "travel" in point:
+        travel = _entry(point, "travel", dict).items()
+        solved["travel"] = {key: real_number(key, value) for key, value in travel}
     solution = _entry(point, "solution")
     try:
         json.dumps(solution, allow_nan=False)

@@ -7,12 +7,13 @@ import numpy as np
 from bnb.problems.location import LocationProblem
 from bnb.problems.location.obstacles import rules_of
 from quadbnb.formats.cases.case import COMMON_KEYS, Case
-from quadbnb.formats.reading import say
+from quadbnb.formats.reading import call, say
 from quadbnb.formats.tables import Table
 from quadbnb.recipes.recipe import LocationEntry
 
 
 def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
+    call(*(str(case.data.get(key, "")).strip() for key in ("name", "description")))
     demand, capacity = problem.demand, problem.capacity
     total = "every demand is 1" if demand is None else f"total demand {demand.sum():,.10g}"
     held = "" if capacity is None else f"; total capacity {capacity.sum():,.10g}"

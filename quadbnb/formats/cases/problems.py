@@ -27,6 +27,7 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProb
     for key in (*entry.case_keys, *SHARED_SETTINGS):
         if key in settings:
             data[key] = settings.pop(key)
+    data.setdefault("name", path.resolve().parent.name if path.stem == "case" else path.stem)
     case = Case(Path(path).parent, data)
     problem = entry.from_case(case)
     account.give(case, problem, entry)

@@ -1,6 +1,7 @@
 """A plan as an xlsx workbook."""
 
 import itertools
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -10,7 +11,7 @@ from bnb.problems.location.obstacles import rules_of
 from bnb.result import Result
 from quadbnb.formats.reading import reading_of
 from quadbnb.formats.tables.sheets import MAX_SHEET_ROWS
-from quadbnb.planning import wording
+from quadbnb.planning import measures, wording
 from quadbnb.planning.plan import Columns, Plan
 from quadbnb.reports.tables import printable
 
@@ -25,18 +26,9 @@ def write_workbook(path: str | os.PathLike[str], plan: Plan, result: Result | No
     book = openpyxl.Workbook(write_only=True)
     summary = book.create_sheet("Summary")
     summary.column_dimensions["A"].width, summary.column_dimensions["B"].width = 22, 100
-    for label, value in _summary(plan, result):
+    for label, value in summary_rows(plan, result):
         summary.append([_cell(summary, label, bold=True), _cell(summary, value, label, left=True)])
-    sites = plan.sites()
-    open_first = sorted(range(plan.problem.sites), key=lambda site: not plan.is_open[site])
-    sites["open"] = [int(is_open) for is_open in sites["open"]]
-    tables: dict[str, Columns] = {
-        "Sites": {key: [column[k] for k in open_first] for key, column in sites.items()},
-        "Customers": plan.customers(),
-        "Shares": plan.shares(),
-        "Alternatives": _alternatives(plan, result),
-    }
-    for title, table in tables.items():
+    for title, table in sheets(plan, result).items():
         rows = zip(*table.values(), strict=True)
         for part in itertools.count(1):
             if not (some := list(itertools.islice(rows, MAX_SHEET_ROWS - 1))):
@@ -46,7 +38,26 @@ def write_workbook(path: str | os.PathLike[str], plan: Plan, result: Result | No
         book.save(file)
 
 
-def _summary(plan: Plan, result: Result | None) -> Iterator[tuple[str, Any]]:
+def sheets(plan: Plan, result: Result | None) -> dict[str, Columns]:
+    """The tables that follow the summary, where they have any rows."""
+    sites, customers = plan.sites(), plan.customers()
+    open_first = sorted(range(plan.problem.sites), key=lambda site: not plan.is_open[site])
+    sites["open"] = [int(is_open) for is_open in sites["open"]]
+    if (today := measures.plan_today(plan.problem)) is not None:
+        customers["site_today"] = today.customers()["site"]
+        customers["distance_today"] = [
+            v if v < math.inf else None for v in measures.trips(today).tolist()
+        ]
+    tables: dict[str, Columns] = {
+        "Sites": {key: [column[k] for k in open_first] for key, column in sites.items()},
+        "Customers": customers,
+        "Shares": plan.shares(),
+        "Alternatives": _alternatives(plan, result),
+    }
+    return {title: table for title, table in tables.items() if table}
+
+
+def summary_rows(plan: Plan, result: Result | None) -> Iterator[tuple[str, Any]]:
     problem = plan.problem
     yield "Problem", problem.kind
     if result is not None:

@@ -38,7 +38,12 @@ def test_the_page_is_whole_and_names_stay_text(run, tmp_path):
     write_report(tmp_path / "page.html", *run)
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     pictures = images(page)
-    assert [*pictures] == ["Bounds over time", "Search tree", "Cuts by family"]
+    assert [*pictures] == [
+        "How far people travel",
+        "Bounds over time",
+        "Search tree",
+        "Cuts by family",
+    ]
     assert f"{run[1].objective:.10g}" in page
     assert page.count("<script") == 1 and "http" not in page.replace("http-equiv", "")
     assert page.index("Sites and assignments") < page.index("Open sites</h2>") < page.index("Nodes")
