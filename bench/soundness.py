@@ -23,6 +23,7 @@ from soundness_models.judging import (
     FIRST_EXACT,
     FIRST_INDEFINITE,
     FIRST_NONCONVEX,
+    FIRST_ON_OFF,
     build,
     family_of,
     run,
@@ -31,6 +32,7 @@ from soundness_models.judging import (
 VERDICTS = ("proven", "open", "wrong")
 NAMED = {
     "convex": "0:5000",
+    "on-off": f"{FIRST_ON_OFF}:{FIRST_ON_OFF + 1000}",
     "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}",
     "indefinite": f"{FIRST_INDEFINITE}:{FIRST_INDEFINITE + 1500}",
     "exactness": f"{FIRST_EXACT}:{FIRST_EXACT + 10_000}",

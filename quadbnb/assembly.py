@@ -244,7 +244,8 @@ class Assembly:
             usual = [name for name in entries if entries[name].default] if own is None else own
             named = {name_of(item) for item in given or ()}
             usual = [name for name in usual if name not in named]
-            items = [*(name for name in usual if not entries[name].unfit(self._problem)), *items]
+            fitting = (name for name in usual if not entries[name].unfit(self._problem))
+            items = [*(name for name in fitting if entries[name].pays(self._problem)), *items]
         return [self._plugin("heuristics", i, self._builders("heuristics", entries)) for i in items]
 
     def _plugin(self, kind: str, item: Any, built_in: Mapping[str, Callable[[], Any]]) -> Plugin:

@@ -9,7 +9,7 @@ import numpy as np
 import quadbnb as qb
 from quadbnb.recipes.minlp import RECIPE
 
-from . import exactness, general, indefinite, nonconvex, quadratic
+from . import exactness, general, indefinite, nonconvex, onoff, quadratic
 from .cases import Case
 from .reference import Array
 from .spelling import Written, vary, write
@@ -27,6 +27,8 @@ FAMILIES = (
     general.integer_convex,
     general.mixed_linear,
 )
+FIRST_ON_OFF = 900_000
+"""The seeds from here on have on/off variables, and go to the perspective relaxation."""
 FIRST_NONCONVEX = 1_000_000
 """The seeds from here on draw from the non-convex families."""
 FIRST_INDEFINITE = 1_500_000
@@ -70,6 +72,8 @@ class Finding(NamedTuple):
 
 
 def family_of(seed: int) -> Any:
+    if FIRST_ON_OFF <= seed < FIRST_NONCONVEX:
+        return onoff.on_off
     families = FAMILIES if seed < FIRST_NONCONVEX else nonconvex.FAMILIES
     families = families if seed < FIRST_INDEFINITE else indefinite.FAMILIES
     families = families if seed < FIRST_EXACT else exactness.FAMILIES

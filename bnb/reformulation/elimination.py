@@ -13,8 +13,9 @@ from bnb.algebra.intervals import interval
 from bnb.algebra.matrices import affine_rows, pairs_of, tidy, used_columns
 from bnb.algebra.sums import accurate_product
 from bnb.common import Bools, Floats, Ints
+from bnb.problems.model.logic import as_gap, as_ordered_set
 from bnb.problems.model.objective import FactoredObjective, Squares
-from bnb.problems.model.program import Program
+from bnb.problems.model.program import Program, Row
 from bnb.reformulation.convexity.squares import squares_of
 from bnb.reformulation.definitions import Definition, solved_for
 from bnb.reformulation.substitution import Substitution
@@ -100,21 +101,32 @@ def without_residuals(program: Program, residuals: Residuals) -> Program:
 def without_objective_variables(program: Program) -> tuple[Program, tuple[Definition, ...]]:
     """Turn `min t` with `t = q(x)` or `t ≥ q(x)` into `min q(x)`, for quadratic q.
 
-    It is done only if that takes every nonlinear row away, and so opens the faster methods.
+    It is done only if that takes every nonlinear row away, and so opens the faster methods. Rows
+    that may state on/off variables can stay.
     """
     eligible = _in_one_row(program) & (np.diff(program.hessian.indptr) == 0) & (program.cost != 0)
     eligible[list(program.nonlinear_objective.columns)] = False
     definitions, box = [], (program.lower.tolist(), program.upper.tolist())
     for row in program.nonlinear_rows:
-        if (definition := _objective_variable(program, row, eligible, box)) is None:
+        if (definition := _objective_variable(program, row, eligible, box)) is not None:
+            definitions.append(definition)
+        elif not _may_switch(program, row):
             return program, ()
-        definitions.append(definition)
     if not definitions:
         return program, ()
     added = total(d.value * float(program.cost[d.column]) for d in definitions)
     objective = program.written + FactoredObjective.of(added, len(program.names))
     rows, columns = np.array([d[:2] for d in definitions]).T
     return _without(program, rows, columns, objective), tuple(definitions)
+
+
+def _may_switch(program: Program, place: int) -> bool:
+    """Whether a row is a set or a gap, or ties one column to a binary."""
+    row = Row("", program.row_formula(place), program.row_lower[place], program.row_upper[place])
+    columns = list(row.body.columns)
+    if len(columns) == 2 and program.binary[columns].sum() == 1:
+        return True
+    return bool(as_ordered_set(row) or as_gap(row))
 
 
 def _objective_variable(program: Program, row: int, eligible: Bools, box: Box) -> Definition | None:

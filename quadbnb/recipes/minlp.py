@@ -75,6 +75,16 @@ def _sdp(context: Context) -> Relaxation:
     )
 
 
+def _perspective(context: Context) -> Any:
+    build = part("relaxations.onoff.relaxation:PerspectiveRelaxation")
+    return build(context.problem.program, context.deadline, lambda: context.lp)
+
+
+def _subset_search(model: Model) -> Heuristic:
+    solve = part("relaxations.onoff.dense:solve_dense")
+    return part("heuristics.onoff.search:SubsetSearch")(model, solve)
+
+
 def _tabu(model: Model) -> Heuristic:
     return part("heuristics.binary_quadratic:TabuSearch")(*model.program.dense_parts())
 
@@ -112,6 +122,7 @@ def _needs_lp(model: Any) -> str | None:
 def _preference(model: Model) -> tuple[str, ...]:
     ahead = {
         "sdp": part("relaxations.indefinite.structure:is_fastest")(_convex_program(model)),
+        "perspective": part("relaxations.onoff.structure:is_fastest")(model.program),
         "qp": part("relaxations.qp.structure:is_fastest")(_convex_program(model)),
     }
     return (*filter(ahead.get, ahead), "outer", "nlp", "spatial")
@@ -171,10 +182,20 @@ RECIPE = Recipe(
         "qp": RelaxationEntry(
             "An active-set method, for a convex quadratic objective over linear rows",
             _exact_qp,
-            heuristics=("descent", "tabu"),
+            heuristics=("subset-search", "descent", "tabu"),
             branching="native",
             policy=CutPolicy(root_rounds=20, node_rounds=2),
             unfit=lambda model, _: _needs_lp(model) or _not_convex_quadratic(model),
+        ),
+        "perspective": RelaxationEntry(
+            "A diagonal of a convex quadratic objective in perspective, for on/off variables",
+            _perspective,
+            heuristics=("subset-search",),
+            branching="native",
+            policy=CutPolicy(root_rounds=20, node_rounds=2),
+            unfit=lambda model, _: (
+                _needs_lp(model) or part("relaxations.onoff.structure:objection")(model.program)
+            ),
         ),
         "nlp": RelaxationEntry(
             "Ipopt at every node",
@@ -209,6 +230,14 @@ RECIPE = Recipe(
         ),
     },
     heuristics={
+        "subset-search": PluginEntry(
+            "Forward selection, the largest weights and swaps, for on/off variables",
+            _subset_search,
+            unfit=lambda model: part("heuristics.onoff.search:objection")(model.program),
+            pays=lambda model: (
+                part("bnb.reformulation.onoff.form:on_off_form")(model.program).is_large
+            ),
+        ),
         "greedy": PluginEntry(
             "Fix the integers by cost, following the rows", plain("heuristics.minlp.greedy:Greedy")
         ),

@@ -84,6 +84,8 @@ class PluginEntry:
     default: bool = True
     """For heuristics: whether it runs when the user names none."""
     unfit: Callable[[Any], str | None] = _no_objection
+    pays: Callable[[Any], bool] = lambda _problem: True
+    """For heuristics: whether a problem that it fits is worth its while, unless it is named."""
 
 
 COST_KEYS = ("cost_per_km", "cost_per_unit", "opening_cost")

@@ -51,9 +51,8 @@ def test_the_default_follows_the_structure():
         return qb.solve(model, node_limit=0, heuristics="none").options["relaxation"]
 
     assert default(integer_least_squares(25, 0)) == "qp"
-    assert default(subset_regression(30, 5, 0)) == "qp"
-    assert default(portfolio(40, 6, 0, own_risk=0.2)) == "qp"
-    assert default(portfolio(40, 6, 0, own_risk=0.8)) == "outer"
+    assert default(subset_regression(12, 5, 0)) == "qp"
+    assert default(portfolio(40, 6, 0, own_risk=0.8)) == "perspective"
     assert default(lot_sizing(20, 0)) == "outer"
 
 

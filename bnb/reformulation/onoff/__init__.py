@@ -1,0 +1,1 @@
+"""Models with on/off variables: continuous ones that rest at one value unless switched on."""

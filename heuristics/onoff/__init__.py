@@ -1,0 +1,1 @@
+"""Starts for models with on/off variables."""

@@ -1,0 +1,1 @@
+"""The perspective bound for a convex quadratic objective in on/off variables."""
