@@ -96,3 +96,16 @@ def test_a_tableau_row_has_one_basic_column():
     matrix = dense.rows.csr(SIZE)
     assert len(inside) > 1
     assert (dense.tableau(inside) @ matrix)[:, inside] == pytest.approx(np.eye(len(inside)))
+
+
+def test_the_tableau_follows_the_rows_after_highs_stood_in(monkeypatch):
+    rng = np.random.default_rng(0)
+    _, dense = both_engines(rng)
+    monkeypatch.setattr(dense, "_attempt", lambda *_: None)
+    dense.solve(np.full(SIZE, -2.0), np.full(SIZE, 5.0))
+    before = np.array(dense.tableau(np.arange(SIZE)))
+    dense.add(copied(*random_rows(rng, 2)), True)
+    after = np.array(dense.tableau(np.arange(SIZE)))
+    assert dense.referrals == 1 and before.any()
+    assert after.shape[1] == len(dense.rows.lower)
+    assert (after == np.pad(before, ((0, 0), (0, 2)))).all()
