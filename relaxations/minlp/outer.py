@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
-from bnb.common import INTEGRALITY, Floats, Solution
+from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
 from bnb.node import Outcome, Subproblem, Verdict
 from bnb.protocols import Relaxation
 from bnb.search.point import Context
@@ -180,6 +180,11 @@ class OuterApproximation(Approximation, Relaxation):
         self.charge(500 + len(self.lifted.lower))
         enough = self._problem.enough(solution, self._context.gap)
         solutions.append(solution)
+        if self.is_linear and enough < math.inf:
+            try:
+                self._problem.evaluate(solution)
+            except InvalidSolution:  # a huge coefficient makes a plain miss look near
+                return math.inf
         # The user's constraints may yet reject it.
         return math.inf if self._context.constrained else float(enough)
 

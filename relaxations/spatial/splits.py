@@ -61,6 +61,7 @@ class Splits:
         splits = [*self._of_sets(box, inside), *self._of_gaps(box, inside)]
         if not splits:
             splits = self._of_terms(box, inside, self.violations.of_terms(x), NARROWEST, hopeful)
+        splits = splits or list(self._of_sets(box, np.sign(inside)))  # however small the leak
         return sorted(splits, key=lambda split: -split.urgency)[:MOST_CANDIDATES]
 
     def blind(self, box: Box) -> list[Split]:

@@ -13,6 +13,7 @@ from bnb.reformulation.convexity.workspace import Workspace
 NEARLY_CONVEX = 0.05
 """At most this share of the diagonal is added to make a form convex, and taken off by secants."""
 LARGEST_SPLIT = 2000
+FAR = 1e4
 MARGIN = 1e-9
 """What a shift adds beyond the least eigenvalue, on a unit diagonal."""
 
@@ -24,7 +25,7 @@ def split_indefinite(space: Workspace, pairs: Pairs) -> tuple[Squares, Formula]:
     columns, matrix = dense_form(pairs)
     if matrix.diagonal().all():
         bounded = np.array([space.upper[j] - space.lower[j] < np.inf for j in columns])
-        split = _by_diagonal(matrix, columns, bounded) or _by_eigenvalues(matrix, columns)
+        split = _by_diagonal(matrix, columns, bounded) or _by_eigenvalues(space, matrix, columns)
         if split is not None:
             return split
     kept = _convex_part(matrix)
@@ -71,7 +72,9 @@ def _by_diagonal(
     return factorise(matrix + np.diag(shift), columns)[0], rest
 
 
-def _by_eigenvalues(matrix: Floats, columns: list[int]) -> tuple[Squares, Formula] | None:
+def _by_eigenvalues(
+    space: Workspace, matrix: Floats, columns: list[int]
+) -> tuple[Squares, Formula] | None:
     """Where it is concave in few directions, only those need be branched on."""
     scaled, size = _on_unit_diagonal(matrix)
     values, vectors = linalg.eigh(scaled)
@@ -85,6 +88,9 @@ def _by_eigenvalues(matrix: Floats, columns: list[int]) -> tuple[Squares, Formul
         slopes = np.where(np.abs(vector) > 1e-15, vector * size, 0.0)
         largest = float(slopes[np.abs(slopes).argmax()])
         root = Formula(0.0, dict(zip(columns, (slopes / largest).tolist(), strict=True)))
+        reach = max(map(abs, space.range(root)))
+        if value < 0 and FAR < reach < np.inf:  # so that its square is of a size that an LP holds
+            root, largest = space.named(root * (1 / reach)), largest * reach
         squares.append((value * largest**2, root))
     rest = total(root**2 * weight for weight, root in squares if weight < 0)
     return [square for square in squares if square[0] > 0], rest

@@ -29,4 +29,5 @@ def test_a_faint_negative_eigenvalue_is_charged_over_the_ranges(kind):
     x, y = getattr(model, kind)("x", 2, -1e7, 1e7)
     model.minimise(x**2 + y**2 - 2.000000000004 * x * y + 1)
     result = qb.solve(model, node_limit=200)
+    assert result.status == "optimal"
     assert result.bound <= -398.9 and result.objective == pytest.approx(-398.99115, rel=1e-4)
