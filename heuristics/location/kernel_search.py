@@ -11,12 +11,15 @@ import numpy as np
 
 from bnb.common import Ints, Solution
 from bnb.search.point import Context, Point
-from heuristics.location.limits import row_limits
+from heuristics.location.limits import rounded, row_limits
+from heuristics.location.list_search import near_point
 
 DEPTH = 3
 """A customer is taken to pay no more than at the incumbent's site of this rank."""
 MOST_SETS = 60_000
-MOST_NODES = 200
+MOST_NODES = 20
+PLANS = 4
+GROWTH = 1.5
 
 
 def best_plan(context: Context, fixed: Ints, free: Ints) -> Ints | None:
@@ -64,21 +67,24 @@ def best_plan(context: Context, fixed: Ints, free: Ints) -> Ints | None:
 
 
 class KernelSearch:
-    """The kernel is the sites on which a node's point and the incumbent do not agree."""
+    """The kernel is where the incumbent and some local optima near the point differ."""
 
     name = "kernel-search"
     priority = -2
 
     def __init__(self) -> None:
-        self._due = 0
+        self._due = 0.0
 
     def propose(self, point: Point) -> Iterator[Solution]:
-        context, y = point.context, point["open"]
+        context = point.context
         if context.nodes < self._due or context.incumbent is None:
             return
-        self._due = 2 * context.nodes
-        opened = point.problem.values(context.incumbent, "open") > 0
-        fixed, free = opened & (y > 0.99), opened | (y > 0.02)
-        plan = best_plan(context, fixed.nonzero()[0], (free & ~fixed).nonzero()[0])
-        if plan is not None:
+        self._due, plans = GROWTH * context.nodes + 2, [context.incumbent["open"]]
+        for _ in range(PLANS):
+            if context.deadline.expired():
+                return
+            plans.append(near_point(point, rounded(point, context.rng.random(point.problem.sites))))
+        votes = np.bincount(np.concatenate(plans))
+        fixed, free = np.flatnonzero(votes == len(plans)), np.flatnonzero(votes % len(plans))
+        if len(free) and (plan := best_plan(context, fixed, free)) is not None:
             yield {"open": plan}

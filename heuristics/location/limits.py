@@ -25,7 +25,8 @@ def row_limits(context: Context) -> Floats:
     return np.column_stack((scaled.matrix, scaled.lower, scaled.upper))
 
 
-def rounded(point: Point) -> Ints:
-    """As many sites as the point opens in sum, the most open first."""
+def rounded(point: Point, factor: Floats | float = 1.0) -> Ints:
+    """As many sites as the point opens in sum, the most open first. `factor` skews their odds."""
     y, (fewest, most) = point["open"], point.problem.open_range
-    return (-y).argsort(kind="stable")[: min(max(round(y.sum()), fewest), most)]
+    odds = y if np.isscalar(factor) else factor * y / (1.001 - y)
+    return (-odds).argsort(kind="stable")[: min(max(round(y.sum()), fewest), most)]

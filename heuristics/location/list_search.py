@@ -106,6 +106,13 @@ def improved(start: Any, context: Context, rounds: int) -> Ints:
     return opened
 
 
+def near_point(point: Point, start: Any) -> Ints:
+    """Descend among the sites that the point uses."""
+    y, context = point["open"], point.context
+    count = min(int(np.count_nonzero(y)), affordable(point.problem, len(start)))
+    return descend(start, context, _sample(y, count, context.rng))
+
+
 class ListSearch:
     """Descends from each new incumbent, and from rounded points less often as the tree grows."""
 
@@ -120,13 +127,7 @@ class ListSearch:
     def propose(self, point: Point) -> Iterator[Solution]:
         if (context := point.context).nodes < self._due:
             return
-        self._due, y = context.nodes + 1 + context.nodes // 10, point["open"]
-        starts = [
-            rounded(point),
-            *([] if context.incumbent is None else [context.incumbent["open"]]),
-        ]
-        used = _sample(
-            y, min(int(np.count_nonzero(y)), affordable(point.problem, len(starts[0]))), context.rng
-        )
-        for start in starts:
-            yield {"open": improved(descend(start, context, used), context, 2)}
+        self._due = context.nodes + 1 + context.nodes // 10
+        yield {"open": near_point(point, rounded(point))}
+        if context.incumbent is not None and context.nodes < 3:
+            yield {"open": near_point(point, context.incumbent["open"])}

@@ -40,6 +40,9 @@ MOST_ROUNDS = 40
 ACCURACY = 0.1
 """A node is solved to within this share of its distance from the cutoff."""
 BALANCE = 3.0
+"""The prices' steps against the sites', for the square root of the relative gap."""
+FIRST = 0.8
+"""The count's first multiplier, as a share of what closing the least missed sites would cost."""
 
 
 class ListDual(Dual):
@@ -48,22 +51,29 @@ class ListDual(Dual):
         self._least, self._dearest = self._pairs.homes[1], self._pairs.dearest()
         super().__init__(context, self._dearest, 1e-100)
         self._rng = np.random.default_rng(0)
+        self._headroom = np.full(self._customers, HEADROOM)
 
     def _cold(self) -> Prices:
-        """From a plan: a third of the way from each customer's cost to its second best."""
-        incumbent, y = self._context.incumbent, np.zeros(self._sites)
+        """From a plan: between the best and second best cost, so that each site just pays."""
+        incumbent, (fewest, most) = self._context.incumbent, self._context.problem.open_range
         if incumbent is None:
-            fewest, most = self._context.problem.open_range
-            count = min(max(math.isqrt(self._sites), fewest), most)
-            y[self._rng.permutation(self._sites)[:count]] = 1.0
+            opened = self._rng.permutation(self._sites)[
+                : min(max(math.isqrt(self._sites), fewest), most)
+            ]
         else:
-            y[incumbent["open"]] = 1.0
-        near, second = (
-            np.minimum(self._pairs.level(y.nonzero()[0], k), self._dearest) for k in (1, 2)
+            opened = np.array(incumbent["open"])
+        serving, near = self._pairs.nearest(opened := np.sort(opened))
+        near = np.minimum(near, self._dearest)
+        rise = np.maximum(np.minimum(self._pairs.level(opened, 2), self._dearest) - near, 0.0)
+        loss = np.bincount(serving % self._sites, rise, self._sites)
+        level = FIRST * float(np.quantile((loss - self._opening)[opened], 0.05))
+        level = min(
+            level, 3 * float((near - self._least).sum()) / len(opened) * (len(opened) == most)
         )
-        share = max(float(self._opening @ y), 0.0) / self._customers
-        rise = np.minimum((second - near) / 3, self._scale(near, 0.0) + share)
-        return Prices(y, near + rise, {})
+        level = level if len(opened) == fewest else max(level, 0.0)
+        share = np.clip((self._opening + level) / (loss + 1e-300), 0.0, 1.0)
+        y = np.bincount(opened, minlength=self._sites).astype(float)
+        return Prices(y, near + rise * share[serving], {})
 
     def _scale(self, price: Floats, gap: float) -> Floats:
         """The size of each price, with a floor in proportion to its weight, or else to its cap."""
@@ -98,14 +108,16 @@ class ListDual(Dual):
 
     def _round(
         self, at: Iterate, sites: Ints, shift: float, gap: float, balance: float, steps: int
-    ) -> tuple[float, float]:
-        """Move the iterate to the mean of some steps. Returns its primal value, and the shift."""
+    ) -> tuple[float, float, float]:
+        """Move the iterate to the mean of some steps. Returns its primal value, about how much
+        more that would be with longer lists, and the shift.
+        """
         limits = self._limits._replace(rows=np.ascontiguousarray(self._limits.rows[:, sites]))
         site, customer = np.zeros((7, len(sites))), np.zeros((4, self._customers))
         row, scale = np.zeros((7, len(limits.rows))), self._scale(at.price, gap)
         site[NOW], site[COST], site[LOWER] = at.y[sites], self._opening[sites], at.lower[sites]
         customer[NOW], row[NOW] = at.price, at.multiplier
-        customer[TOP] = np.minimum(at.price + HEADROOM * scale, self._pairs.cap)
+        customer[TOP] = np.minimum(at.price + self._headroom * scale, self._pairs.cap)
         lists = self._pairs.below(customer[TOP], sites).transposed(self._customers)
         part = Restriction(lists, limits, site, customer, row)
         size_steps(part, scale)
@@ -117,7 +129,16 @@ class ListDual(Dual):
         shift = take_steps(part, steps, shift)
         at.y[sites] = np.where(site[NOW] > 0, site[MEAN], 0.0)
         at.price[:], at.multiplier[:] = customer[MEAN], row[MEAN]
-        return primal_value(part), shift
+        held_down = customer[NOW] >= customer[TOP]
+        self._headroom = np.clip(
+            self._headroom * np.where(held_down, 2, 0.5), HEADROOM, 8 * HEADROOM
+        )
+        value = primal_value(part)
+        return (
+            value,
+            float(customer[STEP] @ np.minimum(scale, self._pairs.cap - customer[TOP])),
+            shift,
+        )
 
     def _bound_among(self, at: Iterate, sites: Ints, surplus: Floats) -> float:
         """The bound if only these sites could open."""
@@ -131,13 +152,14 @@ class ListDual(Dual):
         at, allowed = views(flat, self._sites, self._customers), np.flatnonzero(node.upper)
         goal, best, best_cost = min(node.cutoff, self._impossible), -math.inf, np.zeros(0)
         value, shift, breadth, sites = math.inf, math.nan, 1.0, allowed
+        doubt, self._headroom = 0.0, np.full(self._customers, HEADROOM)
         for rounds in range(MOST_ROUNDS + 1):
             bound, level, reduced_cost, surplus = self._certified(at, allowed)
             if bound > best:
                 best, best_cost = bound, reduced_cost
                 self._show(node, flat[3 * self._sites :])
             known = max(best, node.bound)
-            settled = value - known < ACCURACY * (goal - known)
+            settled = value + doubt - known < ACCURACY * (goal - known)
             if best >= goal or settled or rounds == MOST_ROUNDS or node.deadline.expired():
                 break
             if rounds:  # more sites and fewer steps, if those left out hold the bound down
@@ -148,7 +170,7 @@ class ListDual(Dual):
             balance = min(max(BALANCE * math.sqrt(gap / (total + gap)), 0.003), 0.6)
             shift = -level if math.isnan(shift) else shift
             sites = self._joining(at, reduced_cost, -shift, NEWCOMERS * breadth)
-            value, shift = self._round(at, sites, shift, gap, balance, int(STEPS / breadth))
+            value, doubt, shift = self._round(at, sites, shift, gap, balance, int(STEPS / breadth))
         return best, best_cost
 
     def _split(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:

@@ -124,7 +124,10 @@ def take_steps(part: Restriction, count: int, shift: float) -> float:
 
 @kernel
 def primal_value(part: Restriction) -> float:
-    """The cost of the mean y, where what a customer's list cannot serve pays its TOP price."""
+    """The cost of the mean y, where what a customer's list cannot serve pays its TOP price.
+
+    That share takes the place of the customer's STEP.
+    """
     (start, index, cost), y, total = part.lists, part.site[MEAN], 0.0
     for a in range(len(y)):
         total += part.site[COST, a] * y[a]
@@ -134,4 +137,5 @@ def primal_value(part: Restriction) -> float:
             served = min(left, y[index[k]])
             total, left = total + served * cost[k], left - served
         total += left * part.customer[TOP, j]
+        part.customer[STEP, j] = left
     return total
