@@ -47,6 +47,8 @@ class Fit(NamedTuple):
     well_conditioned: bool
     interpolates: bool = False
     """The squares are independent, so that all can be zero at once."""
+    singular: bool = False
+    """The columns are dependent, though perhaps only to rounding."""
 
 
 def least_squares(squares: Squares, ridge: Floats | float = 0.0) -> Fit | None:
@@ -71,7 +73,8 @@ def least_squares(squares: Squares, ridge: Floats | float = 0.0) -> Fit | None:
     if len(weights) * len(used) > MOST_FILL:
         return None
     values = linalg.svdvals(matrix.toarray() * np.sqrt(weights)[:, None] / size) ** 2
-    return Fit(point, not ((values > 1e-29 * values[0]) & (values < LEAST_PIVOT)).any())
+    faint = (values > 1e-29 * values[0]) & (values < LEAST_PIVOT)
+    return Fit(point, not faint.any(), singular=True)
 
 
 def objective_may_expand(objective: FactoredObjective, region: Region) -> bool:
@@ -89,6 +92,9 @@ def objective_may_expand(objective: FactoredObjective, region: Region) -> bool:
     with np.errstate(over="ignore", invalid="ignore"):
         terms = sum(_terms(part, reach) for part in parts)
         fitted = np.abs(squares.weights) @ squares.residuals(centre) ** 2 if fit else 0.0
+        hidden = _rounding_in_box(squares, region) if fit and fit.singular else 0.0
+        if 1e-24 * terms < fitted < 1e10 * hidden:
+            return False
         fitted += ridge @ centre**2
         if terms <= MOST_LOSS * max(fitted, _least_in_box(squares, region)) < np.inf:
             return True
@@ -103,6 +109,13 @@ def _terms(products: Products, reach: Floats) -> float:
     left = abs(products.left) @ reach + np.abs(products.left_offsets)
     right = abs(products.right) @ reach + np.abs(products.right_offsets)
     return float(np.abs(products.weights) * left @ right)
+
+
+def _rounding_in_box(squares: Squares, region: Region) -> float:
+    """The weighted squares of how far rounding the matrix moves residuals at finite bounds."""
+    ends = np.abs([region.lower, region.upper])
+    reach = np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
+    return float(np.abs(squares.weights) @ (abs(squares.matrix) @ reach * 1e-16) ** 2)
 
 
 def _forced(region: Region) -> Floats:
