@@ -44,10 +44,14 @@ class Basis(NamedTuple):
 
 class HighsLP(IncrementalLP):
     def __init__(
-        self, columns: int, deadline: Deadline, settings: dict[str, int] = QUICK_START
+        self,
+        columns: int,
+        deadline: Deadline,
+        settings: dict[str, int] = QUICK_START,
+        engine: type[Highs] = Highs,
     ) -> None:
         super().__init__(columns, deadline)
-        self.highs = Highs(columns, **settings)
+        self.highs = engine(columns, **settings)
         self._lower, self._upper = np.zeros(columns), np.zeros(columns)
         self._rows = SparseRows.of([])
         self._ids = self._last_used = np.zeros(0, np.int64)

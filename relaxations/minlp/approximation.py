@@ -18,8 +18,10 @@ from bnb.node import Outcome
 from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.reformulation.lifted.propagation import Propagator
 from relaxations.engines.dense_lp import DenseBasis, DenseLP
+from relaxations.engines.highs import Highs
 from relaxations.engines.highs_lp import Basis, HighsLP
 from relaxations.engines.incremental import NO_LIMIT, IncrementalLP
+from relaxations.engines.sifting import SiftedHighs, suits_sifting
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import Tangents, find_switches
 
@@ -52,7 +54,9 @@ class Approximation:
         rows = SparseRows.from_csr(
             matrix[binding], lifted.row_lower[binding], lifted.row_upper[binding]
         )
-        self.lp: IncrementalLP = HighsLP.of(lifted.cost, rows, deadline)
+        sifted = self.is_linear and lifted.is_convex and suits_sifting(lifted.cost, len(rows.lower))
+        engine = SiftedHighs if sifted else Highs
+        self.lp: IncrementalLP = HighsLP.of(lifted.cost, rows, deadline, engine=engine)
         fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
         self._dense_from = DENSE_AFTER if fits else math.inf
         self._many_integers = np.count_nonzero(lifted.integer) > FEW_INTEGERS
