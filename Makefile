@@ -7,7 +7,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[nl,plot,cvxpy,cluster,bench,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[nl,plot,cvxpy,cluster,frames,gis,bench,dev]"
 	touch $@
 
 demo: install

@@ -49,6 +49,8 @@ if typing.TYPE_CHECKING:
     from quadbnb.experiments.outcome import read_experiment as read_experiment
     from quadbnb.experiments.running import experiment as experiment
     from quadbnb.formats.cases import write_solution as write_solution
+    from quadbnb.formats.cases.export import tables as tables
+    from quadbnb.formats.cases.problems import case as case
     from quadbnb.formats.instances import read as read
     from quadbnb.formats.instances import write as write
     from quadbnb.formats.results import read_result as read_result

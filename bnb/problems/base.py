@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bnb.common import InputError
+from bnb.problems.labels import matched
 from bnb.protocols import Problem
 
 
@@ -18,6 +19,12 @@ class DataProblem(Problem):
 
     settings: ClassVar[tuple[str, ...]] = ()
     """The fields that `--set` may give."""
+    axes: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """For each array, what its axes count."""
+
+    def _match_labels(self) -> None:
+        """Put pandas objects in the order of the names, first thing in `__post_init__`."""
+        self._store(**matched(vars(self), self.axes))
 
     def _store(self, **fields: Any) -> None:
         """Replace fields by their validated form, from `__post_init__`."""

@@ -42,6 +42,7 @@ class PMedian(ServiceProblem):
     costs: ServiceCosts = field(init=False)
 
     def __post_init__(self, first: int | None) -> None:
+        self._match_labels()
         opening = number_array("opening_cost", self.opening_cost, (None,))
         self._store(p=whole_number("p", self.p, 1), opening_cost=opening)
         sites, service = len(opening), self._check_service()

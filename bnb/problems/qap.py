@@ -26,12 +26,18 @@ class QAP(DataProblem):
     """
 
     kind: ClassVar[str] = "qap"
+    axes: ClassVar = {
+        "flow": ("item", "item"),
+        "distance": ("location", "location"),
+        "linear_cost": ("item", "location"),
+    }
 
     flow: Floats
     distance: Floats
     linear_cost: Floats | None = None
 
     def __post_init__(self) -> None:
+        self._match_labels()
         flow = number_array("flow", self.flow, (None, None))
         if flow.shape[0] != flow.shape[1]:
             raise InputError(f"flow has {flow.shape[0]} rows of {flow.shape[1]}: it must be square")

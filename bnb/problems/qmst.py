@@ -25,6 +25,7 @@ class QMST(Selection, DataProblem):
     """
 
     kind: ClassVar[str] = "qmst"
+    axes: ClassVar = {"edges": ("edge",), "edge_cost": ("edge",), "pair_cost": ("edge", "edge")}
 
     edges: Ints
     edge_cost: Floats
@@ -35,6 +36,7 @@ class QMST(Selection, DataProblem):
     _graph: Any = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        self._match_labels()
         size = len(self.edges) if hasattr(self.edges, "__len__") else 1
         if size == 0:
             ends, edge_cost, pair_cost = np.zeros((0, 2)), np.zeros(0), np.zeros((0, 0))

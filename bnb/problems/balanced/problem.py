@@ -36,6 +36,7 @@ class Balanced(LocationProblem):
     budget: int
 
     def __post_init__(self) -> None:
+        self._match_labels()
         demand = number_array("demand", self.demand, (None,), least=0)
         capacity = number_array("capacity", self.capacity, (None,), least=0)
         if capacity.min() < 1e-100:

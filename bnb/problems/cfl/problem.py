@@ -47,6 +47,7 @@ class CFL(SplitDemand):
     """Without capacities, and finite: an unusable pair costs as much as its customer's dearest."""
 
     def __post_init__(self) -> None:
+        self._match_labels()
         opening_cost = number_array("opening_cost", self.opening_cost, (None,), least=0)
         sites, capacity = len(opening_cost), self.capacity
         if isinstance(capacity, numbers.Real):

@@ -66,6 +66,14 @@ class LocationProblem(DataProblem, OptionalData):
         *("site_labels", "customer_labels"),
     )
     """Fields that only describe a plan, and so are no part of the fingerprint."""
+    axes: ClassVar = {
+        **dict.fromkeys(("opening_cost", "capacity", "min_load"), ("site",)),
+        **dict.fromkeys(("site_coordinates", "site_labels"), ("site",)),
+        **dict.fromkeys(("demand", "customer_coordinates", "customer_labels"), ("customer",)),
+        **dict.fromkeys(("service_cost", "distances"), ("site", "customer")),
+        "interaction_cost": ("site", "site"),
+        "preference": ("customer", "site"),
+    }
     count_key: ClassVar[str] = "max_open"
     """The field that says how many sites open."""
     exact_count: ClassVar[bool] = False

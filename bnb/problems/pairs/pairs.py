@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints
+from bnb.problems.labels import matched
 from bnb.problems.pairs.lists import Distances, Lists
 from bnb.problems.validation import flag, number_array, whole_number
 
+_BY_CUSTOMER = dict.fromkeys(("customers", "weight"), ("customer",))
 MOST_PLACES = 1_000_000
 """Of sites, and of customers."""
 MOST_LISTED = 50_000_000
@@ -62,6 +64,7 @@ class Pairs:
         """
         from bnb.problems.pairs.sources import Points
 
+        matched({"customers": customers, "weight": weight}, _BY_CUSTOMER)
         places = (
             number_array("sites", sites, (None, 2)),
             number_array("customers", customers, (None, 2)),

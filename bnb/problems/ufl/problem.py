@@ -42,6 +42,7 @@ class UFL(SplitDemand):
     costs: ServiceCosts = field(init=False)
 
     def __post_init__(self) -> None:
+        self._match_labels()
         self._store(
             opening_cost=number_array("opening_cost", self.opening_cost, (None,), least=0),
             exponent=real_number("exponent", self.exponent),

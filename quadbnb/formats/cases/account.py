@@ -8,7 +8,6 @@ from bnb.problems.location import LocationProblem
 from bnb.problems.location.obstacles import rules_of
 from quadbnb.formats.cases.case import COMMON_KEYS, Case
 from quadbnb.formats.reading import call, say
-from quadbnb.formats.tables import Table
 from quadbnb.recipes.recipe import LocationEntry
 
 
@@ -20,8 +19,8 @@ def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
     opening = case.data.get("opening_cost") if "opening_cost" in entry.case_keys else None
     flat = "" if opening is None else f"; each costs {opening:,.10g} to open"
     lines = [
-        f"Customers: {_rows(case.customers)}; {total}",
-        f"Sites: {_rows(case.sites)}{held}{flat}",
+        f"Customers: {case.customers.account}; {total}",
+        f"Sites: {case.sites.account}{held}{flat}",
     ]
     if problem.has_distances:
         lines.append(f"Distances: {_distances(case, problem)}")
@@ -31,17 +30,6 @@ def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
         say(f"Rules: {'; '.join(rules)}")
     if unused := [key for key in case.data if key not in (*COMMON_KEYS, *entry.case_keys)]:
         say(f"Not used by {problem.kind}: {', '.join(unused)}")
-
-
-def _rows(table: Table) -> str:
-    def shown(role: str, column: int) -> str:
-        factor = table.factors.get(role, 1)
-        return f"{role} = {table.header[column]!r:.50}" + f" × {factor:,.10g}" * (factor != 1)
-
-    columns = sorted(table.used.items(), key=lambda entry: entry[1])
-    units = ", with units below the header" if table.header is not table.names else ""
-    roles = ", ".join(shown(*entry) for entry in columns)
-    return f"{table.summary}{units}; {roles}"
 
 
 def _distances(case: Case, problem: LocationProblem) -> str:

@@ -1,6 +1,8 @@
 """The TOML file of a case, and the columns that it takes from its tables."""
 
 import codecs
+import math
+import os
 import re
 from functools import cached_property
 from pathlib import Path
@@ -9,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError
+from bnb.problems.labels import is_pandas
 from bnb.problems.location import RULE_SETTINGS
+from bnb.problems.location.ids import site_indices
 from bnb.problems.pairs.pairs import FEW_PAIRS, Pairs, check_matrix, check_size
 from bnb.problems.validation import real_number
-from quadbnb.formats.cases import headers, pairs
-from quadbnb.formats.cases.places import Places, has_places, read_places
+from quadbnb.formats.cases import headers, pairs, roads
+from quadbnb.formats.cases.places import Places, has_places, read_places, reference_system
 from quadbnb.formats.paths import located
 from quadbnb.formats.reading import warn
 from quadbnb.formats.tables import Source, Table, plain
@@ -21,13 +25,15 @@ from quadbnb.formats.tables.units import measures
 from quadbnb.formats.text import check_version, parse_toml, read_bytes
 from quadbnb.recipes import KINDS, location_entries, recipe_for
 
-_READING = ("encoding", "decimal")
+_READING = ("encoding", "decimal", "crs")
 SHARED_SETTINGS = (*RULE_SETTINGS, "km_per_unit", *_READING)
-_TABLES = ("customers", "sites", "distances", "preference")
-_COMMON = ("format_version", "problem", "name", "description", *_TABLES[:3])
+_TABLES = ("customers", "sites", "distances", "roads", "preference")
+_COMMON = ("format_version", "problem", "name", "description", *_TABLES[:4])
 COMMON_KEYS = (*_COMMON, *SHARED_SETTINGS)
 """Those of every case. A problem's recipe names its own."""
 _SCALED = ("demand", "capacity", "opening_cost", "distance")
+_STATUS = {"required": "keep", "forbidden": "forbid", "open": "today", "candidate": ""}
+"""The words of the sites' column `status`, and the keys that they add to."""
 
 
 def table_paths(path: Path) -> list[Path]:
@@ -47,7 +53,10 @@ def _known_keys(data: dict[str, Any]) -> list[str]:
 
 
 def keys_of(path: Path) -> dict[str, Any]:
-    data = parse_toml(read_bytes(path))
+    return checked_keys(parse_toml(read_bytes(path)))
+
+
+def checked_keys(data: dict[str, Any]) -> dict[str, Any]:
     check_version({"format_version": 1} | data)
     if "configurations" in data:
         raise InputError("this is the plan of an experiment; run it with `quadbnb experiment`")
@@ -83,17 +92,27 @@ class Case:
         return self.data[key]
 
     def source(self, key: str, roles: headers.Roles) -> Source:
-        """From a file's name, or a table with `file` and how to read it."""
+        """From a file's name or a frame, or a table with one as `file` and how to read it."""
         value = self.need(key)
         entry = {name: self.data[name] for name in _READING if name in self.data}
         entry |= value if isinstance(value, dict) else {"file": value}
         columns, scale = entry.pop("columns", {}), entry.pop("scale", {})
+        crs = None if (crs := entry.pop("crs", None)) is None else reference_system(crs)
+        if (frame := entry["file"] if is_pandas(entry.get("file")) else None) is not None:
+            entry["file"] = f"the frame of {key}"
+        elif isinstance(entry.get("file"), os.PathLike):
+            entry["file"] = os.fspath(entry["file"])
+        if "layer" in entry:
+            entry["sheet"] = entry.pop("layer")
         for name, text in entry.items():
             if name not in ("file", "sheet", *_READING):
-                known = "file, sheet, columns, scale, encoding, decimal"
+                known = "file, sheet, layer, columns, scale, encoding, decimal, crs"
                 raise InputError(f"{key}: unknown key {name!r:.40}; use: {known}")
             if not isinstance(text, str) or not text:
-                raise InputError(f"{key}: {name} is {text!r:.40}, not a name in quotation marks")
+                wanted = "a name in quotation marks" + ", nor a frame" * (name == "file")
+                raise InputError(
+                    f"{key}: {name} is {' '.join(repr(text).split()):.40}, not {wanted}"
+                )
             if re.search(r"[\x00-\x1f]", text):
                 advice = "write paths with / or in 'single quotes'"
                 raise InputError(f"{key}: {text!r:.40} holds a control character; {advice}")
@@ -115,7 +134,7 @@ class Case:
             raise InputError(f"{key}: scale must give a factor for some of: {known}")
         scale = {role: real_number(f"{key}: scale.{role}", v, 1e-30) for role, v in scale.items()}
         path = located(self.folder, entry.pop("file"))
-        return Source(path, key, columns=columns, scale=scale, **entry)
+        return Source(path, key, columns=columns, scale=scale, crs=crs, frame=frame, **entry)
 
     def _table(self, key: str, roles: headers.Roles) -> Table:
         source = self.source(key, roles)
@@ -133,6 +152,14 @@ class Case:
 
     @cached_property
     def distances(self) -> pairs.PairTable | None:
+        if "roads" in self.data:
+            if "distances" in self.data:
+                raise InputError("give roads or distances, not both")
+            reach = self.data.get("max_distance", math.inf)
+            reach = reach if reach == math.inf else real_number("max_distance", reach, 0)
+            return roads.read(
+                self._table("roads", headers.LINKS), self.customers, self.sites, reach
+            )
         if "distances" not in self.data:
             return None
         source = self.source("distances", headers.DISTANCES)
@@ -168,6 +195,10 @@ class Case:
     def shared_keywords(self, service_cost: Any = None) -> dict[str, Any]:
         """The keywords that all location problems take. `Pairs` have their own distances."""
         keywords = {key: self.data[key] for key in RULE_SETTINGS if key in self.data}
+        for key, rows in _by_status(self.sites).items():
+            names = list(self.site_ids)
+            given = site_indices(key, keywords.get(key, ()), names, len(names)).tolist()
+            keywords[key] = [names[row] for row in (*given, *rows)]
         for what, table, ids in (
             ("customer", self.customers, self.customer_ids),
             ("site", self.sites, self.site_ids),
@@ -178,7 +209,9 @@ class Case:
             keywords["site_coordinates"] = places.sites
             keywords |= {"geographic": places.geographic, "distance_unit": "km"}
         if self.distances is not None:
-            scaled = self.source("distances", headers.DISTANCES).scale.get("distance", 1) != 1
+            key = "roads" if "roads" in self.data else "distances"
+            source = self.source(key, {**headers.DISTANCES, **headers.LINKS})
+            scaled = source.scale.get("distance", 1) != 1
             keywords["distance_unit"] = None if scaled else self.distances.unit or None
         needed = self.distances is not None or "max_distance" in self.data
         if needed and not isinstance(service_cost, Pairs):
@@ -211,6 +244,19 @@ class Case:
                         column=table.column(role),
                     )
         return table.amounts(role)
+
+
+def _by_status(sites: Table) -> dict[str, list[int]]:
+    """The rows that the column `status` adds to each key. A cell may have several words."""
+    rows: dict[str, list[int]] = {}
+    for row, cell in enumerate(sites.cells(sites.column("status")) if sites.has("status") else ()):
+        for word in re.findall(r"[^\s,;/+&-]+", cell.casefold()):
+            if word not in _STATUS:
+                cause = f"{cell!r:.40} is not one of: {', '.join(_STATUS)}"
+                advice = 'if the column is about something else, say columns = { status = "" }'
+                raise sites.error(f"{cause}; {advice}", row, sites.column("status"))
+            rows.setdefault(_STATUS[word], []).append(row)
+    return {key: found for key, found in rows.items() if key}
 
 
 def _labels(table: Table) -> list[str] | None:

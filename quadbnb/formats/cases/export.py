@@ -13,7 +13,8 @@ from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from bnb.result import Result
 from quadbnb.arguments import check_problem
-from quadbnb.formats.cases.workbook import write_workbook
+from quadbnb.extras import require
+from quadbnb.formats.cases.workbook import sheets, summary_rows, write_workbook
 from quadbnb.formats.results import claim_of
 from quadbnb.planning.plan import Columns, Plan
 from quadbnb.recipes import location_entry
@@ -48,6 +49,27 @@ def write_solution(
         write_workbook(path, plan, solution if isinstance(solution, Result) else None)
     else:
         write_text(path, _csv(plan) if suffix == ".csv" else _geojson(plan))
+
+
+def tables(problem: Problem, result: Result | Solution) -> dict[str, Any]:
+    """The workbook's sheets as pandas frames: "summary", "sites", "customers" and any others.
+
+    Parameters
+    ----------
+    problem
+        A location problem.
+    result
+        Its result, or a solution.
+    """
+    pandas = require("pandas", "frames")
+    check_problem(problem)
+    if not isinstance(problem, LocationProblem):
+        raise InputError(f"only location problems have tables, not {problem.kind}")
+    if (solution := claim_of(result, problem).solution) is None:
+        raise InputError("there is no solution to make tables of")
+    plan, run = Plan(problem, solution), result if isinstance(result, Result) else None
+    frames = {"summary": pandas.DataFrame(summary_rows(plan, run), columns=["item", "value"])}
+    return frames | {name.lower(): pandas.DataFrame(t) for name, t in sheets(plan, run).items()}
 
 
 def _by_row(kind: str, columns: Columns) -> list[Record]:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from quadbnb.formats.tables import Columns, Table, plain, without_unit
+from quadbnb.formats.tables import Columns, Table, plain, unit_of, without_unit
+from quadbnb.formats.tables.layers import AXES
 
 _CODES = (
     "code key postcode postalcode zip zipcode plz name label "
@@ -30,7 +31,8 @@ CUSTOMERS: Roles = {
 SITES: Roles = {
     "id": f"id {_SITE} {_CODES}",
     "capacity": "capacity cap kapazitat kapazitaet",
-    "opening_cost": "openingcost opencost fixedcost setupcost cost",
+    "opening_cost": "openingcost openingcos openingco opencost fixedcost setupcost cost",
+    "status": "status",
     **_PLACE,
 }
 PAIRS: Roles = {
@@ -44,7 +46,13 @@ DISTANCES: Roles = {
     "distance": "distance dist length km metres meters miles entfernung distanz "
     "time traveltime drivetime duration minutes fahrzeit cost value",
 }
-UNIT_NAMES = ("km", "metres", "meters", "miles", "minutes")
+LINKS: Roles = {
+    "from": "from fromid fromnode source start origin u",
+    "to": "to toid tonode target end destination v",
+    "distance": DISTANCES["distance"],
+    "one_way": "oneway",
+}
+_UNIT_NAMES = ("km", "metres", "meters", "miles", "minutes")
 """Headers of a distance that are also its unit."""
 NAMES = "name sitename customername label town city village municipality place ort gemeinde"
 """Headers of a column that calls a place by its name, where another holds the id."""
@@ -79,6 +87,9 @@ def candidates(cells: Sequence[str], roles: Roles, given: Mapping[str, str]) -> 
             first = next((columns for columns in matches if columns), [])
             own = aliases.split()[0] in names and role != "distance"
             named[role] = first if own or role in _FIRST_WILL_DO else sorted(sum(matches, []))
+    for role, header in zip("xy", AXES, strict=True):
+        if role in roles and role not in given and header in cells:
+            named[role] = [cells.index(header)]
     found = {role: columns for role, columns in named.items() if columns}
     if found and "id" in roles and "id" not in (*found, *given) and not cells[0] and cells[1]:
         found["id"] = [0]  # as pandas and R write the names of rows
@@ -88,6 +99,10 @@ def candidates(cells: Sequence[str], roles: Roles, given: Mapping[str, str]) -> 
 def _called(header: str, cells: Sequence[str]) -> list[int]:
     exact = [k for k, cell in enumerate(cells) if cell == header != ""]
     return exact or [k for k, cell in enumerate(cells) if plain(cell[:200]) == plain(header) != ""]
+
+
+def unit_of_distance(header: str) -> str:
+    return unit_of(header) or (plain(header) if plain(header) in _UNIT_NAMES else "")
 
 
 def mentions(text: str, role: str) -> bool:

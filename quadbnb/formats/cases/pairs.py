@@ -112,7 +112,7 @@ class _Reader:
         named = zip(self._roles, (customer, site, value), strict=True)
         roles = ", ".join(f"{role} = {table.header[column]!r:.40}" for role, column in named)
         header = table.header[value]
-        unit = unit_of(header) or (plain(header) if plain(header) in headers.UNIT_NAMES else "")
+        unit = headers.unit_of_distance(header)
         read = self._pairs(given[2], header, unit, f"{table.summary}; {roles}{filled}")
         if self._sparse and len(down) * len(across) > FEW_PAIRS:
             users, sites, length = (

@@ -3,17 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats
+from bnb.common import Floats, InputError
 from bnb.problems.pairs import geometry
+from quadbnb.formats.reading import say
 from quadbnb.formats.tables import Table, plain, unit_of
+from quadbnb.formats.tables.layers import AXES
 from quadbnb.formats.tables.units import KM_PER_UNIT
+from quadbnb.formats.text import naming
 
 _LARGEST_KM = 10_000
 """From the equator to a pole. No map grid goes further in kilometres."""
 _OTHER_UNITS = re.compile(r"\b(?:met(?:re|er)s?|miles|feet)\b|\((?:m|mi|ft)\)", re.IGNORECASE)
+_NAME_CRS = 'name their system, as in crs = "EPSG:27700"'
 _FAR_DEGREES = 5.0
 _NAME_BOTH = 'if not, name both in the case with columns = { latitude = "...", longitude = "..." }'
 
@@ -36,17 +41,32 @@ class Places:
 
 
 def has_places(customers: Table, sites: Table) -> bool:
-    pairs = (("longitude", "latitude"), ("x", "y"))
-    return any(customers.has(*roles) and sites.has(*roles) for roles in pairs)
+    tables = (customers, sites)
+    return all(map(_is_on_earth, tables)) or all(table.has("x", "y") for table in tables)
+
+
+def _has_system(table: Table) -> bool:
+    """Whether x and y in a known reference system give the places."""
+    named = "latitude" in table.source.columns and table.has("latitude")
+    return table.crs is not None and table.has("x", "y") and not named
+
+
+def _is_on_earth(table: Table) -> bool:
+    return _has_system(table) or table.has("longitude", "latitude")
 
 
 def read_places(customers: Table, sites: Table, km_per_unit: float | None) -> Places:
     """Latitude and longitude where both tables have them, else x and y."""
     tables = (customers, sites)
-    on_earth = all(table.has("longitude", "latitude") for table in tables)
+    on_earth = all(map(_is_on_earth, tables))
     on_plane = all(table.has("x", "y") for table in tables)
+    for table in tables if any(map(_has_system, tables)) else ():
+        if table.has("x", "y") and not _is_on_earth(table):
+            raise table.error(
+                f"x and y have no reference system, as the other table's do; {_NAME_CRS}"
+            )
     if on_earth or not (on_plane or customers.has("x") or customers.has("y")):
-        places = Places(_degrees(customers), _degrees(sites), True)
+        places = Places(_degrees(customers, km_per_unit), _degrees(sites, km_per_unit), True)
         _check_strays(sites, places.sites, places.customers)
         _check_strays(customers, places.customers, places.sites)
         _check_signs(customers, sites, places)
@@ -58,7 +78,46 @@ def read_places(customers: Table, sites: Table, km_per_unit: float | None) -> Pl
     return Places(np.column_stack(km[:2]), np.column_stack(km[2:]), False)
 
 
-def _degrees(table: Table) -> Floats:
+def reference_system(given: Any) -> Any:
+    from pyproj import CRS, exceptions
+
+    try:
+        return CRS.from_user_input(given)
+    except exceptions.CRSError:
+        raise InputError(
+            f'crs is {given!r:.60}, not a reference system such as "EPSG:27700"'
+        ) from None
+
+
+def _transformed(table: Table, km_per_unit: float | None) -> Floats:
+    """From x and y in the table's reference system, to degrees on WGS84."""
+    from pyproj import Transformer, exceptions
+
+    with naming(table.source.path):
+        crs, axes = reference_system(table.crs), []
+    for column in map(table.column, "xy"):
+        own = table.header[column] in AXES or not crs.is_projected
+        km = None if own else km_per_unit or KM_PER_UNIT.get(unit_of(table.header[column]))
+        factor = 1000 * km / crs.axis_info[0].unit_conversion_factor if km else 1.0
+        axes.append(factor * table.numbers(column))
+    try:
+        places = np.column_stack(
+            Transformer.from_crs(crs, 4326, always_xy=True).transform(axes[0], axes[1])
+        )
+    except exceptions.ProjError:
+        raise table.error(
+            f"the reference system {crs.name!r:.60} is not tied to the earth"
+        ) from None
+    for row in np.flatnonzero(~(np.abs(places) <= (360, 90)).all(axis=1)).tolist():
+        place = f"{axes[0][row]:.10g}, {axes[1][row]:.10g}"
+        raise table.error(f"{place} is no place in the reference system {crs.name!r:.60}", row)
+    say(f"{table.source.name.capitalize()}' places: from {crs.name:.80} into degrees")
+    return places
+
+
+def _degrees(table: Table, km_per_unit: float | None) -> Floats:
+    if _has_system(table):
+        return _transformed(table, km_per_unit)
     latitude = table.degrees(table.column("latitude"), "NS")
     return np.column_stack((table.degrees(table.column("longitude"), "EW"), latitude))
 
@@ -97,11 +156,12 @@ def _check_signs(customers: Table, sites: Table, places: Places) -> None:
         table, row = (customers, row) if row < len(customers) else (sites, row - len(customers))
         if _outside(mirrored, rest).max() <= reach / 2 and not _is_vouched_for(table):
             cause = f"far from the other places, but among them with the other sign: is the {role}"
-            raise table.error(f"{cause} wrong? Mend it; {_NAME_BOTH}", row, table.column(role))
+            raise table.error(f"{cause} wrong? Mend it; {_NAME_BOTH}", row, table.used.get(role))
 
 
 def _is_vouched_for(table: Table) -> bool:
-    return {"latitude", "longitude"} <= table.source.columns.keys()
+    named = table.source.columns.keys()
+    return {"latitude", "longitude"} <= named or (_has_system(table) and {"x", "y"} <= named)
 
 
 def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
@@ -111,7 +171,8 @@ def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
     if not any(unit in KM_PER_UNIT for unit in units) and _look_like_degrees(values):
         raise axes[0][0].error(
             'x and y look like degrees. If they are, give both tables columns = { longitude = "x", '
-            'latitude = "y" } in the case; if they are kilometres, say km_per_unit = 1',
+            'latitude = "y" } in the case, or crs = "EPSG:4326"; '
+            "if they are kilometres, say km_per_unit = 1",
             0,
             axes[0][1],
         )
@@ -122,7 +183,7 @@ def _units(axes: list[tuple[Table, int]], values: list[Floats]) -> list[float]:
         if unit not in KM_PER_UNIT and (doubted or abs(axis[row]) > _LARGEST_KM):
             raise table.error(
                 f"{axis[row]:.10g} does not seem to be in kilometres; say in the case what "
-                "it is in, such as km_per_unit = 0.001 for metres",
+                f"it is in, such as km_per_unit = 0.001 for metres, or {_NAME_CRS}",
                 row,
                 column,
             )

@@ -1,24 +1,47 @@
 """The problem that a case makes from its tables."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bnb.common import Floats, InputError
+from bnb.problems.labels import is_pandas
 from bnb.problems.location import LocationProblem
 from bnb.problems.pairs.pairs import Pairs, check_matrix
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import account, headers, pairs, preferences
-from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, keys_of
-from quadbnb.formats.reading import say, warn
+from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, checked_keys, keys_of
+from quadbnb.formats.reading import say, warn, with_reading
 from quadbnb.formats.tables.units import KM_PER_UNIT
 from quadbnb.recipes import KINDS, location_entries, recipe_for
 
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProblem:
     """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
-    data = keys_of(path)
+    name = path.resolve().parent.name if path.stem == "case" else path.stem
+    return _problem(path.parent, {"name": name} | keys_of(path), kind, settings)
+
+
+def case(problem: str | None = None, **keys: Any) -> Any:
+    """A location problem from the keys of a case file.
+
+    Parameters
+    ----------
+    problem
+        The kind to make, such as "pmedian".
+    **keys
+        `customers`, `sites` and the other keys. A table is a path, a pandas or a GeoPandas frame,
+        or a dict with one of these as its `file`. A key that is None is left out.
+    """
+    data = {key: value for key, value in {"problem": problem, **keys}.items() if value is not None}
+    return with_reading(lambda: _problem(Path(), checked_keys(data), None, {}))
+
+
+def _problem(
+    folder: Path, data: dict[str, Any], kind: str | None, settings: dict[str, Any]
+) -> LocationProblem:
     kind = kind or data.get("problem")
     kind = kind.strip().lower() if isinstance(kind, str) else kind
     if kind not in KINDS or (entry := recipe_for(kind).location) is None:
@@ -27,8 +50,7 @@ def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProb
     for key in (*entry.case_keys, *SHARED_SETTINGS):
         if key in settings:
             data[key] = settings.pop(key)
-    data.setdefault("name", path.resolve().parent.name if path.stem == "case" else path.stem)
-    case = Case(Path(path).parent, data)
+    case = Case(folder, data)
     problem = entry.from_case(case)
     account.give(case, problem, entry)
     return problem
@@ -105,7 +127,8 @@ def _check_capacity_unused(case: Case, kind: str) -> None:
 def _preference(case: Case) -> Floats:
     given = case.need("preference")
     check_matrix(len(case.customers), len(case.sites))
-    if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
+    file = given.get("file") if isinstance(given, dict) else given
+    if isinstance(file, str | PathLike) or is_pandas(file):
         source = case.source("preference", headers.PAIRS)
         table = pairs.read(source, headers.PAIRS, case.customer_ids, case.site_ids)
         say(f"Preferences: {table.account}")

@@ -3,9 +3,11 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from bnb.common import InputError
 from quadbnb.formats.text import decode
@@ -45,12 +47,31 @@ class Grid:
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
     delimiter: str | None = None
+    indexed: bool = False
+    """Whether this is a frame or a layer: the header is on top, and the rows' labels come first."""
+    crs: Any = None
+    """The reference system of its geometry, as pyproj takes it."""
+
+    @property
+    def part(self) -> str:
+        return "layer" if self.indexed else "sheet"
 
 
 def visible(cell: str) -> str:
     """A cell as a spreadsheet shows it: ``="007"`` is how exports protect leading zeros."""
     cell = (cell if cell.isascii() else _INVISIBLE.sub("", cell)).strip()
     return kept[1] if cell[:1] == "=" and (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell
+
+
+def cell_of(value: Any) -> str:
+    """The cell for a stored value. None and NaN are empty, and a whole number has no decimals."""
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else visible(str(value))
+    if value != value:
+        return ""
+    cell = Numeric(int(value) if abs(value) < 1e16 and value == int(value) else value)
+    cell.value = float(value) if abs(value) < 1e300 else math.inf
+    return cell
 
 
 def limited(lines: Iterator[Line]) -> Iterator[Line]:

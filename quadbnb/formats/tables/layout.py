@@ -6,11 +6,12 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bnb.common import InputError
 from quadbnb.formats.tables import numerals
 from quadbnb.formats.tables.grids import ERRORS, Grid, Line, csv_grids
+from quadbnb.formats.tables.layers import frame_grid, layer_grids
 from quadbnb.formats.tables.rows import Rows
 from quadbnb.formats.tables.sheets import is_workbook, sheet_grids
 from quadbnb.formats.text import read_bytes
@@ -42,6 +43,10 @@ class Source:
     columns: Mapping[str, str] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
     """What the numbers of a role's column are multiplied by."""
+    crs: Any = None
+    """The reference system of x and y, unless the table has its own."""
+    frame: Any = None
+    """A pandas frame in place of the file; `path` is then only what messages call it."""
     in_case: bool = True
     """Whether there is a case file, in which a doubt can be settled."""
 
@@ -63,14 +68,19 @@ def plain(header: str) -> str:
 
 
 def _grids(source: Source) -> list[Grid]:
+    if source.frame is not None:
+        return [frame_grid(source.frame)]
     data = read_bytes(source.path)
-    grids = sheet_grids(data) if is_workbook(data) else csv_grids(data, source.encoding)
+    grids = layer_grids(source.path, data, source.encoding) or (
+        sheet_grids(data) if is_workbook(data) else csv_grids(data, source.encoding)
+    )
     if source.sheet is None:
         return grids
     titles = {grid.sheet: grid for grid in grids if grid.sheet is not None}
     alike = [grid for title, grid in titles.items() if plain(title) == plain(source.sheet)]
     if not alike:
-        raise InputError(f"no sheet {source.sheet!r:.40}; it has: {', '.join(titles) or 'none'}")
+        known = ", ".join(titles) or "none"
+        raise InputError(f"no {grids[0].part} {source.sheet!r:.40}; it has: {known}")
     return [titles[source.sheet]] if source.sheet in titles else alike
 
 
@@ -83,9 +93,9 @@ def find_header(source: Source, match: Matcher) -> Found:
         except InputError as error:
             failure = failure or error
             continue
-        roles = [match(cells) for _, cells in top]
+        roles = [match(cells) for _, cells in top[: 1 if grid.indexed else None]]
         if roles:
-            at = max(range(len(top)), key=lambda k: len(roles[k]))
+            at = max(range(len(roles)), key=lambda k: len(roles[k]))
             found.append(Found(grid, top[at:], roles[at], top[:at]))
     if failure is not None and all(len(reading.columns) < 2 for reading in found):
         raise failure
@@ -97,10 +107,11 @@ def find_header(source: Source, match: Matcher) -> Found:
     best = best or [each for each in found if len(each.columns) == most]
     best = [each for each in best if not each.grid.hidden] or best
     if len(best) > 1 and best[0].grid.sheet is not None and most > 0:
-        choose = f'choose with {source.name} = {{ file = "...", sheet = "..." }}'
+        part, first, second = best[0].grid.part, best[0].grid.sheet, best[1].grid.sheet
+        choose = f'choose with {source.name} = {{ file = "...", {part} = "..." }}'
         raise InputError(
-            f"the sheets {best[0].grid.sheet!r} and {best[1].grid.sheet!r} could both hold the "
-            f"{source.name}; {source.advice(choose, f'name one of them {source.name!r}')}"
+            f"the {part}s {first!r} and {second!r} could both hold the {source.name}; "
+            + source.advice(choose, f"name one of them {source.name!r}")
         )
     return best[0]
 

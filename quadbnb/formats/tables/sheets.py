@@ -13,7 +13,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from bnb.common import InputError
-from quadbnb.formats.tables.grids import UNSAVED, Grid, Line, Numeric, limited, visible
+from quadbnb.formats.tables.grids import UNSAVED, Grid, Line, Numeric, cell_of, limited
 from quadbnb.formats.text import open_archive
 
 MAX_SHEET_ROWS = 1_048_576
@@ -105,12 +105,12 @@ def _texts(cells: Any, formulas: Any, calculated: set[str] | None) -> list[str]:
 
 
 def _text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return visible(str(value))
-    text = str(int(value)) if abs(value) < 1e16 and value == int(value) else repr(value)
-    if text.isdigit() and re.fullmatch("0+", cell.number_format or ""):
-        text = text.zfill(len(cell.number_format))  # a postcode shown with leading zeros
-    numeric = Numeric(text)
-    numeric.value = float(value)
-    return numeric
+    text = cell_of(cell.value)
+    if (
+        isinstance(text, Numeric)
+        and text.isdigit()
+        and re.fullmatch("0+", cell.number_format or "")
+    ):
+        text = Numeric(text.zfill(len(cell.number_format)))  # a postcode shown with leading zeros
+        text.value = float(cell.value)
+    return text

@@ -40,15 +40,24 @@ class Table:
             self.header_row, self.header = top[0]
             self.names = self.header
             """The header as written; `header` also has the units from a row below it."""
+            self.crs = source.crs if self._grid.crs is None else self._grid.crs
+            """The reference system of the columns x and y, if it is known."""
+            if (
+                self._grid.indexed
+                and source.name in ("customers", "sites")
+                and 0 in self.spare_columns()
+            ):
+                self._columns |= {} if "id" in (*self._columns, *source.columns) else {"id": [0]}
             ids = [k for role in _ID_ROLES for k in self._columns.get(role, ())[:1]] or [0]
             above, below = top[0], top[1:]
-            if len(below) > 1 and units.is_unit_row(below[0][1], below[1][1], ids):
+            may_have_units = len(below) > 1 and not self._grid.indexed
+            if may_have_units and units.is_unit_row(below[0][1], below[1][1], ids):
                 above = (below[0][0], self.names)
                 self.header = units.with_units(self.names, below.pop(0)[1])
             lines = itertools.chain(below, self._grid.lines)
             with rare_full_collections():
                 self._rows = layout.data_rows(above, lines, self._grid.sheet is None)
-        self._sheet = f", sheet {self._grid.sheet!r}" if self._grid.sheet else ""
+        self._sheet = f", {self._grid.part} {self._grid.sheet!r}" if self._grid.sheet else ""
         if not len(self):
             raise self.error("there are no rows below the header")
         mark = self._grid.delimiter if self._columns else None
@@ -81,6 +90,18 @@ class Table:
         hidden = self._grid.hidden_rows and self._grid.hidden_rows.intersection(self._rows.numbers)
         counted = f", of which {len(hidden):,} hidden and counted" if hidden else ""
         return f"{len(self):,} rows from {self.title}{counted}"
+
+    @property
+    def account(self) -> str:
+        """The summary, with the columns that have been read."""
+
+        def shown(role: str, column: int) -> str:
+            factor = self.factors.get(role, 1)
+            return f"{role} = {self.header[column]!r:.50}" + f" × {factor:,.10g}" * (factor != 1)
+
+        columns = sorted(self.used.items(), key=lambda entry: entry[1])
+        units = ", with units below the header" if self.header is not self.names else ""
+        return f"{self.summary}{units}; {', '.join(shown(*entry) for entry in columns)}"
 
     def has(self, *roles: str) -> bool:
         return all(role in self._columns for role in roles)
