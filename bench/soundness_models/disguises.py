@@ -48,8 +48,8 @@ def planted_rows(rng: Generator) -> Case:
         case.require(dot(weights, parts), *sides)
     case.objective = dot(rng.integers(-9, 10, 3), parts[:3]) + dot(rng.integers(1, 9, 2), y)
     if rng.random() < 0.4:
-        first, second = (dot(rng.integers(-2, 3, 3), parts[:3]) + free * 3 - 1 for _ in range(2))
-        case.objective += pick(rng, first**2, first * second)
+        first, second = (dot(rng.integers(-2, 3, 2), n) + n[1] * 3 - 1 for _ in range(2))
+        case.objective += pick(rng, first**2, first * (second + free))
     _logic(case, rng, y, top)
     return solved(case)
 
