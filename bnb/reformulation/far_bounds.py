@@ -19,16 +19,20 @@ from bnb.problems.model.program import Program
 
 LATER_LIMITS = (math.inf, 1e9)
 """What follows `Model.no_limit`: every bound at face value, then only those of ordinary size."""
+ORDINARY = 1e7
 
 
 def _limits(program: Program) -> list[Floats]:
-    """As upper bounds: the columns' two ends, and the sides of linear rows. Entries beyond 1e5
-    make a side count for less.
+    """As upper bounds: the columns' two ends, and the sides of the linear rows.
+
+    Where a row has huge entries, huge values are to be expected, and count for less.
     """
-    linear = np.ones(len(program.row_names))
-    linear[list(program.nonlinear_rows)] = np.nan
-    linear /= np.maximum(abs(program.matrix).sum(axis=1) / 1e5, 1.0)
-    return [-program.lower, program.upper, -program.row_lower * linear, program.row_upper * linear]
+    sizes = abs(program.matrix)
+    excess = np.maximum(sizes.sum(axis=1) / ORDINARY, 1.0)
+    columns, rows = 1 / (1 + sizes.sign().T @ (excess - 1)), 1 / excess
+    rows[list(program.nonlinear_rows)] = np.nan
+    ends = -program.lower, program.upper, -program.row_lower, program.row_upper
+    return [end * share for end, share in zip(ends, (columns, columns, rows, rows), strict=True)]
 
 
 def count_far(program: Program, limit: float) -> int:

@@ -117,17 +117,26 @@ class Tolerances:
         """For each of these rows, whether it holds at `x`.
 
         If `strict`, a linear row's scale is a hundredth, and less where its terms at `x` are small:
-        rounding a binary must not lose a small demand among large ones.
+        rounding a binary must not lose a small demand among large ones. It is less again where the
+        objective's terms cancel, since a miss would gain a share of them and not of their sum.
         """
         excess = misses.excess[rows]
         holds, doubtful = excess <= 0, (excess > 0) & (excess <= TOLERANCE)
         if len(rows := rows[doubtful]):
             scales = self._scales(x, misses, rows)
             if strict:
-                own = np.clip(misses.rounding[rows] / EPSILON, 1e-4 * scales, scales) / 100
+                terms = misses.rounding[rows] / EPSILON
+                own = np.clip(terms, 1e-4 * scales, scales) / 100
+                if (share := self._uncancelled(x)) < 1e-2:
+                    own = np.minimum(own, share * terms)
                 scales = np.where((self._curved | self._integer_rows)[rows], scales, own)
             holds[doubtful] = excess[doubtful] <= TOLERANCE * scales
         return holds
+
+    def _uncancelled(self, x: Floats) -> float:
+        """The objective's value, or 1 if that is more, as a share of its terms."""
+        program = self._program
+        return max(abs(program.objective_value(x)), 1.0) / max(program.objective_size(x), 1.0)
 
     def is_near(self, x: Floats, share: float, among: Bools | None = None) -> bool:
         """Whether all rows hold to `share` of their scale, however large that is."""

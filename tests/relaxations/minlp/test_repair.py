@@ -70,3 +70,14 @@ def test_a_demand_within_the_tolerance_of_its_row_is_met_all_the_same(heuristics
     model.add(made <= 5 * on)
     model.minimise(50 * on.sum() + 4e7 * stock.sum())
     assert qb.solve(model, heuristics=heuristics).objective == pytest.approx(108)
+
+
+def test_a_cost_that_cancels_gains_nothing_from_a_rows_tolerance():
+    model = qb.Model()
+    b, x = model.binary("b", 3), model.continuous("x", 3, upper=8)
+    balance = np.array([2, 3, 2]) @ b + np.array([1, 3, 3]) @ x - 15
+    model.add(balance == 0)
+    model.add(np.array([-3, 3, -4]) @ b + np.array([-1, -4, -1]) @ x + 1e3 * balance >= -2)
+    model.add(np.array([3, 3, 1]) @ b + np.array([1, -3, 0]) @ x - 1e8 * balance >= 4)
+    model.minimise(np.array([9, -6, 5]) @ b + np.array([-3, -8, 3]) @ x - 1e7 * balance)
+    assert qb.solve(model).objective == pytest.approx(0, abs=1e-5)
