@@ -2,7 +2,8 @@
 
 import pytest
 
-from bench.soundness_models.judging import FAMILIES, build, run
+from bench.soundness_models import exactness
+from bench.soundness_models.judging import FAMILIES, FIRST_EXACT, build, run
 
 
 @pytest.mark.parametrize("family", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
@@ -10,3 +11,10 @@ def test_no_answer_is_wrong_and_all_are_proven(family):
     for seed in range(family, 8 * len(FAMILIES), len(FAMILIES)):
         trial = build(seed)
         assert run(trial, trial.options, seconds=60) == ("proven", ""), seed
+
+
+def test_no_answer_is_wrong_on_hostile_numbers_and_nine_in_ten_are_proven():
+    seeds = range(FIRST_EXACT, FIRST_EXACT + 3 * len(exactness.FAMILIES))
+    found = {t.seed: run(t, t.options | {"node_limit": 200}, 60) for t in map(build, seeds)}
+    assert not {seed: cause for seed, (verdict, cause) in found.items() if verdict == "wrong"}
+    assert sum(verdict == "proven" for verdict, _ in found.values()) >= 0.9 * len(seeds)
