@@ -12,6 +12,8 @@ from quadbnb.planning import wording
 from quadbnb.planning.plan import Plan
 from quadbnb.recipes import location_entry
 
+REMOTE = 4
+"""Trips of more than so many times the mean do not set the steps of a table."""
 _ROUND = [float(f"{digits}e{power}") for power in range(-6, 12) for digits in (1, 1.5, 2, 3, 5)]
 
 
@@ -131,7 +133,7 @@ def of_point(plan: Plan, today: Plan | None) -> dict[str, Any]:
 
 def of_curve(points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """`of_point`'s figures, with the shares cut down to three distances that tell plans apart."""
-    longest = [point["longest_distance"] for point in points if point]
+    longest = [min(p["longest_distance"], REMOTE * p["mean_distance"]) for p in points if p]
     if not longest or any(_key(_ROUND[0]) not in point for point in points if point):
         return points
     wanted = round_distances(float(np.median(longest)), 6)[::2]

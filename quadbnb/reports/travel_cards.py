@@ -35,7 +35,9 @@ def _chart(plans: dict[str, Plan], longest: float) -> str:
 def _bands(plans: dict[str, Plan], longest: float) -> Table:
     plan, rows = plans["This plan"], []
     own = {measures.headline(plan).within, plan.problem.max_distance}
-    for distance in sorted({*measures.round_distances(longest, 8), *filter(None, own)}):
+    usual = min(longest, measures.REMOTE * measures.mean_distance(plan).value or longest)
+    steps = (*measures.round_distances(usual, 7), *measures.round_distances(longest, 1))
+    for distance in sorted({*steps, *filter(None, own)}):
         new, *old = (measures.share_within(each, distance) for each in plans.values())
         beside = [text for today in old for text in (today.text, new.against(today))]
         rows.append([wording.length(plan.problem, distance), new.text, *beside])
