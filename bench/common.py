@@ -21,7 +21,7 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUM
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("QUADBNB_DATA", ROOT.parent / "shared" / "data"))
-RELEASED = "2a80b01"
+RELEASED = "f2ee847"
 
 
 class MissingData(Exception):

@@ -14,6 +14,7 @@ import common
 import numpy as np
 import ufl_peers
 from common import DATA, capped, geometric_mean, table, target
+from location_cases import equal_cost_ufl
 
 import quadbnb as qb
 
@@ -76,6 +77,22 @@ def euclid() -> None:
         f"at least {min(ratios):.1f} times fewer nodes than on sites, where the count is capped",
         min(ratios) >= FEWER_NODES,
     )
+
+
+def equal_costs() -> None:
+    """The two trees take turns for the cost of a node, and each one's best time counts."""
+    script = common.ROOT / "bench/location_cases.py", "node"
+    trees = common.released_copy(), common.ROOT
+    before, now = np.min([*zip(*(common.turns(tree, *script) for tree in trees), strict=True)], 0)
+    results = []
+
+    def row(seed: int) -> tuple[Any, ...]:
+        results.append(solved(equal_cost_ufl(seed), 120))
+        return seed, *cells(results[-1])
+
+    table(("seed", "objective", "gap %", "nodes", "s"), map(row, range(10)))
+    proven("100 points with equal opening costs proven in 120 s each", results)
+    target(f"a node takes {now:.0f} µs, {now / before:.2f} of the released time", now <= before / 2)
 
 
 def bavaria() -> None:
@@ -161,5 +178,5 @@ def release() -> None:
 
 
 if __name__ == "__main__":
-    sections = (euclid, bavaria, linear, koerkel_ghosh, medians, release)
+    sections = (euclid, equal_costs, bavaria, linear, koerkel_ghosh, medians, release)
     common.main({f.__name__.replace("_", "-"): f for f in sections})

@@ -1,14 +1,17 @@
 """Times the quadbnb on the path on the earlier benchmarks, one turn for each line of input.
 
 `location.py release` runs it on this tree and on the last release, so it uses only the API of both.
-Each turn prints the group, the instance and the seconds as JSON.
+Each turn prints the group, the instance and the seconds as JSON; or, with the argument `node`, the
+microseconds that a node takes under equal opening costs.
 """
 
 import json
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 import common
+import numpy as np
 from common import DATA
 
 import quadbnb as qb
@@ -47,8 +50,25 @@ def seconds(problem: Any, options: dict[str, float]) -> float:
     return min(times)
 
 
-if __name__ == "__main__":
+def equal_cost_ufl(seed: int) -> qb.UFL:
+    """100 uniform points on a square of side 7,000, each a customer and a site that costs 3,000."""
+    points = np.random.default_rng(seed).uniform(0, 7000, (100, 2))
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    return qb.UFL(opening_cost=np.full(100, 3000.0), service_cost=distances)
+
+
+def turns() -> Iterator[Any]:
+    if sys.argv[1:] == ["node"]:
+        for _ in range(TURNS):
+            result = qb.solve(equal_cost_ufl(3), gap=0, node_limit=20_000)
+            yield 1e6 * result.seconds / result.nodes
+        return
     for group, name, problem, options in cases():
         for _ in range(TURNS):
-            input()
-            print(json.dumps([group, name, seconds(problem, options)]), flush=True)
+            yield group, name, seconds(problem, options)
+
+
+if __name__ == "__main__":
+    answers = turns()
+    while sys.stdin.readline() and (answer := next(answers, None)) is not None:
+        print(json.dumps(answer), flush=True)

@@ -6,7 +6,8 @@ import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -16,23 +17,24 @@ from bnb.limits import Deadline
 
 
 class Sum:
-    """``value · x[index]``, with whole coefficients on integer columns. Equal by its terms.
+    """``value · x[index]``, with whole coefficients on integer columns.
 
-    `index` is sorted and has no repeats.
+    `index` is sorted and has no repeats. Equal sums are one object, so they hash by identity.
     """
 
-    __slots__ = ("_terms", "index", "value")
+    __slots__ = ("__weakref__", "index", "value")
+    _known: ClassVar[WeakValueDictionary[bytes, Sum]] = WeakValueDictionary()
+    index: Ints
+    value: Floats
 
-    def __init__(self, index: Ints, value: Floats | None = None) -> None:
-        self.index = np.asarray(index, dtype=np.int64)
-        self.value = np.ones(len(index)) if value is None else np.asarray(value, dtype=float)
-        self._terms = self.index.tobytes() + self.value.tobytes()
+    def __new__(cls, index: Ints, value: Floats | None = None) -> Sum:
+        new = super().__new__(cls)
+        new.index = np.asarray(index, dtype=np.int64)
+        new.value = np.ones(len(index)) if value is None else np.asarray(value, dtype=float)
+        return cls._known.setdefault(new.index.tobytes() + new.value.tobytes(), new)
 
-    def __hash__(self) -> int:
-        return hash(self._terms)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sum) and self._terms == other._terms
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Sum, (self.index, self.value)
 
     def at(self, x: Floats) -> float:
         return float(self.value.dot(x[self.index]))

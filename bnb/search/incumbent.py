@@ -73,17 +73,17 @@ class Incumbent:
                 self._run(plugin, "construct", plugin.translation.stated_context(self._context))
         self.polish()
 
-    def wants(self, depth: int) -> bool:
-        """Whether any heuristic is due at a node of this depth."""
-        for plugin in self.proposers:  # noqa: SIM110 (a generator costs more, at every node)
-            if plugin.due(depth):
-                return True
-        return False
+    def due(self, depth: int) -> list[Plugin]:
+        """The heuristics whose turn it is at a node of this depth."""
+        nodes = self._context.nodes
+        return [each for each in self.proposers if nodes >= each.rests_until and each.due(depth)]
 
-    def propose(self, point: Point) -> None:
-        for plugin in self.proposers:
-            open_still = point.bound < self._context.cutoff
-            if plugin.due(point.depth) and open_still and not self._context.deadline.expired():
+    def propose(self, due: list[Plugin], point: Point) -> None:
+        context = self._context
+        for plugin in due:
+            open_still = point.bound < context.cutoff and not context.deadline.expired()
+            if open_still and plugin.due(point.depth):
+                plugin.rests_until = context.nodes + int(plugin.pause_share * context.nodes)
                 self._run(plugin, "propose", plugin.translation.stated_point(point))
 
     def polish(self) -> None:

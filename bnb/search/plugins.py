@@ -62,6 +62,9 @@ class Plugin:
         self.priority = self._setting(given, "priority", 0)
         self.frequency = self._setting(given, "frequency", 1)
         self.max_depth = self._setting(given, "max_depth", float("inf"))
+        self.pause_share = getattr(self.target, "pause_share", 0.0)
+        """After each call a heuristic rests for this share of the nodes so far."""
+        self.rests_until = 0
         budget = getattr(self.target, "budget", None)
         self._budget = budget if isinstance(budget, Budget) else None
 

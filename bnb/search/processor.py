@@ -95,12 +95,9 @@ class Processor:
             context.nodes += 1
         if outcome.verdict is Verdict.INFEASIBLE:
             return "infeasible", []
-        if (
-            outcome.x is not None
-            and node.bound < context.cutoff
-            and self._incumbent.wants(node.depth)
-        ):
-            self._incumbent.propose(self._point(sub, outcome))
+        hopeful = outcome.x is not None and node.bound < context.cutoff
+        if hopeful and (due := self._incumbent.due(node.depth)):
+            self._incumbent.propose(due, self._point(sub, outcome))
         self._incumbent.polish()
         if node.bound >= context.cutoff:
             self.least_pruned = min(self.least_pruned, node.bound)

@@ -15,7 +15,7 @@ WARM_START_BYTES = 512 * 2**20
 
 
 def bytes_of(warm_start: Any) -> int:
-    if isinstance(warm_start, tuple | list):
+    if isinstance(warm_start, (tuple, list)):
         return sum(map(bytes_of, warm_start))
     return int(getattr(warm_start, "nbytes", 0))
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -65,8 +66,9 @@ class SumRows:
         self._parts: tuple[tuple[Row, ...], tuple[Row, ...]] = ((), ())
         self._joined: tuple[Row, ...] = ()
 
-    def _hold(self, total: Sum, low: float, high: float) -> Row | Floats:
+    def _hold(self, total: Sum, sides: tuple[float, float]) -> Any:
         """The row, or the one point that it leaves its columns, if that is all."""
+        low, high = sides
         lower, upper, rising = self._lower[total.index], self._upper[total.index], total.value > 0
         least, most = np.where(rising, lower, upper), np.where(rising, upper, lower)
         for corner, side in ((least, high), (most, low)):
@@ -76,14 +78,18 @@ class SumRows:
 
     def impose(self, ranges: Ranges, lower: Floats, upper: Floats) -> tuple[Row, ...]:
         """The rows for these ranges. One that fixes all its columns goes into the bounds."""
-        rows = []
-        for total, (low, high) in ranges.items():
-            held = self._held(total, low, high)
-            if isinstance(held, Row):
+        rows, columns, values = [], [], []
+        for total, sides in ranges.items():
+            held = self._held(total, sides)
+            if type(held) is Row:
                 rows.append(held)
             else:
-                lower[total.index] = np.maximum(lower[total.index], held)
-                upper[total.index] = np.minimum(upper[total.index], held)
+                columns.append(total.index)
+                values.append(held)
+        if columns:
+            fixed, value = np.concatenate(columns), np.concatenate(values)
+            np.maximum.at(lower, fixed, value)
+            np.minimum.at(upper, fixed, value)
         return tuple(rows)
 
     def joined(self, cuts: tuple[Row, ...], rows: tuple[Row, ...]) -> tuple[Row, ...]:

@@ -87,7 +87,7 @@ class Rounding:
     name = "rounding"
 
     def __init__(self, repair: bool = False) -> None:
-        self._repair = repair
+        self._repair, self.pause_share = repair, 0.0 if repair else 0.01
         self._offered: set[frozenset[int]] = set()
 
     def propose(self, point: Point) -> Iterator[Solution]:
@@ -107,9 +107,7 @@ class LocalSearch:
     name = "local-search"
     priority = -1
     frequency = 4
-
-    def __init__(self) -> None:
-        self._due = 0
+    pause_share = 0.01
 
     def improve(self, solution: Solution, context: Context) -> Iterator[Solution]:
         """Of too many sites, the most promising take part."""
@@ -125,11 +123,8 @@ class LocalSearch:
         yield from _unless_known(descend(opened, context, sites)[1], context)
 
     def propose(self, point: Point) -> Iterator[Solution]:
-        if (context := point.context).nodes >= self._due:
-            self._due, used = context.nodes + context.nodes // 100, point["open"] > 1e-3
-            yield from _unless_known(
-                descend(rounded(point), context, used.nonzero()[0])[1], context
-            )
+        context, used = point.context, (point["open"] > 1e-3).nonzero()[0]
+        yield from _unless_known(descend(rounded(point), context, used)[1], context)
 
 
 def _unless_known(plan: Ints, context: Context) -> Iterator[Solution]:

@@ -162,7 +162,7 @@ def _add_products(f: Floats, size: int, width: int, h: Floats) -> None:
 
 
 @lean
-def _hessian(
+def fill_hessian(
     model: PerspectiveProgram, scalars: Floats, work: Work, size: int, pull: Floats
 ) -> None:
     """``Σ_j root_j² u_j u_jᵀ``, plus the active rows' penalty and some damping."""
@@ -187,28 +187,6 @@ def _hessian(
         hessian[a, a] += 1e-12 * hessian[a, a] + scalars[DAMPING] * scalars[UNIT]
         for b in range(a):
             hessian[a, b] = hessian[b, a]
-
-
-@lean
-def shares_at(
-    q: Floats, r: float | None, y: Floats, centre: Floats, sites: Ints, work: Floats, out: Floats
-) -> None:
-    """Fill `out` so that ``out outᵀ`` is the service cost's Hessian on these sites, at y."""
-    update_prices(q, r, y, centre, work)
-    for a in range(len(sites)):
-        weighted_shares(q[sites[a]], work[PRICE], r, work[ROOT], out[a])
-
-
-def curvature(
-    model: PerspectiveProgram, y: Floats, prices: Floats, sites: Ints, work: Work
-) -> Floats:
-    """The service cost's Hessian on these sites, at y and near these prices."""
-    customers = len(prices)
-    work.prices[PRICE, :customers] = prices
-    work.prices[RHO, :customers] = 1e3 * (prices + prices.sum() / customers + 1e-300)
-    factors = np.empty((len(sites), customers))
-    shares_at(model.service_cost, model.exponent, y, prices, sites, work.prices, factors)
-    return factors @ factors.T
 
 
 @lean
@@ -284,7 +262,7 @@ def minimise(
         size, descent = _working_set(y, slope, lower, upper, sites), 0.0
         if size + 4 > len(work.hessian):
             return CRAMPED
-        _hessian(model, scalars, work, size, pull)
+        fill_hessian(model, scalars, work, size, pull)
         for a in range(size):
             start[a], qp[SLOPE, a], qp[STEP, a] = y[sites[a]], slope[sites[a]], 0.0
             qp[LOW, a], qp[HIGH, a] = -start[a], 1 - start[a]

@@ -16,8 +16,10 @@ from bnb.kernels import kernel
 SUMS = {"reassoc", "contract"}
 MOST_EVENTS = 60
 MOST_FLIPS = 40
-TRIED, REFINEMENTS = 5, 3
-"""How many regions are followed through their events, and how often each is redrawn from that."""
+TRIED = 5
+"""How many regions are followed through their events."""
+STANDS_IN = 0.45
+"""A site at a bound joins a region if opening it would close this much of the region."""
 CLEAR_FRACTION = 0.01
 
 
@@ -35,23 +37,38 @@ class Tableau(NamedTuple):
 
 @kernel(allocates=True, fastmath=SUMS)
 def sweep(model: Tableau) -> None:
-    t, line = model.matrix, np.empty(len(model.side))
-    for p in range(len(t)):
-        if (model.side[p] == 0) == (p < len(model.y)):
-            pivot = t[p, p]
-            for j in range(len(t)):
-                line[j] = t[p, j]
-            for i in range(len(t)):
-                factor = line[i] / pivot
-                for j in range(len(t)):
-                    t[i, j] -= factor * line[j]
-            for j in range(len(t)):
-                t[p, j] = t[j, p] = line[j] / pivot
-            t[p, p] = -1 / pivot
+    """Four sweeps go into each pass over the matrix.
+
+    One on p takes off ``l lᵀ / t_pp``, where l is line p with 1 less at p, and then 2 at (p, p).
+    """
+    t, size, p = model.matrix, len(model.side), 0
+    lines, factors = np.zeros((4, size)), np.zeros((4, size))
+    while p < size:
+        k = 0
+        while p < size and k < 4:
+            if (model.side[p] == 0) == (p < len(model.y)):
+                for j in range(size):
+                    lines[k, j] = t[p, j]
+                for earlier in range(k):
+                    factor = factors[earlier, p]
+                    for j in range(size):
+                        lines[k, j] -= factor * lines[earlier, j]
+                inverse = 1 / lines[k, p]
+                lines[k, p] -= 1
+                t[p, p] -= 2
+                for j in range(size):
+                    factors[k, j] = lines[k, j] * inverse
+                k += 1
+            p += 1
+        for i in range(size if k else 0):
+            a, b = factors[0, i], factors[1, i] * (k > 1)
+            c, d = factors[2, i] * (k > 2), factors[3, i] * (k > 3)
+            for j in range(size):
+                t[i, j] -= a * lines[0, j] + b * lines[1, j] + c * lines[2, j] + d * lines[3, j]
 
 
-@kernel(allocates=True, fastmath=SUMS)
-def _response(model: Tableau, region: Floats, rate: Floats) -> tuple[float, float]:
+@kernel(fastmath=SUMS)
+def response(model: Tableau, region: Floats, rate: Floats) -> tuple[float, float]:
     """Fill in the values' rates under a unit force. Returns the count, and its own rate."""
     t, count, give = model.matrix, 0.0, 0.0
     for j in range(len(rate)):
@@ -76,7 +93,7 @@ def _push(model: Tableau, region: Floats, up: int, enough: float, end: Floats) -
     rate, value, side = np.empty(size), model.value.copy(), model.side.copy()
     lines, pivots = np.empty((MOST_EVENTS, size)), np.empty(MOST_EVENTS)
     diagonal = np.zeros(size)
-    count, give = _response(model, region, rate)
+    count, give = response(model, region, rate)
     left, sign = abs(count - np.floor(count) - up), 1.0 - 2 * up
     force = gain = 0.0
     for event in range(MOST_EVENTS + 1):
@@ -124,14 +141,14 @@ def _push(model: Tableau, region: Floats, up: int, enough: float, end: Floats) -
     return min(gain + force * left, enough)
 
 
-@kernel(allocates=True, fastmath=SUMS)
+@kernel(fastmath=SUMS)
 def _grow(model: Tableau, region: Floats, rate: Floats) -> float:
     """Add and drop sites while that makes the count stiffer and more fractional; returns how much.
 
     A site at a bound then joins if it would stand in for the region's sites.
     """
     t = model.matrix
-    count, give = _response(model, region, rate)
+    count, give = response(model, region, rate)
     score = (count - np.floor(count)) * (np.ceil(count) - count) / (give + 1e-9)
     for _ in range(MOST_FLIPS):
         best, p = 1.1 * score, -1
@@ -152,13 +169,13 @@ def _grow(model: Tableau, region: Floats, rate: Floats) -> float:
             rate[j] -= flip * t[p, j]
     for i in range(len(region)):
         if model.side[i] != 0:
-            region[i] = region[i] - rate[i] > 0.5
+            region[i] = region[i] - rate[i] > STANDS_IN
     return score
 
 
 @kernel(allocates=True)
 def best_region(model: Tableau, enough: float, chosen: Floats, ends: Floats) -> bool:
-    """Fill in the region whose two gains have the largest product, and its `ends` as in `_push`.
+    """Fill in the region of most ``larger gain⁷ · smaller gain³``, and `ends` as in `_push`.
 
     Regions grow from each fractional site, and from all sites together. False if none will do.
     """
@@ -178,25 +195,17 @@ def best_region(model: Tableau, enough: float, chosen: Floats, ends: Floats) -> 
                 seed, score = k, scores[k]
         if seed < 0:
             break
-        region, last, product = regions[seed], score, 0.0
-        for _ in range(REFINEMENTS):
-            count = _response(model, region, rate)[0]
-            if abs(count - np.rint(count)) < CLEAR_FRACTION:
-                break
-            down = _push(model, region, np.int64(0), enough, trial[0])
-            up = _push(model, region, np.int64(1), enough, trial[1])
-            if not down * up > product:
-                break
-            product = down * up
-            if product > record:
-                record = product
-                for i in range(sites):
-                    chosen[i] = region[i]
-                for i in range(size + 1):
-                    ends[0, i], ends[1, i] = trial[0, i], trial[1, i]
-            for i in range(
-                sites
-            ):  # a site that only one child uses belongs where it hurts that one
-                if (trial[0, i] > 1e-9) != (trial[1, i] > 1e-9):
-                    region[i] = trial[0, i] > 1e-9
+        region, last = regions[seed], score
+        count = response(model, region, rate)[0]
+        if abs(count - np.rint(count)) < CLEAR_FRACTION:
+            continue
+        down = _push(model, region, np.int64(0), enough, trial[0])
+        up = _push(model, region, np.int64(1), enough, trial[1])
+        merit = max(down, up) ** 0.7 * min(down, up) ** 0.3
+        if merit > record:
+            record = merit
+            for i in range(sites):
+                chosen[i] = region[i]
+            for i in range(size + 1):
+                ends[0, i], ends[1, i] = trial[0, i], trial[1, i]
     return record > 0

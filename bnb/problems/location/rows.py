@@ -1,10 +1,11 @@
 """Side rows on `open`, dense and scaled, as the bounds and the heuristics hold them."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from bnb.algebra.rows import Row, SparseRows
+from bnb.algebra.rows import Row
 from bnb.common import FEASIBILITY, Bools, Floats
 from bnb.problems.location.problem import LocationProblem
 
@@ -19,6 +20,18 @@ def count_row(problem: LocationProblem) -> tuple[Row, ...]:
     return (Row(np.arange(problem.sites), np.ones(problem.sites), *problem.open_range),)
 
 
+@functools.lru_cache(maxsize=1024)
+def _line(row: Row, sites: int, norm: float) -> Floats:
+    """A row's coefficients and sides, divided by its length, and then that length."""
+    line = np.zeros(sites + 3)
+    length = np.linalg.norm(row.value, norm) if row.value.any() else 1.0
+    line[row.index], line[-3:] = (
+        row.value / length,
+        (row.lower / length, row.upper / length, length),
+    )
+    return line
+
+
 class SiteRows:
     """``lower <= matrix @ open <= upper``, where each line has length one in the given norm.
 
@@ -29,20 +42,18 @@ class SiteRows:
     def __init__(
         self, rows: Sequence[Row], sites: int, norm: float = np.inf, one_sided: bool = False
     ) -> None:
-        sparse = SparseRows.of(rows)
-        matrix, lower, upper = sparse.dense(sites), sparse.lower, sparse.upper
         self.rows, self._least = list(rows), 0.0 if one_sided else -np.inf
-        self._sign: Floats = np.ones(len(rows))
+        lines = np.array([_line(row, sites, norm) for row in rows]).reshape(-1, sites + 3)
         if one_sided:
-            sides = np.column_stack((upper, -lower))
+            sides = np.column_stack((lines[:, -2], -lines[:, -3]))
             row, side = np.nonzero(np.isfinite(sides))
-            self.rows, self._sign = [rows[k] for k in row.tolist()], np.where(side, -1.0, 1.0)
-            matrix, upper = matrix[row] * self._sign[:, None], sides[row, side]
-            lower = np.full(len(row), -np.inf)
-        self._length = length = np.linalg.norm(matrix, norm, axis=1)
-        length[length == 0] = 1.0
-        self.matrix = matrix / length[:, None]
-        self.lower, self.upper = lower / length, upper / length
+            self.rows = [rows[k] for k in row.tolist()]
+            lines = lines[row] * np.where(side, -1.0, 1.0)[:, None]
+            lines[:, -3], lines[:, -2] = -np.inf, sides[row, side]
+        self.matrix = lines[:, :sites].copy()
+        self.lower, self.upper = lines[:, -3].copy(), lines[:, -2].copy()
+        self._divisor = lines[:, -1]
+        """A line is its row divided by this, which is negative for a lower side."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -55,12 +66,13 @@ class SiteRows:
 
     def warm(self, known: RowMultipliers) -> Floats:
         """A multiplier for each line, from those that `by_row` gave at another node."""
-        return np.maximum(self._sign * [known.get(row, 0.0) for row in self.rows], self._least)
+        net = [known.get(row, 0.0) for row in self.rows]
+        return np.maximum(np.sign(self._divisor) * net, self._least)
 
     def by_row(self, multipliers: Floats, unscaled: bool = False) -> RowMultipliers:
         """The lines' multipliers, netted by row; if `unscaled`, for the rows as they were given."""
         net = dict.fromkeys(self.rows, 0.0)
-        signed = self._sign * (multipliers / self._length if unscaled else multipliers)
+        signed = multipliers / (self._divisor if unscaled else np.sign(self._divisor))
         for row, multiplier in zip(self.rows, signed.tolist(), strict=True):
             net[row] += multiplier
         return net
