@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ import numpy as np
 from bnb.common import InputError
 from quadbnb.extras import require
 from quadbnb.formats.tables.grids import Grid, Line, cell_of, limited
-from quadbnb.formats.text import decode, open_archive, parse_json
+from quadbnb.formats.text import decode, open_archive, parse_json, unpacked_name
 
 AXES = ("x (geometry)", "y (geometry)")
 _SHAPEFILE, _GEOPACKAGE = b"\0\0\x27\x0a", b"SQLite format 3\0"
@@ -51,7 +50,7 @@ def frame_grid(frame: Any) -> Grid:
 
 def layer_grids(path: Path, data: bytes, encoding: str) -> list[Grid]:
     """One reading for each layer; none if this is no GIS file."""
-    if re.search(r"\.(geo)?json\b", path.name.lower()) or re.match(rb'\s*\{\s*"', data):
+    if unpacked_name(path).suffix.lower() in (".geojson", ".json"):
         return [_geojson(decode(data, encoding))]
     if path.suffix.lower() == ".zip":
         with open_archive(data) as archive:

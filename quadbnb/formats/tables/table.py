@@ -12,6 +12,7 @@ from bnb.common import Floats, InputError, Ints
 from bnb.memory import rare_full_collections
 from quadbnb.formats.tables import layout, numerals, totals, units
 from quadbnb.formats.tables.grids import ERRORS, MISSING, UNSAVED, Numeric
+from quadbnb.formats.tables.layers import AXES
 from quadbnb.formats.tables.layout import Matcher, Source
 from quadbnb.formats.tables.units import unit_of
 from quadbnb.formats.text import naming
@@ -152,6 +153,8 @@ class Table:
         cells = self.cells(column)
         if not _UNUSABLE.keys().isdisjoint(cells):
             row = next(row for row, cell in enumerate(cells) if cell in _UNUSABLE)
+            if self.header[column] in AXES:
+                raise self.error("the geometry is missing, empty or not valid", row)
             raise self.error(_UNUSABLE[cells[row]], row, column)
         return cells
 

@@ -81,7 +81,7 @@ def test_the_curve_has_the_same_figures(load, tmp_path):
     assert [figures["mean_distance"] for figures in travel] == pytest.approx([2, 0.8, 0])
     assert travel[0] == {
         **{"mean_distance": 2, "longest_distance": 8, "share_further": 0.1},
-        **{"share_within_1": 0.6, "share_within_2": 0.6, "share_within_5": 0.9},
+        **{"share_within_0.5": 0.6, "share_within_1.5": 0.6, "share_within_3": 0.6},
     }
     curve.save(tmp_path / "curve.json"), curve.save(tmp_path / "curve.csv")
     assert qb.read_sensitivity(tmp_path / "curve.json").points == curve.points

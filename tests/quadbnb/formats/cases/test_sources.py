@@ -86,6 +86,8 @@ def test_geojson_and_zipped_shapefiles(tmp_path, crs):
     assert_same(case(tmp_path / "towns.geojson"))
     (tmp_path / "by_id.json").write_text(layer(TOWNS.set_index("id"), crs).to_json())
     assert_same(case(tmp_path / "by_id.json"))
+    TOWNS.to_csv(tmp_path / "from.geojson.csv")
+    assert_same(case(tmp_path / "from.geojson.csv"))
     layer(TOWNS, crs).to_file(tmp_path / "towns.shp")
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         for part in tmp_path.glob("towns.*"):
@@ -131,7 +133,10 @@ def test_an_index_gives_the_ids_and_a_frame_the_distances():
         ({"customers": TOWNS.assign(id=pd.array([1, 2, None, 4]))}, "row 3, column 'id'"),
         ({"customers": TOWNS[:0]}, "the frame of customers: there are no rows"),
         ({"customers": np.ones((3, 2))}, "customers: file is array.* nor a frame"),
-        ({"sites": layer(SITES).set_geometry([shapely.Point(8, 50), None, None])}, "row 2.*empty"),
+        (
+            {"sites": layer(SITES).set_geometry([shapely.Point(8, 50), None, None])},
+            "2: the geometry",
+        ),
         ({"sites": layer(SITES, 3857).set_crs(4326, allow_override=True)}, "row 1: .* no place"),
         ({"crs": "British"}, "crs is 'British'"),
         ({"budgett": 3}, "unknown key 'budgett'"),
