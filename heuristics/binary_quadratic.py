@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
-from bnb.common import Floats, Ints, Solution
+from bnb.common import Bools, Floats, Ints, Solution
 from bnb.kernels import kernel
 from bnb.limits import Deadline
 from bnb.search.point import Context, Point
@@ -49,11 +49,15 @@ def tabu_search(
     x, best = (start > 0.5).astype(np.float64), np.zeros(size)
     rng = np.random.default_rng(seed)
     state = np.array([np.inf, np.abs(cost).sum() / max(size, 1) or 1.0])
+    entries = (rows[0] != 0).astype(np.float32)
+    linked = entries @ entries.T > 0
     work = size * size * len(row_lower) // 4 + size + 1
     length = min(max(10**7 // work, 10), 2000)
+    # Few products make wide plateaus, which only a long tenure gets across.
+    longest = size // 4 if np.count_nonzero(cost) <= 9 * size else min(size // 4, 10)
     for done in range(0, moves, length):
-        tenures = rng.integers(1, min(size // 4, 10) + 3, (min(length, moves - done), 2))
-        _walk(cost, *rows, tenures, x, best, state)
+        tenures = rng.integers(1, longest + 3, (min(length, moves - done), 2))
+        _walk(cost, *rows, linked, tenures, x, best, state)
         if deadline is not None and deadline.expired():
             break
     return best if state[0] < np.inf else None
@@ -65,6 +69,7 @@ def _walk(
     rows: Floats,
     lower: Floats,
     upper: Floats,
+    linked: Bools,
     tenures: Ints,
     x: Floats,
     best: Floats,
@@ -73,10 +78,11 @@ def _walk(
     """Minimise `x'qx + w shortfall` by flips, and by swaps if there are rows (Glover 1989).
 
     `state` holds the value of `best` and the weight `w`, which rises while the rows are missed
-    and falls while they are met. A tabu move is allowed if it gives a new best.
+    and falls while they are met. A tabu move is allowed if it gives a new best. Unless two
+    variables are `linked` by a row, what their flips do to the shortfall adds up.
     """
     n, m = rows.shape
-    gain, activity, moved = np.empty(n), np.zeros(m), np.empty(m)
+    gain, alone, activity, moved = np.empty(n), np.empty(n), np.zeros(m), np.empty(m)
     free_at = np.zeros(n, np.int64)
     value = 0.0
     for i in range(n):
@@ -88,7 +94,8 @@ def _walk(
             activity[r] += rows[i, r] * x[i]
     floor = 1e-3 * state[1]
     for move in range(len(tenures) + 1):
-        met = shortfall(activity, lower, upper) == 0.0
+        present = shortfall(activity, lower, upper)
+        met = present == 0.0
         if met and value < state[0]:
             state[0] = value
             for i in range(n):
@@ -96,6 +103,10 @@ def _walk(
         if move == len(tenures):
             return
         state[1] = max(state[1] / 1.1, floor) if met else min(state[1] * 1.2, 1e150)
+        for i in range(n):
+            for r in range(m):
+                moved[r] = activity[r] + (1.0 - 2.0 * x[i]) * rows[i, r]
+            alone[i] = shortfall(moved, lower, upper) if m else 0.0
         least, first, second = np.inf, -1, -1
         for i in range(n):
             sign = 1.0 - 2.0 * x[i]
@@ -106,10 +117,13 @@ def _walk(
                 tabu = free_at[i] > move or (j >= 0 and free_at[j] > move)
                 if change >= least or (tabu and value + change >= state[0] - 1e-9 * abs(value)):
                     continue
-                for r in range(m):
-                    moved[r] = activity[r] + sign * rows[i, r] + (rows[j, r] if j >= 0 else 0.0)
-                missed = shortfall(moved, lower, upper)
-                if change + state[1] * missed < least and not (tabu and missed > 0.0):
+                if j >= 0 and linked[i, j]:
+                    for r in range(m):
+                        moved[r] = activity[r] + sign * rows[i, r] + rows[j, r]
+                    missed = shortfall(moved, lower, upper)
+                else:
+                    missed = alone[i] + (alone[j] - present if j >= 0 else 0.0)
+                if change + state[1] * missed < least and not (tabu and missed > 1e-10):
                     least, first, second = change + state[1] * missed, i, j
         for turn in range(2):
             i = second if turn else first
