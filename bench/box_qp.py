@@ -11,13 +11,13 @@ import quadbnb as qb
 SMALL, SMALL_LIMIT, LIMIT = 60, 5.0, 30.0
 
 
-def compare(folder: str, optima: dict[str, float], cap: float) -> dict[str, tuple[Run, Run]]:
+def compare(folder: str, optima: dict[str, float]) -> dict[str, tuple[Run, Run]]:
     """Print the table. Returns both runs of each file; a wrong one of ours is not finished."""
     runs, lines = {}, []
     for name, optimum in optima.items():
         model = qb.read(path := common.DATA / folder / name)
         qb.solve(model, node_limit=3, time_limit=1)  # loads the compiled code
-        ours, scip = run_quadbnb(path, LIMIT), run_scip(path, common.peer_seconds(cap))
+        ours, scip = run_quadbnb(path, LIMIT), run_scip(path, common.peer_seconds(LIMIT))
         wrong = ours.is_wrong(optimum, model.program.sign)
         runs[name] = ours._replace(finished=ours.finished and not wrong), scip
         times = (common.capped(run.seconds, run.finished) for run in (ours, scip))
@@ -29,7 +29,7 @@ def compare(folder: str, optima: dict[str, float], cap: float) -> dict[str, tupl
 def seconds_against_scip() -> list[tuple[float, float]]:
     """Run the box QPs. Returns quadbnb's seconds and SCIP's on each, counting its cap."""
     entries = [entry for entry in common.reference("quadratic") if entry["group"] == "box"]
-    runs = compare("quadratic", {e["file"]: float(e["optimum"]) for e in entries}, LIMIT)
+    runs = compare("quadratic", {e["file"]: float(e["optimum"]) for e in entries})
     proven = {name: ours.seconds for name, (ours, _) in runs.items() if ours.finished}
     sizes = {name: len(qb.read(common.DATA / "quadratic" / name).program.names) for name in runs}
     slowest = max(proven.get(name, LIMIT) for name in runs if sizes[name] <= SMALL)
@@ -46,7 +46,7 @@ def boxes() -> None:
 
 def products() -> None:
     entries = [entry for entry in common.reference("minlp-wider") if entry["why"] == "products"]
-    runs = compare("minlp-wider", {e["file"]: float(e["best_known"]) for e in entries}, LIMIT)
+    runs = compare("minlp-wider", {e["file"]: float(e["best_known"]) for e in entries})
     common.target("all are proven", all(ours.finished for ours, _ in runs.values()))
     parts = [pair for name, pair in runs.items() if name.startswith("graphpart")]
     faster = all(ours.finished and ours.seconds < scip.seconds for ours, scip in parts)

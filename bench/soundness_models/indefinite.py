@@ -1,4 +1,4 @@
-"""Quadratic objectives of any curvature over linear rows, for the semidefinite bound."""
+"""Quadratic objectives of any curvature over linear rows: for `sdp`, and for cuts on products."""
 
 import math
 
@@ -109,4 +109,36 @@ def integer_quadratic(rng: Generator) -> Case:
     return case
 
 
-FAMILIES = (box_quadratic, polytope_quadratic, integer_quadratic)
+def sparse_products(rng: Generator) -> Case:
+    """Frustrated products of binaries, small integers and ranges, under assignments and a budget.
+
+    A continuous variable is in no row and has no square, so it is best at an end.
+    """
+    case, count = Case(relaxations=(None, "spatial", "spatial"), noise=1e-8), 12
+    integer = np.arange(count) < rng.choice([9, 12])
+    lower = np.where(np.arange(count) < 9, 0.0, rng.choice([-1.0, 0.0, 0.0, 2.0], count))
+    width = np.where(np.arange(count) < 9, 1.0, rng.choice([1.0, 1.0, 2.0], count))
+    x = _variables(case, lower, lower + width, integer)
+    weights = rng.choice([-1.0, 1.0], (count, count)) if rng.random() < 0.5 else None
+    weights = rng.normal(size=(count, count)) if weights is None else weights
+    matrix = np.triu(weights * (rng.random((count, count)) < 0.65), 1)
+    cost = -(matrix + matrix.T) @ (lower + width / 2)
+    case.objective = dot(cost, x) + total(
+        x[i] * x[j] * matrix[i, j] for i, j in np.argwhere(matrix)
+    )
+    points = grid(lower, lower + width)
+    for group in range(rng.integers(4)):
+        row = (np.arange(count) // 3 == group) * 1.0
+        case.require(dot(row, x), 1.0, 1.0)
+        points = points[points @ row == 1]
+    if rng.random() < 0.6:
+        row = rng.integers(-1, 5, count) * integer * 1.0
+        side = row @ points[rng.integers(len(points))]
+        least = side - rng.choice([0, math.inf])
+        case.require(dot(row, x), least, side)
+        points = points[(least <= points @ row) & (points @ row <= side)]
+    case.optimum = float(((points @ matrix + cost) * points).sum(axis=1).min())
+    return case
+
+
+FAMILIES = (box_quadratic, polytope_quadratic, integer_quadratic, sparse_products)

@@ -1,4 +1,4 @@
-"""Root cuts on the lifted columns of a general model."""
+"""Cuts on the lifted columns of a general model."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ LEAST_GAIN = 0.02
 _NO_SIDES = np.zeros(0), np.zeros(0)
 
 
-class _RootFamily:
+class BudgetedFamily:
+    """Separates while its budget lasts, which grows as long as its rounds raise the bound."""
+
     frequency = 0
 
     def __init__(self, problem: PresolvedModel) -> None:
@@ -45,10 +47,12 @@ class _RootFamily:
         few = not problem.named_cuts and problem.lifted.integer.sum() <= FEW_INTEGERS
         self.budget = Budget(0.0, 1.0) if few else Budget(SHARE, GRANT, fading=0.5)
         self._first_bound = self._last_bound = math.nan
-        self._gave_cuts = False
+        self._gave_cuts, self._node = False, 0
 
     def separate(self, point: Point) -> Iterator[Cut]:
         subsolver: Subsolver = point.context.lp
+        self._gave_cuts &= not point.depth or point.context.nodes == self._node
+        self._node = point.context.nodes
         self._judge_last_round(point.bound)
         if self.budget.balance(subsolver) <= 0:
             return
@@ -76,7 +80,7 @@ class _RootFamily:
         raise NotImplementedError
 
 
-class PerspectiveCuts(_RootFamily):
+class PerspectiveCuts(BudgetedFamily):
     """Tangents to the perspective of a piece that a binary switches off."""
 
     name = "perspective"
@@ -85,7 +89,7 @@ class PerspectiveCuts(_RootFamily):
         return subsolver.perspective_cuts(point.x)
 
 
-class ImpliedBoundCuts(_RootFamily):
+class ImpliedBoundCuts(BudgetedFamily):
     """`x ≤ u0 + (u1 − u0)·b`, where probing found the bound u0 for b = 0 and u1 for b = 1."""
 
     name = "implied-bound"
@@ -103,7 +107,7 @@ class ImpliedBoundCuts(_RootFamily):
         return SparseRows.from_csr(matrix, None, signs * base[side, column])
 
 
-class RoundingCuts(_RootFamily):
+class RoundingCuts(BudgetedFamily):
     """Mixed-integer rounding of tight rows, and of sums of a few that cancel continuous columns."""
 
     name = "mir"
@@ -119,7 +123,7 @@ class RoundingCuts(_RootFamily):
         return _rounded(subsolver, system, sums, MOST_AGGREGATIONS)
 
 
-class GomoryCuts(_RootFamily):
+class GomoryCuts(BudgetedFamily):
     """Mixed-integer rounding of the tableau rows of fractional columns (Gomory, 1960)."""
 
     name = "gomory"

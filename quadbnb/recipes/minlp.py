@@ -151,6 +151,8 @@ def _prepare(model: Model, options: Options) -> Prepared:
     return prepared
 
 
+LP_CUTS = ("perspective", "implied-bound", "rlt", "odd-cycle", "mir", "gomory")
+
 RECIPE = Recipe(
     summary="Your own MINLP, convex or not",
     problem_type=Model,
@@ -160,7 +162,7 @@ RECIPE = Recipe(
             lambda context: context.lp,
             is_lp=True,
             needs_scaling=True,
-            default_cuts=("perspective", "implied-bound", "mir", "gomory"),
+            default_cuts=LP_CUTS,
             branching="reliability",
             rules={"reliability": part("relaxations.minlp.branching:RationedReliability")},
             node_selection="plunging",
@@ -174,7 +176,7 @@ RECIPE = Recipe(
             lambda context: context.lp,
             is_lp=True,
             needs_scaling=True,
-            default_cuts=("perspective", "implied-bound", "mir", "gomory"),
+            default_cuts=LP_CUTS,
             branching="reliability",
             rules={"reliability": lambda: Reliability(reliable=4, most_probes=8)},
             policy=CutPolicy(root_rounds=10, node_rounds=2, root_tailing=2e-3, pool_size=1),
@@ -227,6 +229,16 @@ RECIPE = Recipe(
         ),
         "gomory": PluginEntry(
             "Mixed-integer rounding of tableau rows", part("cuts.minlp.families:GomoryCuts")
+        ),
+        "rlt": PluginEntry(
+            "Rows multiplied by a binary",
+            part("cuts.minlp.products:rlt_cuts"),
+            unfit=part("cuts.minlp.products:lacks_multiples"),
+        ),
+        "odd-cycle": PluginEntry(
+            "Triangle and odd-cycle inequalities on products",
+            part("cuts.minlp.products:odd_cycle_cuts"),
+            unfit=part("cuts.minlp.products:lacks_cycles"),
         ),
     },
     heuristics={

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import lsqr
 
 from bnb.problems.model.program import Program
 from bnb.reformulation.lifted.propagation import implied_bounds
@@ -18,6 +20,12 @@ On ranges the LP wins up to there only with integers in rows, and otherwise up t
 FEW_VARIABLES = 7
 DENSE_PRODUCTS, LARGEST_DENSE_DEFAULT = 10, 600
 """With so many products a variable, the LP on ranges is hopeless, and the limit is higher."""
+CUT_LIKE_PRODUCTS, CUT_LIKE_SIZES = (1.5, 8), (40, 400)
+"""The products a variable, and the variables, at which it wins on a program like a maximum cut."""
+FLAT = 0.05
+"""The slope at the centre of such a program is below this share of its products."""
+LARGEST_LATTICE = 150
+"""On larger plane lattices the LP wins, since odd cycles all but describe their cuts."""
 
 
 def objection(program: Program) -> str | None:
@@ -39,7 +47,8 @@ def is_fastest(program: Program) -> bool:
     if not program.is_quadratic:
         return False
     if program.is_binary_quadratic:
-        return size <= LARGEST_DEFAULT and products > SPARSE_PRODUCTS * size
+        dense = size <= LARGEST_DEFAULT and products > SPARSE_PRODUCTS * size
+        return dense or _is_cut_like(program, size, products)
     if size <= LARGEST_DEFAULT:
         has_cuts = program.integer[free].any() and program.matrix.nnz
         least = SPARSE_PRODUCTS if has_cuts or size <= FEW_VARIABLES else 1
@@ -48,3 +57,25 @@ def is_fastest(program: Program) -> bool:
     else:
         return False
     return products > least * size and not is_convex(program)
+
+
+def _is_cut_like(program: Program, size: int, products: int) -> bool:
+    """Whether the objective is flat at the centre, so that the LP stays there and proves little."""
+    least, most = CUT_LIKE_PRODUCTS
+    if not (CUT_LIKE_SIZES[0] <= size <= CUT_LIKE_SIZES[1] and least < products / size <= most):
+        return False
+    equal = program.row_lower == program.row_upper
+    rows, centre = program.matrix[equal], (program.lower + program.upper) / 2
+    centre += lsqr(rows, program.row_lower[equal] - rows @ centre)[0]
+    slope = (program.cost + program.hessian @ centre) * (program.lower < program.upper)
+    slope -= rows.T @ lsqr(rows.T, slope)[0]
+    if np.abs(slope).sum() > FLAT * abs(sparse.triu(program.hessian, 1)).sum() * 2:
+        return False
+    return size <= LARGEST_LATTICE or not _is_like_a_plane(program.hessian)
+
+
+def _is_like_a_plane(graph: sparse.csr_array) -> bool:
+    """Whether its bandwidth is about that of a torus, which is twice the root of its size."""
+    place, edges = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)), graph.tocoo()
+    largest = np.bincount(connected_components(graph, directed=False)[1]).max()
+    return bool(np.abs(place[edges.row] - place[edges.col]).max() ** 2 <= 6 * largest)

@@ -5,6 +5,7 @@ import pytest
 
 import quadbnb as qb
 from bench.soundness_models import judging
+from relaxations.indefinite.structure import is_fastest
 from tests.support.indefinite import dense_model, random_instance
 
 
@@ -15,7 +16,7 @@ def relaxation_of(result):
 @pytest.mark.parametrize("seed", range(judging.FIRST_INDEFINITE, judging.FIRST_INDEFINITE + 24))
 def test_a_slice_of_the_soundness_campaign(seed):
     trial = judging.build(seed)
-    options = trial.options | {"relaxation": "sdp", "heuristics": "none"}
+    options = trial.options | {"relaxation": trial.case.relaxations[-1], "heuristics": "none"}
     assert judging.run(trial, options, seconds=60) == ("proven", "")
 
 
@@ -70,3 +71,16 @@ def test_equations_that_agree_only_to_ten_digits_are_feasible():
     model.minimise(x[2] * (x[0] - x[3]) - x[1] * x[3])
     result = qb.solve(model, relaxation="sdp", heuristics="none")
     assert result.status == "optimal" and result.objective == pytest.approx(-4 / 3)
+
+
+@pytest.mark.parametrize(
+    ("sides", "tilt", "chosen"),
+    [((8, 8), 0, True), ((8, 8), 1, False), ((15, 15), 0, False), ((6, 6, 7), 0, True)],
+)
+def test_sparse_cuts_get_it_unless_tilted_or_on_a_large_plane(sides, tilt, chosen):
+    model, rng = qb.Model(), np.random.default_rng(0)
+    x, places = model.binary("x", int(np.prod(sides))), np.arange(np.prod(sides)).reshape(sides)
+    others = [x[np.roll(places, 1, axis).ravel()] for axis in range(len(sides))]
+    cut = sum(rng.choice([-1, 1], x.size) @ (x + y - 2 * x * y) for y in others)
+    model.maximise(cut + tilt * x.sum())
+    assert is_fastest(model.program) is chosen
