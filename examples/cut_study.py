@@ -38,7 +38,7 @@ class Polymatroid:
         yield qb.Cut(steps @ point.variables["chosen"][order] <= point.variables["risk"])
 
 
-def main(folder, size=30, instances=5, seeds=3):
+def main(folder, size=20, instances=4, seeds=3):
     if not qb.verify_cuts(Polymatroid(), projects(6, seed=0)):
         raise SystemExit("the family removes a solution")
     plan = {

@@ -111,7 +111,7 @@ def summary(comparison: Comparison) -> Table:
         + f"over the {_over(comparison, len(comparison.common))} that every configuration solved. "
         f"Ratios are to '{comparison.baseline}', with paired 95% confidence intervals over the "
         f"{'seeds' if one_instance else 'instances'}; one that holds 1 may be chance. "
-        "Gap closed is the mean share of that configuration's root gap, "
+        "Gap closed is the mean share of the baseline's root gap, "
         f"over {_over(comparison, len(comparison.rooted))}."
         + "".join(f" '{name}' is left out: {why}." for name, why in comparison.left_out.items())
         + _idle_seeds(comparison)
