@@ -1,0 +1,1 @@
+"""Presolve of linear rows: reductions, cliques, divisibility and symmetry."""
