@@ -1,5 +1,6 @@
 """Seeded models with on/off variables, written as their users write them."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -60,16 +61,59 @@ def sample_portfolio(assets: int, seed: int, kept: int = 10, days: int = 750) ->
     return model
 
 
-def logistic_model(features: int, kept: int, seed: int, rows: int = 200) -> qb.Model:
+def buy_in_portfolio(assets: int, seed: int, semicontinuous: bool = False) -> qb.Model:
+    """Diagonally dominant risk and buy-in thresholds, as in Frangioni and Gentile (2007)."""
     rng, model = np.random.default_rng(seed), qb.Model()
+    risk = np.triu(rng.uniform(1, 10, (assets, assets)), 1)
+    risk += risk.T + np.diag(rng.uniform(10 * assets, 20 * assets, assets))
+    least, most = rng.uniform(0.075, 0.125, assets), rng.uniform(0.375, 0.425, assets)
+    if semicontinuous:
+        share = model.semicontinuous("share", assets, lower=least, upper=most)
+    else:
+        share, held = model.continuous("share", assets), model.binary("held", assets)
+        model.add(share <= most * held)
+        model.add(share >= least * held)
+    model.add(share.sum() == 1)
+    model.add(rng.uniform(0.002, 0.01, assets) @ share >= 0.007)
+    model.minimise(share @ risk @ share)
+    return model
+
+
+def logistic_data(
+    features: int, kept: int, seed: int, rows: int = 200
+) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
     design = rng.normal(size=(rows, features)) + 0.5 * rng.normal(size=(rows, 1))
     score = design[:, rng.choice(features, kept, replace=False)] @ rng.choice([-1, 1], kept)
-    label = np.where(rng.random(rows) < 1 / (1 + np.exp(-score)), 1.0, -1.0)
+    return design, np.where(rng.random(rows) < 1 / (1 + np.exp(-score)), 1.0, -1.0)
+
+
+def logistic_model(
+    design: np.ndarray, label: np.ndarray, kept: int, ridge: float = RIDGE, scale: float = 1.0
+) -> qb.Model:
+    model, features = qb.Model(), design.shape[1]
     weight, used = model.continuous("weight", features, None, None), model.binary("used", features)
     bias = model.continuous("bias", (), None, None)
     model.add(weight <= 10 * used)
     model.add(weight >= -10 * used)
     model.add(used.sum() <= kept)
     loss = qb.functions.log(1 + qb.functions.exp(-label * (design @ weight + bias))).sum()
-    model.minimise(loss + RIDGE * (weight**2).sum())
+    model.minimise(scale * (loss + ridge * (weight**2).sum()))
     return model
+
+
+def enumerated_logistic(
+    design: np.ndarray, label: np.ndarray, kept: int, ridge: float = RIDGE
+) -> float:
+    """The same optimum, by Newton's method on every subset."""
+    signed, best = label[:, None] * np.c_[design, np.ones(len(label))], np.inf
+    penalty = np.diag([2 * ridge + 1e-12] * kept + [0.0])
+    for subset in itertools.combinations(range(design.shape[1]), kept):
+        part, weight, gain = signed[:, [*subset, -1]], np.zeros(kept + 1), np.inf
+        while gain > 1e-8:
+            miss = 1 / (1 + np.exp(part @ weight))
+            pull = miss @ part - penalty @ weight
+            step = np.linalg.solve((part.T * (miss - miss**2)) @ part + penalty, pull)
+            weight, gain = weight + step, pull @ step
+        best = min(best, np.logaddexp(0, -part @ weight).sum() + weight @ penalty @ weight / 2)
+    return float(best)

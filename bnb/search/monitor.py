@@ -116,6 +116,8 @@ class Monitor:
         if np.size(column) != 1:
             return f"{np.size(column)} changes"
         column, lower, upper = (np.ravel(part)[0] for part in (column, lower, upper))
+        if columns is not None and column >= len(columns.origin):
+            return f"{lower:g} <= switches on <= {upper:g}"
         if columns is not None:
             column, lower, upper = columns.inverse.bounds(column, lower, upper)
         label = variables.label(int(column))

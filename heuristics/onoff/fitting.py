@@ -9,7 +9,6 @@ import numpy as np
 
 from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.onoff.form import Coupling, OnOffForm
-from bnb.reformulation.onoff.loss import Loss
 
 DenseSolver = Callable[
     [Floats, Floats, tuple[Floats, Floats], tuple[Floats, Floats, Floats], Floats],
@@ -51,8 +50,8 @@ def excess(activity: Floats, lower: Floats | float, upper: Floats | float) -> Fl
 class Fitter:
     """A quadratic objective takes one QP. With a smooth loss, each Newton step takes one."""
 
-    def __init__(self, form: OnOffForm, loss: Loss | None, rows: Coupling, solve: DenseSolver):
-        self.form, self._loss, self._solve = form, loss, solve
+    def __init__(self, form: OnOffForm, rows: Coupling, solve: DenseSolver):
+        self.form, self._loss, self._solve = form, form.loss, solve
         mixed = rows.matrix[:, : form.members].any(axis=1)
         self.mixed = Coupling(*(part[mixed] for part in rows))
         counts = Coupling(*(part[~mixed] for part in rows))

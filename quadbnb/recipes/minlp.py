@@ -76,8 +76,10 @@ def _sdp(context: Context) -> Relaxation:
 
 
 def _perspective(context: Context) -> Any:
-    build = part("relaxations.onoff.relaxation:PerspectiveRelaxation")
-    return build(context.problem.program, context.deadline, lambda: context.lp)
+    program = context.problem.program
+    smooth = part("bnb.reformulation.onoff.form:on_off_form")(program).loss is not None
+    name = "smooth:SmoothRelaxation" if smooth else "relaxation:PerspectiveRelaxation"
+    return part(f"relaxations.onoff.{name}")(program, context.deadline, lambda: context.lp)
 
 
 def _subset_search(model: Model) -> Heuristic:

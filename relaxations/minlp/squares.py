@@ -31,6 +31,7 @@ def bound_of_squares(program: Program, lower: Floats, upper: Floats) -> float:
     scale = np.sqrt(twice.diagonal())
     scale[scale == 0] = 1.0
     scaled = twice / scale / scale[:, None]
+    scaled[0, 0] += not twice[0].any()  # a row of zeros decides nothing
     values = np.linalg.eigvalsh(scaled)
     error = 2.0**-51 * (len(twice) + 2) * np.abs(values).max()
     if not values[0] > -1e-9:

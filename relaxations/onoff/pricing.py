@@ -272,7 +272,7 @@ def packed(start: Ints, state: State) -> Floats:
 
 
 @kernel
-def unpack(pack: Floats, split: Split, start: Ints, state: State, own_rows: int) -> None:
+def unpack(pack: Floats, slot: Ints, start: Ints, state: State, own_rows: int) -> None:
     """Start from a packed iterate. The multipliers of cuts are kept if there are as many cuts."""
     members, rows = len(state.tangent), int(pack[1])
     for j in range(len(state.level)):
@@ -288,7 +288,7 @@ def unpack(pack: Floats, split: Split, start: Ints, state: State, own_rows: int)
         state.level[members + b], place = pack[place + 1], place + 2
         for j in range(start[b], start[b + 1]):
             state.level[j] = pack[place]
-            state.tangent[j], place = pack[place + 1] if split.slot[j] >= 0 else 0.0, place + 2
+            state.tangent[j], place = pack[place + 1] if slot[j] >= 0 else 0.0, place + 2
 
 
 @kernel

@@ -15,7 +15,8 @@ from bnb.limits import Deadline
 from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
 from bnb.problems.model.program import Program
 from bnb.protocols import Relaxation
-from bnb.reformulation.onoff.form import embed, on_off_form
+from bnb.reformulation.onoff.curvature import Quadratic
+from bnb.reformulation.onoff.form import COUNT, embed, on_off_form
 from bnb.reformulation.onoff.switches import IMPLICIT, NO_SWITCH
 from bnb.search.splitting import fractional
 from relaxations.onoff import newton, pricing
@@ -26,23 +27,37 @@ from relaxations.onoff.structure import curvature, plain_diagonal
 WARM_STIFFNESS = 30.0
 ROOT_SHARE, NODE_SHARE = 1e-4, 0.02
 """A fractional point is solved to within this share of its distance from the cutoff."""
+REWEIGHINGS, LARGEST_REWEIGHED = 3, 800
+"""Past half this many coupled members the trace is weighed once, and past all, never."""
 LEAST_WEIGHT = 0.05
 """In the diagonal's trace, of a member that the root leaves off."""
 ACCURATE = 1e-7
 """A leaf whose bound loses a larger share to rounding goes to the fallback."""
+CLEARLY_BETWEEN = 0.05
+"""A count of blocks is branched on if it is further than this from a whole number."""
 COLD = np.array([1.0, 0.0])
 
 
 @dataclass(frozen=True, slots=True)
 class Start:
-    """A node's packed iterate, and the binary to branch on, or −1."""
+    """A node's packed iterate, the binary to branch on or −1, and the number of blocks on."""
 
     iterate: Floats
     column: int
+    count: float
 
     @property
     def nbytes(self) -> int:
         return 200 + self.iterate.nbytes
+
+
+def split_of(quadratic: Quadratic, diagonal: Floats) -> Split:
+    return Split(
+        quadratic.constant, quadratic.constant_size,
+        1e-15 + 1e-16 * math.sqrt(quadratic.factor.shape[1]),
+        quadratic.cost, quadratic.cost_size, diagonal, np.sqrt(quadratic.diagonal),
+        quadratic.coupled, quadratic.slot, quadratic.rows,
+    )  # fmt: skip
 
 
 class PerspectiveRelaxation(Relaxation):
@@ -54,13 +69,8 @@ class PerspectiveRelaxation(Relaxation):
         form = on_off_form(program)
         assert form is not None
         self._form, self._integer, self._build_fallback = form, program.integer, fallback
-        quadratic, members, width = form.quadratic, form.members, form.members + form.count
-        self._split = Split(
-            quadratic.constant, quadratic.constant_size,
-            1e-15 + 1e-16 * math.sqrt(quadratic.factor.shape[1]),
-            quadratic.cost, quadratic.cost_size, plain_diagonal(form), np.sqrt(quadratic.diagonal),
-            quadratic.coupled, quadratic.slot, quadratic.rows,
-        )  # fmt: skip
+        members, width = form.members, form.members + form.count
+        self._split = split_of(form.quadratic, plain_diagonal(form))
         sizes = (width, width, members, width, width, width, form.count, width, 0, newton.CONTROLS)
         self._state = State(*map(np.zeros, sizes))
         self._wanted = np.empty(members, np.int64)
@@ -70,7 +80,8 @@ class PerspectiveRelaxation(Relaxation):
         self._tune(Subproblem(program.lower, program.upper, deadline))
 
     def _hold(self, rows: tuple[Row, ...]) -> None:
-        self._rows, self._coupling = rows, self._form.with_rows(rows)
+        self._rows, held = rows, self._form.with_rows(rows)
+        self._coupling = held._replace(lower=held.lower.copy(), upper=held.upper.copy())
         self._state = self._state._replace(multiplier=np.zeros(len(self._coupling.lower)))
 
     def _tune(self, root: Subproblem) -> None:
@@ -86,12 +97,16 @@ class PerspectiveRelaxation(Relaxation):
             self._split.diagonal[found.dense] = found.given[found.dense] + taken * found.scale**2
 
         split_by(np.ones(len(switched)))
-        if self._solve(root).x is not None:
-            level = self._state.level
+        weights, level = np.zeros(len(switched)), self._state.level
+        for _ in range(min(REWEIGHINGS, (LARGEST_REWEIGHED // len(switched)) ** 2)):
+            if self._solve(root).x is None:
+                return
             t, z = level[found.dense] * found.scale, level[form.members + form.owner[found.dense]]
             gain = z * (1.2 - z) * t * t * switched
-            if 0 < gain.max() < math.inf:
-                split_by(gain / gain.max() + LEAST_WEIGHT)
+            if not 0 < gain.max() < math.inf:
+                return
+            weights += gain / gain.max()
+            split_by(weights / weights.max() + LEAST_WEIGHT)
 
     @cached_property
     def _fallback(self) -> Relaxation:
@@ -100,6 +115,10 @@ class PerspectiveRelaxation(Relaxation):
     def solve(self, node: Subproblem) -> Outcome:
         outcome = self._solve(node)
         if outcome.verdict is Verdict.FAILED and node.retry:
+            if node.decisions is not None:
+                columns, least, most = map(np.asarray, node.decisions)
+                own = columns != COUNT
+                node = replace(node, decisions=Changes(columns[own], least[own], most[own]))
             return self._fallback.solve(node)
         return outcome
 
@@ -109,7 +128,9 @@ class PerspectiveRelaxation(Relaxation):
         form, state, control = self._form, self._state, self._state.control
         if not pricing.restrict(form.blocks, node.lower, node.upper, state):
             return Outcome(Verdict.INFEASIBLE)
-        ending, bound = self._iterate(node, exact), control.item(pricing.BOUND)
+        self._coupling.lower[0], self._coupling.upper[0] = _count_range(node)
+        share = 0.0 if exact else NODE_SHARE if node.depth else ROOT_SHARE
+        ending, bound = self._iterate(node, share), control.item(pricing.BOUND)
         if ending == pricing.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE)
         if ending == pricing.NEEDS_ROWS or not math.isfinite(bound):
@@ -119,7 +140,8 @@ class PerspectiveRelaxation(Relaxation):
         x, reduced_cost = np.empty(len(node.lower)), np.zeros(len(node.lower))
         embed(form.embedding, state.point, x)
         column = pricing.examine(form.blocks, self._split, state, reduced_cost)
-        start = Start(pricing.packed(form.blocks.start, state), column)
+        count = float(self._coupling.matrix[0].dot(state.point))
+        start = Start(pricing.packed(form.blocks.start, state), column, count)
         if column < 0 and self._is_leaf(node, x):
             if len(self._implicit) and not exact:  # their being fractional allowed a rough solve
                 return self._solve(replace(node, warm_start=start), exact=True)
@@ -130,23 +152,39 @@ class PerspectiveRelaxation(Relaxation):
             outcome.fixings = self._kept_off(node.cutoff - bound)
         return outcome
 
-    def _iterate(self, node: Subproblem, exact: bool) -> int:
-        form, state, control = self._form, self._state, self._state.control
-        start, warm = form.blocks.start, isinstance(node.warm_start, Start)
-        iterate = node.warm_start.iterate if warm else COLD
-        pricing.unpack(iterate, self._split, start, state, form.row_count)
+    def _iterate(self, node: Subproblem, share: float) -> int:
+        """Returns how it ended, and leaves the bound, the point and the reduced costs."""
+        quadratic, warm = self._form.quadratic, isinstance(node.warm_start, Start)
+        self._unpack(node, quadratic.slot)
+        return self._price(quadratic, self._split, node.deadline, node.cutoff, share, warm)
+
+    def _unpack(self, node: Subproblem, slot: Ints) -> None:
+        iterate = node.warm_start.iterate if isinstance(node.warm_start, Start) else COLD
+        pricing.unpack(
+            iterate, slot, self._form.blocks.start, self._state, len(self._form.coupling.lower)
+        )
+
+    def _price(
+        self,
+        quadratic: Quadratic,
+        split: Split,
+        deadline: Deadline,
+        cutoff: float,
+        share: float,
+        warm: bool,
+    ) -> int:
+        start, state, control = self._form.blocks.start, self._state, self._state.control
         control[newton.STEPS :] = 0
         control[newton.STIFFNESS] = WARM_STIFFNESS if warm else 1.0
-        control[newton.SHARE] = 0.0 if exact else NODE_SHARE if node.depth else ROOT_SHARE
-        control[newton.CUTOFF], control[newton.TIGHTER] = node.cutoff, 1.0
-        control[pricing.ENDING] = -1
+        control[newton.CUTOFF], control[newton.SHARE] = cutoff, share
+        control[newton.TIGHTER], control[pricing.ENDING] = 1, -1
         while True:
-            ending = pricing.solve(self._split, start, self._coupling, state, self._wanted)
+            ending = pricing.solve(split, start, self._coupling, state, self._wanted)
             if ending < pricing.PAUSED:
                 return ending
-            if node.deadline.expired():
+            if deadline.expired():
                 return pricing.PAUSED
-            if not form.quadratic.hold(self._wanted[: int(control[pricing.WANTED])]):
+            if not quadratic.hold(self._wanted[: int(control[pricing.WANTED])]):
                 return pricing.NEEDS_ROWS
 
     def _is_leaf(self, node: Subproblem, x: Floats) -> bool:
@@ -162,12 +200,19 @@ class PerspectiveRelaxation(Relaxation):
         return Changes(form.blocks.column[members], rest, rest)
 
     def branch(self, node: Subproblem, outcome: Outcome) -> Sequence[Child] | None:
-        """Switch the heaviest fractional block on and off; else split a gap or a set."""
+        """On the number of blocks that are on; else on the heaviest one; else on a gap or set."""
         if outcome.x is None:
             return None
         if not isinstance(outcome.warm_start, Start):
             return self._fallback.branch(node, outcome)
-        column = outcome.warm_start.column
+        column, count, (least, most) = (
+            outcome.warm_start.column,
+            outcome.warm_start.count,
+            _count_range(node),
+        )
+        if least < count < most and abs(count - round(count)) > CLEARLY_BETWEEN:
+            below = float(math.floor(count))
+            return [Child(Changes(COUNT, least, below)), Child(Changes(COUNT, below + 1, most))]
         if column >= 0 and node.lower[column] < node.upper[column]:
             return [Child(Changes(column, value, value)) for value in (1.0, 0.0)]
         return self._logical_split(node, outcome.x)
@@ -189,6 +234,14 @@ class PerspectiveRelaxation(Relaxation):
         members = self._form.sets[int(np.argmax(seconds))]
         largest = np.arange(len(members)) == np.abs(x[members]).argmax()
         return _within(node, (members[~largest], 0.0, 0.0), (members[largest], 0.0, 0.0))
+
+
+def _count_range(node: Subproblem) -> tuple[float, float]:
+    if node.decisions is not None:
+        columns, least, most = map(np.asarray, node.decisions)
+        for last in np.flatnonzero(columns == COUNT)[-1:]:
+            return least.item(last), most.item(last)
+    return -math.inf, math.inf
 
 
 def _within(node: Subproblem, *parts: tuple[Ints, float, float]) -> list[Child]:

@@ -9,6 +9,8 @@ import numpy as np
 
 from bnb.common import Floats, Ints
 from bnb.problems.model.program import Program
+from bnb.reformulation.convexity.rules import epigraph
+from bnb.reformulation.convexity.workspace import NonconvexError, UndecidedError, Workspace
 from bnb.reformulation.onoff.curvature import Quadratic
 from bnb.reformulation.onoff.form import OnOffForm, on_off_form
 from bnb.reformulation.onoff.switches import NO_SWITCH
@@ -84,8 +86,10 @@ def plain_diagonal(form: OnOffForm) -> Floats:
 def objection(program: Program) -> str | None:
     """Why the relaxation cannot apply, if so."""
     form = on_off_form(program)
-    if form is None or form.rest.atoms:
-        return "it needs a quadratic objective in on/off variables, and otherwise linear rows"
+    if form is None:
+        return "it needs on/off variables in the objective, and otherwise linear rows"
+    if form.rest.atoms and not _has_convex_loss(program, form):
+        return "it needs quadratic terms, and smooth convex functions of one affine term each"
     if form.row_count * (form.members + form.count) > MOST_ENTRIES:
         return "it holds the rows densely, and this model has too many"
     if curvature(form) is None:
@@ -93,10 +97,26 @@ def objection(program: Program) -> str | None:
     return None
 
 
+def _has_convex_loss(program: Program, form: OnOffForm) -> bool:
+    """Within the bounds alone, since a tangent may be taken where a row is missed."""
+    kinks = any(a.operator in ("abs", "max") for part in form.rest.nodes() for a in part.atoms)
+    if kinks or form.loss is None or form.integer.any():
+        return False
+    try:
+        epigraph(Workspace(program, program.lower, program.upper, assume=False), form.rest)
+    except (UndecidedError, NonconvexError):
+        return False
+    return True
+
+
 def is_fastest(program: Program) -> bool:
     """Whether it beats `qp` and the outer approximation. See `bench/qp.py default`."""
     form = on_off_form(program)
-    if form is None or not form.is_large or form.row_count > MOST_ROWS or objection(program):
+    if form is None or not form.is_large or form.row_count > MOST_ROWS:
+        return False
+    if form.loss is not None:  # perspective cuts do better on terms of one variable each
+        return int(np.count_nonzero(form.loss.design)) > 2 * len(form.loss.offsets)
+    if objection(program):
         return False
     switched = form.blocks.switch[form.owner] != NO_SWITCH
     split = switched & (plain_diagonal(form) > LEAST_SHARE * form.quadratic.diagonal)

@@ -19,6 +19,7 @@ from bnb.problems.model.tolerances import Tolerances
 from bnb.protocols import Objective
 from bnb.reformulation.definitions import settle
 from bnb.reformulation.lifted.form import Lifted
+from bnb.reformulation.onoff.form import COUNT, on_off_form
 from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.substitution import power_of_two
 
@@ -105,8 +106,11 @@ class PresolvedModel(Model):
         return self.source.describe(self.outward(solution))
 
     def follows(self, solution: Solution, decisions: Changes) -> bool:
-        """The decisions are bounds on extra columns."""
-        x = self.vector(solution)[np.asarray(decisions.column)]
+        """The decisions are bounds on extra columns, or on the number of switches that are on."""
+        values, columns = self.vector(solution), np.asarray(decisions.column)
+        x = values.take(columns, mode="clip")
+        if COUNT in columns and (form := on_off_form(self.program)):
+            x[columns == COUNT] = np.rint(form.read(values)[1]) @ form.counted
         margin = FEASIBILITY * (1 + np.abs(x))
         return bool(((decisions.lower <= x + margin) & (x - margin <= decisions.upper)).all())
 

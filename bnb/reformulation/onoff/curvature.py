@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +60,24 @@ class Quadratic:
     def rows(self) -> Floats:
         members = len(self.slot)
         return np.empty((min(int(self.coupled.sum()), int(CACHED_ENTRIES / members)), members))
+
+    def plus(self, constant: float, cost: Floats, factor: Floats) -> Quadratic:
+        """With `constant + cost·x + ½ |x·factor|²` added."""
+        total, size = copy.copy(self), len(cost)
+        total.constant, total.cost = self.constant + constant, self.cost.copy()
+        total.constant_size, total.cost_size = (
+            self.constant_size + abs(constant),
+            self.cost_size.copy(),
+        )
+        total.cost[:size] += cost
+        total.cost_size[:size] += np.abs(cost)
+        bends = np.einsum("jk,jk->j", factor, factor)
+        total.diagonal, total.coupled = self.diagonal + bends, self.coupled | (bends > 0)
+        own = self.factor.toarray() if sparse.issparse(self.factor) else self.factor
+        total.factor = np.concatenate((own, factor), axis=1)
+        total.slot, total._filled = np.full(size, -1), 0
+        total.rows = np.empty((min(size, int(CACHED_ENTRIES / size)), size))
+        return total
 
     def computed(self, members: Ints) -> Floats:
         """These rows of Q."""

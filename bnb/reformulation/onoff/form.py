@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.formula import Formula
-from bnb.algebra.matrices import tidy, used_columns
+from bnb.algebra.matrices import linear_matrix, tidy, used_columns
 from bnb.algebra.rows import Row, SparseRows
 from bnb.algebra.sums import accurate_product
 from bnb.common import Bools, Floats, Ints
@@ -20,10 +20,13 @@ from bnb.problems.model.objective import FactoredObjective, Squares
 from bnb.problems.model.program import Program
 from bnb.reformulation.elimination import Residuals, find_residuals
 from bnb.reformulation.onoff.curvature import Quadratic
+from bnb.reformulation.onoff.loss import Loss, loss_of
 from bnb.reformulation.onoff.switches import IMPLICIT, NO_SWITCH, Switches, find_switches
 
-FEW_SWITCHES = 14
+FEW_SWITCHES, FEW_TERMS = 14, 50
 """With no more, the general methods finish before kernels for on/off variables have loaded."""
+COUNT = 2**30
+"""The decision that limits how many of the counted blocks are on."""
 
 _forms: weakref.WeakKeyDictionary[Program, OnOffForm | None] = weakref.WeakKeyDictionary()
 
@@ -81,13 +84,19 @@ class OnOffForm:
         self.owner = np.repeat(np.arange(self.count), np.diff(self.blocks.start))
         """The block of each member."""
         self.integer = program.integer[self.blocks.column]
+        self.clearance = np.maximum(self.blocks.low, -self.blocks.high)
+        """By member: its least distance from rest while on, if positive."""
+        jumps = np.bincount(self.owner, self.clearance > 0, self.count) > 0
+        self.counted = jumps & (self.blocks.switch != NO_SWITCH)
+        """The blocks with a buy-in. Branching on their number pays; on that of others, not."""
         self._origin, self._map = self._embed(found, settled, residuals)
         kept = ~found.covered
         self._rows = program.matrix[kept], program.row_lower[kept], program.row_upper[kept]
         self._exclusive = self._set_rows()
         self.row_count = int(kept.sum()) + self._exclusive.shape[0]
         self._residuals = residuals.columns
-        self.is_large = bool((self.blocks.switch != NO_SWITCH).sum() > FEW_SWITCHES)
+        switches = int((self.blocks.switch != NO_SWITCH).sum())
+        self.is_large = switches > FEW_SWITCHES or len(objective.rest.atoms) > FEW_TERMS
 
     def _embed(
         self, found: Switches, settled: Bools, residuals: Residuals
@@ -133,9 +142,13 @@ class OnOffForm:
 
     @cached_property
     def coupling(self) -> Coupling:
-        ones = np.ones(self._exclusive.shape[0])
+        """The first row counts the blocks that are on, and has no sides."""
+        ones, endless = np.ones(self._exclusive.shape[0]), np.array([np.inf])
+        count = Coupling(
+            np.r_[np.zeros(self.members), self.counted][None], -endless, endless, np.zeros(1)
+        )
         sets = Coupling(self._exclusive.toarray(), -np.inf * ones, ones, 0 * ones)
-        return _stacked(self._coupled_by(*self._rows), sets)
+        return _stacked(count, self._coupled_by(*self._rows), sets)
 
     def with_rows(self, rows: Sequence[Row]) -> Coupling:
         """The model's rows, then these. Cuts on columns that the program lacks are left out."""
@@ -144,6 +157,15 @@ class OnOffForm:
         if not len(more.lower):
             return self.coupling
         return _stacked(self.coupling, self._coupled_by(more.csr(size), more.lower, more.upper))
+
+    def read(self, values: Floats) -> tuple[Floats, Floats]:
+        """The members and switches at a point of the program."""
+        blocks = self.blocks
+        x = values[blocks.column] - blocks.rest
+        least = np.where(self.clearance > 0, self.clearance, 1e-9)
+        z = np.minimum(np.bincount(self.owner, np.abs(x) / least, self.count), 1.0)
+        z = np.where(blocks.switch >= 0, np.abs(values[blocks.switch.clip(0)] - blocks.inverted), z)
+        return x, np.where(blocks.switch == NO_SWITCH, 1.0, z)
 
     @cached_property
     def embedding(self) -> Embedding:
@@ -155,6 +177,15 @@ class OnOffForm:
     def rest(self) -> Formula:
         """The objective's terms that are not in `quadratic`, in the program's columns."""
         return self._objective.rest
+
+    @cached_property
+    def loss(self) -> Loss | None:
+        """`rest` as a function of the members, if there is any and it is a loss."""
+
+        def mapped(terms: list[Formula]) -> tuple[sparse.csr_array, Floats]:
+            return self.substituted(linear_matrix(terms, len(self._origin)), np.zeros(len(terms)))
+
+        return loss_of(self.rest, self.members, mapped) if self.rest.atoms else None
 
     @cached_property
     def quadratic(self) -> Quadratic:
@@ -239,8 +270,8 @@ def _blocks(found: Switches, is_member: Bools, settled: Bools) -> Blocks:
     return Blocks(start, members, rest, low, high, switch, found.off[names] == 1)
 
 
-def _stacked(first: Coupling, second: Coupling) -> Coupling:
-    return Coupling(*map(np.concatenate, zip(first, second, strict=True)))
+def _stacked(*parts: Coupling) -> Coupling:
+    return Coupling(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @kernel

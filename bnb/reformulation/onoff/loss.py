@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from bnb.algebra.formula import DEEP, Formula, of_atom
-from bnb.algebra.matrices import linear_matrix
 from bnb.common import Floats
-from bnb.reformulation.onoff.form import OnOffForm
 
 MOST_ENTRIES = 3e7
 OPERATORS = frozenset({"exp", "log", "product", "max", "abs"})
@@ -39,10 +37,11 @@ class Loss:
         return jets
 
 
-def loss_of(form: OnOffForm) -> Loss | None:
-    """The objective's terms that are not quadratic; None unless they are all of this kind."""
-    rest = form.rest
-    if len(rest.atoms) * form.members > MOST_ENTRIES or rest.depth > DEEP:
+def loss_of(
+    rest: Formula, members: int, mapped: Callable[[list[Formula]], tuple[sparse.csr_array, Floats]]
+) -> Loss | None:
+    """None unless all terms are of this kind. `mapped` turns affine terms into a matrix."""
+    if len(rest.atoms) * members > MOST_ENTRIES or rest.depth > DEEP:
         return None
     terms = defaultdict(list)
     for atom, weight in rest.atoms.items():
@@ -52,9 +51,8 @@ def loss_of(form: OnOffForm) -> Loss | None:
             return None
         terms[shape].append((argument, numbers))
     arguments = [argument for group in terms.values() for argument, _ in group]
-    matrix = linear_matrix(arguments, len(form.embedding.origin))
-    matrix, offsets = form.substituted(matrix, np.zeros(len(arguments)))
-    design = sparse.csr_array(matrix[:, : form.members].T).toarray()
+    matrix, offsets = mapped(arguments)
+    design = matrix[:, :members].T.toarray(order="C")
     groups = [(shape, np.array([n for _, n in group]).T.copy()) for shape, group in terms.items()]
     return Loss(design, offsets, groups)
 

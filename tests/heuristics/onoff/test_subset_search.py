@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bench.quadratic_models import logistic_model, regression_data, ridge_model, sample_portfolio
+from bench.quadratic_models import (
+    logistic_data,
+    logistic_model,
+    regression_data,
+    ridge_model,
+    sample_portfolio,
+)
 
 
 def start_of(model, **options):
@@ -17,7 +23,7 @@ def start_of(model, **options):
         ridge_model(*regression_data(30, 0, rows=40, kept=4), kept=4),
         ridge_model(*regression_data(12, 1, rows=40, kept=4), kept=4, ridge=0),
         sample_portfolio(30, 0, kept=5),
-        logistic_model(8, 3, 0, rows=40),
+        logistic_model(*logistic_data(8, 3, 0, rows=60), 3),
     ],
     ids=["ridge", "no ridge", "portfolio", "logistic"],
 )

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 import quadbnb as qb
-from bench.quadratic_models import regression_data, ridge_model, ridge_problem, sample_portfolio
+from bench.quadratic_models import (
+    buy_in_portfolio,
+    enumerated_logistic,
+    logistic_data,
+    logistic_model,
+    regression_data,
+    ridge_model,
+    ridge_problem,
+    sample_portfolio,
+)
 from bench.soundness_models.judging import FIRST_ON_OFF, build, run
 from bench.soundness_models.reference import least_squares, supports
 from bnb.limits import Deadline
@@ -144,6 +153,39 @@ def test_a_stopped_run_resumes_on_two_workers(tmp_path):
     assert first.status == "node_limit" and -math.inf < first.bound < whole.objective
     rest = qb.solve(model, resume=path, workers=2)
     assert rest.status == "optimal" and rest.objective == pytest.approx(whole.objective, rel=1e-4)
+
+
+@pytest.mark.parametrize("semicontinuous", [False, True])
+def test_buy_ins_are_branched_on_by_their_number(semicontinuous):
+    model = buy_in_portfolio(40, 3, semicontinuous)
+    best = qb.solve(buy_in_portfolio(40, 3, semicontinuous), branching="pseudocost")
+    result = qb.solve(model, heuristics="none", record=True, debug_solution=best)
+    assert result.status == "optimal" and not any("remove" in note for note in result.notes)
+    assert result.objective == pytest.approx(best.objective, rel=1e-4)
+    assert "switches on" in result.tree[1].branch
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(("ridge", "branching"), [(0.1, None), (0, RandomBranching)])
+def test_a_logistic_regression_agrees_with_enumeration(scale, ridge, branching):
+    for seed in range(2):
+        design, label = logistic_data(7, 3, seed, rows=60)
+        design[:, 0], design[:, 2] = design[:, 1], 0.0
+        model = logistic_model(design, label, 3, ridge, scale)
+        options = {"heuristics": "none", "branching": branching, "gap": 0}
+        result = qb.solve(model, **options)
+        assert (result.status, result.options["relaxation"]) == ("optimal", "perspective")
+        optimum = scale * enumerated_logistic(design, label, 3, ridge)
+        assert result.objective == pytest.approx(optimum, rel=1e-6)
+        assert result.bound <= optimum * (1 + 1e-9)
+
+
+def test_a_loss_that_is_not_convex_is_refused():
+    model, _, _ = small_fit(0)
+    x = model.variables["x"]
+    model.minimise(x @ x - qb.functions.exp(x.sum()))
+    with pytest.raises(qb.InputError, match="smooth convex functions"):
+        qb.solve(model, relaxation="perspective")
 
 
 def test_an_objective_that_is_not_convex_is_refused():
