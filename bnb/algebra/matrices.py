@@ -35,8 +35,14 @@ def affine_rows(matrix: sparse.csr_array, constants: Floats) -> list[Formula]:
 def hessian_of(pairs: Mapping[tuple[int, int], float], size: int) -> sparse.csr_array:
     """The second derivatives of `Σ pairs[i, j]·x[i]·x[j]`."""
     first, second = np.array(list(pairs), dtype=np.int64).reshape(-1, 2).T
-    triangle = sparse.csr_array((list(pairs.values()), (first, second)), (size, size), float)
-    return sparse.csr_array(triangle + triangle.T)
+    rows, columns = np.r_[first, second], np.r_[second, first]
+    order = np.lexsort((columns, rows))
+    values, starts = np.tile(np.fromiter(pairs.values(), float), 2), np.arange(size + 1)
+    entries = values[order], columns[order], np.searchsorted(rows[order], starts)
+    hessian = sparse.csr_array(entries, (size, size))
+    hessian.sum_duplicates()
+    hessian.eliminate_zeros()
+    return hessian
 
 
 def pairs_of(hessian: sparse.csr_array) -> dict[tuple[int, int], float]:
@@ -49,7 +55,8 @@ def pairs_of(hessian: sparse.csr_array) -> dict[tuple[int, int], float]:
 
 def tidy(matrix: sparse.sparray) -> sparse.csr_array:
     """In rows, with sorted columns and no stored zeros."""
-    matrix = sparse.csr_array(matrix)
+    if not isinstance(matrix, sparse.csr_array):
+        matrix = sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()
     return matrix

@@ -93,15 +93,17 @@ class Substitution:
             sizes = np.exp2(np.rint(np.log2(abs(matrix).max(axis=1).toarray().ravel())))
             matrix.data /= np.repeat(sizes, np.diff(matrix.indptr))
             weights, offsets = weights * sizes**2, offsets / sizes
-        hessian = self._scaled(sparse.diags_array(self._scale) @ written.hessian)
+        hessian = self._scaled(written.hessian, rows=True)
         squares, rest = Squares(weights, matrix, offsets), self.formula(written.rest)
         result = FactoredObjective(offset, cost * self._scale, hessian, squares, Formula())
-        return result + FactoredObjective.of(rest, len(origin))
+        return result + FactoredObjective.of(rest, len(origin)) if written.rest.atoms else result
 
-    def _scaled(self, matrix: sparse.sparray) -> sparse.csr_array:
-        matrix = sparse.csr_array(matrix, copy=True)
-        matrix.data *= self._scale[matrix.indices]
-        return tidy(matrix)
+    def _scaled(self, matrix: sparse.csr_array, rows: bool = False) -> sparse.csr_array:
+        if not matrix.nnz:
+            return matrix
+        data = matrix.data * (np.repeat(self._scale, np.diff(matrix.indptr)) if rows else 1.0)
+        entries = data * self._scale[matrix.indices], matrix.indices.copy(), matrix.indptr.copy()
+        return tidy(sparse.csr_array(entries, matrix.shape))
 
     def formula(self, formula: Formula) -> Formula:
         formula.bottom_up(self._known, self._atom)

@@ -14,7 +14,7 @@ from bnb.common import Floats, Solution
 from bnb.limits import Deadline
 from bnb.problems.model.logic import is_logical
 from bnb.problems.model.program import Program, Row
-from bnb.problems.model.tolerances import Tolerances
+from bnb.problems.model.tolerances import TOLERANCE, Tolerances
 from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.search.point import Context
 from relaxations.engines.highs import Ending, Highs
@@ -48,7 +48,8 @@ def repaired_point(
     x = np.clip(x, lower, upper)
     linear = not (curved.any() or program.hessian.nnz or program.nonlinear_objective.atoms)
     cost = program.sign * program.cost if linear and program.cost.any() else None
-    for _ in range(ROUNDS):
+    before = np.inf
+    for left in range(ROUNDS, 0, -1):
         misses = tolerances.misses(x)
         if not np.isfinite(misses.excess[~(misses.excess <= 0)]).all():
             return None
@@ -60,6 +61,10 @@ def repaired_point(
         )
         if holds[live].all():
             break
+        worst = misses.excess[live & ~holds].max()
+        if left < ROUNDS - 1 and worst * min(worst / before, 1.0) ** left > TOLERANCE:
+            break  # at this rate, as at the tip of a cone, the rounds will not be enough
+        before = worst
         # A row that is missed by no more than it may be can stay where it is.
         rise, fall = (np.where(holds, miss.clip(max=0.0), miss)[live] for miss in misses[:2])
         step = _correction(

@@ -246,7 +246,8 @@ class Program:
         """The sum of the sizes of the objective's terms as written; see `activities`."""
         written, sizes = self.written, np.abs(x)
         size = abs(written.offset) + np.abs(written.cost) @ sizes
-        size += sizes @ (abs(written.hessian) @ sizes) / 2
+        if written.hessian.nnz:
+            size += sizes @ (abs(written.hessian) @ sizes) / 2
         if len(written.squares.weights):
             size += written.squares.size(x, self.integer)
         return float(size + (self._objective_tape.measure(x)[1][0] if written.rest.atoms else 0.0))

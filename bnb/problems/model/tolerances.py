@@ -7,6 +7,7 @@ scale, so they can tighten a tolerance and never loosen it.
 
 from __future__ import annotations
 
+import copy
 import sys
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +16,9 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.evaluation import Tape
-from bnb.algebra.formula import Formula, of_atom
+from bnb.algebra.formula import of_atom
 from bnb.algebra.intervals import interval
-from bnb.algebra.matrices import linear_matrix
+from bnb.algebra.matrices import tidy
 from bnb.algebra.slopes import gradient, whole_value
 from bnb.algebra.sums import product_in_two_parts
 from bnb.common import Bools, Floats, Ints, InvalidSolution
@@ -63,8 +64,16 @@ class Tolerances:
     def __init__(self, program: Program, units: Floats | None = None) -> None:
         self._program = program
         self._latest: tuple[bytes, Misses] | None = None
+        self._gradients: dict[int, tuple[Ints, Floats]] = {}
         if units is not None:
             self.units = units
+
+    def tightened(self, units: Floats) -> Tolerances:
+        """With these units where they are smaller."""
+        other = copy.copy(self)
+        other.units = np.minimum(self.units, units)
+        other.__dict__.pop("_typical_terms", None)
+        return other
 
     @cached_property
     def units(self) -> Floats:
@@ -144,7 +153,7 @@ class Tolerances:
         rows = np.flatnonzero(~(misses.excess <= 0) & (True if among is None else among))
         if not len(rows):
             return True
-        return bool((misses.excess[rows] <= share * self._lengths(self.jacobian(x, rows))).all())
+        return bool((misses.excess[rows] <= share * self._slopes(x, rows)[0]).all())
 
     def _is_far(self, x: Floats, moved: Floats) -> Bools:
         if not (far := x != moved).any():
@@ -187,7 +196,7 @@ class Tolerances:
     def misses(self, x: Floats) -> Misses:
         """Treat the result as immutable: a candidate is looked at several times in a row."""
         if self._latest is None or self._latest[0] != x.tobytes():
-            self._latest = x.tobytes(), self._measure(x)
+            self._latest, self._gradients = (x.tobytes(), self._measure(x)), {}
         return self._latest[1]
 
     def _measure(self, x: Floats) -> Misses:
@@ -217,29 +226,49 @@ class Tolerances:
                 above[row] = side[row] - program.row_upper[row] + over
         return Misses(below, above, rounding)
 
+    def _entries(self, x: Floats, rows: Ints) -> tuple[Ints, Ints, Floats]:
+        """The Jacobian of these rows: each entry's place among them, its column and its value."""
+        self.misses(x)  # which forgets the gradients at another point
+        matrix, curved = self._program.matrix, self._curved[rows]
+        counts = np.where(curved, 0, matrix.indptr[rows + 1] - matrix.indptr[rows])
+        places = np.repeat(np.arange(len(rows)), counts)
+        at = np.arange(len(places)) + (matrix.indptr[rows] - counts.cumsum() + counts)[places]
+        parts = [(places, matrix.indices[at], matrix.data[at])]
+        for place in np.flatnonzero(curved).tolist():
+            columns, values = self._gradient(x, int(rows[place]))
+            parts.append((np.full(len(columns), place), columns, values))
+        places, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return places, columns, values
+
+    def _gradient(self, x: Floats, row: int) -> tuple[Ints, Floats]:
+        if row not in self._gradients:
+            slopes = gradient(self._program.row_formula(row), x)
+            self._gradients[row] = np.fromiter(slopes, int), np.fromiter(slopes.values(), float)
+        return self._gradients[row]
+
     def jacobian(self, x: Floats, rows: Ints) -> sparse.csr_array:
         """The slopes of these rows at `x`."""
-        program = self._program
-        if not self._curved[rows].any():
-            return program.matrix[rows]
-        bodies = (program.nonlinear_rows.get(row) for row in rows.tolist())
-        slopes = [Formula(0.0, gradient(body, x) if body else {}) for body in bodies]
-        return sparse.csr_array(program.matrix[rows] + linear_matrix(slopes, len(x)))
+        places, columns, values = self._entries(x, rows)
+        return tidy(sparse.csr_array((values, (places, columns)), shape=(len(rows), len(x))))
 
-    def _lengths(self, slopes: sparse.csr_array) -> Floats:
-        """What a move of one unit in the continuous variables can do to each row."""
-        return np.sqrt(slopes.power(2) @ np.where(self._program.integer, 0.0, self.units**2))
+    def _slopes(self, x: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        """For each row, over its continuous columns: `‖slope·unit‖`, and `Σ|slope·x|`."""
+        places, columns, values = self._entries(x, rows)
+        values = np.where(self._program.integer[columns], 0.0, values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = (values * self.units[columns]) ** 2, np.abs(values * x[columns])
+        squares, terms = (np.bincount(places, part, len(rows)) for part in parts)
+        return np.sqrt(squares), terms.astype(float)
 
     def _scales(self, x: Floats, misses: Misses, rows: Ints) -> Floats:
         """Each row's own scale; zero for one that must hold exactly.
 
         Integer variables add nothing to a row with continuous ones, so a big M loosens nothing.
         """
-        slopes = self.jacobian(x, rows)
-        scales = self._lengths(slopes)
+        scales, terms = self._slopes(x, rows)
         for place in np.flatnonzero(self._integer_rows[rows]).tolist():
             scales[place] = self._integer_scale(int(rows[place]), x)
-        scales[self._switched_off(x, misses, rows, slopes)] = 0.0
+        scales[self._switched_off(misses, rows, terms)] = 0.0
         return scales
 
     def _integer_scale(self, row: int, x: Floats) -> float:
@@ -252,12 +281,9 @@ class Tolerances:
         idle = not body.atoms and not x[[*body.linear]].any()
         return least * (4 * EPSILON / TOLERANCE if idle else INTEGER_UNIT / 2)
 
-    def _switched_off(
-        self, x: Floats, misses: Misses, rows: Ints, slopes: sparse.csr_array
-    ) -> Bools:
+    def _switched_off(self, misses: Misses, rows: Ints, terms: Floats) -> Bools:
         """Rows like `x + y ≤ M·b` at b = 0: their continuous terms are all that they miss by."""
         program = self._program
-        terms = abs(slopes) @ np.where(program.integer, 0.0, np.abs(x))
         miss = np.maximum(misses.below, misses.above)[rows]
         off = (terms > 0) & (np.abs(miss - terms) <= 1e-9 * terms)
         off &= self._has_choices[rows]
@@ -278,9 +304,9 @@ class Tolerances:
                 row = Row("", program.row_formula(i), program.row_lower[i], program.row_upper[i])
                 keep_choice(row, x, lower, upper)
         if misses is not None:
-            slopes = self.jacobian(x, broken)
-            columns = slopes[self._switched_off(x, misses, broken, slopes)].indices
-            columns = columns[(lower[columns] <= 0) & (upper[columns] >= 0)]
+            off = broken[self._switched_off(misses, broken, self._slopes(x, broken)[1])]
+            _, columns, slopes = self._entries(x, off)
+            columns = columns[(slopes != 0) & (lower[columns] <= 0) & (upper[columns] >= 0)]
             lower[columns] = upper[columns] = 0.0
         return lower, upper
 

@@ -51,9 +51,7 @@ class PresolvedModel(Model):
         extra = len(lifted.lower) - self._size
         self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, presolved.program
         self.source = Model.from_program(model.program, model.blocks())
-        self.source.tolerances = Tolerances(
-            model.program, np.minimum(model.tolerances.units, units)
-        )
+        self.source.tolerances = model.tolerances.tightened(units)
         self._reduced, self._noise = reduced, Tolerances(reduced.program, units)
         self.presolved, self.lifted, self.unit = presolved, lifted, presolved.unit
         same = ColumnMap.of(np.zeros(len(lifted.lower)), np.ones(len(lifted.lower)))
