@@ -2,14 +2,24 @@
 
 import heapq
 from collections.abc import Iterator
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from bnb.common import Bools, Floats, Solution
+from bnb.common import Bools, Floats, Ints, Solution
 from bnb.problems.cfl import CFL
 from bnb.search.point import Context, Point
 
 MOST_REMEMBERED = 200_000
+SPARE = 1.1
+
+
+@runtime_checkable
+class Knapsack(Protocol):
+    """The warm start of the Lagrangian bound."""
+
+    prices: Floats
+    chosen: Bools
 
 
 def _completed(problem: CFL, opened: Bools, wish: Floats, upper: Floats) -> Bools:
@@ -20,67 +30,83 @@ def _completed(problem: CFL, opened: Bools, wish: Floats, upper: Floats) -> Bool
     size = network.market.capacity
     held = size @ opened + np.append(0.0, size[order].cumsum())
     opened[order[: max((held < network.need).sum(), problem.open_range[0] - opened.sum())]] = True
-    while (usable := problem.usable) is not None:
-        stuck = ~usable[opened].any(axis=0)
-        if not stuck.any():
-            roomy = opened.copy()
-            roomy[network.bottleneck(np.flatnonzero(opened))] = False
-            stuck = ~usable[roomy].any(axis=0)
-        helpful = order[~opened[order] & usable[:, stuck][order].any(axis=1)]
+    while problem.restricted:
+        sites = np.flatnonzero(opened)
+        if not len(stuck := problem.unreached(sites)):
+            stuck = problem.unreached(np.setdiff1d(sites, network.bottleneck(sites)))
+        helpful = problem.reaching(order[~opened[order]], stuck)
         if not len(helpful):
             break
         opened[helpful[0]] = True
     return opened
 
 
-class Greedy:
-    """Opens the site that serves most cheaply per unit of the demand that is left, in turn."""
+def _filled(context: Context, allowed: Bools, price: Floats | None = None, count: int = 0) -> Bools:
+    """Open sites in turn, each filled with the best of the demand that is left.
 
+    The next is the cheapest for a unit of that; or the most profitable, at the customers' prices.
+    On `Pairs`, at least `count` open if they have customers.
+    """
+    problem: CFL = context.problem
+    network, market = problem.network, problem.network.market
+    left, opened = problem.demand.copy(), np.zeros(problem.sites, dtype=bool)
+
+    def offer(site: int) -> tuple[float, Ints, Floats]:
+        who, cost = network.offers(site)
+        with np.errstate(over="ignore"):
+            unit_cost = (cost if price is None else cost - price[who]) * market.per_unit[who]
+        near = np.flatnonzero((left[who] > 0) & (unit_cost < (np.inf if price is None else 0)))
+        near = near[np.argsort(unit_cost[near], kind="stable")]
+        wanted = left[who[near]]
+        taken = np.clip(market.capacity[site] - (wanted.cumsum() - wanted), 0, wanted)
+        total = problem.opening_cost[site] + unit_cost[near] @ taken
+        unit = taken.sum() if price is None else 1.0
+        return (total / unit if taken.any() else np.inf), who[near], taken
+
+    for site in problem.kept.tolist():
+        opened[site], (_, who, taken) = True, offer(site)
+        left[who] -= taken
+    # An offer only gets dearer, so just the leading one needs to be made anew.
+    queue = [(-np.inf, site) for site in np.flatnonzero(allowed & ~opened).tolist()]
+    rate = np.full(problem.sites, np.inf)
+    while queue and left.any() and not context.deadline.expired():
+        site = heapq.heappop(queue)[1]
+        rate[site], who, taken = offer(site)
+        if queue and rate[site] > queue[0][0]:
+            heapq.heappush(queue, (rate[site], site))
+        elif taken.any():
+            # On lists, what is left at last lies beyond the ends of the open sites' own.
+            enough = market.capacity @ opened >= network.need * (SPARE if price is None else 1)
+            if problem.pairs is not None and enough and rate[site] > 0 and opened.sum() >= count:
+                break
+            opened[site] = True
+            left[who] -= taken
+    return _completed(problem, opened, -rate, problem.domain().upper)
+
+
+class Greedy:
     name = "greedy"
 
     def construct(self, context: Context) -> Iterator[Solution]:
         problem: CFL = context.problem
-        market = problem.network.market
         lower, upper, _ = problem.domain()
-        left, opened = problem.demand.copy(), np.zeros(problem.sites, dtype=bool)
-        with np.errstate(over="ignore"):
-            unit_cost = market.service_cost * market.per_unit
-
-        def offer(site: int) -> tuple[float, Floats]:
-            """The site's cost per unit when filled with the nearest demand, and that demand."""
-            near = np.flatnonzero((left > 0) & (unit_cost[site] < np.inf))
-            near = near[np.argsort(unit_cost[site, near], kind="stable")]
-            taken = np.zeros(len(left))
-            room = market.capacity[site] - (left[near].cumsum() - left[near])
-            taken[near] = np.clip(room, 0, left[near])
-            cost = problem.opening_cost[site] + unit_cost[site, near] @ taken[near]
-            return (cost / taken.sum() if taken.any() else np.inf), taken
-
-        for site in problem.kept.tolist():
-            opened[site] = True
-            left -= offer(site)[1]
-        # An offer only gets dearer, so just the leading one needs to be made anew.
-        queue = [(0.0, site) for site in np.flatnonzero(lower < upper).tolist()]
-        rate = np.full(problem.sites, np.inf)
-        while queue and left.any() and not context.deadline.expired():
-            site = heapq.heappop(queue)[1]
-            rate[site], taken = offer(site)
-            if queue and rate[site] > queue[0][0]:
-                heapq.heappush(queue, (rate[site], site))
-            elif taken.any():
-                opened[site] = True
-                left -= taken
-        opened = _completed(problem, opened, -rate, upper)
+        opened = _filled(context, upper > 0)
         if opened.sum() > problem.open_range[1]:
-            opened = _completed(problem, lower > 0, market.capacity, upper)
+            opened = _completed(problem, lower > 0, problem.network.market.capacity, upper)
         yield {"open": np.flatnonzero(opened)}
 
 
 def rounded(point: Point) -> Bools:
-    """The sites that the Lagrangian bound chose, or else those that are more open than closed."""
-    y = point["open"]
-    chosen = getattr(point.warm_start, "chosen", y > 0.5)
-    return _completed(point.problem, chosen, y, point.upper)
+    """The sites that the Lagrangian bound chose, or else those that are more open than closed.
+
+    Among many sites it chooses close rivals together, so on `Pairs` its prices guide a greedy.
+    """
+    y, warm = point["open"], point.warm_start
+    if not isinstance(warm, Knapsack):
+        return _completed(point.problem, y > 0.5, y, point.upper)
+    if point.problem.pairs is not None:
+        return _filled(point.context, point.upper > 0, warm.prices, round(y.sum()))
+    return _completed(point.problem, warm.chosen, y, point.upper)
 
 
 class Rounding:

@@ -1,5 +1,6 @@
 """Add, drop and swap search, with moves screened by the prices of the present flows."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,9 @@ from heuristics.location.limits import row_limits
 
 TRIALS = 2
 """For each site that might close, this many of the most promising moves are valued."""
+EFFORT = 1_000_000
+"""On `Pairs`, one descent values flows for about so many customers in all."""
+MOST_RELOCATIONS = 4
 
 
 class LocalSearch:
@@ -37,12 +41,33 @@ def _prices_without(problem: CFL, sites: Ints, plan: Plan, site: int) -> Floats:
     if problem.exponent == 2 or site < 0:
         return plan.price
     price, stays = plan.price.copy(), sites != site
-    moved = np.flatnonzero(plan.flow[~stays][0])
-    offers = problem.network.market.service_cost[sites[stays, None], moved]
+    moved = plan.used.customer[~stays[plan.used.site]]
+    offers = problem.network.cost[sites[stays, None], moved]
     offers = offers + plan.rent[stays, None] * problem.demand[moved]
     dearest = problem.network.most[moved] + plan.rent.max() * problem.demand[moved]
     price[moved] = np.minimum(offers.min(axis=0, initial=np.inf), dearest)
     return price
+
+
+def _relocated(problem: CFL, sites: Ints, plan: Plan, kept: Bools, allowed: Bools) -> Ints:
+    """Move each site to the best place for its own customers (Maranzana 1964), on `Pairs`."""
+    assert problem.pairs is not None
+    pairs, used, moved = problem.pairs, plan.used, sites.copy()
+    for place in np.flatnonzero(~kept[sites]).tolist():
+        own = (used.site == place) & (used.share > 0.5)
+        who, price = used.customer[own], np.zeros(problem.customers)
+        if not pairs.weight[who].any():
+            continue
+        cost = used.cost[own] / used.share[own]
+        price[who] = cost + pairs.weight[who] * cost.sum() / pairs.weight[who].sum()
+        load = problem.demand[used.customer] @ (used.share * (used.site == place))
+        free = allowed & (problem.capacity >= load * (1 - 1e-9))
+        free[moved] = False
+        rivals = np.append(sites[place], np.flatnonzero(free))
+        moved[place] = rivals[
+            (problem.opening_cost[rivals] - pairs.surplus(price, rivals)).argmin()
+        ]
+    return np.sort(moved)
 
 
 def _descend(context: Context, opened: Bools, kept: Bools, allowed: Bools) -> Iterator[Solution]:
@@ -51,13 +76,28 @@ def _descend(context: Context, opened: Bools, kept: Bools, allowed: Bools) -> It
     if not len(sites) or (plan := network.plan(sites)).cost == np.inf:
         return
     cost = plan.cost + problem.opening_cost[sites].sum()
+    trials = (
+        math.inf
+        if problem.pairs is None
+        else EFFORT // (problem.customers * (2 if context.nodes else 32))
+    )
+    for _ in range(
+        MOST_RELOCATIONS if trials < problem.sites and not context.constraint_rows() else 0
+    ):
+        if context.deadline.expired():
+            break
+        found = network.plan(chosen := _relocated(problem, sites, plan, kept, allowed))
+        if (total := found.cost + problem.opening_cost[chosen].sum()) >= cost:
+            break
+        opened, sites, plan, cost = np.isin(np.arange(problem.sites), chosen), chosen, found, total
+        yield {"open": sites}
     held = np.append(network.market.capacity, (network.need, np.inf))
     count = np.append(np.ones(problem.sites), problem.open_range)
     limits = np.vstack((count, row_limits(context), held))
     # The last column stands for no site, which makes adding and dropping swaps too.
     rows, low, high = np.pad(limits[:, :-2], ((0, 0), (0, 1))), limits[:, -2:-1], limits[:, -1:]
     site, idle = -1, 0
-    while idle <= problem.sites and not context.deadline.expired():
+    while idle <= problem.sites and trials > 0 and not context.deadline.expired():
         site, idle = (site + 2) % (problem.sites + 1) - 1, idle + 1
         if site >= 0 and (kept[site] or not opened[site]):
             continue
@@ -66,7 +106,8 @@ def _descend(context: Context, opened: Bools, kept: Bools, allowed: Bools) -> It
         fits &= np.append(allowed & ~opened, site >= 0)
         if not fits.any():
             continue
-        price = _prices_without(problem, sites, plan, site)
+        price = np.minimum(_prices_without(problem, sites, plan, site), network.market.top)
+        trials -= 1
         value = problem.opening_cost - network.gains(price, 1.0 * (opened | fits[:-1]))
         value = np.append(value, 0.0)
         bound = np.where(fits, price.sum() + value[sites].sum() - value[site] + value, np.inf)

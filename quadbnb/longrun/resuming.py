@@ -13,6 +13,7 @@ from bnb.driver import Search
 from bnb.gap import cutoff_for
 from bnb.parallel.packing import Arrays, unpack_sums
 from bnb.parallel.state import Header, import_state, searched_bounds
+from bnb.problems.location import LocationProblem
 from bnb.protocols import Problem
 from cuts.families import Family, FixedRows
 from quadbnb.digests import attached_to, digest
@@ -83,8 +84,13 @@ def _compare_constraints(identity: Header, header: Header) -> bool:
 
 
 def _may_differ_by_rounding(search: Search, header: Header) -> bool:
-    """Up to version 2, products written in Python were multiplied out before their digest."""
+    """Up to version 2, products written in Python were multiplied out before their digest.
+
+    So were the weights and distances of a case, which may be `Pairs`.
+    """
     problem: Any = search.setup.translation.problem
+    if header["format_version"] <= 2 and isinstance(problem, LocationProblem):
+        return header["searched"] == problem.kind and problem.pairs is not None
     if header["format_version"] > 2 or not header["searched"] == problem.kind == "minlp":
         return False
     program, atoms = problem.program, dict[Any, None]()

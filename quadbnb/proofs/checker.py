@@ -29,7 +29,9 @@ PROOF_KEYS = """format_version problem bound whole open assignment flow splits c
 INSTANCE_KEYS = """format_version problem opening_cost service_cost interaction_cost exponent p
     capacity demand preference budget min_open max_open keep forbid today max_distance distances
     distance_unit geographic site_coordinates customer_coordinates site_names customer_names
-    site_labels customer_labels"""
+    site_labels customer_labels pair_sites pair_customers pair_geographic pair_rounded_down
+    pair_site pair_customer pair_distance pair_shape pair_weight"""
+MOST_PAIRS, FARTHEST = 2 * 10**8, 19_000.0
 NO_ROWS = {f"row_{key}": np.zeros(0) for key in ("site", "value", "lower", "upper")}
 NO_ROWS["row_start"] = np.zeros(1)
 
@@ -114,6 +116,9 @@ def geodesic(start: Array, ends: Array) -> Array:
 class Instance:
     """The numbers of a native file. `cost[site][customer]` is a load for `balanced`."""
 
+    vague: Any = INF
+    """For each customer, the cost from which on `cost` is only a lower bound."""
+
     def __init__(self, data: Data) -> None:
         self.kind = kind = str(data.get("problem"))
         require(str(data.get("format_version")) == "1", "the instance's format_version is not 1")
@@ -125,6 +130,7 @@ class Instance:
             self.opening = np.zeros(len(self.cost))
         else:
             self.opening = numbers(data, "opening_cost", -1, least=least)
+            data = self.from_pairs(data) if any(key.startswith("pair_") for key in data) else data
             self.cost = numbers(data, "service_cost", len(self.opening), -1, least=least, inf=True)
         self.sites, self.customers = sites, customers = self.cost.shape
         require(self.cost.size, "the instance has no sites, or no customers")
@@ -152,6 +158,46 @@ class Instance:
         known = len(ids) == sites and all(np.isin(rule, ids).all() for rule in rules)
         require(known, "keep or forbid names a site that the instance lacks")
         self.kept, self.forbidden = (np.isin(ids, rule) for rule in rules)
+
+    def from_pairs(self, data: Data) -> Data:
+        """The data with the matrix of costs that its `pair_` keys stand for, within reach."""
+        require("service_cost" not in data, "the instance has both service_cost and pairs")
+        limit = float(numbers(data, "max_distance", inf=True)) if "max_distance" in data else INF
+        listed, sites = "pair_shape" in data, len(self.opening)
+        ends = numbers(data, "pair_shape", 2) if listed else numbers(data, "pair_customers", -1, 2)
+        count = int(whole(ends, "pair_shape", 1, MOST_PAIRS)[1]) if listed else len(ends)
+        require(sites * count <= MOST_PAIRS, f"the instance has more than {MOST_PAIRS:,} pairs")
+        weight = numbers(
+            {"pair_weight": np.ones(())} | data,
+            "pair_weight",
+            *[count] * np.ndim(data.get("pair_weight", 1)),
+            least=0,
+        )
+        length, on_earth = np.full((sites, count), INF), np.any(data.get("pair_geographic", False))
+        if listed:
+            given = numbers(data, "pair_distance", -1, least=0)
+            site = whole(numbers(data, "pair_site", len(given)), "pair_site", 0, sites - 1)
+            user = whole(numbers(data, "pair_customer", len(given)), "pair_customer", 0, count - 1)
+            np.minimum.at(length, (site, user), given)
+        for i, at in enumerate(() if listed else numbers(data, "pair_sites", sites, 2)):
+            length[i] = (
+                np.minimum(geodesic(at, ends), FARTHEST)
+                if on_earth
+                else np.sqrt(((ends - at) ** 2).sum(axis=1))
+            )
+        if np.any(data.get("pair_rounded_down", False)):
+            np.floor(length, out=length)
+        self.vague = np.where(on_earth & (weight > 0), weight * FARTHEST, INF)
+        require(
+            not (on_earth and 18_000 < limit < 20_100),
+            "max_distance is too near to half the earth's girth",
+        )
+        beyond = (length > limit + 1e-6 * on_earth) | (length == INF)
+        length *= weight
+        length[beyond] = INF
+        return {key: v for key, v in data.items() if key != "max_distance"} | {
+            "service_cost": length
+        }
 
     def within_reach(self, data: Data) -> Any:
         limit = float(numbers(data, "max_distance", inf=True)) if "max_distance" in data else INF
@@ -181,7 +227,7 @@ class Instance:
 
     def value(self, proof: Data, y: Array) -> float:
         """No less than the cost of the proof's plan, which opens the sites `y`."""
-        cost, capacity = self.cost[y], self.capacity[y]
+        cost, capacity = np.where(self.cost[y] < self.vague, self.cost[y], INF), self.capacity[y]
         if self.kind == "balanced":
             sites = numbers(proof, "assignment", self.customers)
             sites = whole(sites, "assignment", 0, self.sites - 1)

@@ -11,6 +11,7 @@ from bnb.problems.balanced.pairs import room_of
 from bnb.problems.location.big_m import for_search
 from bnb.problems.location.costs import PowerCosts
 from bnb.problems.location.obstacles import customers_apart
+from quadbnb.proofs.checker import MOST_PAIRS
 from relaxations.balanced.analytical import analytical_bound
 from relaxations.pmedian.closed_form import least_site_costs
 
@@ -34,6 +35,8 @@ class ServiceProofs:
         if not isinstance(problem.costs, PowerCosts):
             field = "service_matrices" if problem.service_cost is None else "cost_function"
             return f"proofs cover service_cost with an exponent, and not {field}"
+        if problem.pairs is not None and problem.pairs.size > MOST_PAIRS:
+            return f"the checker holds every pair, and takes at most {MOST_PAIRS:,}"
         if problem.exponent not in (1, 2):
             return f"proofs cover the exponents 1 and 2, and not {problem.exponent:g}"
         return None

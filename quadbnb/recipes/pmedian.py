@@ -119,6 +119,6 @@ RECIPE = Recipe(
         part("quadbnb.formats.cases.problems:pmedian"),
         ("p", *COST_KEYS, "interaction_cost_per_km"),
         proofs=part("quadbnb.proofs.support:MedianProofs"),
-        count_bounds=lambda _: _bounds_by_p,
+        count_bounds=lambda problem: _bounds_by_p if problem.pairs is None else None,
     ),
 )

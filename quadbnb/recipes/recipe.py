@@ -107,7 +107,7 @@ class LocationEntry:
     """Those between `customers` and the coordinates. Scripts may count on their places."""
     proofs: Callable[[Any], Any] | None = None
     """Makes the problem's part of `quadbnb.proofs.support`."""
-    count_bounds: Callable[[Any], Callable[[Any, Deadline], Floats]] | None = None
+    count_bounds: Callable[[Any], Callable[[Any, Deadline], Floats] | None] | None = None
     """Makes a function that bounds every count of sites, best at that of the problem it gets."""
     count_parts: int = 32
     """How many counts get multipliers of their own, unless the user says."""

@@ -65,6 +65,7 @@ def _alike_sites() -> UFL:
     return dataclasses.replace(sample("ufl", sites=50, customers=50)(), opening_cost=[8.0] * 50)
 
 
+_BY_MAX_OPEN = part("relaxations.sensitivity.open_sites:bounds_by_max_open")
 RULES = {"regions": lambda: Regions(lambda problem: problem.costs.weights)}
 LP_POLICY = CutPolicy(root_rounds=300, node_rounds=10, cuts_per_round=5000, root_tailing=1e-7)
 NLP_POLICY = CutPolicy(
@@ -167,7 +168,7 @@ RECIPE = Recipe(
         part("quadbnb.formats.cases.problems:ufl"),
         (*COST_KEYS, "exponent", "min_open", "max_open"),
         proofs=part("quadbnb.proofs.support:ServiceProofs"),
-        count_bounds=lambda _: part("relaxations.sensitivity.open_sites:bounds_by_max_open"),
+        count_bounds=lambda problem: _BY_MAX_OPEN if problem.pairs is None else None,
         count_parts=128,
     ),
 )

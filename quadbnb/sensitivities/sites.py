@@ -78,6 +78,8 @@ def analyse_sites(
         options.report(f"multipliers at {count} sites: done at {deadline.elapsed():.1f} s")
 
     counts, results = possible(), dict[int, Result]()
+    if problem.pairs is not None:  # whose root nodes are quick, and bound no other count
+        aims.update(counts)
     weights = [1.0 if options.exact or count in aims else 0.1 for count in counts]
     previous: Solution | None = None
     today, figures = measures.plan_today(problem), {}

@@ -13,8 +13,9 @@ nothing that is proven rests on it.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bnb.common import Floats, Ints
+from bnb.common import Floats
 from bnb.kernels import kernel
 from bnb.problems.cfl.sites import Market, gains, shortlist, site_gain, take_shares
 from relaxations.cfl.cover import Cover, cover_sides, rank, solve_cover
@@ -44,12 +45,12 @@ class DualData(NamedTuple):
     sides: Floats
     weight: Floats
     """The natural size of each multiplier, which scales its steps."""
-    listed: Ints
-    """Scratch space for each site's shortlist of customers, and last its length."""
+    listed: NDArray[np.int32]
+    """Scratch space for the sites' shortlists, laid out as the market's lists."""
     by_site: Floats
     by_multiplier: Floats
     work: Floats
-    """More scratch space, of four, two and three rows."""
+    """More scratch space, of five, two and three rows."""
 
 
 class State(NamedTuple):
@@ -92,14 +93,17 @@ def proven_bound(
 
 
 @kernel
-def _step(
-    point: Floats, direction: Floats, slope: Floats, weight: Floats, scalars: Floats, goal: float
-) -> bool:
-    """Polyak's step towards the goal, along a running mean of the slopes. False if it is zero."""
+def _step(state: State, slope: Floats, weight: Floats, most: Floats, goal: float) -> bool:
+    """Polyak's step towards the goal, along a running mean of the slopes. False if it is zero.
+
+    The prices, which come first, are held to their `most`.
+    """
+    point, direction, scalars = state.current, state.direction, state.scalars
     blend, norm = max(1 / scalars[STEPS], DEFLECTION), 0.0
     for j in range(len(point)):
         direction[j] += blend * (slope[j] - direction[j])
-        if point[j] > 0 or direction[j] > 0:
+        held = j < len(most) and point[j] >= most[j] and direction[j] > 0
+        if (point[j] > 0 or direction[j] > 0) and not held:
             norm += weight[j] * direction[j] ** 2
     if norm == 0:
         return False
@@ -107,6 +111,8 @@ def _step(
     room = max(2 * min(goal - best, 0.1 * abs(best) + weight[0]), 1e-5 * best)
     for j in range(len(point)):
         point[j] = max(point[j] + scalars[LENGTH] * room / norm * weight[j] * direction[j], 0)
+    for j in range(len(most)):
+        point[j] = min(point[j], most[j])
     return True
 
 
@@ -117,9 +123,10 @@ def ascend(
     """Take deflected subgradient steps (Görtz and Klose 2012). True if there is no use in more."""
     market, opening_cost, cover, rows, sides, weight, listed, by_site, by_multiplier, work = model
     current, scalars, rent = state.current, state.scalars, state.rent
-    sites, customers = market.service_cost.shape
+    sites, customers = len(opening_cost), len(market.demand)
     price, top, slope = current[:customers], by_multiplier[0], by_multiplier[1]
     floor, part, value, y = by_site[0], by_site[1], by_site[2], by_site[3]
+    length = by_site[4]
     age = 0
     for taken in range(effort.steps):
         # The shortlists hold for prices up to `top`, and for rents down to `floor`.
@@ -136,14 +143,12 @@ def ascend(
                 top[j] = price[j] + scalars[REACH] * weight[j]
         for i in range(sites):
             value[i] = opening_cost[i]
-            count = np.int64(listed[i, customers])
+            count, own = np.int64(length[i]), listed[market.start[i] :]
             for attempt in range(3 if upper[i] > 0 else 0):
                 if stale or attempt:
                     floor[i] = rent[i] * max(1 - scalars[REACH], 0.0) if attempt < 2 else 0.0
-                    listed[i, customers] = count = shortlist(market, i, top, floor[i], listed[i])
-                gain, rent[i], part[i] = site_gain(
-                    market, i, price, listed[i], count, rent[i], work
-                )
+                    length[i] = count = shortlist(market, i, top, floor[i], own)
+                gain, rent[i], part[i] = site_gain(market, i, price, own, count, rent[i], work)
                 value[i] = opening_cost[i] - gain
                 if rent[i] >= floor[i]:
                     break
@@ -174,9 +179,9 @@ def ascend(
         for i in range(sites):
             state.y[i] += (y[i] - state.y[i]) / min(scalars[STEPS], effort.memory)
             if y[i] > 0:
-                served = listed[i, : listed[i, customers]]
+                served = listed[market.start[i] : market.start[i] + int(length[i])]
                 take_shares(market, i, price, served, rent[i], part[i], slope)
         settled = scalars[BEST] >= goal or scalars[LENGTH] < effort.shortest
-        if settled or not _step(current, state.direction, slope, weight, scalars, goal):
+        if settled or not _step(state, slope, weight, market.top, goal):
             return True
     return False

@@ -10,7 +10,7 @@ from bnb.node import Changes, Outcome, Subproblem, Verdict
 from bnb.problems.cfl import CFL
 from bnb.problems.location.rows import RowMultipliers, SiteRows, count_row
 from bnb.search.point import Context
-from relaxations.cfl.ascent import REACH, DualData, Effort, State, ascend, proven_bound
+from relaxations.cfl.ascent import BEST, REACH, DualData, Effort, State, ascend, proven_bound
 from relaxations.cfl.closed_form import cheapest_capacity, fewest_sites
 from relaxations.cfl.cover import Cover
 from relaxations.cfl.leaves import settle
@@ -22,6 +22,9 @@ PROBING = WARM._replace(steps=15)
 KNAPSACK_STATES = 5000
 SLICE_ENTRIES = 30_000_000
 """The kernel returns to poll the deadline after reading at most about this many costs."""
+LISTED_STEPS = 20
+HEADROOM = 0.25
+"""On `Pairs`, after so many steps, lists that hold a price down grow to this share above it."""
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -49,12 +52,39 @@ class Lagrangian(LagrangianRelaxation):
         self._first_prices = _first_prices(problem)
         self._unit = float(self._first_prices.mean()) or self._impossible / problem.customers
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
-        listed, none = np.empty((problem.sites, problem.customers + 1), np.int32), np.zeros(0)
-        scratch = listed, np.zeros((4, problem.sites)), none, np.zeros((3, problem.customers))
+        listed, none = np.zeros(0, np.int32), np.zeros(0)
+        scratch = listed, np.zeros((5, problem.sites)), none, np.zeros((3, problem.customers))
         self._model = DualData(
             network.market, problem.opening_cost, cover, none, none, none, *scratch
         )
-        self._slice = max(2, SLICE_ENTRIES // listed.size)
+
+    def _on_market(self) -> DualData:
+        """The model, on the network's lists as they are now."""
+        market = self._problem.network.market
+        if market is not self._model.market or not len(self._model.listed):
+            listed = np.empty(len(market.service_cost) + 1, np.int32)
+            self._model = self._model._replace(market=market, listed=listed)
+        return self._model
+
+    def _ascend(self, state: State, node: Subproblem, goal: float, effort: Effort) -> None:
+        problem, taken = self._problem, 0
+        problem.network.lengthen(price := state.current[: problem.customers])
+        while taken < effort.steps:
+            model = self._on_market()
+            steps = (
+                max(2, SLICE_ENTRIES // len(model.listed))
+                if problem.pairs is None
+                else LISTED_STEPS
+            )
+            part, taken = effort._replace(steps=min(effort.steps - taken, steps)), taken + steps
+            done = ascend(model, state, node.lower, node.upper, goal, part)
+            if state.scalars[BEST] >= goal or node.deadline.expired():
+                break
+            problem.network.make_room(
+                price, HEADROOM * np.maximum(price, model.weight[: len(price)])
+            )
+            if done and model.market is problem.network.market:
+                break
 
     def _load(self, rows: tuple[Row, ...]) -> None:
         self._rows = held = SiteRows(self._own + rows, self._problem.sites, 2, one_sided=True)
@@ -68,12 +98,12 @@ class Lagrangian(LagrangianRelaxation):
 
     def _excluded(self, node: Subproblem) -> bool:
         """Whether the node's bounds alone break a row, or leave too little capacity."""
-        model, usable = self._model, self._problem.usable
+        model, problem = self._model, self._problem
         if model.cover.size @ node.upper < model.cover.need:
             return True
         if len(self._rows) and self._rows.excludes(node.lower, node.upper):
             return True
-        return usable is not None and not usable[node.upper > 0].any(axis=0).all()
+        return problem.restricted and len(problem.unreached(np.flatnonzero(node.upper))) > 0
 
     def _start(self, warm: Multipliers | None) -> State:
         sites = self._problem.sites
@@ -95,16 +125,12 @@ class Lagrangian(LagrangianRelaxation):
         if self._excluded(node):
             return Outcome(Verdict.INFEASIBLE)
         warm = node.warm_start if isinstance(node.warm_start, Multipliers) else None
-        model, state = self._model, self._start(warm)
+        state = self._start(warm)
         goal = min(node.cutoff, self._impossible)
         effort = PROBING if node.probing else COLD if warm is None or node.depth == 0 else WARM
-        for taken in range(0, effort.steps, self._slice):
-            part = effort._replace(steps=min(effort.steps - taken, self._slice))
-            done = ascend(model, state, node.lower, node.upper, goal * (1 + 1e-10), part)
-            if done or node.deadline.expired():
-                break
+        self._ascend(state, node, goal * (1 + 1e-10), effort)
         bound, sides = proven_bound(
-            model, state, node.lower, node.upper, 0.0 if node.probing else goal
+            self._model, state, node.lower, node.upper, 0.0 if node.probing else goal
         )
         self._show(node, state.best, state.best_rent)
         if bound >= self._impossible:
@@ -129,6 +155,9 @@ class Lagrangian(LagrangianRelaxation):
 
 def _first_prices(problem: CFL) -> Floats:
     """Each customer's marginal cost with a likely number of sites, and its share of their cost."""
+    if problem.pairs is not None:  # the knapsack charges for the sites, and the lists stay short
+        least, network = problem.pairs.homes[1], problem.network
+        return least + 0.5 * (np.minimum(network.market.top, network.most) - least)
     count = min(2 * fewest_sites(problem), problem.sites)
     least = np.concatenate([block[:, count - 1] for _, block in problem.costs.least()])
     return problem.exponent * least + cheapest_capacity(problem)[1] * problem.demand

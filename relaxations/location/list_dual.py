@@ -71,7 +71,7 @@ class ListDual(Dual):
             level, 3 * float((near - self._least).sum()) / len(opened) * (len(opened) == most)
         )
         level = level if len(opened) == fewest else max(level, 0.0)
-        share = np.clip((self._opening + level) / (loss + 1e-300), 0.0, 1.0)
+        share = np.clip(self._opening + level, 0.0, loss) / (loss + 1e-300)
         y = np.bincount(opened, minlength=self._sites).astype(float)
         return Prices(y, near + rise * share[serving], {})
 

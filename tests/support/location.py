@@ -80,3 +80,13 @@ def on_pairs(seed, sites=11, complete=False):
 
 def dense_form(problem):
     return dataclasses.replace(problem, service_cost=np.asarray(problem.pairs), max_distance=None)
+
+
+def capacitated(seed, sites=7):
+    """The places of `on_pairs`, with capacities that bind."""
+    drawn, rng = on_pairs(seed, sites), np.random.default_rng(seed)
+    demand = rng.integers(0, 9, drawn.customers)
+    capacity = rng.uniform(0.1, 0.5, sites) * demand.sum()
+    return qb.CFL(
+        drawn.opening_cost, capacity, demand, drawn.service_cost, max_distance=drawn.max_distance
+    )

@@ -14,7 +14,7 @@ KINDS = ("ufl-1", "ufl-2", "pmedian", "pmedian-pairs", "balanced", "cfl-1", "cfl
 
 
 def verdict_of(problem, path):
-    data = {"format_version": 1, "problem": problem.kind, **problem.to_data()}
+    data = {"format_version": 1, "problem": problem.kind, **problem.stored_data()}
     return checker.confirm({key: np.asarray(value) for key, value in data.items()}, path)
 
 

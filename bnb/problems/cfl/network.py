@@ -1,6 +1,6 @@
 """Serving the customers from a set of sites: the cheapest flows, and the prices that prove it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from bnb.common import Floats, Ints
 from bnb.problems.cfl.interior import iterates
 from bnb.problems.cfl.sites import Market, best_rents, gains
 from bnb.problems.cfl.transport import ROUNDING, transport
+from bnb.problems.location import Service
+from bnb.problems.pairs.lists import Lists
 
 EXACT = 1e-11
 """Squared flows are refined until their cost is proven to this share."""
@@ -20,11 +22,18 @@ class Plan(NamedTuple):
     """Of service alone. Infinite if there are no flows, or none below the limit asked for."""
     bound: float
     """No flows cost less. Only on very ill-conditioned data is it further than 1e-9 from `cost`."""
-    flow: Floats
-    """One row for each of the sites."""
+    used: Any
+    """The `Service`, where a site is its place among the sites; None if there are no flows."""
     price: Floats
     rent: Floats
     """Of a unit of each site's capacity."""
+
+    @property
+    def flow(self) -> Floats:
+        """One row for each of the sites."""
+        flow = np.zeros((len(self.rent), len(self.price)))
+        flow[self.used.site, self.used.customer] = self.used.share
+        return flow
 
 
 def _least_total(capacity: Floats, demand: float) -> float:
@@ -39,39 +48,73 @@ def _least_total(capacity: Floats, demand: float) -> float:
     return max(demand * lenient, float(np.ceil(demand * lenient / unit)) * unit * lenient)
 
 
+def plan_of(used: Any, price: Floats, rent: Floats, limit: float) -> Plan:
+    value = np.inf if used is None else float(used.cost.sum())
+    return Plan(value, limit if used is None else value * (1 - 1e-13), used, price, rent)
+
+
 class Network:
+    """The costs are a matrix, infinite for a pair that cannot be used. See `PairNetwork` too."""
+
     def __init__(self, cost: Floats, capacity: Floats, demand: Floats, squared: bool) -> None:
-        """`cost` is infinite for a pair that cannot be used."""
-        with np.errstate(divide="ignore"):
-            per_unit = np.minimum(1 / demand, 1e200)
-        usable = np.isfinite(cost)
-        self.market = Market(cost, np.minimum(capacity, usable @ demand), demand, per_unit, squared)
-        self.need = _least_total(self.market.capacity, float(demand.sum()))
-        """Sites with less capacity than this in total have no flows."""
+        self.cost: Any = cost
+        usable, flat = np.isfinite(cost), cost.reshape(-1)
+        lists = np.arange(0, cost.size + 1, len(demand)), None, flat
+        self._open(
+            lists,
+            np.full(len(demand), np.inf),
+            np.minimum(capacity, usable @ demand),
+            demand,
+            squared,
+        )
         self.most = np.where(usable, cost, 0.0).max(axis=0)
         """No flows cost a customer more."""
+
+    def _open(
+        self, lists: Any, top: Floats, capacity: Floats, demand: Floats, squared: bool
+    ) -> None:
+        with np.errstate(divide="ignore"):
+            per_unit = np.minimum(1 / demand, 1e200)
+        lists[2].flags.writeable = False  # one type for every caller, so kernels compile once
+        self.market = Market(lists[0], lists[1], lists[2], top, capacity, demand, per_unit, squared)
+        self.need = _least_total(capacity, float(demand.sum()))
+        """Sites with less capacity than this in total have no flows."""
         self._last: tuple[bytes, Plan] | None = None
+
+    def lengthen(self, price: Floats) -> None:
+        """Make the market's `top` at least these prices."""
+
+    def make_room(self, price: Floats, room: Floats) -> None:
+        """Lengthen to so much above the prices, if any is held down and there is the memory."""
+
+    def offers(self, site: int) -> tuple[Ints, Floats]:
+        """The customers in a site's list, and their costs."""
+        market = self.market
+        span = slice(*market.start[site : site + 2])
+        cost = market.service_cost[span]
+        return np.arange(len(cost)) if market.customer is None else market.customer[span], cost
 
     def gains(self, price: Floats, wanted: Floats | None = None) -> Floats:
         """Service costs at least ``Σ price − gains · open``, whatever the prices."""
+        self.lengthen(price)
         wanted = np.ones(len(self.market.capacity)) if wanted is None else wanted
         return gains(self.market, price, best_rents(self.market, price, wanted), wanted)
 
-    def customer_costs(self, sites: Ints, flow: Floats) -> Floats:
-        cost = np.where(flow > 0, self.market.service_cost[sites], 0.0)
-        return (cost * (flow * flow if self.market.squared else flow)).sum(axis=0)
+    def _linear(self, sites: Ints, limit: float) -> Plan:
+        cost, demand = self.cost[sites], self.market.demand
+        index = np.tile(np.arange(len(sites), dtype=np.uint32), len(demand))
+        lists = Lists(np.arange(0, cost.size + 1, len(sites)), index, cost.T.ravel())
+        used, rent = transport(lists, self.market.capacity[sites], demand, limit)
+        price = demand if used is None else (cost + rent[:, None] * demand).min(axis=0)
+        return plan_of(used, price, rent, limit)
 
     def plan(self, sites: Ints, limit: float = np.inf) -> Plan:
         """The cheapest flows from these sites, which are in rising order and at least one."""
-        key, market = sites.tobytes(), self.market
+        key, squared = sites.tobytes(), self.market.squared
         if (last := self._last) is not None and last[0] == key:
             return last[1]
-        cost, capacity = market.service_cost[sites], market.capacity[sites]
-        reach = np.inf if market.squared else float(limit)
-        value, flow, rent = transport(cost, capacity, market.demand, reach)
-        price = (cost + rent[:, None] * market.demand).min(axis=0)
-        plan = Plan(value, value * (1 - 1e-13) if value < np.inf else reach, flow, price, rent)
-        if market.squared and 0 < value < np.inf:
+        plan = self._linear(sites, np.inf if squared else float(limit))
+        if squared and 0 < plan.cost < np.inf:
             plan = self._squared(sites, plan, limit)
         if plan.cost < np.inf:
             self._last = key, plan
@@ -79,16 +122,15 @@ class Network:
 
     def bottleneck(self, sites: Ints) -> Ints:
         """Some of the sites that cannot hold the customers who have no other; none if all fit."""
-        market = self.market
-        rent = transport(market.service_cost[sites], market.capacity[sites], market.demand)[2]
-        return sites[rent < 0]
+        known = self._last is not None and self._last[0] == sites.tobytes()
+        return sites[:0] if known else sites[self._linear(sites, np.inf).rent < 0]
 
     def _squared(self, sites: Ints, linear: Plan, limit: float) -> Plan:
         """Starts from the linear plan, which shows that there are flows and gives their scale."""
-        cost, demand = self.market.service_cost[sites], self.market.demand
+        cost, demand, kept = self.cost[sites], self.market.demand, linear.flow
         total = float(demand.sum()) or 1.0
-        capacity = np.maximum(self.market.capacity[sites], linear.flow @ demand) + 1e-15 * total
-        best = linear._replace(cost=float(self.customer_costs(sites, linear.flow).sum()))
+        capacity = np.maximum(self.market.capacity[sites], kept @ demand) + 1e-15 * total
+        best = linear._replace(cost=float(linear.used.cost @ linear.used.share))
         unit, bound, overflow = best.cost / len(demand), 0.0, 0.0
         finite, twice = np.where(cost < np.inf, cost, 0.0), np.maximum(2 * cost, 1e-100 * unit)
 
@@ -104,13 +146,17 @@ class Network:
             if (found := float(price.sum() - gain - 1e-15 * (abs(price).sum() + gain))) > bound:
                 bound, best = found, best._replace(price=np.maximum(price, 0.0), rent=rent)
             if bound >= limit:
-                return Plan(np.inf, bound, flow, price, rent)
+                return Plan(np.inf, bound, None, price, rent)
             value, over = float((finite * flow**2).sum()), (flow @ demand - capacity).max() / total
             if over <= OVERFLOW and error(value, over) < error(best.cost, overflow):
-                best, overflow = best._replace(cost=value, flow=flow), over
+                best, overflow, kept = best._replace(cost=value), over, flow
             if error(best.cost, overflow) <= EXACT:
                 break
-        return best._replace(bound=bound)
+        customer, site = np.nonzero(kept.T)
+        share = kept[site, customer]
+        return best._replace(
+            bound=bound, used=Service(site, customer, share, cost[site, customer] * share**2)
+        )
 
     def prices(self, y: Floats) -> Floats:
         """The prices at which ``Σ price − gains · y`` is largest, for sites open in part.
@@ -118,7 +164,7 @@ class Network:
         What `y` cannot serve is bought at a high price, so the answer is finite.
         """
         market, sites = self.market, np.flatnonzero(y > 1e-7)
-        cost, mass = market.service_cost[sites], y[sites]
+        cost, mass = self.cost[sites], y[sites]
         unit = float(np.minimum(cost.min(axis=0, initial=np.inf), self.most).mean())
         unit = unit or float(self.most.mean()) or 1.0
         dear = np.full((1, len(self.most)), 4 * self.most.sum() / unit + 1)

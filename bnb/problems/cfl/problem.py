@@ -1,22 +1,23 @@
 """The instance, and the exact value of a set of open sites."""
 
 import numbers
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
-from bnb.problems.location import RULE_SETTINGS, BrokenRule
-from bnb.problems.location.costs import PowerCosts, ServiceCosts
+from bnb.problems.location import RULE_SETTINGS, BrokenRule, Service
+from bnb.problems.location.costs import PairCosts, PowerCosts, ServiceCosts
 from bnb.problems.location.ids import label, listed
+from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.ufl.split import SplitDemand
 from bnb.problems.validation import number_array, real_number
 from bnb.protocols import Objective
 
 if TYPE_CHECKING:
-    from bnb.problems.cfl.network import Network
+    from bnb.problems.cfl.network import Network, Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +39,7 @@ class CFL(SplitDemand):
     opening_cost: Floats
     capacity: Floats = field()
     demand: Floats = field()
-    service_cost: Floats
+    service_cost: Floats | Pairs
     _: KW_ONLY
     exponent: float = 1.0
     min_open: int | None = None
@@ -52,19 +53,22 @@ class CFL(SplitDemand):
         sites, capacity = len(opening_cost), self.capacity
         if isinstance(capacity, numbers.Real):
             capacity = np.full(sites, real_number("capacity", capacity, 0))
-        cost = number_array(
-            "service_cost", self.service_cost, (sites, None), least=0, unusable=True
-        )
+        self._store(opening_cost=opening_cost)
+        cost = self._check_service(0)
         self._store(
-            opening_cost=opening_cost,
             capacity=number_array("capacity", capacity, (sites,), least=0),
             demand=number_array("demand", self.demand, (cost.shape[1],), least=0),
-            service_cost=cost,
             exponent=real_number("exponent", self.exponent),
         )
         if self.exponent not in (1, 2):
             raise InputError(f"exponent is {self.exponent:g}: for cfl it must be 1 or 2")
         self._check_shared(*cost.shape)
+        if (pairs := self.pairs) is not None:
+            self._power_costs(self.exponent)
+            self._store(
+                costs=PairCosts(pairs if pairs.complete else replace(pairs, cap=pairs.dearest()))
+            )
+            return
         if (usable := self.usable) is not None:
             cost = np.where(usable, cost, cost.max(axis=0, where=usable, initial=0.0))
         self._store(costs=PowerCosts(cost, self.exponent))
@@ -72,24 +76,42 @@ class CFL(SplitDemand):
     @cached_property
     def network(self) -> "Network":
         from bnb.problems.cfl.network import Network
+        from bnb.problems.cfl.pair_network import PairNetwork
 
-        cost = self._usable_only(self.service_cost)
+        if self.pairs is not None:
+            return PairNetwork(self.pairs, self.capacity, self.demand)
+        cost = self._usable_only(np.asarray(self.service_cost))
         return Network(cost, self.capacity, self.demand, squared=self.exponent == 2)
 
     def objective_traits(self) -> Objective:
         """Squared flows are found by iteration, so a set of sites needs a bound as well."""
         return Objective(determined=self.exponent == 1)
 
-    def _cheapest(self, sites: Ints) -> Floats:
+    def _plan(self, sites: Ints) -> "Plan":
         plan = self.network.plan(sites)
         if plan.cost == np.inf:
             raise BrokenRule(self.shortage(sites, "the open sites"))
-        return plan.flow
+        return plan
+
+    def _cheapest(self, sites: Ints) -> Floats:
+        return self._plan(sites).flow
 
     def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
         if solution.get("flow") is None:
-            return self.network.customer_costs(sites, self._cheapest(sites))
+            used = self._plan(sites).used
+            return np.bincount(used.customer, used.cost).astype(float)
         return super()._customer_costs(solution, sites)
+
+    def service(self, solution: Solution) -> Service:
+        if solution.get("flow") is not None:
+            return super().service(solution)
+        used: Service = self._plan(sites := self._open(solution)).used
+        return used._replace(site=sites[used.site])
+
+    def serving_sites(self, solution: Solution) -> Ints:
+        used = self.service(solution)
+        order = np.lexsort((used.site, -used.share, used.customer))
+        return used.site[order[np.unique(used.customer[order], return_index=True)[1]]]
 
     def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
         """The network works with infinite costs as they are."""
@@ -100,10 +122,9 @@ class CFL(SplitDemand):
         held, asked = self.capacity[sites].sum(), self.demand.sum()
         if held < asked * (1 - 1e-12):
             return f"{called} have a total capacity of {held:.12g}, for a demand of {asked:.12g}"
-        if self.usable is None or not len(full := self.network.bottleneck(sites)):
+        if not self.restricted or not len(full := self.network.bottleneck(sites)):
             return None
-        others = np.setdiff1d(sites, full)
-        stuck = np.flatnonzero(~self.usable[others].any(axis=0))
+        stuck = self.unreached(np.setdiff1d(sites, full))
         return (
             f"of {called}, only {listed('site', self.site_names, full)} can serve "
             f"{listed('customer', self.customer_names, stuck)}{self.within}: a capacity of "
@@ -122,4 +143,8 @@ class CFL(SplitDemand):
         return flow
 
     def describe(self, solution: Solution) -> Solution:
-        return super().describe(solution) | {"flow": self.flows(solution).tolist()}
+        """On `Pairs`, the flows are `shipments`: a site, a customer and a share for each."""
+        if self.pairs is None:
+            return super().describe(solution) | {"flow": self.flows(solution).tolist()}
+        used = (part.tolist() for part in self.service(solution)[:3])
+        return super().describe(solution) | {"shipments": [*map(list, zip(*used, strict=True))]}

@@ -6,7 +6,7 @@ For any *rent* μ >= 0 on a unit of capacity, the gain is at most ``μ s + Σ_j 
 where ``h(t, q) = max over u in [0, 1] of t u − q u^r``. The best rent makes that exact.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,14 @@ SUMS = {"reassoc", "contract"}
 
 
 class Market(NamedTuple):
+    """The costs by site, as `Lists` hold them. They have every pair below its customer's `top`."""
+
+    start: Ints
+    customer: Any
+    """None for a matrix, where each list has all the customers in order."""
     service_cost: Floats
     """Infinite for a pair that cannot be used."""
+    top: Floats
     capacity: Floats
     demand: Floats
     per_unit: Floats
@@ -27,15 +33,23 @@ class Market(NamedTuple):
 
 
 @kernel
+def _customer(customer: Any, first: int, place: Any) -> Any:
+    if customer is None:
+        return np.uint64(place)
+    return np.uint64(customer[np.uint64(first) + np.uint64(place)])
+
+
+@kernel
 def shortlist(market: Market, site: int, price: Floats, rent: float, out: Ints) -> int:
-    """List the customers that the site may serve at prices up to, and rents down to, these."""
-    q, demand, count = market.service_cost[site], market.demand, 0
-    for j in range(len(q)):
-        out[np.uint64(count)] = j
+    """The places in its list that the site may serve at prices up to, and rents down to, these."""
+    first, demand, count = market.start[site], market.demand, 0
+    q = market.service_cost[first : market.start[site + 1]]
+    for k in range(len(q)):
+        out[np.uint64(count)], j = k, _customer(market.customer, first, k)
         if market.squared:
-            count += (price[j] > rent * demand[j]) & (q[j] < np.inf)
+            count += (price[j] > rent * demand[j]) & (q[k] < np.inf)
         else:
-            count += price[j] - q[j] > rent * demand[j]
+            count += price[j] - q[k] > rent * demand[j]
     return count
 
 
@@ -100,12 +114,13 @@ def site_gain(
 
     The search starts from `rent`. `work` is scratch space of three rows.
     """
-    q, demand, room = market.service_cost[site], market.demand, market.capacity[site]
-    gain, part = 0.0, 0.0
+    first = market.start[site]
+    q = market.service_cost[first : market.start[site + 1]]
+    demand, room, gain, part = market.demand, market.capacity[site], 0.0, 0.0
     if market.squared:
         for k in range(count):
-            j = np.uint64(listed[k])
-            work[0, k], work[1, k], work[2, k] = price[j], demand[j], q[j]
+            j, cost = _customer(market.customer, first, listed[k]), q[np.uint64(listed[k])]
+            work[0, k], work[1, k], work[2, k] = price[j], demand[j], cost
         rent = _squared_rent(work, count, room, rent)
         for k in range(count):
             margin = work[0, k] - rent * work[1, k]
@@ -114,8 +129,8 @@ def site_gain(
         return gain + rent * room, rent, part
     load, kept = 0.0, np.uint64(0)
     for k in range(count):
-        j = np.uint64(listed[k])
-        profit = price[j] - q[j]
+        j, cost = _customer(market.customer, first, listed[k]), q[np.uint64(listed[k])]
+        profit = price[j] - cost
         work[0, kept], work[1, kept] = profit * market.per_unit[j], demand[j]
         kept += np.uint64(profit > 0)
         load += demand[j] if profit > 0 else 0.0
@@ -125,8 +140,8 @@ def site_gain(
     rent, part = _linear_rent(work, np.int64(kept), room, rent)
     gain = rent * room
     for k in range(count):
-        j = np.uint64(listed[k])
-        gain += max(price[j] - q[j] - rent * demand[j], 0.0)
+        j, cost = _customer(market.customer, first, listed[k]), q[np.uint64(listed[k])]
+        gain += max(price[j] - cost - rent * demand[j], 0.0)
     return gain, rent, part
 
 
@@ -135,13 +150,14 @@ def take_shares(
     market: Market, site: int, price: Floats, listed: Ints, rent: float, part: float, left: Floats
 ) -> None:
     """Subtract the site's shares u from `left`, given what `site_gain` answered."""
-    q = market.service_cost[site]
+    first = market.start[site]
+    q = market.service_cost[first : market.start[site + 1]]
     for k in range(len(listed)):
-        j = np.uint64(listed[k])
+        j, cost = _customer(market.customer, first, listed[k]), q[np.uint64(listed[k])]
         if market.squared:
-            left[j] -= _squared_share(price[j] - rent * market.demand[j], q[j])
+            left[j] -= _squared_share(price[j] - rent * market.demand[j], cost)
         else:
-            profit = (price[j] - q[j]) * market.per_unit[j]
+            profit = (price[j] - cost) * market.per_unit[j]
             left[j] -= 1.0 if profit > rent else part if profit == rent else 0.0
 
 
@@ -152,15 +168,18 @@ def _gains(market: Market, price: Floats, rent: Floats, wanted: Floats, found: F
         size += abs(price[j])
     for site in range(len(wanted)):
         if wanted[site] > 0:
-            q, gain = market.service_cost[site], rent[site] * market.capacity[site]
+            first = market.start[site]
+            q = market.service_cost[first : market.start[site + 1]]
+            gain = rent[site] * market.capacity[site]
             if market.squared:
                 for j in range(len(q)):
                     margin = price[j] - rent[site] * demand[j]
                     share = _squared_share(margin, q[j])
                     gain += share * (margin - q[j] * share) if share > 0 else 0.0
             else:
-                for j in range(len(q)):
-                    gain += max(price[j] - rent[site] * demand[j] - q[j], 0.0)
+                for k in range(len(q)):
+                    j = _customer(market.customer, first, k)
+                    gain += max(price[j] - rent[site] * demand[j] - q[k], 0.0)
             found[site] = gain + 1e-14 * (gain + size)
 
 

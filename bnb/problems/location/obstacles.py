@@ -5,9 +5,6 @@ import numpy as np
 from bnb.problems.location.ids import listed
 from bnb.problems.location.problem import LocationProblem
 
-MOST_PAIRS = 1_000_000
-"""A message looks at about so many."""
-
 
 def obstacle(problem: LocationProblem) -> str | None:
     """The sites, customers or rules that leave no plan. None does not mean that there is one."""
@@ -42,8 +39,7 @@ def _unreached(problem: LocationProblem) -> str | None:
         return f"no site can serve {listed('customer', names, alone)}{within}{_needs(problem)}"
     allowed = np.setdiff1d(every, problem.forbidden)
     if len(alone := problem.unreached(allowed)):
-        some = alone[: 1 + MOST_PAIRS // len(problem.forbidden)]
-        sites = problem.forbidden[problem.can_serve(problem.forbidden[:, None], some).any(axis=1)]
+        sites = problem.reaching(problem.forbidden, alone)
         return (
             f"only {listed('site', problem.site_names, sites)}, in forbid, can serve "
             f"{listed('customer', names, alone)}{within}"

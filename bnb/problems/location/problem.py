@@ -283,10 +283,19 @@ class LocationProblem(DataProblem, OptionalData):
         """The customers whom none of these sites can serve."""
         if not self.restricted:
             return _NO_SITES
+        if not len(sites):
+            return np.arange(self.customers)
         if self.pairs is not None:
             return np.flatnonzero(self.pairs.nearest(sites)[1] == math.inf)
         assert self.usable is not None
         return np.flatnonzero(~self.usable[sites].any(axis=0))
+
+    def reaching(self, sites: Ints, customers: Ints) -> Ints:
+        """Those of the sites that can serve any of these customers, in the same order."""
+        if self.pairs is None:
+            return sites[self.can_serve(sites[:, None], customers).any(axis=1)]
+        wanted = np.bincount(customers, minlength=self.customers).astype(float)
+        return sites[self.pairs.missed().surplus(wanted, sites) > 0]
 
     def can_serve(self, site: Ints, customer: Ints) -> Bools:
         """Whether each of these pairs, broadcast, can be used."""

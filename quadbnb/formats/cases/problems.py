@@ -185,9 +185,9 @@ def cfl(case: Case) -> LocationProblem:
         capacity = np.full(len(opening), real_number("capacity", case.data["capacity"], 0))
     else:
         capacity = case.amounts(case.sites, "capacity")
-    service = service_cost_of(case, demand)
+    service = service_cost_of(case, demand, linear=case.data.get("exponent", 1) == 1)
     demand = np.ones(len(case.customers)) if demand is None else demand
-    return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords())
+    return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords(service))
 
 
 def pmedian(case: Case) -> LocationProblem:
