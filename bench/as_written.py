@@ -10,7 +10,16 @@ import common
 
 import quadbnb as qb
 
-GROUPS = ("exactness", "numerics", "dialect", "writers", "forbidden-pairs")
+GROUPS = (
+    "exactness",
+    "numerics",
+    "dialect",
+    "writers",
+    "forbidden-pairs",
+    "integer",
+    "operators",
+    "pooling",
+)
 
 
 def is_right(result: qb.Result, known: dict[str, str]) -> bool:

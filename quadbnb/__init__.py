@@ -4,6 +4,7 @@ This is the only public module. Names load on first use, so that importing it is
 """
 
 import ast
+import importlib
 import typing
 
 from quadbnb.installation import check_installation as _check_installation
@@ -15,7 +16,6 @@ _check_installation()
 _import_after("pyomo.environ", "quadbnb.bridges.for_pyomo")  # Pyomo finds no plugins by itself
 
 if typing.TYPE_CHECKING:
-    from bnb.algebra import functions as functions
     from bnb.algebra.cut import Convex as Convex
     from bnb.algebra.cut import Cut as Cut
     from bnb.algebra.expressions import Expression as Expression
@@ -41,6 +41,7 @@ if typing.TYPE_CHECKING:
     from bnb.search.point import Context as Context
     from bnb.search.point import Point as Point
     from heuristics.balanced.greedy import BalancedGreedy as BalancedGreedy
+    from quadbnb import functions as functions
     from quadbnb.bridges import CvxpySolver as CvxpySolver
     from quadbnb.bridges import PyomoSolver as PyomoSolver
     from quadbnb.checking import check as check
@@ -89,6 +90,8 @@ __all__ = sorted(_HOMES.keys() - {"compile"})
 def __getattr__(name: str) -> typing.Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'quadbnb' has no attribute {name!r}")
+    if _HOMES[name] == __name__:  # a module of its own, which can be imported from too
+        return importlib.import_module(f"{__name__}.{name}")
     globals()[name] = getattr(__import__(_HOMES[name], fromlist=[name]), name)
     return globals()[name]
 

@@ -22,7 +22,7 @@ from quadbnb import plugins
 from quadbnb.formats.text import decode, read_bytes
 
 _FIRST_NAMES = {
-    "bnb.algebra.functions": "bnb.problems.model.functions",
+    "quadbnb.functions": "bnb.problems.model.functions",
     "bnb.problems.balanced.problem": "bnb.problems.balanced",
 }
 _OURS = ("quadbnb", "bnb", "relaxations", "cuts", "heuristics")

@@ -387,7 +387,9 @@ def total(parts: Iterable[Formula]) -> Formula:
 
 
 def apply(operator: str, argument: Formula) -> Formula:
-    """A function of `UNARY`, or `sqrt`, `log10` or `cosh`, applied to a formula."""
+    """A function of `UNARY`, or `sqrt`, `log10`, `cosh` or `ceil`, applied to a formula."""
+    if operator == "ceil":
+        return -apply("floor", -argument)
     if operator == "sqrt":
         return argument**0.5
     if operator == "log10":

@@ -86,7 +86,9 @@ def _of_function(name: str, low: float, high: float) -> Interval:
     """All but the periodic functions are monotone."""
     function, _, (first, last) = UNARY[name]
     with np.errstate(all="ignore"):
-        least, most = sorted(function([min(max(u, first), last) for u in (low, high)]).tolist())
+        least, most = sorted(
+            function(np.array([min(max(u, first), last) for u in (low, high)])).tolist()
+        )
     if name == "exp":  # an underflow must not make it zero throughout
         return least, max(most, 1 / LARGEST)
     if name == "tan" and _meets(low, high, math.pi / 2, math.pi):

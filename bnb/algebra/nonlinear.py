@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bnb.algebra import formula
+from bnb.algebra.conditions import choice, is_within
 from bnb.algebra.evaluation import Tape
 from bnb.algebra.formula import Formula, total
 from bnb.algebra.printing import array_text
@@ -167,6 +168,21 @@ class Comparison:
             "an inequality has no truth value: write a <= x <= b as two inequalities, "
             "and test a point with point.value()"
         )
+
+    def choosing(self, then: Any, otherwise: Any) -> Nonlinear:
+        """`then` in the entries where this holds, and `otherwise` in the rest."""
+
+        def entry(tested: Formula, first: Formula, second: Formula) -> Formula:
+            return choice(is_within(tested, self.lower, self.upper), first, second)
+
+        parts = [Nonlinear.of(part) for part in (self.expression, then, otherwise)]
+        formulas = np.frompyfunc(entry, 3, 1)(*(part.formulas for part in parts))
+        return Nonlinear(formulas, frozenset().union(*(part.sources for part in parts)))
+
+    def __array_function__(self, function: Any, _types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.where and len(arguments) == 3 and arguments[0] is self:
+            return self.choosing(*arguments[1:])
+        return function.__wrapped__(*arguments, **options)
 
     def __repr__(self) -> str:
         array, sides = self.expression, (self.lower, self.upper)

@@ -105,7 +105,10 @@ class Symbolic(ABC):
         )
 
     def _strict(self, _other: Any) -> Any:
-        raise InputError("expressions are compared with <=, >= or ==, and not with <, > or !=")
+        raise InputError(
+            "expressions are compared with <=, >= or ==, and not with <, > or !=; "
+            "in where(), write the opposite and swap the branches"
+        )
 
     __lt__ = __gt__ = __ne__ = _strict
 
@@ -229,7 +232,7 @@ _OPERATORS = {
 }  # fmt: skip
 _UFUNCS: dict[str, Callable[..., Any]] = {
     **{function.value.__name__: _applying(name) for name, function in UNARY.items()},
-    **{name: _applying(name) for name in ("log10", "sqrt", "cosh")},
+    **{name: _applying(name) for name in ("log10", "sqrt", "cosh", "ceil")},
     "absolute": abs,
     "fabs": abs,
     "negative": lambda x: -x,

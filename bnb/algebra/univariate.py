@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+ROUNDING = 1e-11
+
 
 class Univariate(NamedTuple):
     value: Callable[[Any], Any]
@@ -13,7 +15,20 @@ class Univariate(NamedTuple):
     domain: tuple[float, float] = (-math.inf, math.inf)
 
 
+def floor(u: Any) -> Any:
+    """An argument that rounding may have put below a whole number counts as that number."""
+    return np.floor(u + (ROUNDING + 1e-15 * np.minimum(np.abs(u), 1e12)))
+
+
+def step(u: Any) -> Any:
+    """1 from zero on, and 0 below, with the same allowance."""
+    return np.heaviside(u + ROUNDING, 1.0)
+
+
+JUMPS = ("floor", "step")
 UNARY = {
+    "floor": Univariate(floor, np.zeros_like),
+    "step": Univariate(step, np.zeros_like),
     "exp": Univariate(np.exp, np.exp),
     "log": Univariate(np.log, np.reciprocal, (0.0, math.inf)),
     "abs": Univariate(np.abs, np.sign),

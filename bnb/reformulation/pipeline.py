@@ -12,8 +12,10 @@ from bnb.common import Floats, InputError
 from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.far_bounds import without_far_bounds
+from bnb.reformulation.jumps import Jumps, without_jumps
 from bnb.reformulation.location import as_location
 from bnb.reformulation.origin import move_origin
+from bnb.reformulation.periods import within_one_period
 from bnb.reformulation.permutation import permute
 from bnb.reformulation.postsolve import Presolved
 from bnb.reformulation.prepared import Prepared
@@ -37,7 +39,8 @@ class PresolveOptions:
 
 
 def prepare(model: Model, options: PresolveOptions) -> Prepared:
-    program = without_far_bounds(model.program, model.no_limit)
+    jumps = without_jumps(without_far_bounds(model.program, model.no_limit))
+    program = jumps.program if options.watched else within_one_period(jumps.program)
     rule = model.tolerances if program is model.program else Tolerances(program)
     program, shift, units = move_origin(program, rule)
     plain = Presolved(program, (ColumnMap.of(shift, np.ones(len(shift))),))
@@ -45,17 +48,22 @@ def prepare(model: Model, options: PresolveOptions) -> Prepared:
     reduced = eliminate(plain)
     options = replace(options, watched=options.watched or not options.presolve)
     if not options.watched:
-        if options.recognise and (location := find_location(reduced.program)):
+        if options.recognise and not jumps.tape and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
         reduced = centre(reduced)
     try:
-        return _as_lifted(model, plain, reduced, units, options)
+        return _as_lifted(model, jumps, plain, reduced, units, options)
     except RecursionError:
         raise InputError("an expression of the model is nested too deeply") from None
 
 
 def _as_lifted(
-    model: Model, plain: Presolved, reduced: Presolved, units: Floats, options: PresolveOptions
+    model: Model,
+    jumps: Jumps,
+    plain: Presolved,
+    reduced: Presolved,
+    units: Floats,
+    options: PresolveOptions,
 ) -> Prepared:
     from bnb.reformulation.convexity.lift import lift
     from bnb.reformulation.lifted.problem import PresolvedModel
@@ -70,6 +78,7 @@ def _as_lifted(
     if lifted.as_given and len(lifted.lower) == len(scaled.program.lower):
         lifted = replace(lifted, lower=scaled.program.lower, upper=scaled.program.upper)
     problem = PresolvedModel(model, scaled, lifted, reduced, units)
+    problem.jumps = jumps
     problem.named_cuts = frozenset(options.cuts or ())
     problem.perspective = options.cuts is None or "perspective" in options.cuts
     nonconvex = lifted.nonconvex

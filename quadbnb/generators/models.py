@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnb.algebra import functions
+import quadbnb.functions as functions
 from bnb.problems.model.model import Model
 
 SHAPES = ("convex", "quadratic", "binary", "small binary", "non-convex", "indefinite")

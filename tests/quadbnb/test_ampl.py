@@ -85,7 +85,12 @@ def test_whole_options_may_be_written_as_floats():
         (lambda m: setattr(m.gain, "expr", m.far), [], 300, "unbounded"),
         (lambda m: None, ["node_limit=0"], 401, "maxIterations"),
         (lambda m: None, ["time_limit", "0", "heuristics=none"], 470, "maxIterations"),
-        (lambda m: m.gain.set_value(pyo.floor(m.x)), [], 500, "internalSolverError"),
+        (
+            lambda m: m.add_component("second", pyo.Objective(expr=m.x)),
+            [],
+            500,
+            "internalSolverError",
+        ),
     ],
 )
 def test_status_codes(tmp_path, change, words, code, condition):

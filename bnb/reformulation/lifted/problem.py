@@ -18,6 +18,7 @@ from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.protocols import Objective
 from bnb.reformulation.definitions import settle
+from bnb.reformulation.jumps import Jumps
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.onoff.form import COUNT, on_off_form
 from bnb.reformulation.postsolve import Presolved
@@ -39,6 +40,7 @@ class PresolvedModel(Model):
     """
 
     named_cuts: frozenset[str] = frozenset()
+    jumps: Jumps
     perspective = True
     """Whether tangents are to be strengthened by on/off variables."""
 
@@ -51,7 +53,7 @@ class PresolvedModel(Model):
         extra = len(lifted.lower) - self._size
         self._blocks, self._base = model.blocks() | {AUXILIARY: (extra,)}, presolved.program
         self.source = Model.from_program(model.program, model.blocks())
-        self.source.tolerances = model.tolerances.tightened(units)
+        self.source.tolerances = model.tolerances.tightened(units[: self._size])
         self._reduced, self._noise = reduced, Tolerances(reduced.program, units)
         self.presolved, self.lifted, self.unit = presolved, lifted, presolved.unit
         same = ColumnMap.of(np.zeros(len(lifted.lower)), np.ones(len(lifted.lower)))
@@ -78,7 +80,7 @@ class PresolvedModel(Model):
         return replace(self._traits, scale=self.unit)
 
     def noise(self, solution: Solution) -> float:
-        x = self.outward(solution)["values"] - self._reduced.columns.origin
+        x = self.jumps.extended(self.outward(solution)["values"]) - self._reduced.columns.origin
         noise, costs = self._noise.noise(x), self.lifted.cost
         if len(self.lifted.terms.out) and costs.any():
             envelopes = ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit
@@ -88,12 +90,12 @@ class PresolvedModel(Model):
     def inward(self, solution: Solution) -> Solution:
         """A solution of the user's model as one of this. It keeps its stated values to the bit."""
         x = self.source.array(solution)
-        return {"values": self.columns.vector(x), "stated": x}
+        return {"values": self.columns.vector(self.jumps.extended(x)), "stated": x}
 
     def outward(self, solution: Solution) -> Solution:
         if "stated" in solution:
             return {"values": solution["stated"].copy()}
-        return {"values": self.presolved.restored(solution["values"])}
+        return {"values": self.presolved.restored(solution["values"])[: self._size]}
 
     def evaluate(self, solution: Solution) -> float:
         """The search's own candidates are held to more than those in the user's terms."""

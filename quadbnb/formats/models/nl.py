@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bnb.algebra.conditions import choice, is_nonnegative, is_zero, negation
 from bnb.algebra.formula import Formula, apply, maximum, total, variable
 from bnb.common import InputError
 from bnb.problems.model.logic import ordered_set_row
@@ -21,16 +22,15 @@ from quadbnb.formats.models.nl_stream import BinaryStream, Stream, TextStream
 HEADER_LINES = 10
 
 _FUNCTIONS = {
-    15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log",
-    44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin",
-    52: "acosh", 53: "acos",
+    13: "floor", 14: "ceil", 15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin",
+    42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh",
+    51: "asin", 52: "acosh", 53: "acos",
 }  # fmt: skip
 _REFUSED = {
-    4: "mod", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=",
-    29: ">", 30: "!=", 34: "not", 35: "if-then-else", 48: "atan2", 55: "div", 56: "precision",
-    57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast",
-    63: "atmost", 64: "piecewise-linear term", 65: "if-then-else", 66: "exactly", 70: "forall",
-    71: "exists", 72: "==>", 73: "<==>", 74: "alldiff",
+    4: "mod", 48: "atan2", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count",
+    60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost", 64: "piecewise-linear term",
+    65: "if-then-else of strings", 66: "exactly", 70: "forall", 71: "exists", 72: "==>", 73: "<==>",
+    74: "alldiff",
 }  # fmt: skip
 _SUMS = (0, 54)
 # Code: (number of operands, or 0 where the file gives it; how to combine them).
@@ -44,6 +44,16 @@ _OPERATORS: dict[int, tuple[int, Callable[[list[Formula]], Formula]]] = {
     11: (0, lambda a: -maximum([-operand for operand in a])),
     12: (0, maximum),
     16: (1, lambda a: -a[0]),
+    20: (2, lambda a: choice(a[0], Formula(1.0), a[1])),
+    21: (2, lambda a: choice(a[0], a[1], Formula())),
+    22: (2, lambda a: negation(is_nonnegative(a[0] - a[1]))),
+    23: (2, lambda a: is_nonnegative(a[1] - a[0])),
+    24: (2, lambda a: is_zero(a[0] - a[1])),
+    28: (2, lambda a: is_nonnegative(a[0] - a[1])),
+    29: (2, lambda a: negation(is_nonnegative(a[1] - a[0]))),
+    30: (2, lambda a: negation(is_zero(a[0] - a[1]))),
+    34: (1, lambda a: negation(a[0])),
+    35: (3, lambda a: choice(*a)),
     54: (0, total),
     76: (2, lambda a: a[0] ** a[1]),
     77: (1, lambda a: a[0] ** 2),
@@ -286,9 +296,11 @@ class _Reader:
                 else:
                     pending.append((code, count, []))
                 continue
-            value = self._leaf(key)
+            value, code = self._leaf(key), -1
             while pending:
-                code, expected, operands = pending[-1]
+                is_truth, (code, expected, operands) = 20 <= code <= 34, pending[-1]
+                if not is_truth and (code in (20, 21, 34) or (code == 35 and not operands)):
+                    value = negation(is_zero(value))  # a number is true unless it is zero
                 operands.append(value)
                 if len(operands) < expected:
                     break

@@ -64,8 +64,8 @@ def test_text_and_binary_files_hold_the_same_model(tmp_path, data):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("o44", "o13", "line 17: row c0: the operator floor"),
-        ("o44", "o35", "if-then-else"),
+        ("o44", "o57", "line 17: row c0: the operator round"),
+        ("o44", "o65", "if-then-else"),
         ("C0", "S0 1 sosno\n7 1\nC0", "no variable 7"),
         ("C0", "S0 3 sosno\n0 -1\n1 -1\n2 -1\nC0", "one weight"),
         ("0 1.0 9.0", "5 1 1", "complementarity"),

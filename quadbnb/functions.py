@@ -9,9 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.nonlinear import Nonlinear
+from bnb.algebra.nonlinear import Comparison, Nonlinear
 
-__all__ = ["absolute", "exp", "log", "maximum", "minimum", "norm", "power", "sqrt"]
+__all__ = [
+    "absolute",
+    "ceil",
+    "exp",
+    "floor",
+    "log",
+    "maximum",
+    "minimum",
+    "norm",
+    "power",
+    "sqrt",
+    "where",
+]
 
 
 def exp(argument: Any) -> Nonlinear:
@@ -29,6 +41,25 @@ def sqrt(argument: Any) -> Nonlinear:
 
 def absolute(argument: Any) -> Nonlinear:
     return Nonlinear.of(argument).apply("abs")
+
+
+def floor(argument: Any) -> Nonlinear:
+    return Nonlinear.of(argument).apply("floor")
+
+
+def ceil(argument: Any) -> Nonlinear:
+    return Nonlinear.of(argument).apply("ceil")
+
+
+def where(condition: Any, then: Any, otherwise: Any) -> Nonlinear:
+    """`then` where the condition holds, and `otherwise` elsewhere.
+
+    The condition is a comparison such as `x >= 2`, or anything else, which holds unless it is zero.
+    A branch need be defined only where it is taken.
+    """
+    if isinstance(condition, Comparison):
+        return condition.choosing(then, otherwise)
+    return (Nonlinear.of(condition) == 0).choosing(otherwise, then)
 
 
 def power(base: Any, exponent: Any) -> Nonlinear:
