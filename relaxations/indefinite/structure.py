@@ -20,6 +20,7 @@ On ranges the LP wins up to there only with integers in rows, and otherwise up t
 FEW_VARIABLES = 7
 DENSE_PRODUCTS, LARGEST_DENSE_DEFAULT = 10, 600
 """With so many products a variable, the LP on ranges is hopeless, and the limit is higher."""
+FEW_DIRECTIONS, VARIABLES_PER_DIRECTION = 6, 30
 CUT_LIKE_PRODUCTS, CUT_LIKE_SIZES = (1.5, 8), (40, 400)
 """The products a variable, and the variables, at which it wins on a program like a maximum cut."""
 FLAT = 0.05
@@ -41,7 +42,7 @@ def objection(program: Program) -> str | None:
 
 
 def is_fastest(program: Program) -> bool:
-    """Whether it beats the LP and the active-set method. See `bench/box_qp.py`."""
+    """Whether it beats the LP and the active-set method."""
     free = program.lower < program.upper
     size, products = int(np.count_nonzero(free)), sparse.triu(program.hessian, 1).nnz
     if not program.is_quadratic:
@@ -56,7 +57,21 @@ def is_fastest(program: Program) -> bool:
         least = DENSE_PRODUCTS
     else:
         return False
-    return products > least * size and not is_convex(program)
+    if products <= least * size or is_convex(program):
+        return False
+    return not _has_few_concave_directions(program, size)
+
+
+def _has_few_concave_directions(program: Program, size: int) -> bool:
+    """Whether the LP, which branches on those directions alone, has a small tree."""
+    curved = np.flatnonzero(np.diff(program.hessian.indptr))
+    form = program.sign * program.hessian[curved][:, curved].toarray()
+    scale = np.sqrt(np.abs(form.diagonal()))
+    if not scale.all() or (program.integer.any() and size <= LARGEST_DEFAULT):
+        return False
+    values = np.linalg.eigvalsh(form / np.outer(scale, scale))
+    concave = np.count_nonzero(values < -1e-14 * len(values))
+    return bool(concave <= min(size // VARIABLES_PER_DIRECTION, FEW_DIRECTIONS))
 
 
 def _is_cut_like(program: Program, size: int, products: int) -> bool:
@@ -75,7 +90,11 @@ def _is_cut_like(program: Program, size: int, products: int) -> bool:
 
 
 def _is_like_a_plane(graph: sparse.csr_array) -> bool:
-    """Whether its bandwidth is about that of a torus, which is twice the root of its size."""
+    """Whether it has about a torus's cycles of length four, and bandwidth of twice √size."""
+    links = sparse.csr_array(sparse.triu(graph, 1) + sparse.tril(graph, -1) != 0, dtype=float)
+    common = sparse.triu(links @ links, 1).data
+    if (common * (common - 1)).sum() / 4 < (links.nnz / 2 - links.shape[0]) / 2:
+        return False
     place, edges = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True)), graph.tocoo()
     largest = np.bincount(connected_components(graph, directed=False)[1]).max()
     return bool(np.abs(place[edges.row] - place[edges.col]).max() ** 2 <= 6 * largest)

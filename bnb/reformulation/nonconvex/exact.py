@@ -81,6 +81,8 @@ class _Lifter:
     def _new_atom(self, atom: Atom, sides: int) -> Formula:
         name, argument = atom.operator, atom.args[0]
         if name == "product":
+            if (pair := atom.monomial) is not None:
+                return self._pair(*pair, sides)
             return self._product(list(zip(atom.args, atom.powers, strict=True)), sides)
         if name == "max":
             return reduce(self._larger, map(self._inner, atom.args))

@@ -33,6 +33,23 @@ def test_a_convex_objective_does_not():
     assert relaxation_of(qb.solve(model, node_limit=1)) != "sdp"
 
 
+@pytest.mark.parametrize(("rank", "chosen"), [(2, False), (20, True)])
+def test_few_concave_directions_are_left_to_the_lp(rank, chosen):
+    model, factor = qb.Model(), np.random.default_rng(0).normal(size=(rank, 90))
+    x = model.continuous("x", 90, 0, 1)
+    model.maximise(x @ (factor.T @ factor) @ x)
+    assert is_fastest(model.program) is chosen
+
+
+def test_a_narrow_graph_without_short_cycles_is_no_plane():
+    """Rounds of twelve, each tied to the next by two random matchings."""
+    model, rng = qb.Model(), np.random.default_rng(0)
+    x = model.binary("x", (25, 12))
+    ties = [(x[k], x[k + 1][rng.permutation(12)]) for k in range(24) for _ in range(2)]
+    model.maximise(sum((u + v - 2 * u * v).sum() for u, v in ties))
+    assert is_fastest(model.program)
+
+
 def test_a_variable_without_a_bound_is_named():
     model = qb.Model()
     x, y = model.continuous("x", upper=1), model.continuous("y")
