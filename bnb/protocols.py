@@ -59,6 +59,13 @@ class Objective:
     def stated(self, value: float) -> float:
         return self.scale * value + self.offset
 
+    def outward(self, value: float) -> float:
+        """As results give it: stated, and flipped back."""
+        return (-1.0 if self.maximise else 1.0) * self.stated(value) + 0.0
+
+    def inward(self, shown: float) -> float:
+        return ((-shown if self.maximise else shown) - self.offset) / self.scale
+
 
 class Problem(ABC):
     """An instance: its data, its variables, and the exact value of a solution."""
@@ -98,6 +105,10 @@ class Problem(ABC):
 
     def objective_traits(self) -> Objective:
         return Objective()
+
+    def own_constraints(self) -> dict[str, Any]:
+        """By name, inequalities that `evaluate` enforces and that relaxations must be handed."""
+        return {}
 
     def noise(self, solution: Solution) -> float | None:
         """The absolute tolerance beside this solution, where that depends on the solution."""

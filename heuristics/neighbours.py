@@ -39,7 +39,7 @@ class Neighbours:
                 service = problem.costs.weights[:, serving == site].sum(axis=1)
             else:  # less a constant, and no customer pays more than at its second best site
                 service = -pairs.surplus(second * (serving == site), np.arange(problem.sites))
-            cost = problem.opening_cost + service
+            cost = problem.site_cost + service
             for rival in closed[np.argsort(cost[closed], kind="stable")[:each]].tolist():
                 yield {"open": [*others, rival]}
                 if len(opened) < most:

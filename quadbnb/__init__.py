@@ -25,7 +25,9 @@ if typing.TYPE_CHECKING:
     from bnb.events import Event as Event
     from bnb.node import Node as Node
     from bnb.problems.balanced import Balanced as Balanced
+    from bnb.problems.centre import Centre as Centre
     from bnb.problems.cfl import CFL as CFL
+    from bnb.problems.cover import Cover as Cover
     from bnb.problems.model.model import Model as Model
     from bnb.problems.pairs.pairs import Pairs as Pairs
     from bnb.problems.pmedian import PMedian as PMedian

@@ -62,8 +62,9 @@ class Assembly:
         self.debug_solution: Solution | None = None
         self._loaded = plugins.Loaded.of(options.plugins)
         self.notes: list[str] = []
+        own = [FixedRows(k, v, problem.variables) for k, v in problem.own_constraints().items()]
         self.constraints = self._families(
-            "constraints", [*options.constraints, *self._loaded["constraints"]]
+            "constraints", [*own, *options.constraints, *self._loaded["constraints"]]
         )
         constrained = frozenset(block for family in self.constraints for block in family.needs)
         self._context = Context(problem, deadline, options.seed, options.gap, constrained)
@@ -268,7 +269,7 @@ class Assembly:
             problem.objective_traits(),
             maximise=self._maximise,
             absolute_gap=options.absolute_gap,
-            offset=self._offset,
+            offset=self._offset + problem.objective_traits().offset,
         )
         if self._context.constrained & problem.free_blocks:
             tolerance = max(traits.relative_tolerance, CONSTRAINED_TOLERANCE)
@@ -304,8 +305,7 @@ class Assembly:
         """The option `cutoff` prunes as an incumbent of that value would at a gap of zero."""
         if self._options.cutoff is None:
             return math.inf
-        stated = -self._options.cutoff if traits.maximise else self._options.cutoff
-        value = (stated - traits.offset) / traits.scale
+        value = traits.inward(self._options.cutoff)
         return cutoff_for(value, 0.0, dataclasses.replace(traits, absolute_gap=0.0))
 
     def used_options(self) -> dict[str, Any]:

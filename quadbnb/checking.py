@@ -37,7 +37,7 @@ def check(problem: Problem, result: Any, proof: FilePath | None = None) -> float
         raise InvalidSolution("the result holds no solution")
     traits = problem.objective_traits()
     sign = -1 if traits.maximise else 1
-    value = sign * float(problem.evaluate(solution))
+    value = traits.outward(float(problem.evaluate(solution)))
     margin = max(AGREEMENT * abs(value), beside(solution, problem, traits).absolute_tolerance)
     if objective is not None and abs(objective - value) > margin:
         raise InvalidSolution(f"its objective is {value:.10g}, not the stated {objective:.10g}")
@@ -55,7 +55,8 @@ def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Ver
     if not path_of(proof).is_file():
         raise InputError(f"{proof}: there is no such file")
     solution, _, bound = claim_of(result, problem)
-    value = math.inf if solution is None else check(problem, result)
+    traits = problem.objective_traits()
+    value = traits.outward(math.inf) if solution is None else check(problem, result)
     data = {"format_version": 1, "problem": problem.kind, **problem.stored_data()}
     try:
         verdict = checker.confirm({key: np.asarray(v) for key, v in data.items()}, proof)
@@ -63,18 +64,20 @@ def check_proof(problem: Any, result: Any, proof: FilePath) -> tuple[float, "Ver
         raise InvalidSolution(f"the proof is rejected: {error}") from None
     stated = _fields(result)
     options = stated.get("options")
-    if verdict.constraints and not (isinstance(options, dict) and options.get("constraints")):
+    named = options.get("constraints") if isinstance(options, dict) else None
+    if verdict.constraints and (not named or named == [*problem.own_constraints()]):
         raise InvalidSolution(
             f"the proof assumes {verdict.constraints[0]:.200}, but the result has no constraints"
         )
     if stated.get("status") == Status.INFEASIBLE:
-        bound = math.inf
-    size = max(abs(verdict.lower), support.size_of_terms(solution) / 10)
+        bound = traits.outward(math.inf)
+    sign, proven = (-1, verdict.upper) if traits.maximise else (1, verdict.lower)
+    size = max(abs(proven), support.size_of_terms(solution) / 10)
     margin = AGREEMENT * size + 1e-279 if size < math.inf else 0.0
-    if bound is not None and bound > verdict.lower + margin:
-        claim = "infeasibility" if bound == math.inf else f"bound {bound:.10g}"
-        raise InvalidSolution(f"the proof gives {verdict.lower:.10g}, not the stated {claim}")
-    if value < verdict.lower - margin:
+    if bound is not None and sign * bound > sign * proven + margin:
+        claim = "infeasibility" if math.isinf(bound) else f"bound {bound:.10g}"
+        raise InvalidSolution(f"the proof gives {proven:.10g}, not the stated {claim}")
+    if sign * value < sign * proven - margin:
         raise InvalidSolution(f"its objective {value:.10g} breaks a constraint of the proof")
     return value, verdict
 

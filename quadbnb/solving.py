@@ -4,10 +4,12 @@ import inspect
 import math
 import signal
 import sys
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from bnb.algebra.rows import Row
 from bnb.common import InputError, InvalidSolution, Solution
 from bnb.driver import Search
 from bnb.gap import absolute_noise, relative_gap, rounded_bound
@@ -144,6 +146,18 @@ def _search(
     )
 
 
+def inner_search(
+    problem: Problem, rows: Sequence[Row], deadline: Deadline, **options: Any
+) -> Result:
+    """A search that is part of another's work, under linear rows on `open`."""
+    is_open, constraints = problem.variables["open"], []
+    for row in rows:
+        total = is_open[row.index] @ row.value
+        constraints += [total >= row.lower] if row.lower > -math.inf else []
+        constraints += [total <= row.upper] if row.upper < math.inf else []
+    return _search(problem, Options(constraints=constraints, **options), deadline).result
+
+
 def _needs_a_search(options: Options) -> bool:
     """Whether the run has a solution to keep or a state to store, however long its set-up takes."""
     return any(given is not None for given in (options.start, options.resume, options.checkpoint))
@@ -260,6 +274,9 @@ class _Run:
                 self._restart(restart.scale)
                 long_run = long_run and self._long_run(replace(options, resume=options.checkpoint))
         search, setup, model = self._search, self._search.setup, self._original
+        tie_break, context = assembly.recipe.tie_break, search.context
+        if tie_break and context.incumbent is not None and setup.pool is None:
+            search.incumbent.prefer(tie_break(context))
         has_ray = status is Status.UNBOUNDED  # which may end at a bound that was left out
         if has_ray and isinstance(model, Model) and count_far(model.program, model.no_limit):
             search.processor.least_pruned, status = -math.inf, Status.UNPROVEN
@@ -361,6 +378,7 @@ class _Run:
         if self._prepared.problem is not self._original:
             traits = self._search.setup.traits
             value, found = self._original.evaluate(solution), traits.stated(context.objective)
+            value += self._original.objective_traits().offset
             noise = absolute_noise(context.objective, traits)
             if not math.isclose(value, found, rel_tol=1e-7, abs_tol=noise):
                 raise RuntimeError(f"a reformulation gave {found}, the model {value}")

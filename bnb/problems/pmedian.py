@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bnb.common import Floats, InputError, Ints, Solution
-from bnb.problems.location import RULE_SETTINGS, LocationProblem, ServiceProblem
+from bnb.problems.location import COST_SETTINGS, RULE_SETTINGS, LocationProblem, ServiceProblem
 from bnb.problems.location.costs import ServiceCosts
 from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.validation import number_array, whole_number
@@ -23,11 +23,14 @@ class PMedian(ServiceProblem):
     any sign. Without `interaction_cost` this is the classical p-median problem. Where sites
     and customers are the same points, `first` keeps only that many of them. An infinite
     service cost marks a pair that cannot be used. The service costs include any `demand`, which
-    only weighs a plan's figures.
+    otherwise only weighs a plan's figures.
+
+    A unit of demand may go unserved at the price `unserved_cost`, and the open sites may cost at
+    most `max_opening_cost` together.
     """
 
     kind: ClassVar[str] = "pmedian"
-    settings: ClassVar[tuple[str, ...]] = ("p", "first", *RULE_SETTINGS)
+    settings: ClassVar[tuple[str, ...]] = ("p", "first", *COST_SETTINGS, *RULE_SETTINGS)
     descriptive: ClassVar[tuple[str, ...]] = (*LocationProblem.descriptive, "demand")
     count_key: ClassVar[str] = "p"
     exact_count: ClassVar[bool] = True
@@ -39,6 +42,8 @@ class PMedian(ServiceProblem):
     _: KW_ONLY
     first: InitVar[int | None] = None
     demand: Floats | None = None
+    unserved_cost: float | None = None
+    max_opening_cost: float | None = None
     costs: ServiceCosts = field(init=False)
 
     def __post_init__(self, first: int | None) -> None:

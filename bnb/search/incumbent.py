@@ -66,6 +66,16 @@ class Incumbent:
                 return self.offer(repaired, source)
         return False
 
+    def prefer(self, solution: Solution | None) -> None:
+        """Put a solution in the incumbent's place if it is allowed, and no worse."""
+        context = self._context
+        if solution is None or self.consider(solution, "tie-break"):
+            return
+        with suppress(InvalidSolution):
+            tied = context.problem.evaluate(solution) == context.objective
+            if tied and self._setup.separator.objection(solution) is None:
+                context.incumbent = solution
+
     def construct(self) -> None:
         """The first constructor runs even past the deadline, so that there is an answer."""
         for place, plugin in enumerate(self._constructors):

@@ -47,8 +47,7 @@ class Monitor:
         self.notes[:0] = earlier.notes
 
     def outward(self, value: float) -> float | None:
-        sign = -1.0 if self._traits.maximise else 1.0
-        return sign * self._traits.stated(value) + 0.0 if math.isfinite(value) else None
+        return self._traits.outward(value) if math.isfinite(value) else None
 
     def note(self, message: str) -> None:
         if message not in self.notes:

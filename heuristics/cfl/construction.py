@@ -30,7 +30,7 @@ def _completed(problem: CFL, opened: Bools, wish: Floats, upper: Floats) -> Bool
     size = network.market.capacity
     held = size @ opened + np.append(0.0, size[order].cumsum())
     opened[order[: max((held < network.need).sum(), problem.open_range[0] - opened.sum())]] = True
-    while problem.restricted:
+    while problem.may_strand:
         sites = np.flatnonzero(opened)
         if not len(stuck := problem.unreached(sites)):
             stuck = problem.unreached(np.setdiff1d(sites, network.bottleneck(sites)))
@@ -55,7 +55,10 @@ def _filled(context: Context, allowed: Bools, price: Floats | None = None, count
         who, cost = network.offers(site)
         with np.errstate(over="ignore"):
             unit_cost = (cost if price is None else cost - price[who]) * market.per_unit[who]
-        near = np.flatnonzero((left[who] > 0) & (unit_cost < (np.inf if price is None else 0)))
+        worthwhile = cost <= problem.penalty[who]
+        near = np.flatnonzero(
+            (left[who] > 0) & worthwhile & (unit_cost < (np.inf if price is None else 0))
+        )
         near = near[np.argsort(unit_cost[near], kind="stable")]
         wanted = left[who[near]]
         taken = np.clip(market.capacity[site] - (wanted.cumsum() - wanted), 0, wanted)
@@ -76,7 +79,8 @@ def _filled(context: Context, allowed: Bools, price: Floats | None = None, count
             heapq.heappush(queue, (rate[site], site))
         elif taken.any():
             # On lists, what is left at last lies beyond the ends of the open sites' own.
-            enough = market.capacity @ opened >= network.need * (SPARE if price is None else 1)
+            need = problem.demand.sum() if network.spare else network.need
+            enough = market.capacity @ opened >= need * (SPARE if price is None else 1)
             if problem.pairs is not None and enough and rate[site] > 0 and opened.sum() >= count:
                 break
             opened[site] = True

@@ -46,7 +46,7 @@ def _prices_without(problem: CFL, sites: Ints, plan: Plan, site: int) -> Floats:
     offers = offers + plan.rent[stays, None] * problem.demand[moved]
     dearest = problem.network.most[moved] + plan.rent.max() * problem.demand[moved]
     price[moved] = np.minimum(offers.min(axis=0, initial=np.inf), dearest)
-    return price
+    return np.minimum(price, problem.penalty)
 
 
 def _relocated(problem: CFL, sites: Ints, plan: Plan, kept: Bools, allowed: Bools) -> Ints:

@@ -105,7 +105,7 @@ class _Instance:
                 raise InputError("the result holds no solution")
             value = problem.evaluate(solution)
         self.start = problem.describe(solution)
-        return -value if self.traits.maximise else value
+        return self.traits.outward(value)
 
     def pickled(self) -> bytes:
         problem = self.source.load()

@@ -14,7 +14,7 @@ from quadbnb.arguments import check_problem
 from quadbnb.formats import native
 from quadbnb.formats.reading import with_reading
 from quadbnb.formats.text import decode, naming, parse_json, read_bytes, unpacked_name
-from quadbnb.recipes import recipe_for
+from quadbnb.recipes import kind_called, recipe_for
 
 _BY_SUFFIX = {".toml": "cases", **dict.fromkeys((".nl", ".lp", ".mps", ".qps", ".qplib"), "models")}
 _PLAIN_TEXT = {
@@ -25,6 +25,8 @@ _PLAIN_TEXT = {
     "qmst": "cordone_passeri",
 }
 """The module that reads each problem's benchmark files, with `matches` and `parse`."""
+_FROM_DISTANCES = ("cover", "centre")
+"""The problems that take the distances of a p-median file."""
 
 
 def _format(name: str) -> Any:
@@ -33,7 +35,7 @@ def _format(name: str) -> Any:
 
 def read(path: str | os.PathLike[str], problem: str | None = None, **settings: Any) -> Any:
     """Read an instance. `problem` is for files that do not say; `settings` are those of `--set`."""
-    return with_reading(lambda: _read(path_of(path), problem, settings))
+    return with_reading(lambda: _read(path_of(path), kind_called(problem), settings))
 
 
 def _read(file: Path, problem: str | None, settings: dict[str, Any]) -> Any:
@@ -45,7 +47,7 @@ def _read(file: Path, problem: str | None, settings: dict[str, Any]) -> Any:
             instance = _format(_BY_SUFFIX[suffix]).read(file, problem, settings)
         else:
             instance = _read_by_content(read_bytes(file), suffix, problem, settings)
-        if problem not in (None, instance.kind):
+        if problem not in (None, instance.kind) and suffix != ".toml":  # a case makes what is asked
             raise InputError(f"holds the problem {instance.kind!r}, not {problem!r}")
         return with_settings(instance, settings)
 
@@ -78,6 +80,8 @@ def _read_by_content(
     if suffix == ".json" or re.match(r"\s*\{", text):
         return native.problem_of(parse_json(text), kind, settings)
     kind = kind or _recognise(text, settings)
+    if kind in _FROM_DISTANCES:
+        return _format("pmedian").parse_distances(text, recipe_for(kind).problem_type, settings)
     if kind not in _PLAIN_TEXT:
         raise InputError(f"the problem {kind!r} is not read from this kind of file")
     return _format(_PLAIN_TEXT[kind]).parse(text, settings)

@@ -11,7 +11,7 @@ from bnb.common import InputError
 from bnb.files import replacing, write_text
 from bnb.problems.base import DataProblem
 from quadbnb.formats.text import check_items, check_version, open_archive
-from quadbnb.recipes import KINDS, recipe_for
+from quadbnb.recipes import KINDS, kind_called, recipe_for
 
 
 def parse_npz(content: bytes) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def problem_of(data: dict[str, Any], kind: str | None, settings: dict[str, Any])
     stated = data.pop("problem", kind)
     if stated is None:
         raise InputError(f"the key 'problem' is missing; give one of: {', '.join(KINDS)}")
-    stated = stated.strip().lower() if isinstance(stated, str) else stated
+    stated = kind_called(stated)
     if kind not in (None, stated):
         raise InputError(f"holds the problem {stated!r:.40}, not {kind!r}")
     if "status" in data:

@@ -11,6 +11,8 @@ from quadbnb.formats.location import is_ufllib, parse_ufllib
 from quadbnb.formats.text import check_items
 from quadbnb.formats.tokens import Tokens
 
+_PLACES = ("site_coordinates", "customer_coordinates")
+
 
 def matches(text: str, settings: dict[str, Any]) -> bool:
     """A graph is `vertices edges p` on a line, followed by that many edges."""
@@ -44,6 +46,17 @@ def parse(text: str, settings: dict[str, Any]) -> PMedian:
     p = tokens.whole("p")
     distance = _distances(tokens, vertices, edges)
     return PMedian(settings.pop("p", p), np.zeros(vertices), distance, first=first)
+
+
+def parse_distances(text: str, problem_type: Any, settings: dict[str, Any]) -> Any:
+    """Another problem on a file's distances. It takes a graph's p, unless it is given a share."""
+    own = {key: settings.pop(key) for key in problem_type.settings if key in settings}
+    is_graph = not (tsplib.is_tsplib(text) or is_ufllib(text))
+    median = parse(text, settings | ({} if is_graph else {"p": 1}))
+    settings.pop("first", None)
+    own = {"p": median.p} | own if is_graph and "share" not in own else own
+    places = {key: median.to_data().get(key) for key in _PLACES}
+    return problem_type.from_data({"distances": median.service_cost, **places, **own})
 
 
 def _distances(tokens: Tokens, vertices: int, edges: int) -> Floats:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.common import Floats, Ints, InvalidSolution
+from bnb.problems.cover import Cover
 from bnb.problems.location import LocationProblem
-from quadbnb.formats.tables.units import KM_PER_UNIT, is_money
 from quadbnb.planning import wording
 from quadbnb.planning.plan import Plan
 from quadbnb.recipes import location_entry
@@ -55,15 +55,26 @@ def headline(plan: Plan) -> Measure:
     """The recipe's own; else the objective, or the mean distance if the objective is just that."""
     if (own := location_entry(plan.problem.kind).headline) is not None:
         return own(plan)
-    return mean_distance(plan) if is_travel(plan) else objective(plan)
+    return mean_distance(plan) if plan.is_travel else objective(plan)
 
 
-def is_travel(plan: Plan) -> bool:
-    """Whether the objective is demand × distance, with no price on either."""
-    if plan.distance is None or is_money(unit := wording.unit(plan.problem)):
-        return False
-    travel = float(plan.served @ plan.distance)
-    return any(math.isclose(plan.objective, k * travel) for k in (1, KM_PER_UNIT.get(unit, 1)))
+def demand_served(plan: Plan) -> Measure:
+    share = float((1 - plan.unserved @ _demand_shares(plan)).round(10))
+    return Measure("Demand served", share, wording.percent(share), math.inf)
+
+
+def of_cover(plan: Plan) -> Measure:
+    """The share that p sites cover, or what it takes to cover the share that was asked for."""
+    problem: Any = plan.problem
+    if problem.p is not None:
+        return share_within(plan, problem.within)
+    name = "Opening cost" if problem.opening_cost.any() else "Open sites"
+    return Measure(name, plan.objective, wording.amount(plan.objective))
+
+
+def promised(plan: Plan) -> float | None:
+    """The distance that the problem asks about, if any."""
+    return plan.problem.within if isinstance(plan.problem, Cover) else headline(plan).within
 
 
 def _lengths(plan: Plan) -> Floats:
@@ -112,7 +123,7 @@ def plan_today(problem: LocationProblem) -> Plan | None:
         return None
     sites = problem.sites_in("today")
     try:
-        return Plan(problem.with_only(sites, max_distance=None), {"open": sites})
+        return Plan(problem.as_they_are(sites), {"open": sites})
     except InvalidSolution:
         return None
 
@@ -121,7 +132,7 @@ def of_point(plan: Plan, today: Plan | None) -> dict[str, Any]:
     """The figures for one point of the curve over the number of sites."""
     if plan.distance is None:
         return {}
-    own = headline(plan).within
+    own = promised(plan)
     distances = _ROUND if own is None else [own]
     return {
         "mean_distance": mean_distance(plan).value,

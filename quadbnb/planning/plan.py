@@ -1,5 +1,6 @@
 """A plan's figures, by site, by customer and by pair, for every output to share."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from bnb.common import Floats, Solution
 from bnb.problems.location import LocationProblem, Service, ServiceProblem
+from quadbnb.formats.tables.units import KM_PER_UNIT, is_money
 
 Columns = dict[str, Sequence[Any]]
 """A table as plain values under their headers; None is an empty cell."""
@@ -18,19 +20,23 @@ class Plan:
 
     def __init__(self, problem: LocationProblem, solution: Solution) -> None:
         self.problem, self.solution = problem, solution
-        self.objective = problem.evaluate(solution)
+        self.objective = problem.objective_traits().outward(problem.evaluate(solution))
         self.is_open = problem.values(solution, "open") > 0.5
         self.has_demand = problem.demand is not None
-        self.demand = np.ones(problem.customers) if problem.demand is None else problem.demand
+        self.demand = problem.customer_weights
         self.pairs = self._nearest_if_free(problem.service(solution))
         self.served = self.pairs.share * self.demand[self.pairs.customer]
         self.figures = problem.pair_figures(self.pairs)
         self.distance = problem.distance(self.pairs.site, self.pairs.customer)
         order = np.lexsort((-self.pairs.share, self.pairs.customer))
-        self.main = order[np.unique(self.pairs.customer[order], return_index=True)[1]]
-        """For each customer, the pair with its largest share."""
-        self.serving = self.pairs.site[self.main]
-        self.is_split = len(self.pairs.site) > problem.customers
+        reached, first = np.unique(self.pairs.customer[order], return_index=True)
+        self.main = np.full(problem.customers, -1)
+        """For each customer, the pair with its largest share; −1 if it has none."""
+        self.main[reached] = order[first]
+        self.serving = np.append(self.pairs.site, -1)[self.main]
+        self.unserved = problem.unserved(solution)
+        """The share of each customer that is not served or, in a cover, not covered."""
+        self.is_split = len(self.pairs.site) > len(reached) or bool((self.unserved % 1).any())
 
     def _nearest_if_free(self, pairs: Service) -> Service:
         """A customer with no demand costs nothing anywhere, so it is shown at its nearest site."""
@@ -38,7 +44,7 @@ class Plan:
         idle = np.flatnonzero(self.demand == 0)
         if not (isinstance(problem, ServiceProblem) and len(idle) and problem.has_distances):
             return pairs
-        if (cost := problem.service_cost) is None:
+        if (cost := problem.service_cost) is None or pairs.cost is None or problem.single_source:
             return pairs
         if problem.pairs is not None:
             if problem.capacity is None:
@@ -60,12 +66,27 @@ class Plan:
     @property
     def costs(self) -> dict[str, float]:
         """The parts that add up to the objective."""
-        return {part: float(cost.sum()) for part, cost in self.site_costs.items()}
+        costs = {part: float(cost.sum()) for part, cost in self.site_costs.items()}
+        price = self.problem.unserved_cost
+        return costs if price is None else costs | {"unserved": price * self.unserved_demand}
+
+    @property
+    def unserved_demand(self) -> float:
+        return float(self.unserved @ self.demand)
+
+    @property
+    def is_travel(self) -> bool:
+        """Whether the cost of those served is demand × distance, with no price on either."""
+        costs, unit = self.costs, self.problem.distance_unit or "km" * self.problem.on_earth
+        if self.distance is None or "service" not in costs or is_money(unit):
+            return False
+        paid, travel = self.objective - costs.get("unserved", 0.0), self.served @ self.distance
+        return any(math.isclose(paid, k * travel) for k in (1, KM_PER_UNIT.get(unit, 1)))
 
     @property
     def mean_distance(self) -> float | None:
         """Weighted by demand."""
-        if self.distance is None:
+        if self.distance is None or not len(self.distance):
             return None
         weights = self.served if self.served.any() else self.pairs.share
         return float(np.average(self.distance, weights=weights))
@@ -90,8 +111,10 @@ class Plan:
         table = self._named("site") | {"open": self.is_open.tolist()}
         if problem.today is not None:
             table["change"] = self.changes()
-        table["customers"] = np.bincount(self.serving, minlength=problem.sites).tolist()
+        table["customers"] = np.bincount(self.serving + 1, minlength=problem.sites + 1)[1:].tolist()
         table["demand_served"] = total(self.served).tolist()
+        if (covered := self.figures.get("demand_covered")) is not None:
+            table["demand_covered"] = total(covered).tolist()
         if (capacity := problem.capacity) is not None:
             load = total(self.figures.get("load", self.served))
             table |= {"capacity": capacity.tolist(), "load": load.tolist()}
@@ -112,14 +135,24 @@ class Plan:
         pairs = self.pairs
         table = self._named("customer") | self._sites_at(self.serving)
         table["demand"] = self.demand.tolist()
+
+        def main(values: Floats) -> list[float | None]:
+            return [None if k < 0 else values.item(k) for k in self.main.tolist()]
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(pairs.customer, values, len(self.main)).astype(float)
+
+        if self.problem.unserved_cost is not None:
+            table["demand_unserved"] = (self.unserved * self.demand).tolist()
         if self.is_split:
-            table["share"] = pairs.share[self.main].tolist()
+            table["share"] = main(pairs.share)
         if self.distance is not None:
-            table["distance"] = self.distance[self.main].tolist()
+            table["distance"] = main(self.distance)
             if self.is_split:
-                mean = np.bincount(pairs.customer, pairs.share * self.distance)
-                table["mean_distance"] = mean.tolist()
-        return table | {k: np.bincount(pairs.customer, v).tolist() for k, v in self.figures.items()}
+                table["mean_distance"] = _ratios(
+                    total(pairs.share * self.distance), total(pairs.share)
+                )
+        return table | {key: total(values).tolist() for key, values in self.figures.items()}
 
     def shares(self) -> Columns:
         """Each pair in use, if any customer is split; else nothing."""
@@ -136,7 +169,8 @@ class Plan:
 
     def _sites_at(self, sites: Any) -> Columns:
         headers, rows = {"id": "site", "name": "site_name"}, sites.tolist()
-        return {headers[k]: [v[row] for row in rows] for k, v in self._named("site").items()}
+        named = self._named("site").items()
+        return {headers[k]: [None if row < 0 else v[row] for row in rows] for k, v in named}
 
 
 def _ratios(above: Floats, below: Floats) -> list[float | None]:

@@ -14,6 +14,7 @@ from bnb.limits import Deadline, interrupt_on
 from bnb.problems.location import BrokenRule, LocationProblem, ServiceProblem
 from bnb.problems.location.ids import listed
 from bnb.problems.location.obstacles import rules_of
+from bnb.problems.location.reach import ReachProblem
 from bnb.result import Result, Status
 from bnb.search.solutions import SolutionPool
 from quadbnb.options import Options
@@ -54,11 +55,21 @@ def answer(
     result, obstacle, _ = search(problem, options, deadline)
     if result.status is Status.INFEASIBLE and obstacle is None:
         notes += _reasons(problem, result, deadline, search)
+    notes += _idle_plan(problem, result)
     if options.alternatives and result.solution is not None:
         result = _with_alternatives(problem, result, options, deadline, search)
     if today is not None and result.solution is not None:
         today["to_open"], today["to_close"] = _changes(problem, today, result.solution)
     return replace(result, today=today, notes=(*result.notes, *notes), seconds=deadline.elapsed())
+
+
+def _idle_plan(problem: LocationProblem, result: Result) -> list[str]:
+    """A plan opens at least one site, even where none would cost less."""
+    if problem.open_range[0] > 1 or problem.exact_count or problem.keep or problem.min_open:
+        return []
+    if result.objective is None or (idle := problem.penalty.sum()) >= result.objective * (1 - 1e-9):
+        return []
+    return [f"warning: a plan opens at least one site, but to serve nobody would cost {idle:.10g}"]
 
 
 def _changes(problem: LocationProblem, old: Solution, new: Solution) -> list[list[Any]]:
@@ -77,7 +88,7 @@ def _today(
     def cost(**changes: Any) -> tuple[float | None, str | None]:
         present = problem.with_only(sites, **changes)
         try:
-            return present.evaluate({"open": sites}), None
+            return present.objective_traits().outward(present.evaluate({"open": sites})), None
         except InvalidSolution as error:
             # Sites that reach everyone may still lack their assignment.
             if isinstance(error, BrokenRule) or present.sites_decide:
@@ -101,8 +112,9 @@ def _today(
     sites: Ints = problem.sites_in("today")
     objective, note = cost()
     if objective is None and problem.max_distance is not None:
+        gives = "give" if isinstance(problem, ReachProblem) else "cost"
         unlimited = cost(max_distance=None)[0]
-        note = f"{note}; without that limit they cost {unlimited:.10g}" if unlimited else note
+        note = f"{note}; without that limit they {gives} {unlimited:.10g}" if unlimited else note
     today: dict[str, Any] = {"objective": objective, "open": sites.tolist()}
     if problem.site_names is not None:
         today["open_names"] = list(problem.ids_of(sites))
@@ -116,10 +128,12 @@ def _reasons(
     from bnb.problems.ufl import UFL
 
     rules, most = rules_of(problem), problem.open_range[1]
-    if problem.restricted:
+    if problem.may_strand:
         rule = {"keep": problem.kept, "forbid": problem.forbidden, "max_open": most}
         missed: Any = (
-            ~np.asarray(problem.usable) if problem.pairs is None else problem.pairs.missed()
+            ~np.asarray(problem.usable)
+            if problem.pairs is None
+            else problem.pairs.missed(1.0 * (problem.pairs.cap == math.inf))
         )
         cover = UFL(np.zeros(problem.sites), missed, exponent=1, **rule)  # type: ignore
         best = search(cover, Options(node_limit=SIDE_NODES), deadline).result
@@ -128,12 +142,13 @@ def _reasons(
             who = listed("customer", problem.customer_names, left)
             others = "".join(f", with {rule}" for rule in rules if "max_distance" not in rule)
             return [
-                f"infeasible: no {most} sites can serve every customer{problem.within}{others}; "
+                f"infeasible: no {most} sites can serve every customer{problem.in_reach}{others}; "
                 f"the widest cover found leaves out {who}"
             ]
     rules += ["the pairs that cannot be used"] * problem.restricted
     rules += ["the capacities"] * (problem.capacity is not None)
-    rules += [f"the constraint {name}" for name in result.options["constraints"]]
+    own = problem.own_constraints()
+    rules += [f"the constraint {name}" for name in result.options["constraints"] if name not in own]
     return [f"infeasible: no plan of at most {most} sites meets all of: {'; '.join(rules)}"]
 
 
@@ -141,7 +156,8 @@ def _with_alternatives(
     problem: LocationProblem, result: Result, options: Options, deadline: Deadline, search: Searcher
 ) -> Result:
     assert result.solution is not None and result.objective is not None
-    wanted, plans = options.alternatives + 1, [(result.objective, result.solution)]
+    traits = problem.objective_traits()
+    wanted, plans = options.alternatives + 1, [(problem.evaluate(result.solution), result.solution)]
     status, nodes = result.status, result.nodes
     if options.verbose and status is Status.OPTIMAL:
         print("Searching for the next best plans.", file=sys.stderr, flush=True)
@@ -163,15 +179,17 @@ def _with_alternatives(
         notes.append(f"the order of the plans is proven to within the gap of {options.gap:g}")
     (objective, best), *rest = plans
     keys = ("objective", "solution", "opens", "closes")
-    entries = ((value, plan, *_changes(problem, best, plan)) for value, plan in rest)
-    bound = min(objective, -math.inf if result.bound is None else result.bound)
+    entries = (
+        (traits.outward(value), plan, *_changes(problem, best, plan)) for value, plan in rest
+    )
+    bound = min(objective, -math.inf if result.bound is None else traits.inward(result.bound))
     return replace(
         result,
         status=Status.INTERRUPTED if status is Status.INTERRUPTED else result.status,
-        objective=objective,
+        objective=traits.outward(objective),
         solution=best,
-        bound=None if result.bound is None else bound,
-        gap=relative_gap(objective, bound, problem.objective_traits()),
+        bound=None if result.bound is None else traits.outward(bound),
+        gap=relative_gap(objective, bound, traits),
         nodes=nodes,
         notes=(*result.notes, *notes),
         options=result.options | {"alternatives": options.alternatives},

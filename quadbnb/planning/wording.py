@@ -49,7 +49,7 @@ def difference(value: float, base: float) -> str:
 
 
 def distance_lines(plan: Plan) -> dict[str, str]:
-    if plan.distance is None:
+    if plan.distance is None or not len(plan.distance):
         return {}
     problem, far = plan.problem, int(plan.distance.argmax())
     customer = called(problem, "customer", int(plan.pairs.customer[far]))
@@ -92,12 +92,32 @@ def alternative_rows(problem: LocationProblem, result: Result, most: int) -> lis
     ]
 
 
+def cost_parts(plan: Plan) -> dict[str, float]:
+    """The parts of an objective that has several. Only money is called a cost."""
+    costs = plan.costs
+    if not plan.is_travel:
+        costs = {"opening": costs["opening_cost"]} if "opening_cost" in costs else costs
+        return {f"{part.capitalize()} cost": v for part, v in costs.items() if part != "imbalance"}
+    penalty = {"Penalty for unserved": costs["unserved"]} if "unserved" in costs else {}
+    return {"Demand × distance": costs["service"]} | penalty
+
+
+def left_out(plan: Plan) -> str:
+    return "Not covered" if "demand_covered" in plan.figures else "Unserved"
+
+
 def plan_lines(plan: Plan, most: int) -> dict[str, str]:
     lines = {"Open": sites_text(plan.problem, np.flatnonzero(plan.is_open), most)}
-    if len(costs := plan.costs) > 1:
-        lines |= {
-            f"{part.capitalize()} cost": amount(cost, COST_DIGITS) for part, cost in costs.items()
-        }
+    lines |= {label: amount(cost, COST_DIGITS) for label, cost in cost_parts(plan).items()}
+    if "demand_covered" in plan.figures or plan.problem.unserved_cost is not None:
+        who, total = np.flatnonzero(plan.unserved), plan.demand.sum() or 1.0
+        names = ", ".join(called(plan.problem, "customer", k) for k in who[:most].tolist())
+        lines[left_out(plan)] = (
+            f"{amount(plan.unserved_demand)} ({percent(plan.unserved_demand / total)} of the "
+            f"demand): {names}{f', ... ({len(who):,} in all)' * (len(who) > most)}"
+            if len(who)
+            else "none"
+        )
     if plan.is_split:
         split = np.count_nonzero(np.bincount(plan.pairs.customer) > 1)
         lines["Split"] = f"{split:,} of {plan.problem.customers:,} customers use several sites"

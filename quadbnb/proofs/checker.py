@@ -30,8 +30,10 @@ INSTANCE_KEYS = """format_version problem opening_cost service_cost interaction_
     capacity demand preference budget min_open max_open keep forbid today max_distance distances
     distance_unit geographic site_coordinates customer_coordinates site_names customer_names
     site_labels customer_labels pair_sites pair_customers pair_geographic pair_rounded_down
-    pair_site pair_customer pair_distance pair_shape pair_weight"""
+    pair_site pair_customer pair_distance pair_shape pair_weight unserved_cost max_opening_cost
+    within share"""
 MOST_PAIRS, FARTHEST = 2 * 10**8, 19_000.0
+KINDS = ("ufl", "cfl", "pmedian", "balanced", "cover")
 NO_ROWS = {f"row_{key}": np.zeros(0) for key in ("site", "value", "lower", "upper")}
 NO_ROWS["row_start"] = np.zeros(1)
 
@@ -118,11 +120,15 @@ class Instance:
 
     vague: Any = INF
     """For each customer, the cost from which on `cost` is only a lower bound."""
+    total: float | None = None
+    """For a `cover` with p, the whole demand. The cost is then the demand that is left out."""
 
     def __init__(self, data: Data) -> None:
         self.kind = kind = str(data.get("problem"))
         require(str(data.get("format_version")) == "1", "the instance's format_version is not 1")
-        require(kind in ("ufl", "cfl", "pmedian", "balanced"), f"{kind!r:.40} has no proofs")
+        require(kind in KINDS, f"{kind!r:.40} has no proofs")
+        priced = data
+        data = self.as_service(data) if kind == "cover" else data
         least = -LARGEST if kind == "pmedian" else 0.0
         if kind == "balanced":
             demand = numbers(data, "demand", -1, least=0)
@@ -150,14 +156,50 @@ class Instance:
         self.exponent = setting("exponent", 2 if kind == "ufl" else 1)
         require(self.exponent in (1, 2), "only the exponents 1 and 2 have proofs")
         self.count = (max(setting("min_open", 1), 1), setting("max_open", sites))
-        if kind in ("pmedian", "balanced"):
-            most = float(numbers(data, "p" if kind == "pmedian" else "budget"))
-            self.count = (most if kind == "pmedian" else 1, most)
+        if kind in ("pmedian", "balanced") or "p" in data:
+            most = float(numbers(data, "budget" if kind == "balanced" else "p"))
+            self.count = (1 if kind == "balanced" else most, most)
+        self.penalty, self.budget = np.full(customers, INF), None
+        if "unserved_cost" in data:
+            fine = kind == "cfl" or (kind != "balanced" and self.exponent == 1)
+            require(fine, "unserved_cost is for cfl, or for linear service costs")
+            self.penalty = numbers(data, "unserved_cost", least=0) * self.weights(data, customers)
+            self.cost = self.cost if kind == "cfl" else np.minimum(self.cost, self.penalty)
+        if "max_opening_cost" in data:
+            self.budget = numbers(priced, "opening_cost", sites), setting("max_opening_cost", INF)
         ids = np.ravel(data.get("site_names", np.arange(sites))).astype(str)
         rules = [np.ravel(data.get(key, ids[:0])).astype(str) for key in ("keep", "forbid")]
         known = len(ids) == sites and all(np.isin(rule, ids).all() for rule in rules)
         require(known, "keep or forbid names a site that the instance lacks")
         self.kept, self.forbidden = (np.isin(ids, rule) for rule in rules)
+
+    @staticmethod
+    def weights(data: Data, customers: int) -> Array:
+        return numbers({"demand": np.ones(customers)} | data, "demand", customers, least=0)
+
+    def as_service(self, data: Data) -> Data:
+        """A `cover` as linear costs: nothing where a pair covers, else the demand or infinity."""
+        self.opening = opening = numbers(data, "opening_cost", -1, least=0)
+        require("share" not in data or numbers(data, "share") == 1, "only a share of 1 has proofs")
+        require("within" in data and "unserved_cost" not in data, "these are not a cover's keys")
+
+        def near(key: str) -> Any:
+            limited = data | {"max_distance": data[key]}
+            if any(key.startswith("pair_") for key in data):
+                return self.from_pairs(limited)["service_cost"] < INF
+            ends = data.get("distances", np.transpose(data.get("customer_coordinates", ())))
+            self.sites, self.customers = len(opening), (0, *np.shape(ends))[-1]
+            return self.within_reach(limited)
+
+        covers = near("within")
+        demand = self.weights(data, covers.shape[1])
+        cost = np.where(covers, 0, demand if "p" in data else np.where(demand > 0, INF, 0))
+        cost = np.where(near("max_distance"), cost, INF) if "max_distance" in data else cost
+        self.vague, self.total = INF, math.fsum(demand) if "p" in data else None
+        opening = 0 * opening if "p" in data else opening + (not opening.any())
+        rules = ("p", "keep", "forbid", "site_names", "max_opening_cost")
+        kept = {key: data[key] for key in rules if key in data}
+        return kept | {"opening_cost": opening, "service_cost": cost}
 
     def from_pairs(self, data: Data) -> Data:
         """The data with the matrix of costs that its `pair_` keys stand for, within reach."""
@@ -221,7 +263,8 @@ class Instance:
             others = -np.sort(np.diag([INF] * self.sites) - both)[:, : most - 1]
             site = np.column_stack((site, both.diagonal(), others))
         terms = np.sort((site + share * abs(site)).sum(axis=1))[-most:]
-        terms = np.append(terms, self.cost.max(axis=0, where=self.cost < INF, initial=-LARGEST))
+        cost = np.vstack((self.cost, self.penalty)) if self.kind == "cfl" else self.cost
+        terms = np.append(terms, cost.max(axis=0, where=cost < INF, initial=-LARGEST))
         terms = self.capacity if self.kind == "balanced" else terms
         return float((terms + share * abs(terms)).sum())
 
@@ -237,13 +280,17 @@ class Instance:
             terms = (abs(self.capacity - load) + self.customers * EPS * load) ** 2 / self.capacity
         elif self.kind == "cfl":
             flow = numbers(proof, "flow", *cost.shape, least=0)
-            require((abs(flow.sum(axis=0) - 1) < 1e-6).all(), "the plan's flows do not sum to one")
-            flow = flow / flow.sum(axis=0)
+            left = np.where(self.penalty < INF, np.maximum(1 - flow.sum(axis=0), 0), 0)
+            total = flow.sum(axis=0) + left
+            require((abs(total - 1) < 1e-6).all(), "the plan's flows do not sum to one")
+            flow, left = flow / total, left + 2 * len(flow) * EPS * (flow.sum(axis=0) < 1)
             fits = (flow @ self.demand <= capacity + 2e-9 * self.demand.sum()).all()
             require(fits, "the plan overfills a site")
             terms = np.where(flow > 0, cost * flow**self.exponent, 0).sum(axis=0)
+            terms += np.where(self.penalty < INF, left * self.penalty, 0)
         else:
             terms = cost.min(axis=0) if self.exponent == 1 else 1 / (1 / cost).sum(axis=0)
+            terms = np.minimum(terms, self.penalty)
         pairs = self.pairs[y][:, y].ravel() / 2 if self.pairs.size else ()
         terms = np.concatenate((terms, self.opening[y], pairs))
         require(np.isfinite(terms).all(), "the plan needs a pair that cannot be used")
@@ -380,7 +427,7 @@ class Checker:
         self.goal = min(self.goal, instance.ceiling(share))
         both, own = (pairs + pairs.T) / 2, pairs.diagonal() / 2
         if numbers(proof, "whole"):  # with costs rounded down, each plan's cost is whole
-            linear = instance.exponent == 1 and instance.kind in ("ufl", "pmedian")
+            linear = instance.exponent == 1 and instance.kind in ("ufl", "pmedian", "cover")
             require(linear, "bounds are rounded up, but the costs of plans need not be whole")
             cost, opening, pairs = np.floor(cost), np.floor(opening), np.floor(pairs)
             both, own = np.floor((pairs + pairs.T) / 2), np.floor(pairs.diagonal() / 2)
@@ -395,12 +442,13 @@ class Checker:
         self.usable = cost <= self.room[:, None] if instance.kind == "balanced" else cost < INF
         reach = self.usable @ instance.demand * (1 + share) * (instance.kind == "cfl")
         self.held = np.minimum(instance.capacity, reach)  # zero, except for `cfl`
-        self.need = instance.demand.sum() * (1 - 2 * share)
+        self.due = instance.penalty == INF
+        self.need = instance.demand @ self.due * (1 - 2 * share)
         if instance.kind == "cfl":
             self.ranges[-1] = (self.need, INF)
 
     def read_rows(self, proof: Data) -> None:
-        """Row 0 counts the open sites, and row -1 their capacity. The proof's own follow."""
+        """Rows 0, -1 and -2 are the sites' count, capacity and cost. The proof's own follow."""
         proof = proof if "row_start" in proof else NO_ROWS
         low = numbers(proof, "row_lower", -1, least=-INF, inf=True)
         high = numbers(proof, "row_upper", len(low), least=-INF, inf=True)
@@ -412,6 +460,11 @@ class Checker:
         require(len(self.assumed) * self.sites <= MOST_ENTRIES / 10, "too many constraints")
         self.ranges: dict[int, Any] = {k: (low[k - 1], high[k - 1]) for k in self.assumed}
         self.ranges[0] = self.instance.count
+        if (budget := self.instance.budget) is not None:  # the instance's own row is no assumption
+            self.ranges[-2] = (-INF, budget[1])
+            own = [k for k in self.assumed if self.ranges[k] == self.ranges[-2]]
+            own = [k for k in own if (self.row(k) == budget[0]).all()]
+            self.assumed = [k for k in self.assumed if k not in own]
 
     def read_tree(self, proof: Data) -> None:
         """Split s makes the nodes 2s + 1 and 2s + 2, so the tree can have no gap and no cycle."""
@@ -430,6 +483,8 @@ class Checker:
         self.first = np.searchsorted(node[self.order], np.arange(len(self.split_of) + 1))
 
     def row(self, k: int) -> Array:
+        if k == -2 and self.instance.budget is not None:
+            return self.instance.budget[0]
         if k <= 0:
             return self.held if k else np.ones(self.sites)
         span, row = slice(*self.row_start[k - 1 : k + 1]), np.zeros(self.sites)
@@ -455,7 +510,9 @@ class Checker:
                 least = np.column_stack((0 * rows[:, 0], np.sort(terms))).cumsum(axis=1)
                 counts = np.flatnonzero((least <= spare[:, None]).all(axis=0))
                 part.fewest, part.most = counts.min(initial=len(free)), counts.max(initial=0)
-                return len(counts) > 0 and bool(self.choices(part)[0].any(axis=0).all())
+                return len(counts) > 0 and bool(
+                    np.all(self.choices(part)[0].any(0), where=self.due)
+                )
             part.allowed[free[(forced & (terms > 0)).any(axis=0)]] = 0
             part.opened[free[(forced & (terms < 0)).any(axis=0)]] = 1
         return False
@@ -496,6 +553,7 @@ class Checker:
         sites, value = np.flatnonzero(part.allowed), self.opening.copy()
         q, margin = self.cost[sites], price
         if instance.kind == "cfl":
+            price = np.minimum(price, instance.penalty)
             margin = price + share * abs(price) - (1 - share) * rent[sites, None] * instance.demand
         gain = np.maximum(margin - q, 0)
         if instance.exponent == 2:
@@ -643,7 +701,9 @@ class Checker:
         fine = y.any() and y[self.instance.kept].all() and not y[self.instance.forbidden].any()
         for k, (low, high) in self.ranges.items():
             terms = self.row(k)[y]
-            fine &= k < 0 or max(low - terms.sum(), terms.sum() - high) <= 3e-12 * abs(terms).sum()
+            fine &= (
+                k == -1 or max(low - terms.sum(), terms.sum() - high) <= 3e-12 * abs(terms).sum()
+            )
         require(fine, "the plan breaks keep, forbid, the count of open sites or a constraint")
         return self.instance.value(proof, y)
 
@@ -662,7 +722,7 @@ class Verdict(NamedTuple):
 
     def __str__(self) -> str:
         text = f"the optimum lies in [{self.lower!r}, {self.upper!r}]"
-        text = "infeasible: there is no plan" if self.lower == INF else text
+        text = "infeasible: there is no plan" if self.lower == INF or self.upper == -INF else text
         text += ", ONLY under these constraints, which the proof states:" * bool(self.constraints)
         return "\n  ".join((f"confirmed: {text}", *self.constraints))
 
@@ -681,7 +741,10 @@ def confirm(data: Data, path: Any) -> Verdict:
             checker.walk()
         except np.linalg.LinAlgError as error:
             raise Rejected(f"a certificate's matrix is unusable: {error}") from None
-    return Verdict(checker.claim, upper, tuple(map(checker.constraint, checker.assumed)))
+    lower, total = checker.claim, instance.total
+    if total is not None:  # of the demand that is covered
+        lower, upper = total * (1 - 2 * EPS) - upper, total * (1 + 2 * EPS) - lower
+    return Verdict(lower, upper, tuple(map(checker.constraint, checker.assumed)))
 
 
 def main(arguments: list[str]) -> int:

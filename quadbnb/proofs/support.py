@@ -52,6 +52,8 @@ class ServiceProofs:
         The checker finds those prices itself.
         """
         least = searched.costs.customer_costs(np.arange(searched.sites))
+        if searched.unserved_cost is not None:  # for squared flows, too, these prices give so much
+            least = np.minimum(least, searched.penalty / searched.costs.exponent)
         terms = np.append(least, np.sort(self._site_costs())[: searched.open_range[0]])
         return float(terms.sum() - 1e-14 * np.abs(terms).sum())
 
@@ -109,6 +111,21 @@ class MedianProofs(ServiceProofs):
         return float(size + (0 if pairs is None else np.abs(pairs[np.ix_(sites, sites)]).sum()))
 
 
+class CoverProofs(ServiceProofs):
+    """With `p`, the proof bounds the demand that is left out."""
+
+    def objection(self) -> str | None:
+        if self.problem.partial:
+            return "proofs of cover take p or a share of 1, and no smaller share"
+        return super().objection()
+
+    def has_whole_costs(self) -> bool:
+        return True
+
+    def size_of_terms(self, solution: Solution | None) -> float:
+        return -self.problem.objective_traits().offset
+
+
 class CapacitatedProofs(ServiceProofs):
     leaves_need_prices = True
 
@@ -125,7 +142,7 @@ class CapacitatedProofs(ServiceProofs):
     def at_leaf(self, sites: Ints) -> Certificates:
         """The prices of the cheapest flows from just these sites, or of a bottleneck."""
         problem, usable, network = self.problem, self.problem.usable, self.problem.network
-        if not len(sites) or (usable is not None and not usable[sites].any(axis=0).all()):
+        if not len(sites) or len(problem.unreached(sites)):
             return
         of_capacity, plan = np.zeros(problem.sites), network.plan(sites)
         if plan.cost < np.inf:
@@ -140,7 +157,7 @@ class CapacitatedProofs(ServiceProofs):
 
     def refutations(self) -> Certificates:
         yield from super().refutations()
-        if self.problem.usable is not None:
+        if self.problem.may_strand:
             yield from self.at_leaf(np.flatnonzero(self._allowed()))
 
 

@@ -3,18 +3,34 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from quadbnb.recipes.recipe import LocationEntry, Recipe
 
-KINDS = ("ufl", "cfl", "balanced", "pmedian", "qap", "qmst", "structured", "minlp")
+KINDS = (
+    "ufl",
+    "cfl",
+    "balanced",
+    "pmedian",
+    "cover",
+    "centre",
+    "qap",
+    "qmst",
+    "structured",
+    "minlp",
+)
+
+
+def kind_called(name: Any) -> Any:
+    """A kind's name as users may spell it. What is no text stays, for the caller to refuse."""
+    return name.strip().lower().replace("center", "centre") if isinstance(name, str) else name
 
 
 def recipe_for(kind: str) -> Recipe:
     from bnb.common import InputError
 
-    if kind not in KINDS:
+    if (kind := kind_called(kind)) not in KINDS:
         raise InputError(f"unknown problem {kind!r:.40}; choose from: {', '.join(KINDS)}")
     return importlib.import_module(f"quadbnb.recipes.{kind}").RECIPE
 

@@ -15,14 +15,18 @@ from quadbnb.recipes.recipe import (
     plain,
     sample,
 )
-from quadbnb.recipes.ufl import LP_POLICY, NLP_POLICY
+from quadbnb.recipes.ufl import LP_POLICY, NLP_POLICY, SERVES_ALL
 from relaxations.cfl.closed_form import closed_form_bound, shortage
 
 CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint may forbid"
 
 
+def _beyond_classical(problem: CFL, _constrained: object = None) -> str | None:
+    return None if problem.unserved_cost is None else SERVES_ALL
+
+
 def _flows_constrained(problem: CFL, constrained: frozenset[str]) -> str | None:
-    return CHEAPEST_FLOWS if constrained & problem.free_blocks else None
+    return CHEAPEST_FLOWS if constrained & problem.free_blocks else _beyond_classical(problem)
 
 
 def _linear_unfit(problem: CFL, constrained: frozenset[str]) -> str | None:
@@ -63,10 +67,13 @@ RECIPE = Recipe(
             default_cuts=("benders",),
             branching="reliability",
             policy=NLP_POLICY,
+            unfit=_beyond_classical,
         ),
     },
     cuts={
-        "benders": PluginEntry("Benders optimality cuts", lambda _: CapacitatedBenders()),
+        "benders": PluginEntry(
+            "Benders optimality cuts", lambda _: CapacitatedBenders(), unfit=_beyond_classical
+        ),
         "perspective": PluginEntry("tangents of each customer's cost", lambda _: PerspectiveCuts()),
     },
     heuristics={

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from bnb.common import Floats, Solution
 from bnb.limits import Deadline
-from bnb.problems.location import LocationProblem
+from bnb.problems.location import COST_SETTINGS, LocationProblem
 from bnb.problems.location.big_m import BigM, for_search
 from bnb.protocols import BranchingRule, CutFamily, Heuristic, Problem, Relaxation
 from bnb.reformulation.prepared import Prepared
@@ -88,7 +88,7 @@ class PluginEntry:
     """For heuristics: whether a problem that it fits is worth its while, unless it is named."""
 
 
-COST_KEYS = ("cost_per_km", "cost_per_unit", "opening_cost")
+COST_KEYS = ("cost_per_km", "cost_per_unit", "opening_cost", *COST_SETTINGS)
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,8 @@ class LocationEntry:
     from_case: Callable[[Any], LocationProblem]
     case_keys: tuple[str, ...]
     """Those that its cases take, beside the keys of every case."""
+    rival_keys: tuple[str, ...] = ()
+    """Those that exclude one another: a setting of one takes the place of the case's own."""
     aim: Callable[[Any], str] | None = None
     """How the account of a case goes on after "Open 3 sites", if not "at the least cost"."""
     objective_name: str = "Total cost"
@@ -143,6 +145,8 @@ class Recipe:
     """Builds `Context.lp`."""
     repair: Callable[[Solution, Context], Solution | None] | None = None
     """Makes a solution of a candidate that the problem refused, if it can."""
+    tie_break: Callable[[Context], Solution | None] | None = None
+    """Once the search is over: a solution to prefer to the incumbent, if it is no worse."""
     recognises: tuple[str, ...] = ()
     """The kinds that `prepare` may hand over."""
     generators: Mapping[str, str] = field(default_factory=dict)

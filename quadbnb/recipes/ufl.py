@@ -27,6 +27,7 @@ from quadbnb.recipes.recipe import (
 from relaxations.ufl.closed_form import closed_form_bound
 
 CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint on `flow` may forbid"
+SERVES_ALL = "it takes all demand to be served, and so no unserved_cost"
 
 
 def _nlp(context: Context) -> Relaxation:
@@ -56,6 +57,8 @@ def _linear_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
 
 
 def _nlp_unfit(problem: UFL, constrained: frozenset[str]) -> str | None:
+    if problem.unserved_cost is not None:
+        return SERVES_ALL
     concave = problem.exponent < 1 and "flow" in constrained
     return "an exponent below 1 is not convex once flows are constrained" if concave else None
 

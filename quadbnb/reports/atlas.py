@@ -31,11 +31,13 @@ def map_html(problem: LocationProblem, plan: Plan | None) -> str:
     square = float(np.clip(110 / math.sqrt(is_open.sum() + 1), 5, 14))
 
     colours = np.full(len(customers), style.GREY) if plan is None else tints[plan.serving]
+    left_out = np.zeros(len(customers), bool) if plan is None else plan.unserved == 1
+    colours = np.where(left_out, style.INK, colours) if len(customers) else colours
     links, dots = [], []
     about = _about_customers(problem, plan) if 0 < len(customers) <= MOST_NAMED_CUSTOMERS else None
     for colour in np.unique(colours[: len(customers)]).tolist():
         group = np.flatnonzero(colours == colour).tolist()
-        if plan is not None:
+        if plan is not None and colour != style.INK:
             lines = "".join(f"M{at_customer[k]}L{at_site[plan.serving[k]]}" for k in group)
             links.append(f'<path class=links stroke="{colour}" d="{lines}"/>')
         if about is None:
@@ -43,6 +45,10 @@ def map_html(problem: LocationProblem, plan: Plan | None) -> str:
         else:
             marks = "".join(_mark(at_customer[k], about[k]) for k in group)
         dots.append(f'<g stroke="{colour}" stroke-width="{dot:.1f}">{marks}</g>')
+        if colour == style.INK:  # as rings
+            holes = "".join(f"M{at_customer[k]}h0" for k in group)
+            look = f'stroke="white" stroke-width="{0.55 * dot:.1f}" pointer-events="none"'
+            dots.append(f'<path {look} d="{holes}"/>')
 
     closed, opened, names = list[str](), list[str](), list[str]()
     for site, text in enumerate(_about_sites(problem, plan) if len(sites) else ()):
@@ -108,10 +114,12 @@ def _about_customers(problem: LocationProblem, plan: Plan | None) -> list[str]:
     for customer in range(problem.customers):
         lines = [f"Customer {called(problem, 'customer', customer)}"]
         if plan is not None:
-            pair, site = plan.main[customer], called(problem, "site", plan.serving[customer])
             lines += [f"Demand {wording.amount(plan.demand[customer])}"] * plan.has_demand
-            share = plan.pairs.share[pair]
-            lines.append(f"Served by {site}" + f" for {share:.0%}" * bool(share < 1))
+            lines += [wording.left_out(plan)] * bool(plan.unserved[customer] == 1)
+        if plan is not None and (pair := plan.main[customer]) >= 0:
+            site, share = called(problem, "site", plan.serving[customer]), plan.pairs.share[pair]
+            verb = "Nearest is" if plan.unserved[customer] == 1 else "Served by"
+            lines.append(f"{verb} {site}" + f" for {share:.0%}" * bool(share < 1))
             if plan.distance is not None:
                 lines.append(f"Distance {wording.length(problem, plan.distance[pair])}")
         texts.append("\n".join(map(as_html, lines)))
@@ -140,6 +148,8 @@ def _legend(plan: Plan | None, opened: int, sites: int, customers: int, changes:
         "closes": ("to close", changes.count("closes")),
         "customer": ("customer", customers),
     }
+    if plan is not None and customers:
+        counts["unserved"] = wording.left_out(plan).lower(), int((plan.unserved == 1).sum())
     keys = (f"<span><i class={k}></i>{text} ({n:,})</span>" for k, (text, n) in counts.items() if n)
     split = " A line goes to the site that serves most of a customer." * bool(
         plan and plan.is_split

@@ -65,15 +65,20 @@ def draw_map(axes: Axes, problem: Problem, solution: Solution | None) -> None:
         is_open = problem.values(solution, "open") > 0.5
     opened = np.flatnonzero(is_open)
     tints, served = tints_of(sites, opened), np.full(len(customers), style.GREY)
+    left_out = np.zeros(len(customers), dtype=bool)
     if solution is not None and len(sites) and len(customers):
         serving = problem.serving_sites(solution)
-        served, links = tints[serving], np.stack((customers, sites[serving]), axis=1)
-        lines = LineCollection(list(links), colors=served, linewidths=0.8, alpha=0.5, zorder=1)
+        left_out = problem.unserved(solution) == 1
+        served, links = tints[serving], np.stack((customers, sites[serving]), axis=1)[~left_out]
+        lines = LineCollection(
+            list(links), colors=served[~left_out], linewidths=0.8, alpha=0.5, zorder=1
+        )
         lines.set_rasterized(crowded)
         axes.add_collection(lines)
     layers = (
         (sites[~is_open], "s", area * 1.6, "white", style.GREY),
-        (customers, "o", area, served, "none"),
+        (customers[~left_out], "o", area, served[~left_out], "none"),
+        (customers[left_out], "o", area, "white", style.INK),
         (sites[opened], "s", area * 4, tints[opened], style.INK),
     )
     for places, marker, size, face, edge in layers:
@@ -90,6 +95,8 @@ def draw_map(axes: Axes, problem: Problem, solution: Solution | None) -> None:
         style.dot(f"closed site ({len(sites) - len(opened):,})", style.GREY, "s", mfc="white"),
         style.dot(f"customer ({len(customers):,})", style.GREY, markersize=4),
     ]
+    if left_out.any():
+        handles.append(style.dot(f"left out ({left_out.sum():,})", style.INK, mfc="white"))
     style.legend_below(axes, handles)
 
 

@@ -1,5 +1,6 @@
 """The part of a report that shows the plan of a location problem."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,9 +32,6 @@ def plan_cards(problem: LocationProblem, result: Result) -> list[str]:
         cards += [] if plan.distance is None else travel_cards(plan, today)
         facts = wording.plan_lines(plan, _MOST_LISTED)
         del facts["Open"]
-        if measures.is_travel(plan):
-            facts = {key: text for key, text in facts.items() if not key.endswith(" cost")}
-            facts["Demand × distance"] = wording.amount(plan.objective)
         cards.append(page.card("Open sites", _sites(plan).html(), "wide long"))
         cards.append(
             page.facts_card("Figures", facts.items(), wide=result.today is None) * bool(facts)
@@ -72,16 +70,18 @@ def _headline(result: Result, plan: Plan | None, today: Plan | None) -> list[tup
     if lead == measures.objective(plan):  # today's sites have one only if they are a plan
         cost = result.today and result.today["objective"]
         pairs = [(lead, measures.Measure("", cost, wording.amount(cost)) if cost else None)]
-    for kind in (
-        () if plan.distance is None else (measures.mean_distance, measures.longest_distance)
-    ):
+    kinds: list[Any] = [measures.demand_served] * (plan.problem.unserved_cost is not None)
+    if (within := measures.promised(plan)) is not None:
+        kinds.append(partial(measures.share_within, distance=within))
+    kinds += [measures.mean_distance, measures.longest_distance] * (plan.distance is not None)
+    for kind in kinds:
         pairs.append((kind(plan), None if today is None else kind(today)))
     for new, old in pairs:
         remarks = [] if old is None else [f"{new.against(old)} against {old.text} today"]
         tiles.setdefault(new.label, (new.label, new.text, *remarks))
     count = [] if result.today is None else [f"{len(result.today['open']):,} today"]
     opened = ("Open sites", f"{plan.is_open.sum():,} of {plan.problem.sites:,}", *count)
-    return [*tiles.values(), opened, status]
+    return [*(tiles | {opened[0]: opened}).values(), status]
 
 
 def _sites(plan: Plan) -> Table:

@@ -34,7 +34,7 @@ def _chart(plans: dict[str, Plan], longest: float) -> str:
 
 def _bands(plans: dict[str, Plan], longest: float) -> Table:
     plan, rows = plans["This plan"], []
-    own = {measures.headline(plan).within, plan.problem.max_distance}
+    own = {measures.promised(plan), plan.problem.max_distance}
     usual = min(longest, measures.REMOTE * measures.mean_distance(plan).value or longest)
     steps = (*measures.round_distances(usual, 7), *measures.round_distances(longest, 1))
     for distance in sorted({*steps, *filter(None, own)}):

@@ -48,6 +48,7 @@ def sensitivity(
             findings = analyse_model(problem, question, checked, deadline)
         elif isinstance(problem, LocationProblem):
             question = question_of(vary, points, [problem.count_key])
+            problem = problem.for_curve()
             findings = analyse_sites(problem, question, checked, deadline)
         else:
             choices = f"the number of sites in {', '.join(location_entries())}"
@@ -79,9 +80,7 @@ def _beside(
     """A solve as it is listed beside the function's bound, which is that of a minimum."""
     status, gap = result.status.value, None
     if result.objective is not None:
-        gap = relative_gap(
-            -result.objective if traits.maximise else result.objective, bound, traits
-        )
+        gap = relative_gap(traits.inward(result.objective), bound - traits.offset, traits)
     if gap is not None and gap <= options.gap:
         status = Status.OPTIMAL.value
     return {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Floats, InputError, Solution
+from bnb.common import Floats, InputError, InvalidSolution, Solution
 from bnb.limits import Deadline
 from bnb.problems.location import LocationProblem
 from bnb.problems.location.big_m import for_search
@@ -90,7 +90,7 @@ def analyse_sites(
         nodes = None if options.exact else int(count in aims or previous is None)
         start = previous
         if previous is not None and problem.exact_count:
-            start = {"open": grown(for_search(changed), previous["open"], deadline)}
+            start = _extended(changed, previous, deadline)
         share = weights[done] / sum(weights[done:])
         result = solve_point(changed, options, deadline, share, start=start, node_limit=nodes)
         results[count], previous = result, result.solution or previous
@@ -112,10 +112,20 @@ def analyse_sites(
     return findings
 
 
+def _extended(problem: LocationProblem, plan: Solution, deadline: Deadline) -> Solution | None:
+    """The plan with more sites, if that is a plan."""
+    larger = {"open": grown(for_search(problem), plan["open"], deadline)}
+    try:
+        problem.evaluate(larger)
+    except InvalidSolution:
+        return None
+    return larger
+
+
 def _proven(result: Result, node_limit: int | None) -> float:
     """What the root proved: an exact solve's own bound would hide the relaxation's gap."""
     if result.status is Status.INFEASIBLE:
         return np.inf
-    if result.bound is None or node_limit is not None:
-        return -np.inf if result.bound is None else result.bound
-    return -np.inf if result.root_bound is None else min(result.root_bound, result.bound)
+    bounds = [result.bound] if node_limit is not None else [result.bound, result.root_bound]
+    sign = -1 if result.sense == "maximise" else 1
+    return min((sign * bound for bound in bounds if bound is not None), default=-np.inf)

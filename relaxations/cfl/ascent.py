@@ -39,6 +39,8 @@ class Effort(NamedTuple):
 
 class DualData(NamedTuple):
     market: Market
+    highest: Floats
+    """No price may pass the end of its lists, or what it costs to leave its customer unserved."""
     opening_cost: Floats
     cover: Cover
     rows: Floats
@@ -121,7 +123,8 @@ def ascend(
     model: DualData, state: State, lower: Floats, upper: Floats, goal: float, effort: Effort
 ) -> bool:
     """Take deflected subgradient steps (Görtz and Klose 2012). True if there is no use in more."""
-    market, opening_cost, cover, rows, sides, weight, listed, by_site, by_multiplier, work = model
+    market, highest, opening_cost, cover, rows, sides, weight = model[:7]
+    listed, by_site, by_multiplier, work = model[7:]
     current, scalars, rent = state.current, state.scalars, state.rent
     sites, customers = len(opening_cost), len(market.demand)
     price, top, slope = current[:customers], by_multiplier[0], by_multiplier[1]
@@ -182,6 +185,6 @@ def ascend(
                 served = listed[market.start[i] : market.start[i] + int(length[i])]
                 take_shares(market, i, price, served, rent[i], part[i], slope)
         settled = scalars[BEST] >= goal or scalars[LENGTH] < effort.shortest
-        if settled or not _step(state, slope, weight, market.top, goal):
+        if settled or not _step(state, slope, weight, highest, goal):
             return True
     return False

@@ -9,13 +9,13 @@ from relaxations.ufl.closed_form import bounds_by_count
 def fewest_sites(problem: CFL) -> int:
     """How many sites must open, even if they are the largest."""
     held = np.sort(problem.capacity)[::-1].cumsum()
-    enough = int((held < problem.demand.sum() * (1 - 1e-9)).sum()) + 1
+    enough = int((held < problem.due * (1 - 1e-9)).sum()) + 1
     return min(max(enough, problem.open_range[0]), problem.sites)
 
 
 def cheapest_capacity(problem: CFL) -> tuple[float, float]:
     """What it costs to hold the demand if sites may open in part, and the last unit's price."""
-    total = problem.demand.sum() * (1 - 1e-9)
+    total = problem.due * (1 - 1e-9)
     size = np.minimum(problem.capacity, total)
     if not size.any():
         return 0.0, 0.0
@@ -42,7 +42,7 @@ def shortage(problem: CFL) -> str | None:
         return reason
     spare = np.sort(problem.capacity[np.setdiff1d(allowed, problem.kept)])[::-1]
     held = problem.capacity[problem.kept].sum() + spare[: max(most - len(problem.kept), 0)].sum()
-    if held < (asked := problem.demand.sum()) * (1 - 1e-9):
+    if held < (asked := problem.due) * (1 - 1e-9):
         return (
             f"at most {most} may open, with a total capacity of {held:.12g} at best, "
             f"for a demand of {asked:.12g}"

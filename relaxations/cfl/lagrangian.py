@@ -49,13 +49,13 @@ class Lagrangian(LagrangianRelaxation):
         self._own = count_row(problem)
         self._impossible = 1.01 * float(problem.opening_cost.sum() + network.most.sum()) or 1.0
         """More than any solution costs: a bound this high proves that there is none."""
-        self._first_prices = _first_prices(problem)
+        self._first_prices = np.minimum(_first_prices(problem), problem.penalty)
         self._unit = float(self._first_prices.mean()) or self._impossible / problem.customers
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
         listed, none = np.zeros(0, np.int32), np.zeros(0)
         scratch = listed, np.zeros((5, problem.sites)), none, np.zeros((3, problem.customers))
         self._model = DualData(
-            network.market, problem.opening_cost, cover, none, none, none, *scratch
+            network.market, none, problem.opening_cost, cover, none, none, none, *scratch
         )
 
     def _on_market(self) -> DualData:
@@ -63,7 +63,8 @@ class Lagrangian(LagrangianRelaxation):
         market = self._problem.network.market
         if market is not self._model.market or not len(self._model.listed):
             listed = np.empty(len(market.service_cost) + 1, np.int32)
-            self._model = self._model._replace(market=market, listed=listed)
+            highest = np.minimum(market.top, self._problem.penalty)
+            self._model = self._model._replace(market=market, highest=highest, listed=listed)
         return self._model
 
     def _ascend(self, state: State, node: Subproblem, goal: float, effort: Effort) -> None:
@@ -103,7 +104,7 @@ class Lagrangian(LagrangianRelaxation):
             return True
         if len(self._rows) and self._rows.excludes(node.lower, node.upper):
             return True
-        return problem.restricted and len(problem.unreached(np.flatnonzero(node.upper))) > 0
+        return problem.may_strand and len(problem.unreached(np.flatnonzero(node.upper))) > 0
 
     def _start(self, warm: Multipliers | None) -> State:
         sites = self._problem.sites
@@ -156,7 +157,7 @@ class Lagrangian(LagrangianRelaxation):
 def _first_prices(problem: CFL) -> Floats:
     """Each customer's marginal cost with a likely number of sites, and its share of their cost."""
     if problem.pairs is not None:  # the knapsack charges for the sites, and the lists stay short
-        least, network = problem.pairs.homes[1], problem.network
+        least, network = np.minimum(problem.pairs.homes[1], problem.penalty), problem.network
         return least + 0.5 * (np.minimum(network.market.top, network.most) - least)
     count = min(2 * fewest_sites(problem), problem.sites)
     least = np.concatenate([block[:, count - 1] for _, block in problem.costs.least()])

@@ -8,7 +8,9 @@ from bnb.problems.ufl.split import SplitDemand
 
 def bounds_by_count(problem: SplitDemand) -> Floats:
     """For k = 1, 2, ...: the k least opening costs, with each customer given its k best sites."""
-    service = sum(block.sum(axis=0) for _, block in problem.costs.least())
+    service = sum(
+        problem.or_unserved(block, span).sum(axis=0) for span, block in problem.costs.least()
+    )
     total = np.sort(problem.opening_cost).cumsum() + service
     return total - 1e-13 * np.abs(total)
 

@@ -19,6 +19,11 @@ class Columns:
         flows = sites * customers if with_flow else 0
         self.count = sites + customers + flows
         most = problem.costs.most()
+        self.penalty = np.zeros(customers)
+        """Of each customer. Where it has one, its flows may add up to less than one."""
+        if problem.unserved_cost is not None and with_flow:
+            self.penalty = problem.penalty
+            most = np.maximum(most, self.penalty)
         self._most = most + 1e-3 * np.abs(most)  # with room inside, for Ipopt
         self.cost = np.concatenate((problem.opening_cost, np.ones(customers), np.zeros(flows)))
         self.scale = np.concatenate((np.ones(sites), self._typical(), np.ones(flows)))
@@ -62,7 +67,10 @@ class Columns:
             blocks.append(sparse.hstack((nothing, demand)))
             nothing = sparse.csr_array((arcs, customers))
             blocks.append(sparse.hstack((-opened, nothing, sparse.eye_array(arcs))))
-            lower += [np.ones(customers), np.full(arcs, -np.inf)]
+            lower += [
+                np.full(customers, 1.0 * (self._problem.unserved_cost is None)),
+                np.full(arcs, -np.inf),
+            ]
             upper += [np.ones(customers), np.zeros(arcs)]
         matrix = sparse.vstack(blocks, format="csr")
         matrix.eliminate_zeros()

@@ -34,13 +34,14 @@ class LinearModel(BendersMaster):
             np.concatenate((row, np.arange(count))),
             np.concatenate((sites + customers + arcs, sites + np.arange(count) % customers)),
         )
-        values = np.concatenate((problem.costs.weights.reshape(-1), -np.ones(count)))
+        saved = problem.costs.weights - columns.penalty
+        values = np.concatenate((saved.reshape(-1), -np.ones(count)))
         priced = sparse.csr_array((values, entries), shape=(count, columns.count))
         matrix, lower, upper = columns.rows()
         self._program = LinearProgram(
             columns.cost,
             sparse.vstack((matrix, priced)),
             np.concatenate((lower, np.full(count, -np.inf))),
-            np.concatenate((upper, np.zeros(count))),
+            np.concatenate((upper, -np.resize(columns.penalty, count))),
             column_scale=columns.scale,
         )

@@ -24,20 +24,23 @@ GUESSES, STEPS = 4, 150
 def _guess_rents(
     lists: Any, capacity: Floats, demand: Floats, by_site: Floats, price: Floats
 ) -> None:
-    """Raise the rents of overfull sites and lower the others (Riedmiller and Braun 1993)."""
+    """Raise the rents of overfull sites and lower the others (Riedmiller and Braun 1993).
+
+    `price` comes with each customer's penalty in its second line.
+    """
     (start, index, cost), rent, step, excess = lists, by_site[0], by_site[1], by_site[2]
     for _ in range(STEPS):
         for i in range(len(rent)):
             excess[i] = -capacity[i]
         for j in range(len(demand)):
-            home, least = 0, np.inf
+            home, least = -1, price[1, j]
             for k in range(start[j], start[j + 1]):
                 if cost[k] >= least:
                     break
                 if cost[k] + rent[index[k]] * demand[j] < least:
                     home, least = k, cost[k] + rent[index[k]] * demand[j]
-            price[j] = least
-            if least < np.inf:
+            price[0, j] = least
+            if home >= 0:
                 excess[index[home]] += demand[j]
         for i in range(len(rent)):
             if rent[i] > 0 or excess[i] > 0:
@@ -63,8 +66,10 @@ def _from_rents(
 class PairNetwork(Network):
     """Lists of each customer's nearest sites, lengthened where its price reaches their end."""
 
-    def __init__(self, pairs: Pairs, capacity: Floats, demand: Floats) -> None:
-        self.cost, self.most, self._every = pairs, pairs.dearest(), np.arange(len(pairs))
+    def __init__(self, pairs: Pairs, capacity: Floats, demand: Floats, penalty: Floats) -> None:
+        self.penalty, self.spare = penalty, bool(penalty.max() < np.inf)
+        self.cost, self._every = pairs, np.arange(len(pairs))
+        self.most = np.maximum(pairs.dearest(), self.spare and penalty)
         self._idle = (pairs.weight == 0) & (demand == 0)
         self._longest = np.minimum(pairs.distances.longest(), pairs.reach)
         reached = (
@@ -104,12 +109,13 @@ class PairNetwork(Network):
         """Rents near the best, and radii for them."""
         weight, demand, capacity = self.cost.weight, self.market.demand, self.market.capacity[sites]
         radius = nearest = self.cost.distances.radius(sites, DEPTH)
-        by_site, price = np.zeros((3, len(sites))), np.empty(len(demand))
+        by_site, prices = np.zeros((3, len(sites))), np.array([self.penalty] * 2)
+        price = prices[0]
         scale = np.minimum(nearest, self._longest) @ weight / (demand.sum() or 1.0)
         for _ in range(GUESSES):
             lists, by_site[1] = self._within(radius, sites), 0.003 * scale
             lists.value[:] *= weight[lists.owner]
-            _guess_rents(lists, capacity, demand, by_site, price)
+            _guess_rents(lists, capacity, demand, by_site, prices)
             short = (price > weight * np.minimum(radius, self._longest)) & (radius < self._longest)
             radius = self._lengthened(nearest, price)
             if not short.any():
@@ -118,14 +124,20 @@ class PairNetwork(Network):
 
     def _linear(self, sites: Ints, limit: float) -> Plan:
         """Flows on short lists are the cheapest of all once no price passes the end of its list."""
-        pairs, demand, capacity = self.cost, self.market.demand, self.market.capacity[sites]
+        pairs, demand, capacity = self.cost, self.market.demand, self._capacities(sites)
         if capacity.sum() < demand.sum() * (1 - ROUNDING * len(sites)):
             return plan_of(None, demand, np.full(len(sites), -1.0), np.inf)
         (guess, radius), depth = self._guess(sites), DEPTH
+        guess = np.append(guess, [0.0] * self.spare)
         while True:
             lists, partial = self._within(radius, sites), radius < self._longest
             customer = lists.owner
             lists.value[:] = pairs[sites[lists.index], customer]
+            if self.spare:
+                ends, start = lists.start[1:], lists.start + np.arange(len(lists.start))
+                index = np.insert(lists.index, ends, len(sites))
+                lists = Lists(start, index, np.insert(lists.value, ends, self.penalty))
+                customer = lists.owner
             used, rent = _from_rents(lists, capacity, demand, guess)
             if used is None:
                 roomy = (rent[lists.index] >= 0) & (lists.value < np.inf)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
-from bnb.problems.location import RULE_SETTINGS, BrokenRule, Service
+from bnb.problems.location import COST_SETTINGS, RULE_SETTINGS, BrokenRule, Service
 from bnb.problems.location.costs import PairCosts, PowerCosts, ServiceCosts
 from bnb.problems.location.ids import label, listed
 from bnb.problems.pairs.pairs import Pairs
@@ -27,11 +27,15 @@ class CFL(SplitDemand):
     Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``, where a flow is
     a share of its demand. An infinite service cost marks a pair that cannot be used. One number
     as `capacity` is that of every site.
+
+    A unit of demand may go unserved at the price `unserved_cost`, and the open sites may cost at
+    most `max_opening_cost` together.
     """
 
     kind: ClassVar[str] = "cfl"
     settings: ClassVar[tuple[str, ...]] = (
         *("capacity", "exponent", "min_open", "max_open"),
+        *COST_SETTINGS,
         *RULE_SETTINGS,
     )
     free_blocks: ClassVar[frozenset[str]] = frozenset({"customer_cost", "flow"})
@@ -44,6 +48,8 @@ class CFL(SplitDemand):
     exponent: float = 1.0
     min_open: int | None = None
     max_open: int | None = None
+    unserved_cost: float | None = None
+    max_opening_cost: float | None = None
     costs: ServiceCosts = field(init=False)
     """Without capacities, and finite: an unusable pair costs as much as its customer's dearest."""
 
@@ -79,9 +85,9 @@ class CFL(SplitDemand):
         from bnb.problems.cfl.pair_network import PairNetwork
 
         if self.pairs is not None:
-            return PairNetwork(self.pairs, self.capacity, self.demand)
+            return PairNetwork(self.pairs, self.capacity, self.demand, self.penalty)
         cost = self._usable_only(np.asarray(self.service_cost))
-        return Network(cost, self.capacity, self.demand, squared=self.exponent == 2)
+        return Network(cost, self.capacity, self.demand, self.penalty, squared=self.exponent == 2)
 
     def objective_traits(self) -> Objective:
         """Squared flows are found by iteration, so a set of sites needs a bound as well."""
@@ -99,7 +105,8 @@ class CFL(SplitDemand):
     def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
         if solution.get("flow") is None:
             used = self._plan(sites).used
-            return np.bincount(used.customer, used.cost).astype(float)
+            served = np.bincount(used.customer, used.share, self.customers)
+            return np.bincount(used.customer, used.cost, self.customers) + self._penalties(served)
         return super()._customer_costs(solution, sites)
 
     def service(self, solution: Solution) -> Service:
@@ -111,7 +118,10 @@ class CFL(SplitDemand):
     def serving_sites(self, solution: Solution) -> Ints:
         used = self.service(solution)
         order = np.lexsort((used.site, -used.share, used.customer))
-        return used.site[order[np.unique(used.customer[order], return_index=True)[1]]]
+        served, first = np.unique(used.customer[order], return_index=True)
+        serving = np.full(self.customers, -1)
+        serving[served] = used.site[order[first]]
+        return serving
 
     def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
         """The network works with infinite costs as they are."""
@@ -119,6 +129,8 @@ class CFL(SplitDemand):
 
     def shortage(self, sites: Ints, called: str) -> str | None:
         """Why these sites cannot serve everyone, if so."""
+        if self.unserved_cost is not None:
+            return None
         held, asked = self.capacity[sites].sum(), self.demand.sum()
         if held < asked * (1 - 1e-12):
             return f"{called} have a total capacity of {held:.12g}, for a demand of {asked:.12g}"
@@ -127,7 +139,7 @@ class CFL(SplitDemand):
         stuck = self.unreached(np.setdiff1d(sites, full))
         return (
             f"of {called}, only {listed('site', self.site_names, full)} can serve "
-            f"{listed('customer', self.customer_names, stuck)}{self.within}: a capacity of "
+            f"{listed('customer', self.customer_names, stuck)}{self.in_reach}: a capacity of "
             f"{self.capacity[full].sum():.12g} for a demand of {self.demand[stuck].sum():.12g}"
         )
 

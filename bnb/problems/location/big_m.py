@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.common import Bools, Floats, Solution
+from bnb.common import Bools, Floats, Ints, Solution
 from bnb.problems.location.costs import PairCosts, PowerCosts
 from bnb.problems.location.problem import BrokenRule, LocationProblem
 from bnb.problems.pairs.pairs import Pairs
@@ -54,6 +54,9 @@ class BigM(LocationProblem):
 
     def values(self, solution: Solution, block: str) -> Floats:
         return self.original.values(solution, block)
+
+    def serving_sites(self, solution: Solution) -> Ints:
+        return self.original.serving_sites(solution)
 
     def objective_traits(self) -> Objective:
         return self.original.objective_traits()

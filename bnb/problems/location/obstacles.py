@@ -4,6 +4,7 @@ import numpy as np
 
 from bnb.problems.location.ids import listed
 from bnb.problems.location.problem import LocationProblem
+from bnb.problems.location.service import ServiceProblem
 
 
 def obstacle(problem: LocationProblem) -> str | None:
@@ -20,7 +21,22 @@ def obstacle(problem: LocationProblem) -> str | None:
         return f"{problem.count_key} is 0, but every customer needs an open site"
     if fewest > most:
         return f"at least {fewest} sites must open, but at most {most} may"
-    return _unreached(problem) if problem.restricted else None
+    if isinstance(problem, ServiceProblem) and (reason := _too_dear(problem)) is not None:
+        return reason
+    return _unreached(problem) if problem.may_strand else None
+
+
+def _too_dear(problem: ServiceProblem) -> str | None:
+    if (limit := problem.max_opening_cost) is None:
+        return None
+    cost, (fewest, most), kept = problem.opening_cost, problem.open_range, problem.kept
+    others = np.sort(np.delete(cost, np.append(kept, problem.forbidden)))[: most - len(kept)]
+    needed = max(fewest - len(kept), np.count_nonzero(others < 0))
+    if problem.affords(terms := np.append(cost[kept], others[:needed])):
+        return None
+    which = f"the cheapest choice of {len(terms)} site{'s' * (len(terms) != 1)}"
+    which += f", with the {len(kept)} in keep," * bool(len(kept))
+    return f"{which} costs {terms.sum():.12g} to open, but max_opening_cost is {limit:.12g}"
 
 
 def rules_of(problem: LocationProblem) -> list[str]:
@@ -29,12 +45,12 @@ def rules_of(problem: LocationProblem) -> list[str]:
     rules = [
         f"{key} {listed('site', problem.site_names, v)}" for key, v in chosen.items() if len(v)
     ]
-    limit = problem.max_distance
-    return rules if limit is None else [*rules, f"max_distance {limit:g}"]
+    limits = {"max_distance": problem.max_distance, "max_opening_cost": problem.max_opening_cost}
+    return rules + [f"{key} {limit:.10g}" for key, limit in limits.items() if limit is not None]
 
 
 def _unreached(problem: LocationProblem) -> str | None:
-    names, within, every = problem.customer_names, problem.within, np.arange(problem.sites)
+    names, within, every = problem.customer_names, problem.in_reach, np.arange(problem.sites)
     if len(alone := problem.unreached(every)):
         return f"no site can serve {listed('customer', names, alone)}{within}{_needs(problem)}"
     allowed = np.setdiff1d(every, problem.forbidden)
@@ -57,7 +73,7 @@ def _unreached(problem: LocationProblem) -> str | None:
 
 def customers_apart(problem: LocationProblem) -> list[int]:
     """Customers who need a site each, and none in `keep`. With `pairs`, none are sought."""
-    if problem.pairs is not None or problem.usable is None:
+    if problem.pairs is not None or problem.usable is None or not problem.may_strand:
         return []
     reach = problem.usable.T & (problem.domain().upper[: problem.sites] > 0)
     taken, apart = problem.domain().lower[: problem.sites] > 0, []
@@ -70,9 +86,9 @@ def customers_apart(problem: LocationProblem) -> list[int]:
 
 def _needs(problem: LocationProblem) -> str:
     """The least `max_distance` at which every customer has a site, if a table gives one."""
-    if problem.pairs is not None:
-        longest = problem.pairs.distances.radius(np.arange(problem.sites), 1).max()
+    if problem.lengths is not None:
+        longest = problem.lengths.radius(np.arange(problem.sites), 1).max()
     else:
         longest = np.inf if problem.distances is None else problem.distances.min(axis=0).max()
-    known = problem.max_distance is not None and problem.max_distance < longest < np.inf
+    known = (limit := problem.reach[1]) is not None and limit < longest < np.inf
     return f"; the remotest is {longest:.6g} from its nearest" if known else ""

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,6 +13,7 @@ from bnb.common import Bools, Floats, InputError, Ints, InvalidSolution, Solutio
 from bnb.problems.base import DataProblem, digest
 from bnb.problems.location.ids import Names, label, listed, site_indices
 from bnb.problems.pairs import geometry
+from bnb.problems.pairs.lists import Distances
 from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.validation import indices, number_array, real_number, whole_number
 from bnb.protocols import Domain
@@ -23,7 +24,7 @@ _NO_SITES = np.zeros(0, dtype=np.int64)
 
 
 class BrokenRule(InvalidSolution):
-    """A plan breaks `keep` or `forbid`, or needs a pair that cannot be used."""
+    """A plan breaks one of the planner's rules, or needs a pair that cannot be used."""
 
 
 class Service(NamedTuple):
@@ -49,6 +50,10 @@ class OptionalData:
     exponent: float = 1.0
     min_open: int | None = None
     max_open: int | None = None
+    unserved_cost: float | None = None
+    max_opening_cost: float | None = None
+    min_load: Floats | None = None
+    single_source: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +83,8 @@ class LocationProblem(DataProblem, OptionalData):
     """The field that says how many sites open."""
     exact_count: ClassVar[bool] = False
     """Whether just so many open, and not at most so many."""
+    pairs_key: ClassVar[str] = "service_cost"
+    """The field that may hold `Pairs`."""
 
     _: KW_ONLY
     site_names: Sequence[str] | None = None
@@ -113,11 +120,11 @@ class LocationProblem(DataProblem, OptionalData):
 
     @abstractmethod
     def serving_sites(self, solution: Solution) -> Ints:
-        """For each customer the site that serves it, or most of it."""
+        """For each customer the site that serves it, or most of it; −1 if none does."""
 
     @abstractmethod
     def site_costs(self, solution: Solution) -> dict[str, Floats]:
-        """The parts of the objective, each for every site. Together they are the objective."""
+        """The parts of the objective, each for every site. Only unserved demand is left out."""
 
     @property
     def sites_decide(self) -> bool:
@@ -128,6 +135,24 @@ class LocationProblem(DataProblem, OptionalData):
     def pairs(self) -> Pairs | None:
         """The service costs within `max_distance`, if they are not held as a matrix."""
         return None
+
+    @property
+    def lengths(self) -> Distances | None:
+        """The distances, if they come from `Pairs`."""
+        given = vars(self).get(self.pairs_key)
+        return given.distances if isinstance(given, Pairs) else None
+
+    def unserved(self, solution: Solution) -> Floats:
+        """The share of each customer's demand that a solution leaves out."""
+        if self.unserved_cost is None:
+            return np.zeros(self.customers)
+        used = self.service(solution)
+        left = 1 - np.bincount(used.customer, used.share, self.customers)
+        return np.where(left > 1e-9, left, 0.0)
+
+    def for_curve(self) -> Self:
+        """The problem whose `count_key` the curve over the number of sites varies."""
+        return self
 
     def pair_figures(self, pairs: Service) -> dict[str, Floats]:
         """What tables show of the pairs in use. A "load" takes the place of the demand served."""
@@ -151,6 +176,9 @@ class LocationProblem(DataProblem, OptionalData):
         for key in ("min_open", "max_open"):
             if key in data:
                 self._store(**{key: whole_number(key, data[key])})
+        for key in ("unserved_cost", "max_opening_cost"):
+            if key in data:
+                self._store(**{key: real_number(key, data[key], 0)})
         if not isinstance(self.geographic, bool | np.bool_):
             raise InputError(f"geographic is {self.geographic!r:.40}: it must be true or false")
         for what, count in (("site", sites), ("customer", customers)):
@@ -166,7 +194,7 @@ class LocationProblem(DataProblem, OptionalData):
                 self._store(**{key: tuple(str(name) for name in names)})
             if (key := f"{what}_coordinates") in data:
                 self._store(**{key: number_array(key, data[key], (count, 2))})
-        if self.distances is not None:
+        if self.distances is not None and self.lengths is None:
             shape = (sites, customers)
             table = number_array("distances", self.distances, shape, least=0, unusable=True)
             self._store(distances=table)
@@ -183,13 +211,27 @@ class LocationProblem(DataProblem, OptionalData):
                 chosen = site_indices(key, data[key], self.site_names, sites)
                 self._store(**{key: self.ids_of(chosen) or None})
 
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Self:
+        given = {key: value for key, value in data.items() if key.startswith("pair_")}
+        rest = {key: value for key, value in data.items() if key not in given}
+        if given and rest.setdefault(cls.pairs_key, pairs := Pairs.from_data(given)) is not pairs:
+            raise InputError(f"give either {cls.pairs_key} or {', '.join(given):.200}")
+        return super().from_data(rest)
+
+    def stored_data(self) -> dict[str, Any]:
+        data = self.to_data()
+        return data if self.lengths is None else data.pop(self.pairs_key).to_data() | data
+
     def fingerprint(self) -> str:
         return digest(self._identity())
 
     def _identity(self) -> dict[str, Any]:
         data = {key: v for key, v in self.to_data().items() if key not in self.descriptive}
-        if self.pairs is not None:
-            return {"problem": self.kind, **data, "service_cost": None, **self.pairs.to_data()}
+        data |= {} if self.unserved_cost is None else {"unserved_cost": self.penalty}
+        if self.lengths is not None:
+            pairs = vars(self)[self.pairs_key].to_data()
+            return {"problem": self.kind, **data, self.pairs_key: None, **pairs}
         return {"problem": self.kind, **data} | ({} if self.usable is None else {"": self.usable})
 
     # The rules.
@@ -233,24 +275,41 @@ class LocationProblem(DataProblem, OptionalData):
         return self.sites_in("forbid")
 
     @property
+    def due(self) -> float:
+        """The demand that must be served."""
+        return float(self.customer_weights.sum()) if self.unserved_cost is None else 0.0
+
+    @cached_property
+    def penalty(self) -> Floats:
+        """What each customer costs if none of it is served."""
+        if self.unserved_cost is None:
+            return np.full(self.customers, math.inf)
+        return self.unserved_cost * self.customer_weights
+
+    @property
+    def customer_weights(self) -> Floats:
+        """The demand, or else one each."""
+        return np.ones(self.customers) if self.demand is None else self.demand
+
+    @property
     def has_places(self) -> bool:
         return self.site_coordinates is not None and self.customer_coordinates is not None
 
     @property
     def has_distances(self) -> bool:
-        return self.distances is not None or self.has_places or self.pairs is not None
+        return self.distances is not None or self.has_places or self.lengths is not None
 
     @property
     def on_earth(self) -> bool:
         """Whether distances are geodesics, and so in km."""
-        if self.pairs is not None:
-            return self.pairs.distances.geographic
+        if self.lengths is not None:
+            return self.lengths.geographic
         return self.geographic and self.distances is None
 
     def distance(self, site: Ints, customer: Ints) -> Floats | None:
         """The length of each of these pairs, if known."""
-        if self.pairs is not None:
-            return self.pairs.distances.at(site, customer)
+        if self.lengths is not None:
+            return self.lengths.at(site, customer)
         if self.distances is not None:
             return self.distances[site, customer]
         if self.site_coordinates is None or self.customer_coordinates is None:
@@ -279,9 +338,14 @@ class LocationProblem(DataProblem, OptionalData):
         """Whether some pair may be unusable."""
         return self.usable is not None if self.pairs is None else not self.pairs.complete
 
+    @property
+    def may_strand(self) -> bool:
+        """Whether some sets of sites are no plan, because a customer is out of their reach."""
+        return self.unserved_cost is None and self.restricted
+
     def unreached(self, sites: Ints) -> Ints:
-        """The customers whom none of these sites can serve."""
-        if not self.restricted:
+        """The customers who must be served, and whom none of these sites can serve."""
+        if not self.may_strand:
             return _NO_SITES
         if not len(sites):
             return np.arange(self.customers)
@@ -322,7 +386,7 @@ class LocationProblem(DataProblem, OptionalData):
             raise BrokenRule(f"{label('site', self.site_names, opened[0])} is open, but forbidden")
         if len(left := self.unreached(np.flatnonzero(is_open))):
             who = listed("customer", self.customer_names, left)
-            raise BrokenRule(f"no open site can serve {who}{self.within}")
+            raise BrokenRule(f"no open site can serve {who}{self.in_reach}")
 
     def _check_pairs(self, site: Ints, customer: Ints) -> None:
         """Refuse a solution's own flows or assignments on pairs that cannot be used."""
@@ -330,13 +394,19 @@ class LocationProblem(DataProblem, OptionalData):
             pair = int(fine.argmin())
             raise BrokenRule(
                 f"{label('site', self.site_names, site[pair])} cannot serve "
-                f"{label('customer', self.customer_names, customer[pair])}{self.within}"
+                f"{label('customer', self.customer_names, customer[pair])}{self.in_reach}"
             )
 
     @property
-    def within(self) -> str:
+    def in_reach(self) -> str:
         """The end of a message about pairs that cannot be used."""
-        return "" if self.max_distance is None else f" within max_distance {self.max_distance:g}"
+        key, limit = self.reach
+        return "" if limit is None else f" within {f'{key} {limit:g}'.lstrip()}"
+
+    @property
+    def reach(self) -> tuple[str, float | None]:
+        """What messages call the longest distance that a plan may have, and that distance."""
+        return "max_distance", self.max_distance
 
     def evaluate(self, solution: Solution) -> float:
         """A solution's cost, from the original data. Raises InvalidSolution with the cause."""
@@ -346,9 +416,15 @@ class LocationProblem(DataProblem, OptionalData):
     def with_only(self, sites: Ints, **changes: Any) -> Self:
         """The problem in which just these sites open, whatever the rules on sites were."""
         others = np.setdiff1d(np.arange(self.sites), sites)
-        changes |= {self.count_key: len(sites)} | ({"min_open": None} if self.min_open else {})
+        changes = {self.count_key: len(sites)} | changes
+        changes |= {"min_open": None} if self.min_open else {}
+        changes |= {} if self.max_opening_cost is None else {"max_opening_cost": None}
         keep, forbid = self.ids_of(sites), self.ids_of(others)
         return replace(self, keep=keep, forbid=forbid, today=None, **changes)
+
+    def as_they_are(self, sites: Ints) -> Self:
+        """As `with_only`, and with no rule on how well these sites serve."""
+        return self.with_only(sites, max_distance=None)
 
     def solution_at(self, x: Floats) -> Solution | None:
         return {"open": np.flatnonzero(x[: self.sites] > 0.5)}
@@ -357,4 +433,11 @@ class LocationProblem(DataProblem, OptionalData):
         described: Solution = {"open": (sites := self._open(solution)).tolist()}
         if self.site_names is not None:
             described["open_names"] = list(self.ids_of(sites))
-        return described
+        return described if self.unserved_cost is None else described | self._left_out(solution)
+
+    def _left_out(self, solution: Solution) -> Solution:
+        """Those who are not served in full, and how much demand that leaves."""
+        left, names = self.unserved(solution), self.customer_names
+        who = np.flatnonzero(left).tolist()
+        named = {} if names is None else {"unserved_names": [names[k] for k in who]}
+        return {"unserved": who, **named, "unserved_demand": float(left @ self.customer_weights)}

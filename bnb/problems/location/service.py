@@ -1,20 +1,21 @@
 """The location problems whose cost is that of the open sites and of the service from them."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from bnb.common import Bools, Floats, InputError, Ints, Solution
 from bnb.problems.location.big_m import big_m_costs, big_m_pairs
 from bnb.problems.location.costs import PairCosts, PowerCosts, ServiceCosts
-from bnb.problems.location.problem import LocationProblem, Service
+from bnb.problems.location.problem import BrokenRule, LocationProblem, Service
 from bnb.problems.pairs.pairs import Pairs
-from bnb.problems.validation import number_array
+from bnb.problems.validation import indices, number_array
 from bnb.protocols import Objective
+
+COST_SETTINGS = ("unserved_cost", "max_opening_cost")
 
 
 class ServiceProblem(LocationProblem):
@@ -46,18 +47,6 @@ class ServiceProblem(LocationProblem):
         if exponent > 1:
             raise InputError(f"Pairs are for linear costs, and exponent is {exponent:g}")
         return PairCosts(self.pairs)
-
-    @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> Self:
-        given = {key: value for key, value in data.items() if key.startswith("pair_")}
-        rest = {key: value for key, value in data.items() if key not in given}
-        if given and rest.setdefault("service_cost", pairs := Pairs.from_data(given)) is not pairs:
-            raise InputError(f"give either service_cost or {', '.join(given):.200}")
-        return super().from_data(rest)
-
-    def stored_data(self) -> dict[str, Any]:
-        data = self.to_data()
-        return data if self.pairs is None else data.pop("service_cost").to_data() | data
 
     @property
     def pairs(self) -> Pairs | None:
@@ -107,26 +96,56 @@ class ServiceProblem(LocationProblem):
     def big_m_fields(self, prohibitive: bool) -> dict[str, Any]:
         if not isinstance(self.costs, PowerCosts):
             return {}
-        (fewest, most), opening = self.open_range, np.sort(self.opening_cost)
+        (fewest, most), costs = self.open_range, self.costs
+        opening = np.sort(self.site_cost if self.interaction_cost is None else self.opening_cost)
         low = float(opening[:most].sum()) if fewest == most else 0.0
         high = float(opening[::-1][:most].sum())
         if self.interaction_cost is not None:
             low += most * most / 2 * float(self.interaction_cost.min())
             high += most * most / 2 * float(self.interaction_cost.max())
-        if self.pairs is not None:
-            return big_m_pairs(self.pairs, (low, high))
-        return big_m_costs(self.costs, (low, high), most, prohibitive)
+        if (pairs := self.pairs) is not None:
+            if self.unserved_cost is None:
+                return big_m_pairs(pairs, (low, high))
+            idle = pairs.complete & (self.penalty >= pairs.dearest())
+            pairs = replace(pairs, cap=np.where(idle, math.inf, self.penalty))
+            return {"service_cost": pairs, "costs": PairCosts(pairs)}
+        capped = {}
+        if self.unserved_cost is not None:  # one open site makes the cap as good as no service
+            costs = PowerCosts(np.minimum(costs.weights, self.penalty), 1)
+            capped = {"service_cost": costs.weights, "costs": costs}
+        return capped | big_m_costs(costs, (low, high), most, prohibitive)
+
+    def affords(self, opening_costs: Floats) -> bool:
+        """Whether these keep to `max_opening_cost` together, rounding aside."""
+        limit = math.inf if self.max_opening_cost is None else self.max_opening_cost
+        return bool(opening_costs.sum() <= limit + 1e-12 * np.abs(opening_costs).sum())
+
+    def own_constraints(self) -> dict[str, Any]:
+        if self.max_opening_cost is None or not self.opening_cost.any():
+            return {}
+        total = self.variables["open"] @ self.opening_cost
+        return {"max_opening_cost": total <= self.max_opening_cost}
+
+    def _check_rules(self, solution: Solution) -> None:
+        super()._check_rules(solution)
+        if (limit := self.max_opening_cost) is None:
+            return
+        if not self.affords(paid := self.opening_cost[indices(solution, "open", self.sites)]):
+            raise BrokenRule(
+                f"the open sites cost {paid.sum():.12g}, above max_opening_cost {limit:.12g}"
+            )
 
     def objective_traits(self) -> Objective:
         if not isinstance(self.costs, PowerCosts) or self.costs.exponent != 1:
             return Objective()
-        parts = [self.site_cost, self.interaction]
+        parts = [self.site_cost, self.interaction, self.penalty]
         parts += list(self.costs.weights) if self.pairs is None else []
         whole = self.pairs is None or self.pairs.whole
         return Objective(integral=whole and all((part == np.rint(part)).all() for part in parts))
 
     def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
-        return self.costs.customer_costs(sites)
+        cost = self.costs.customer_costs(sites)
+        return cost if self.unserved_cost is None else np.minimum(cost, self.penalty)
 
     def _cost(self, solution: Solution) -> float:
         sites = self._open(solution)
@@ -147,14 +166,17 @@ class ServiceProblem(LocationProblem):
     def serving_sites(self, solution: Solution) -> Ints:
         sites = self._open(solution)
         if self.pairs is not None:
-            return self.pairs.nearest(sites)[0]
-        return sites[self.costs.weights[sites].argmin(axis=0)]
+            serving = self.pairs.nearest(sites)[0]
+        else:
+            serving = sites[self.costs.weights[sites].argmin(axis=0)]
+        if self.unserved_cost is None:
+            return serving
+        return np.where(self.costs.customer_costs(sites) <= self.penalty, serving, -1)
 
     def service(self, solution: Solution) -> Service:
-        site, customer = self.serving_sites(solution), np.arange(self.customers)
-        return Service(
-            site, customer, np.ones(len(site)), self.costs.customer_costs(self._open(solution))
-        )
+        site, cost = self.serving_sites(solution), self.costs.customer_costs(self._open(solution))
+        served = np.flatnonzero(site >= 0)
+        return Service(site[served], served, np.ones(len(served)), cost[served])
 
     def site_costs(self, solution: Solution) -> dict[str, Floats]:
         """Each site of a pair bears half of their interaction cost."""

@@ -122,6 +122,8 @@ class Listed(Distances):
 
     def at(self, site: Ints, customer: Ints) -> Floats:
         keys = site * self.shape[1] + customer
+        if not len(self._keys):
+            return np.full(np.shape(keys), np.inf)
         place = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[place] == keys, self._lists.value[place], np.inf)
 

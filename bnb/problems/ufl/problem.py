@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bnb.common import Floats, InputError
-from bnb.problems.location import RULE_SETTINGS, LocationProblem
+from bnb.problems.location import COST_SETTINGS, RULE_SETTINGS, LocationProblem
 from bnb.problems.location.costs import ServiceCosts
 from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.ufl.convex import CostFunction, FunctionCosts
@@ -22,11 +22,18 @@ class UFL(SplitDemand):
     Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``; or, with
     `cost_function` ζ, ``Σ_i service_cost[i][j] · ζ(flow[i][j])``; or ``xᵀ service_matrices[j] x``
     for the customer's flows x. An infinite service cost marks a pair that cannot be used. The
-    service costs include any `demand`, which only weighs a plan's figures.
+    service costs include any `demand`, which otherwise only weighs a plan's figures.
+
+    A unit of demand may go unserved at the price `unserved_cost`, and the open sites may cost at
+    most `max_opening_cost` together.
     """
 
     kind: ClassVar[str] = "ufl"
-    settings: ClassVar[tuple[str, ...]] = ("exponent", "min_open", "max_open", *RULE_SETTINGS)
+    settings: ClassVar[tuple[str, ...]] = (
+        *("exponent", "min_open", "max_open"),
+        *COST_SETTINGS,
+        *RULE_SETTINGS,
+    )
     descriptive: ClassVar[tuple[str, ...]] = (*LocationProblem.descriptive, "demand")
     free_blocks: ClassVar[frozenset[str]] = frozenset({"flow"})
 
@@ -39,6 +46,8 @@ class UFL(SplitDemand):
     service_matrices: Floats | None = None
     cost_function: CostFunction | None = None
     demand: Floats | None = None
+    unserved_cost: float | None = None
+    max_opening_cost: float | None = None
     costs: ServiceCosts = field(init=False)
 
     def __post_init__(self) -> None:
@@ -53,6 +62,8 @@ class UFL(SplitDemand):
         self._check_shared(*(self._check_service(0) if special is None else special.weights).shape)
         if special is not None and self.restricted:
             raise InputError("pairs that cannot be used need service_cost with an exponent")
+        if self.unserved_cost is not None and (special is not None or self.exponent > 1):
+            raise InputError("in ufl, unserved_cost needs linear service costs: give exponent = 1")
         self._store(costs=special or self._power_costs(self.exponent))
 
     def _special_costs(self) -> ServiceCosts | None:

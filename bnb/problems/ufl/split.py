@@ -1,6 +1,7 @@
 """What `ufl` and `cfl` share: sites open, and each customer's demand is split among them."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,24 @@ class SplitDemand(ServiceProblem):
 
     def _cheapest(self, sites: Ints) -> Floats:
         """The best flows from these sites, one row each."""
-        return self.costs.cheapest(sites)[0]
+        flow, cost = self.costs.cheapest(sites)
+        return flow if self.unserved_cost is None else flow * (cost <= self.penalty)
+
+    def or_unserved(self, cost: Floats, customers: slice) -> Floats:
+        """The least that these customers pay, where serving all of each costs a line of `cost`."""
+        if self.unserved_cost is None:
+            return cost
+        penalty = self.penalty[customers, None]
+        if self.exponent <= 1:
+            return np.minimum(cost, penalty)
+        share = np.minimum(penalty / np.maximum(2 * cost, 1e-100), 1.0)
+        return cost * share**2 + penalty * (1 - share)
 
     @cached_property
     def cost_floor(self) -> Floats:
         """No customer costs less than this, even with every site open."""
-        least = np.concatenate([block[:, -1] for _, block in self.costs.least()])
+        blocks = (self.or_unserved(block[:, -1:], span) for span, block in self.costs.least())
+        least = np.concatenate([block[:, 0] for block in blocks])
         return least - 1e-12 * np.abs(least)
 
     def blocks(self) -> dict[str, tuple[int, ...]]:
@@ -35,6 +48,8 @@ class SplitDemand(ServiceProblem):
             raise InvalidSolution(f"a closed site has the flow {stray.max():g}")
         self._check_pairs(*np.nonzero(flow))
         total = flow.sum(axis=0)
+        if self.unserved_cost is not None:
+            total = np.where(total < 1 - 1e-9, 1.0, total)
         if (miss := np.abs(total - 1)).max() > FEASIBILITY:
             customer = int(miss.argmax())
             raise InvalidSolution(f"customer {customer}'s flows sum to {total[customer]:g}, not 1")
@@ -54,8 +69,15 @@ class SplitDemand(ServiceProblem):
             return super()._customer_costs(solution, sites)
         flow = self._given_flows(solution, sites)
         if isinstance(self.costs, PowerCosts):
-            return (np.where(flow > 0, self.costs.weights, 0.0) * flow**self.exponent).sum(axis=0)
+            cost = np.where(flow > 0, self.costs.weights, 0.0) * flow**self.exponent
+            return cost.sum(axis=0) + self._penalties(flow.sum(axis=0))
         return self.costs.value(flow)
+
+    def _penalties(self, served: Any) -> Any:
+        """What customers pay for all but these shares."""
+        if self.unserved_cost is None:
+            return 0.0
+        return self.penalty * np.where(served < 1 - 1e-12, 1 - served, 0.0)
 
     def values(self, solution: Solution, block: str) -> Floats:
         return self.flows(solution) if block == "flow" else super().values(solution, block)
@@ -77,8 +99,9 @@ class SplitDemand(ServiceProblem):
 
     def serving_sites(self, solution: Solution) -> Ints:
         if solution.get("flow") is not None:
-            return self.flows(solution).argmax(axis=0)
-        if self.pairs is not None:
+            flow = self.flows(solution)
+            return np.where(flow.any(axis=0), flow.argmax(axis=0), -1)
+        if self.pairs is not None or self.unserved_cost is not None:
             return super().serving_sites(solution)
         sites = self._open(solution)
         return sites[self._cheapest(sites).argmax(axis=0)]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bnb.problems.location import LocationProblem
+from bnb.problems.location import LocationProblem, ServiceProblem
 from bnb.problems.location.obstacles import rules_of
 from quadbnb.formats.cases.case import COMMON_KEYS, Case
 from quadbnb.formats.reading import call, say
@@ -16,7 +16,8 @@ def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
     demand, capacity = problem.demand, problem.capacity
     total = "every demand is 1" if demand is None else f"total demand {demand.sum():,.10g}"
     held = "" if capacity is None else f"; total capacity {capacity.sum():,.10g}"
-    opening = case.data.get("opening_cost") if "opening_cost" in entry.case_keys else None
+    priced = isinstance(problem, ServiceProblem) and problem.opening_cost.any()
+    opening = case.data.get("opening_cost") if priced else None
     flat = "" if opening is None else f"; each costs {opening:,.10g} to open"
     lines = [
         f"Customers: {case.customers.account}; {total}",
@@ -26,6 +27,8 @@ def give(case: Case, problem: LocationProblem, entry: LocationEntry) -> None:
         lines.append(f"Distances: {_distances(case, problem)}")
     say(*lines, first=True)
     say(f"Model: {problem.kind}. {_count(problem)}{(entry.aim or _least_cost)(problem)}")
+    if (price := problem.unserved_cost) is not None:
+        say(f"Unserved demand: allowed, at {price:,.10g} a unit")
     if rules := rules_of(problem):
         say(f"Rules: {'; '.join(rules)}")
     if unused := [key for key in case.data if key not in (*COMMON_KEYS, *entry.case_keys)]:
@@ -45,9 +48,9 @@ def _distances(case: Case, problem: LocationProblem) -> str:
         unit = problem.distance_unit or "in the table's unit"
         span = f"; {known.min():,.6g} to {known.max():,.6g} {unit}" if len(known) else ""
         text = case.distances.account + span
-    if problem.pairs is not None:
+    if problem.lengths is not None:
         text += "; pairs are looked up as they are needed"
-    elif (usable := problem.usable) is not None:
+    elif problem.reach[0] and (usable := problem.usable) is not None:
         text += f"; {np.count_nonzero(~usable):,} of {usable.size:,} pairs cannot be used"
     return text
 

@@ -104,11 +104,13 @@ def _geojson(plan: Plan) -> str:
     assert at_site is not None and at_customer is not None
     links = np.stack((at_customer[plan.pairs.customer], at_site[plan.pairs.site]), axis=1)
     customers = plan.customers()
+    served = np.flatnonzero(plan.main >= 0)
+    assignments = _by_row("assignment", customers)
     layers = (
         ("Point", at_site, _by_row("site", plan.sites())),
         ("Point", at_customer, _by_row("customer", customers)),
         ("LineString", links, _by_row("share", plan.shares())),
-        ("LineString", links[plan.main], _by_row("assignment", customers)),
+        ("LineString", links[plan.main[served]], [assignments[k] for k in served]),
     )
     features = [
         _feature(shape, places[k], record)

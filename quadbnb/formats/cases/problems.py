@@ -8,14 +8,14 @@ import numpy as np
 
 from bnb.common import Floats, InputError
 from bnb.problems.labels import is_pandas
-from bnb.problems.location import LocationProblem
+from bnb.problems.location import COST_SETTINGS, LocationProblem
 from bnb.problems.pairs.pairs import Pairs, check_matrix
 from bnb.problems.validation import real_number
 from quadbnb.formats.cases import account, headers, pairs, preferences
 from quadbnb.formats.cases.case import SHARED_SETTINGS, Case, checked_keys, keys_of
 from quadbnb.formats.reading import say, warn, with_reading
 from quadbnb.formats.tables.units import KM_PER_UNIT
-from quadbnb.recipes import KINDS, location_entries, recipe_for
+from quadbnb.recipes import KINDS, kind_called, location_entries, recipe_for
 
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProblem:
@@ -42,11 +42,12 @@ def case(problem: str | None = None, **keys: Any) -> Any:
 def _problem(
     folder: Path, data: dict[str, Any], kind: str | None, settings: dict[str, Any]
 ) -> LocationProblem:
-    kind = kind or data.get("problem")
-    kind = kind.strip().lower() if isinstance(kind, str) else kind
+    kind = kind_called(kind or data.get("problem"))
     if kind not in KINDS or (entry := recipe_for(kind).location) is None:
         said = "the key 'problem' is missing" if kind is None else f"problem is {kind!r:.40}"
         raise InputError(f"{said}; a case makes one of: {', '.join(location_entries())}")
+    if settings.keys() & set(entry.rival_keys):
+        data = {key: value for key, value in data.items() if key not in entry.rival_keys}
     for key in (*entry.case_keys, *SHARED_SETTINGS):
         if key in settings:
             data[key] = settings.pop(key)
@@ -157,8 +158,12 @@ def balanced(case: Case) -> LocationProblem:
     return Balanced(demand, capacity, _preference(case), budget, **case.shared_keywords())
 
 
+def _given(case: Case, *keys: str) -> dict[str, Any]:
+    return {key: case.data[key] for key in keys if key in case.data}
+
+
 def _counts(case: Case) -> dict[str, Any]:
-    return {k: case.data[k] for k in ("exponent", "min_open", "max_open") if k in case.data}
+    return _given(case, "exponent", "min_open", "max_open", *COST_SETTINGS)
 
 
 def ufl(case: Case) -> LocationProblem:
@@ -201,4 +206,29 @@ def pmedian(case: Case) -> LocationProblem:
     if rate or (key in case.data and case.distances is None and not isinstance(service, Pairs)):
         check_matrix(len(case.sites), len(case.sites))
         interaction = rate * case.places.matrix(case.places.sites)
-    return PMedian(p, opening, service, interaction, demand=demand, **case.shared_keywords(service))
+    keywords = case.shared_keywords(service) | _given(case, *COST_SETTINGS)
+    return PMedian(p, opening, service, interaction, demand=demand, **keywords)
+
+
+def _reach(case: Case, kind: str, priced: bool) -> dict[str, Any]:
+    """The keywords that `cover` and `centre` share."""
+    keywords = _given(case, "p", "max_opening_cost") | {"demand": demand_of(case)}
+    if priced or "max_opening_cost" in keywords:
+        keywords["opening_cost"] = opening_cost_of(case, needed="max_opening_cost" in keywords)
+    _check_capacity_unused(case, kind)
+    distances = case.lengths.T if case.many_lengths is None else case.many_lengths
+    return keywords | case.shared_keywords(distances) | {"distances": distances}
+
+
+def cover(case: Case) -> LocationProblem:
+    from bnb.problems.cover import Cover
+
+    within, priced = case.need("within"), "p" not in case.data
+    return Cover(within=within, **_given(case, "share"), **_reach(case, "cover", priced))
+
+
+def centre(case: Case) -> LocationProblem:
+    from bnb.problems.centre import Centre
+
+    case.need("p")
+    return Centre(**_reach(case, "centre", priced=False))

@@ -63,15 +63,20 @@ def summary_rows(plan: Plan, result: Result | None) -> Iterator[tuple[str, Any]]
     if result is not None:
         yield "Status", result.status.value
     yield "Objective", plan.objective
-    if "opening" in (costs := plan.costs):
-        for part in ("opening", "service", "interaction"):
-            yield f"{part.capitalize()} cost", costs.get(part, 0.0)
+    parts = wording.cost_parts(plan)
+    if "Service cost" in parts:
+        parts.setdefault("Interaction cost", 0.0)
+    yield from parts.items()
     if result is not None:
         yield from (("Bound", result.bound), ("Gap", result.gap))
     yield "Open sites", int(plan.is_open.sum())
     yield "Open", wording.sites_text(problem, plan.is_open.nonzero()[0], _MOST_LISTED)
     yield from (("Customers", problem.customers), ("Demand served", float(plan.served.sum())))
-    if plan.distance is not None:
+    if problem.unserved_cost is not None:
+        yield "Demand unserved", plan.unserved_demand
+    if (covered := plan.figures.get("demand_covered")) is not None:
+        yield "Demand covered", float(covered.sum())
+    if plan.distance is not None and len(plan.distance):
         yield "Mean distance", plan.mean_distance
         yield "Longest distance", float(plan.distance.max())
         yield "Unit of distance", wording.unit(problem) or "as given"
