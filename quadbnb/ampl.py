@@ -20,7 +20,7 @@ from bnb.common import InputError
 from bnb.files import check_writable, write_text
 from bnb.result import Result, Status
 from quadbnb.formats import models
-from quadbnb.formats.models.nl import Header, parse_nl, read_header
+from quadbnb.formats.models.nl import Header, read_header
 from quadbnb.formats.text import naming, read_bytes
 from quadbnb.options import Options
 from quadbnb.solving import solve
@@ -166,11 +166,8 @@ def _solved(source: Path, options: dict[str, Any], views: dict[str, Any]) -> Ans
     warm, with_duals, explained = (options.pop(name, False) for name in OWN_FLAGS)
     model.name_views(views)
     if warm:
-        guesses: dict[int, float] = {}
-        parse_nl(models.nl_bytes(read_bytes(source)), guesses=guesses)
-        x = np.full(len(model.program.names), np.nan)
-        x[list(guesses)] = list(guesses.values())
-        options["start"] = usable_start(model, x)
+        unknown = np.full(len(model.program.names), np.nan)
+        options["start"] = usable_start(model, unknown if model.guess is None else model.guess)
     result, rates = solve(model, **options), []
     result = with_conflict(model, result) if explained else result
     if with_duals and result.solution is not None:

@@ -23,7 +23,7 @@ PROBE = 2.0**-44
 _WIDE = decimal.Context(60, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
 
 
-class _Calls(NamedTuple):
+class Calls(NamedTuple):
     """The atoms of one level that share an operator: entry `out[k]` has arguments `args[:, k]`."""
 
     operator: str
@@ -65,7 +65,7 @@ class Tape:
         self._roots = self._sums(formulas, nested=False)
         del self._places
 
-    def _level(self, groups: list[list[Atom]]) -> tuple[_Sums, list[_Calls]]:
+    def _level(self, groups: list[list[Atom]]) -> tuple[_Sums, list[Calls]]:
         arguments: list[Formula] = []
         calls = []
         for atoms in groups:
@@ -73,7 +73,7 @@ class Tape:
             arguments += [argument for atom in atoms for argument in atom.args]
             args = np.arange(start, len(arguments)).reshape(len(atoms), -1).T
             out = np.array([self._places[atom] for atom in atoms])
-            calls.append(_Calls(atoms[0].operator, atoms[0].powers, out, args))
+            calls.append(Calls(atoms[0].operator, atoms[0].powers, out, args))
         return self._sums(arguments, nested=True), calls
 
     def _sums(self, formulas: Sequence[Formula], nested: bool) -> _Sums:
@@ -118,7 +118,7 @@ class Tape:
         return values, sizes
 
 
-def _within_range(call: _Calls, arguments: Floats) -> Floats:
+def _within_range(call: Calls, arguments: Floats) -> Floats:
     """The atoms' values. An overflow or underflow gives NaN, which reaches every result above."""
     value = operate(call.operator, call.powers, arguments)
     usable = np.isfinite(value)
@@ -127,7 +127,7 @@ def _within_range(call: _Calls, arguments: Floats) -> Floats:
     return np.where(usable, value, np.nan)
 
 
-def _size(call: _Calls, value: Floats, arguments: Floats, spreads: Floats) -> Floats:
+def _size(call: Calls, value: Floats, arguments: Floats, spreads: Floats) -> Floats:
     size = np.abs(value)
     if call.operator in ("abs", "max"):
         return size + np.take_along_axis(spreads, arguments.argmax(axis=0)[None], axis=0)[0]

@@ -84,7 +84,7 @@ def _of_atom(atom: Atom, ranges: list[Interval]) -> Interval:
 
 def _of_function(name: str, low: float, high: float) -> Interval:
     """All but the periodic functions are monotone."""
-    function, _, (first, last) = UNARY[name]
+    function, (first, last) = UNARY[name].value, UNARY[name].domain
     with np.errstate(all="ignore"):
         least, most = sorted(
             function(np.array([min(max(u, first), last) for u in (low, high)])).tolist()

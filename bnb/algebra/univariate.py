@@ -12,6 +12,8 @@ ROUNDING = 1e-11
 class Univariate(NamedTuple):
     value: Callable[[Any], Any]
     slope: Callable[[Any], Any]
+    bend: Callable[[Any], Any]
+    """The second derivative."""
     domain: tuple[float, float] = (-math.inf, math.inf)
 
 
@@ -26,21 +28,39 @@ def step(u: Any) -> Any:
 
 
 JUMPS = ("floor", "step")
+_UNIT = (-1.0, 1.0)
+
+
+def _rest(u: Any) -> Any:
+    return 1 - u * u
+
+
 UNARY = {
-    "floor": Univariate(floor, np.zeros_like),
-    "step": Univariate(step, np.zeros_like),
-    "exp": Univariate(np.exp, np.exp),
-    "log": Univariate(np.log, np.reciprocal, (0.0, math.inf)),
-    "abs": Univariate(np.abs, np.sign),
-    "sin": Univariate(np.sin, np.cos),
-    "cos": Univariate(np.cos, lambda u: -np.sin(u)),
-    "tan": Univariate(np.tan, lambda u: np.cos(u) ** -2),
-    "sinh": Univariate(np.sinh, np.cosh),
-    "tanh": Univariate(np.tanh, lambda u: np.cosh(u) ** -2),
-    "asin": Univariate(np.arcsin, lambda u: (1 - u * u) ** -0.5, (-1.0, 1.0)),
-    "acos": Univariate(np.arccos, lambda u: -((1 - u * u) ** -0.5), (-1.0, 1.0)),
-    "atan": Univariate(np.arctan, lambda u: 1 / (1 + u * u)),
-    "asinh": Univariate(np.arcsinh, lambda u: (u * u + 1) ** -0.5),
-    "acosh": Univariate(np.arccosh, lambda u: (u * u - 1) ** -0.5, (1.0, math.inf)),
-    "atanh": Univariate(np.arctanh, lambda u: 1 / (1 - u * u), (-1.0, 1.0)),
+    "floor": Univariate(floor, np.zeros_like, np.zeros_like),
+    "step": Univariate(step, np.zeros_like, np.zeros_like),
+    "exp": Univariate(np.exp, np.exp, np.exp),
+    "log": Univariate(np.log, np.reciprocal, lambda u: -1 / (u * u), (0.0, math.inf)),
+    "abs": Univariate(np.abs, np.sign, np.zeros_like),
+    "sin": Univariate(np.sin, np.cos, lambda u: -np.sin(u)),
+    "cos": Univariate(np.cos, lambda u: -np.sin(u), lambda u: -np.cos(u)),
+    "tan": Univariate(np.tan, lambda u: np.cos(u) ** -2, lambda u: 2 * np.tan(u) / np.cos(u) ** 2),
+    "sinh": Univariate(np.sinh, np.cosh, np.sinh),
+    "tanh": Univariate(
+        np.tanh, lambda u: np.cosh(u) ** -2, lambda u: -2 * np.tanh(u) * np.cosh(u) ** -2
+    ),
+    "asin": Univariate(np.arcsin, lambda u: _rest(u) ** -0.5, lambda u: u / _rest(u) ** 1.5, _UNIT),
+    "acos": Univariate(
+        np.arccos, lambda u: -(_rest(u) ** -0.5), lambda u: -u / _rest(u) ** 1.5, _UNIT
+    ),
+    "atan": Univariate(np.arctan, lambda u: 1 / (1 + u * u), lambda u: -2 * u / (1 + u * u) ** 2),
+    "asinh": Univariate(
+        np.arcsinh, lambda u: (u * u + 1) ** -0.5, lambda u: -u / (u * u + 1) ** 1.5
+    ),
+    "acosh": Univariate(
+        np.arccosh,
+        lambda u: (u * u - 1) ** -0.5,
+        lambda u: -u / (u * u - 1) ** 1.5,
+        (1.0, math.inf),
+    ),
+    "atanh": Univariate(np.arctanh, lambda u: 1 / _rest(u), lambda u: 2 * u / _rest(u) ** 2, _UNIT),
 }

@@ -35,6 +35,8 @@ class Greedy:
     def construct(self, context: Context) -> Iterator[Solution]:
         problem, program = context.problem, context.problem.program
         lower, upper, integer = problem.domain()
+        if context.incumbent is not None and not (lower < upper)[integer].any():
+            return
         tighten = Propagator(program).tighten
         if not tighten(lower, upper, None):
             return

@@ -252,6 +252,12 @@ RECIPE = Recipe(
                 part("bnb.reformulation.onoff.form:on_off_form")(model.program).is_large
             ),
         ),
+        "multistart": PluginEntry(
+            "Ipopt from the file's initial values and from other points, on non-convex models",
+            plain("heuristics.minlp.multistart:Multistart"),
+            unfit=part("heuristics.minlp.multistart:objection"),
+            pays=lambda model: not model.objective_traits().determined,
+        ),
         "greedy": PluginEntry(
             "Fix the integers by cost, following the rows", plain("heuristics.minlp.greedy:Greedy")
         ),

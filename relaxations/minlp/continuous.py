@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from relaxations.minlp.assumed import AssumedRows
 
 
-class _Search(NonlinearProgram):
+class PointSearch(NonlinearProgram):
     """Only the last point is wanted, so no effort goes into proving infeasibility."""
 
     def _certified_infeasible(self, *_arguments: object) -> bool:
@@ -67,7 +67,7 @@ class ContinuousSolver:
         moving = (
             free[pieces.out] | free[pieces.arg] | free[pieces.scale] & (pieces.scale_slope != 0)
         )
-        program = self._program(_Search, ~redundant & (least != most), moving)
+        program = self._program(PointSearch, ~redundant & (least != most), moving)
         program.options = {"max_iter": 100, "tol": 1e-9, "constr_viol_tol": 1e-8}
         program.solve(lower, upper, node, start)
         return start if program.last_point is None else program.last_point

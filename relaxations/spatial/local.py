@@ -1,4 +1,4 @@
-"""Ipopt on the lifted program with its exact terms. It finds solutions, and never a bound."""
+"""Ipopt on a non-convex model. It finds solutions, and never a bound."""
 
 from __future__ import annotations
 
@@ -7,20 +7,57 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.common import Bools, Floats
+from bnb.node import Subproblem
+from bnb.problems.model.program import Program
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.terms import OVER, UNDER, Terms
+from relaxations.engines.ipopt import CAUTIOUS
 from relaxations.engines.smooth import SmoothModel
-from relaxations.minlp.continuous import ContinuousSolver
+from relaxations.minlp.continuous import ContinuousSolver, PointSearch
 from relaxations.spatial.envelopes import term_table
+from relaxations.spatial.stated import smooth_program
 
 if TYPE_CHECKING:
     from relaxations.minlp.assumed import AssumedRows
 
 
+OPTIONS = {"max_iter": 300, "constr_viol_tol": 1e-8, "expect_infeasible_problem": "no"}
+NEARLY = 1e-5
+"""An end point that misses a row by more than this share of 1 + its value is of no use."""
+
+
 class LocalSolver(ContinuousSolver):
-    def __init__(self, lifted: Lifted, assumed: AssumedRows | None) -> None:
+    """Smooth programs are solved on their own columns, which Ipopt takes far better."""
+
+    def __init__(self, lifted: Lifted, assumed: AssumedRows | None, program: Program) -> None:
         super().__init__(lifted, assumed)
+        self._size, self._stated = len(program.names), smooth_program(program)
+        self.work = 0
+        """That of the last `descend`."""
         self._independent = np.arange(len(lifted.row_lower), 0, -1) > lifted.implied_rows
+
+    def descend(self, node: Subproblem, start: Floats, bold: bool) -> Floats | None:
+        """A point near a local optimum. The box and the start may leave out the extra columns.
+
+        `bold` adapts the barrier, which takes fewer steps and strays more often.
+        """
+        lifted, size, model = self._lifted, self._size, self._stated
+        if model is None:
+            self.work, given = 15_000 + 50 * len(lifted.lower), len(node.lower)
+            box = np.r_[node.lower, lifted.lower[given:]], np.r_[node.upper, lifted.upper[given:]]
+            return self.point(*box, node, np.r_[start, lifted.extend(start)[len(start) :]])[:size]
+        lower, upper, before = node.lower[:size], node.upper[:size], model.iterations
+        search = PointSearch(model)
+        search.options = ({} if bold else CAUTIOUS) | OPTIONS
+        search.solve(lower, np.where(upper - lower < 1e-10, lower, upper), node, start[:size])
+        entries = len(model.jacobian_structure[0]) + len(model.hessian_structure[0]) + 2 * size
+        self.work = (3 + model.iterations - before) * (1000 + entries // 2)
+        if (x := search.last_point) is None:
+            return None
+        with np.errstate(all="ignore"):
+            values = search.model.constraints(x)
+            miss = np.maximum(search.model.row_lower - values, values - search.model.row_upper)
+        return None if (miss > NEARLY * (1 + np.abs(values))).any() else x
 
     def smooth(self, rows: Bools, pieces: Bools) -> SmoothModel:
         return _WithTerms(super().smooth(rows & self._independent, pieces), self._lifted.terms)

@@ -63,13 +63,13 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
         self._chooser = Chooser(len(self.lifted.lower) + len(self.lifted.choices.width))
         self._identity = object()
         self._local_cost = self._idle_calls = 0
-        self._exploring = False
+        self._exploring, self._first = False, True
 
     @cached_property
     def continuous(self) -> LocalSolver:
         from relaxations.spatial.local import LocalSolver
 
-        return LocalSolver(self.lifted, self.assumed)
+        return LocalSolver(self.lifted, self.assumed, self._problem.program)
 
     def explore(self, node: Subproblem) -> Outcome:
         self._exploring = True
@@ -79,9 +79,14 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
             self._exploring = False
 
     def solve(self, node: Subproblem) -> Outcome:
-        start = self._own(node.warm_start)
+        start, first = self._own(node.warm_start), -math.inf
         self.confine(self._context.objective)
         if not (node.probing or self._exploring):
+            if self._first and node.depth == 0:  # a bound before the long work, which it may spare
+                self._first, outcome = False, self._solve(replace(node, probing=True), start)
+                if outcome.verdict is Verdict.INFEASIBLE or outcome.bound >= node.cutoff:
+                    return outcome
+                first = outcome.bound if outcome.verdict is Verdict.BOUNDED else first
             self.tighten_root(node)
         # Where values are whole, the cutoff is far below the incumbent.
         whole = self._problem.objective_traits().integral and node.depth > 0
@@ -90,6 +95,8 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
         if start is not None and start.lesson is not None and not node.probing:
             self._chooser.observe(start.lesson, outcome.bound)
         self.limit_to(math.inf)
+        if first > -math.inf and node.deadline.expired() and not outcome.bound > first:
+            return Outcome(Verdict.BOUNDED, first, solutions=outcome.solutions)
         return outcome
 
     def _own(self, warm_start: object) -> Start | None:
@@ -247,17 +254,24 @@ class SpatialRelaxation(BoxedApproximation, Relaxation):
         if outcome.x is not None and self.is_linear and not self._splits.violations.any(outcome.x):
             return self._problem.solution_at(outcome.x)
         self._local_cost += LOCAL_COST
-        self.charge(15_000 + 50 * len(start))
-        task = Subproblem(lower, upper, context.deadline, rows=context.constraint_rows())
-        point = self.continuous.point(lower, upper, task, start)
-        # Far enough out, a variable's tolerance would cover any error in a product.
-        far = np.abs(point) > FARTHEST * (1 + np.abs(np.clip(0.0, lower, upper)))
-        size = len(self._problem.program.names)
-        if (far & np.isinf(upper - lower))[:size].any() or not np.isfinite(point).all():
+        if (point := self.descend(lower, upper, start, bold=True)) is None:
             return None
-        self.touch(point)
+        self.touch(lifted.extend(point))
         solution: Solution | None = self._problem.solution_at(point)
         return solution if solution and self._problem.is_accurate(solution) else None
+
+    def descend(self, lower: Floats, upper: Floats, start: Floats, bold: bool) -> Floats | None:
+        """Where Ipopt ends, in the model's columns, if that is nearly feasible."""
+        context = self._context
+        task = Subproblem(lower, upper, context.deadline, rows=context.constraint_rows())
+        point = self.continuous.descend(task, start, bold)
+        self.charge(self.continuous.work)
+        if point is None or not np.isfinite(point).all():
+            return None
+        # Far enough out, a variable's tolerance would cover any error in a product.
+        lower, upper = lower[: len(point)], upper[: len(point)]
+        far = np.abs(point) > FARTHEST * (1 + np.abs(np.clip(0.0, lower, upper)))
+        return None if (far & np.isinf(upper - lower)).any() else point
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         if (start := self._own(outcome.warm_start)) is None:

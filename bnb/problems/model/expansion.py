@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from bnb.algebra.formula import Formula, of_atom
+from bnb.algebra.formula import Formula, columns_of, of_atom
 from bnb.algebra.intervals import Interval
 from bnb.algebra.matrices import Products, linear_matrix, used_columns, weighted_product
 from bnb.common import Bools, Floats
@@ -178,7 +178,8 @@ def may_expand(formula: Formula, range_of: Callable[[Formula], Interval] | None 
     if fill > MOST_FILL and len(formula.columns) ** 2 > MOST_FILL:
         return False
     squares = {a.args[0]: w for a, w in factored.items() if len(a.args) == 1}
-    if len(squares) < 2 or all(root.length == 1 for root in squares):
+    apart = sum(root.length for root in squares) == len(columns_of(squares))
+    if apart or all(root.length == 1 for root in squares):
         return True
     matrix = linear_matrix([*squares], max(formula.columns) + 1)
     columns, places = np.unique(matrix.indices, return_inverse=True)

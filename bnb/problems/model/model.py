@@ -40,6 +40,8 @@ class Model(Problem):
     no_limit = INFINITE
     """Bounds from this size on are left out of the search. Its solutions must still meet them."""
     settings: tuple[str, ...] = ()
+    guess: Floats | None = None
+    """A file's initial values, NaN where it has none. They need not be feasible."""
 
     def __init__(self) -> None:
         self._blocks: dict[str, tuple[int, ...]] = {}

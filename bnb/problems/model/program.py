@@ -257,7 +257,7 @@ class Program:
 
         A term `f(u)` counts `|f| + |f'|·size(u)`. The value is NaN outside the row's domain.
         """
-        curved, sizes = np.zeros(len(self.row_names)), self._magnitudes @ np.abs(x)
+        curved, sizes = np.zeros(len(self.row_names)), self.magnitudes @ np.abs(x)
         if self.nonlinear_rows:
             rows = np.fromiter(self.nonlinear_rows, np.int64)
             curved[rows], more = self._row_tape.measure(x)
@@ -265,7 +265,7 @@ class Program:
         return accurate_product(self.matrix, x, curved), sizes
 
     @cached_property
-    def _magnitudes(self) -> sparse.csr_array:
+    def magnitudes(self) -> sparse.csr_array:
         return abs(self.matrix)
 
     @cached_property

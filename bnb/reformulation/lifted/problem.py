@@ -60,6 +60,9 @@ class PresolvedModel(Model):
         self.columns = presolved.columns.then(same)
         """From the stated columns and the extra ones to those here."""
         factor = self.columns.factor
+        if model.guess is not None and len(model.guess) == self._size:
+            padding = (0, len(presolved.program.names) - self._size)
+            self.guess = self.columns.vector(np.pad(model.guess, padding, constant_values=np.nan))
         parts = {
             "scale": factor + (factor == 0),
             "cost": lifted.cost,
@@ -122,15 +125,14 @@ class PresolvedModel(Model):
 
     def is_accurate(self, solution: Solution) -> bool:
         """Whether it is so near to feasible that a repair would barely move it."""
-        x = self.source.array(self.outward(solution))
-        if not self.source.tolerances.is_near(x, CONVERGED):
+        if len(self.lifted.terms.out) and not self._meets_rows(self.array(solution)):
             return False
-        return not len(self.lifted.terms.out) or self._meets_rows(self.array(solution))
+        return self.source.tolerances.is_near(self.source.array(self.outward(solution)), CONVERGED)
 
     def _meets_rows(self, x: Floats) -> bool:
         """Beside a huge y, the scale of the row would let `x·y = 1` pass at `x = 0`."""
         program = self.program
-        linear, sizes = program.matrix @ x, abs(program.matrix) @ np.abs(x)
+        linear, sizes = program.matrix @ x, program.magnitudes @ np.abs(x)
         for row, body in program.nonlinear_rows.items():
             atoms = (pair for pair in body.atoms.items() if pair[0].operator not in ORDERED_SETS)
             with np.errstate(all="ignore"):

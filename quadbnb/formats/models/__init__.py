@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bnb.common import InputError
 from bnb.problems.model.model import Model
 from quadbnb.formats.models.lp import parse_lp
@@ -23,10 +25,16 @@ def read(path: Path, kind: str | None = None, settings: dict[str, Any] | None = 
         if plain.suffix.lower() in _TEXT_PARSERS:
             return Model.from_program(_TEXT_PARSERS[plain.suffix.lower()](decode(data)))
         names = (_names(plain.with_suffix(suffix)) for suffix in (".col", ".row"))
+        guesses: dict[int, float] = {}
         try:
-            return Model.from_program(parse_nl(nl_bytes(data), *names))
+            model = Model.from_program(parse_nl(nl_bytes(data), *names, guesses=guesses))
         except RecursionError:
             raise InputError("an expression is nested too deeply") from None
+        if guesses:
+            model.guess = np.array(
+                [guesses.get(j, np.nan) for j in range(len(model.program.names))]
+            )
+        return model
 
 
 def nl_bytes(data: bytes) -> bytes:

@@ -69,7 +69,7 @@ def test_a_sweep_takes_its_lists_in_step(tmp_path):
         ("sites = 'sites.csv'", "this is a case"),
         (PLAN + "gap = 5", "configuration 'größer': gap is 5"),
         (PLAN + "cut = 'vub'", "unknown option 'cut'"),
-        (PLAN + "cuts = 'vbu'", "unknown cuts 'vbu'; choose from: vub"),
+        (PLAN + "cuts = 'vbu'", "unknown cuts 'vbu'; choose from: default, vub"),
         (PLAN + "plugins = ['no.py']", "no.py: cannot be read"),
         (PLAN + "checkpoint = 'c'", "one checkpoint cannot serve many runs"),
         (PLAN + "debug_solution = true", "needs start_from_optimum"),
