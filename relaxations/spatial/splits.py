@@ -156,7 +156,9 @@ class Splits:
         splits = []
         for j, violation in blame.items():
             if width[j] > narrowest * max(1.0, abs(x[j])) or (integer[j] and width[j]):
-                reach = width[j] / (first[j] if first[j] < math.inf else max(width[j], abs(x[j]), 1.0))
+                reach = width[j] / (
+                    first[j] if first[j] < math.inf else max(width[j], abs(x[j]), 1.0)
+                )
                 splits.append(Split(j, violation * reach, reach, self._of_range(box, j, x.item(j))))
         return splits
 

@@ -26,7 +26,7 @@ from bnb.reformulation.lifted.propagation import implied_bounds
 from bnb.reformulation.lifted.terms import Choices, Terms
 from bnb.reformulation.nonconvex.choices import lift_choice
 from bnb.reformulation.nonconvex.exact import atom_exactly, exactly
-from bnb.reformulation.nonconvex.implied import multiplied_equations
+from bnb.reformulation.nonconvex.implied import implied_rows
 
 _PARTIAL = ("asin", "acos", "acosh", "atanh")
 
@@ -54,7 +54,7 @@ def lift(program: Program, assume_convex: bool = False) -> Lifted:
             first_rows += _row(space, row, findings)
     _deep_atoms(space, findings)
     absorbing = _absorb_slacks(space, first_rows)
-    implied = multiplied_equations(space)
+    implied = implied_rows(space)
     space.rows += implied
     terms, choices = Terms.from_table(space.terms), Choices.of(space.sets, space.gaps)
 

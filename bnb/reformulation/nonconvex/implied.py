@@ -15,19 +15,24 @@ from bnb.problems.model.program import Row
 from bnb.reformulation.convexity.workspace import Workspace
 from bnb.reformulation.lifted.terms import EVEN_POWER, PRODUCT
 from bnb.reformulation.nonconvex.exact import exactly
+from bnb.reformulation.nonconvex.pooling import path_rows
 
 MOST_NEW = 0.2
 """The share of an equation's products that may be new to the model."""
 
 
-def multiplied_equations(space: Workspace) -> list[Row]:
+def implied_rows(space: Workspace) -> list[Row]:
     partners: dict[int, set[int]] = defaultdict(set)
     for kind, first, second, _, *shape in space.term_of:
         if kind == PRODUCT or (kind == EVEN_POWER and shape == [2.0, 1.0, 0.0]):
             partners[int(first)].add(int(second))
             partners[int(second)].add(int(first))
+    return _multiplied_equations(space, partners) + path_rows(space, partners) if partners else []
+
+
+def _multiplied_equations(space: Workspace, partners: dict[int, set[int]]) -> list[Row]:
     program, rows = space.program, []
-    for row in np.flatnonzero(program.row_lower == program.row_upper).tolist() if partners else ():
+    for row in np.flatnonzero(program.row_lower == program.row_upper).tolist():
         if row in program.nonlinear_rows:
             continue
         spend()
