@@ -134,6 +134,10 @@ class Subproblem:
     ranges: Ranges = field(default_factory=dict)
     """What branching has made of sums. `rows`, `lower` and `upper` already say the same."""
 
+    def again(self) -> Child:
+        """The node as its own only child, for a relaxation that has more to do on it."""
+        return Child(Changes(0, self.lower.item(0), self.upper.item(0)))
+
 
 class Unprovable(Exception):
     """A relaxation cannot finish the proof. The run ends `unproven`, with the message as a note."""

@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bnb.common import Floats, Ints, InvalidSolution
+from bnb.limits import Deadline
 from bnb.problems.cover import Cover
 from bnb.problems.location import LocationProblem
 from quadbnb.planning import wording
 from quadbnb.planning.plan import Plan
 from quadbnb.recipes import location_entry
+from quadbnb.recipes.recipe import part
 
 REMOTE = 4
 """Trips of more than so many times the mean do not set the steps of a table."""
+TODAY_NODES = 20
+"""For the assignment of whole customers to today's sites."""
 _ROUND = [float(f"{digits}e{power}") for power in range(-6, 12) for digits in (1, 1.5, 2, 3, 5)]
 
 
@@ -119,11 +123,15 @@ def further(plan: Plan, than: Plan) -> tuple[Ints, float]:
 
 def plan_today(problem: LocationProblem) -> Plan | None:
     """Also where today's sites break `max_distance`, which may be why they are to change."""
-    if problem.today is None or not (problem.sites_decide and problem.has_distances):
+    if problem.today is None or not problem.has_distances:
         return None
-    sites = problem.sites_in("today")
+    present = problem.as_they_are(sites := problem.sites_in("today"))
+    solution: Any = {"open": sites}
+    if problem.single_source:
+        search = part("quadbnb.solving:inner_search")
+        solution = search(present, (), Deadline(), node_limit=TODAY_NODES).solution
     try:
-        return Plan(problem.as_they_are(sites), {"open": sites})
+        return Plan(present, solution)
     except InvalidSolution:
         return None
 

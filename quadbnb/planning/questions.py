@@ -147,6 +147,8 @@ def _reasons(
             ]
     rules += ["the pairs that cannot be used"] * problem.restricted
     rules += ["the capacities"] * (problem.capacity is not None)
+    rules += ["single_source"] * bool(problem.single_source)
+    rules += ["min_load"] * (problem.min_load is not None)
     own = problem.own_constraints()
     rules += [f"the constraint {name}" for name in result.options["constraints"] if name not in own]
     return [f"infeasible: no plan of at most {most} sites meets all of: {'; '.join(rules)}"]

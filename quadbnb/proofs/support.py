@@ -129,6 +129,11 @@ class CoverProofs(ServiceProofs):
 class CapacitatedProofs(ServiceProofs):
     leaves_need_prices = True
 
+    def objection(self) -> str | None:
+        if self.problem.packs:
+            return "proofs of cfl cover split customers, and neither single_source nor min_load"
+        return super().objection()
+
     def numbers(self, certificate: LagrangianCertificate) -> Floats:
         given = certificate.capacity_prices
         return np.append(

@@ -21,8 +21,12 @@ from relaxations.cfl.closed_form import closed_form_bound, shortage
 CHEAPEST_FLOWS = "it takes the flows to be the cheapest, which a constraint may forbid"
 
 
+def _packs(problem: CFL, _constrained: object = None) -> str | None:
+    return "it takes neither single_source nor min_load" if problem.packs else None
+
+
 def _beyond_classical(problem: CFL, _constrained: object = None) -> str | None:
-    return None if problem.unserved_cost is None else SERVES_ALL
+    return _packs(problem) if problem.unserved_cost is None else SERVES_ALL
 
 
 def _flows_constrained(problem: CFL, constrained: frozenset[str]) -> str | None:
@@ -30,7 +34,13 @@ def _flows_constrained(problem: CFL, constrained: frozenset[str]) -> str | None:
 
 
 def _linear_unfit(problem: CFL, constrained: frozenset[str]) -> str | None:
+    if problem.interaction_cost is not None:
+        return "it takes no interaction costs"
     return None if problem.exponent == 1 else _flows_constrained(problem, constrained)
+
+
+def _whole() -> CFL:
+    return dataclasses.replace(sample("cfl", sites=12, customers=20)(), single_source=True)
 
 
 RECIPE = Recipe(
@@ -42,6 +52,16 @@ RECIPE = Recipe(
             part("relaxations.cfl.lagrangian:Lagrangian"),
             certifies=True,
             blocks=("open",),
+            unfit=_packs,
+        ),
+        "knapsack": RelaxationEntry(
+            "the same with a knapsack at each site, for whole customers and least loads",
+            part("relaxations.cfl.knapsacks:Knapsacks"),
+            blocks=("open",),
+            branching="native",
+            unfit=lambda problem, _: (
+                None if problem.packs else "it needs single_source or min_load"
+            ),
         ),
         "linear": RelaxationEntry(
             "the strong model in HiGHS, with tangents for squared flows",
@@ -87,15 +107,21 @@ RECIPE = Recipe(
         "local-search": PluginEntry(
             "adds, drops and swaps", plain("heuristics.cfl.local_search:LocalSearch")
         ),
+        "assignment": PluginEntry(
+            "shifts and swaps whole customers",
+            plain("heuristics.cfl.assignment:Assignment"),
+            unfit=lambda problem: None if problem.single_source else "it needs single_source",
+        ),
     },
+    repair=part("heuristics.cfl.assignment:repair"),
     initial_bound=closed_form_bound,
     infeasibility=shortage,
     generators={"cfl": "quadbnb.generators.cfl:generate"},
     tiny=sample("cfl", sites=6, customers=6, ratio=2.5),
-    warm_up=[sample("cfl", sites=12, customers=20, exponent=power) for power in (1, 2)],
+    warm_up=[sample("cfl", sites=12, customers=20, exponent=power) for power in (1, 2)] + [_whole],
     location=LocationEntry(
         part("quadbnb.formats.cases.problems:cfl"),
-        (*COST_KEYS, "exponent", "min_open", "max_open", "capacity"),
+        (*COST_KEYS, "exponent", "min_open", "max_open", "capacity", "single_source", "min_load"),
         proofs=part("quadbnb.proofs.support:CapacitatedProofs"),
     ),
 )

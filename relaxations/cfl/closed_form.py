@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from bnb.problems.cfl import CFL
+from bnb.common import Ints
+from bnb.problems.cfl import CFL, whole
+from bnb.problems.location.ids import listed
 from relaxations.ufl.closed_form import bounds_by_count
 
 
@@ -33,12 +35,42 @@ def closed_form_bound(problem: CFL) -> float:
     return float(bounds[fewest_sites(problem) - 1 : problem.open_range[1]].min(initial=np.inf))
 
 
+def _unfit_loads(problem: CFL, allowed: Ints) -> str | None:
+    """Customers too large for any site, or least loads that cannot be met."""
+    if problem.single_source and problem.unserved_cost is None and len(allowed):
+        usable = problem.can_serve(allowed[:, None], np.arange(problem.customers))
+        largest = (usable * problem.capacity[allowed, None]).max(axis=0)
+        if len(large := np.flatnonzero(problem.demand > largest * (1 + whole.TOLERANCE))):
+            return (
+                f"no site{problem.in_reach} has the capacity to serve "
+                f"{listed('customer', problem.customer_names, large)} whole"
+            )
+    if (least := problem.min_load) is None:
+        return None
+    kept, (fewest, _), room = problem.kept, problem.open_range, problem.network.market.capacity
+    if len(short := kept[least[kept] * (1 - 2 * whole.TOLERANCE) > room[kept]]):
+        who = listed("site", problem.site_names, short)
+        return f"keep holds {who}, where min_load is above the capacity or the demand in reach"
+    count = max(fewest_sites(problem), fewest, len(kept))
+    others = np.sort(least[np.setdiff1d(allowed, kept)])[: count - len(kept)]
+    if (asked := least[kept].sum() + others.sum()) * (
+        1 - 2 * whole.TOLERANCE
+    ) > problem.demand.sum():
+        return (
+            f"at least {count} must open, with a total min_load of {asked:.12g} at best, "
+            f"for a demand of {problem.demand.sum():.12g}"
+        )
+    return None
+
+
 def shortage(problem: CFL) -> str | None:
     """Why there is no plan, where the counts and capacities show it."""
     most = problem.open_range[1]
     allowed = np.setdiff1d(np.arange(problem.sites), problem.forbidden)
     called = "the sites outside forbid" if len(problem.forbidden) else "the sites"
     if len(allowed) and (reason := problem.shortage(allowed, called)) is not None:
+        return reason
+    if (reason := _unfit_loads(problem, allowed)) is not None:
         return reason
     spare = np.sort(problem.capacity[np.setdiff1d(allowed, problem.kept)])[::-1]
     held = problem.capacity[problem.kept].sum() + spare[: max(most - len(problem.kept), 0)].sum()

@@ -49,7 +49,7 @@ class Lagrangian(LagrangianRelaxation):
         self._own = count_row(problem)
         self._impossible = 1.01 * float(problem.opening_cost.sum() + network.most.sum()) or 1.0
         """More than any solution costs: a bound this high proves that there is none."""
-        self._first_prices = np.minimum(_first_prices(problem), problem.penalty)
+        self._first_prices = np.minimum(first_prices(problem), problem.penalty)
         self._unit = float(self._first_prices.mean()) or self._impossible / problem.customers
         cover = Cover.of(network.market.capacity, network.need, KNAPSACK_STATES)
         listed, none = np.zeros(0, np.int32), np.zeros(0)
@@ -154,7 +154,7 @@ class Lagrangian(LagrangianRelaxation):
         return outcome
 
 
-def _first_prices(problem: CFL) -> Floats:
+def first_prices(problem: CFL) -> Floats:
     """Each customer's marginal cost with a likely number of sites, and its share of their cost."""
     if problem.pairs is not None:  # the knapsack charges for the sites, and the lists stay short
         least, network = np.minimum(problem.pairs.homes[1], problem.penalty), problem.network

@@ -2,9 +2,12 @@
 
 import dataclasses
 
+import numpy as np
+
 from bnb.algebra.rows import Row, rows_of
-from bnb.node import Outcome, Subproblem
-from bnb.problems.cfl import CFL
+from bnb.common import Floats
+from bnb.node import Child, Outcome, Subproblem
+from bnb.problems.cfl import CFL, whole
 from bnb.protocols import Relaxation
 from bnb.search.point import Context
 from relaxations.cfl.leaves import settle
@@ -23,19 +26,37 @@ class WithCapacities(Relaxation):
         own = rows_of(y @ size >= problem.network.need) if problem.demand.any() else []
         if own and with_flow:
             own += rows_of(problem.variables["flow"] @ problem.demand <= y * size)
+        if problem.min_load is not None:
+            own += rows_of(problem.variables["flow"] @ problem.demand >= y * problem.min_load)
         self._own = self._rows = tuple(own)
         self._asked: tuple[Row, ...] = ()
 
     def solve(self, node: Subproblem) -> Outcome:
         problem = self._problem
-        if not self._free_flows and not (node.lower < node.upper).any():
+        if problem.sites_decide and not self._free_flows and not (node.lower < node.upper).any():
             return settle(problem, node, self._columns)
         if node.rows is not self._asked:
             self._asked, self._rows = node.rows, self._own + node.rows
         outcome = self._model.solve(dataclasses.replace(node, rows=self._rows))
-        if self._free_flows and outcome.x is not None:
+        if outcome.x is not None and problem.single_source:
+            flow = self._flow(outcome.x)
+            serving = np.where(flow.max(axis=0) > 0.5, flow.argmax(axis=0), -1)
+            sites = np.flatnonzero(outcome.x[: problem.sites] > 0.5)
+            outcome.solutions = [{"open": sites, "assignment": serving}]
+        elif outcome.x is not None and self._free_flows:
             outcome.solutions = problem.solutions_with_flows(outcome.x)
         return outcome
+
+    def _flow(self, x: Floats) -> Floats:
+        return x[self._problem.variables.span("flow")].reshape(self._problem.sites, -1)
+
+    def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
+        """On a pair, once the sites are whole."""
+        problem = self._problem
+        if not problem.single_source or outcome.x is None:
+            return None
+        choices = whole.choices_at(problem, node.decisions)
+        return whole.children_by_pair(problem, node, choices, self._flow(outcome.x))
 
 
 def benders(context: Context) -> Relaxation:

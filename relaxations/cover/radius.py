@@ -12,7 +12,7 @@ import numpy as np
 
 from bnb.algebra.rows import Row
 from bnb.common import Bools, Floats, Ints, Solution
-from bnb.node import Changes, Child, Outcome, Subproblem, Verdict
+from bnb.node import Child, Outcome, Subproblem, Verdict
 from bnb.problems.centre import Centre
 from bnb.problems.cover import Cover
 from bnb.protocols import Relaxation
@@ -155,6 +155,4 @@ class Radius(Relaxation):
         return Outcome(verdict, bound, None, best, solutions=plans)
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
-        if outcome.x is not None:
-            return None
-        return [Child(Changes(0, node.lower.item(0), node.upper.item(0)))]
+        return [node.again()] if outcome.x is None else None

@@ -48,6 +48,10 @@ class Columns:
             if self._problem.usable is not None:
                 upper[-1] *= self._problem.usable.reshape(-1)
             lower.append(np.zeros(len(upper[-1])))
+            if (decided := node.decisions) is not None:
+                place = np.asarray(decided.column) - self._problem.sites - self._problem.customers
+                lower[-1][place] = decided.lower
+                upper[-1][place] = np.minimum(upper[-1][place], decided.upper)
         return np.concatenate(lower), np.concatenate(upper)
 
     def rows(self, redundant: bool = True) -> tuple[Any, Floats, Floats]:

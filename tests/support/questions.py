@@ -9,7 +9,7 @@ import quadbnb as qb
 
 UNSERVED = ("pmedian", "pmedian-interacting", "ufl", "cfl")
 REACH = ("cover-p", "cover-all", "cover-share", "centre")
-LOADS = ("whole", "whole-least", "whole-unserved", "least", "least-unserved")
+LOADS = ("whole", "whole-least", "whole-unserved", "least", "least-unserved", "whole-interacting")
 QUESTIONS = (*UNSERVED, *REACH, *LOADS)
 SCALES = (1.0, 1e-6, 1e9)
 
@@ -57,6 +57,9 @@ def asked(question, seed, on_pairs=False):
         return qb.UFL(exponent=1, max_open=count, **keys)
     keys |= {"single_source": True} if "whole" in question else {}
     keys |= {"min_load": rng.integers(0, 8, sites)} if "least" in question else {}
+    if question == "whole-interacting":
+        both = rng.uniform(0, 9, (sites, sites)) * scale
+        return qb.CFL(capacity=rng.integers(4, 14, sites), p=count, interaction_cost=both, **keys)
     keys |= {"min_open": 2} if seed % 5 == 0 else {}
     return qb.CFL(capacity=rng.integers(4, 14, sites), max_open=count, **keys)
 
@@ -98,12 +101,13 @@ def value_of(problem, sites):
     cost = np.where(usable, np.asarray(problem.service_cost)[sites], np.inf)
     price = problem.unserved_cost
     cost = np.vstack((cost, np.full(len(demand), np.inf) if price is None else price * demand))
+    both = problem.interaction_cost
+    opening += both is not None and both[sites][:, sites].sum() / 2
     if problem.kind == "cfl":
         least = np.zeros(len(sites)) if problem.min_load is None else problem.min_load[sites]
         serve = _whole if problem.single_source else _split
         return opening + serve(cost, demand, least, problem.capacity[sites])
-    both = problem.interaction_cost
-    return opening + cost.min(axis=0).sum() + (both is not None and both[sites][:, sites].sum() / 2)
+    return opening + cost.min(axis=0).sum()
 
 
 def _whole(cost, demand, least, capacity):

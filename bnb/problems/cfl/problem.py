@@ -1,19 +1,23 @@
 """The instance, and the exact value of a set of open sites."""
 
+import itertools
 import numbers
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from bnb.common import FEASIBILITY, Floats, InputError, Ints, InvalidSolution, Solution
+from bnb.node import Changes
+from bnb.problems.cfl import whole
 from bnb.problems.location import COST_SETTINGS, RULE_SETTINGS, BrokenRule, Service
 from bnb.problems.location.costs import PairCosts, PowerCosts, ServiceCosts
 from bnb.problems.location.ids import label, listed
 from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.ufl.split import SplitDemand
-from bnb.problems.validation import number_array, real_number
+from bnb.problems.validation import flag, number_array, real_number, whole_number
 from bnb.protocols import Objective
 
 if TYPE_CHECKING:
@@ -26,7 +30,9 @@ class CFL(SplitDemand):
 
     Serving customer j costs ``Σ_i service_cost[i][j] · flow[i][j] ** exponent``, where a flow is
     a share of its demand. An infinite service cost marks a pair that cannot be used. One number
-    as `capacity` is that of every site.
+    as `capacity` is that of every site, and so it is for `min_load`, the least demand that an open
+    site serves. With `single_source` each customer goes whole to one site, and a solution has its
+    `assignment`. `p` opens exactly so many sites. With both, `interaction_cost` is as in `PMedian`.
 
     A unit of demand may go unserved at the price `unserved_cost`, and the open sites may cost at
     most `max_opening_cost` together.
@@ -34,7 +40,7 @@ class CFL(SplitDemand):
 
     kind: ClassVar[str] = "cfl"
     settings: ClassVar[tuple[str, ...]] = (
-        *("capacity", "exponent", "min_open", "max_open"),
+        *("capacity", "exponent", "min_open", "max_open", "p", "single_source", "min_load"),
         *COST_SETTINGS,
         *RULE_SETTINGS,
     )
@@ -48,6 +54,10 @@ class CFL(SplitDemand):
     exponent: float = 1.0
     min_open: int | None = None
     max_open: int | None = None
+    p: int | None = None
+    single_source: bool | None = None
+    min_load: Floats | None = None
+    interaction_cost: Floats | None = None
     unserved_cost: float | None = None
     max_opening_cost: float | None = None
     costs: ServiceCosts = field(init=False)
@@ -68,6 +78,7 @@ class CFL(SplitDemand):
         )
         if self.exponent not in (1, 2):
             raise InputError(f"exponent is {self.exponent:g}: for cfl it must be 1 or 2")
+        self._check_loads()
         self._check_shared(*cost.shape)
         if (pairs := self.pairs) is not None:
             self._power_costs(self.exponent)
@@ -75,42 +86,146 @@ class CFL(SplitDemand):
                 costs=PairCosts(pairs if pairs.complete else replace(pairs, cap=pairs.dearest()))
             )
             return
+        cost = np.asarray(self.service_cost)
         if (usable := self.usable) is not None:
             cost = np.where(usable, cost, cost.max(axis=0, where=usable, initial=0.0))
         self._store(costs=PowerCosts(cost, self.exponent))
 
+    def _check_loads(self) -> None:
+        """Validate `p`, `single_source` and `min_load`. The last two need a matrix of costs."""
+        if self.p is not None:
+            self._store(p=whole_number("p", self.p, 1))
+            if self.min_open is not None or self.max_open is not None:
+                raise InputError("give p, or min_open and max_open; not both")
+            if self.p > self.sites:
+                raise InputError(
+                    f"p is {self.p}: it must be at most the number of sites, {self.sites}"
+                )
+        if self.single_source is not None:
+            self._store(single_source=flag("single_source", self.single_source) or None)
+        if self.single_source:  # a whole share is its own square
+            self._store(exponent=1.0)
+        if (both := self.interaction_cost) is not None:
+            if self.p is None or not self.single_source:
+                raise InputError("in cfl, interaction_cost needs p and single_source")
+            both = number_array("interaction_cost", both, (self.sites, self.sites), least=0)
+            self._store(interaction_cost=both)
+        if isinstance(least := self.min_load, numbers.Real):
+            least = np.full(self.sites, real_number("min_load", least, 0))
+        if least is not None:
+            least = number_array("min_load", least, (self.sites,), least=0)
+            self._store(min_load=least if least.any() else None)
+        if self.min_load is not None and self.exponent != 1:
+            raise InputError("min_load needs linear service costs: give exponent = 1")
+        if self.packs and isinstance(pairs := self.service_cost, Pairs):
+            unit = self.distance_unit or ("km" if self.on_earth else None)
+            lengths = np.asarray(pairs.weighted(1.0))
+            self._store(service_cost=np.asarray(pairs), distances=lengths, distance_unit=unit)
+
+    @property
+    def packs(self) -> bool:
+        """Whether more than its capacity limits what a site may take on."""
+        return bool(self.single_source) or self.min_load is not None
+
+    @property
+    def count_key(self) -> str:  # type: ignore[override]
+        return "max_open" if self.p is None else "p"
+
+    @property
+    def exact_count(self) -> bool:  # type: ignore[override]
+        return self.p is not None
+
+    @property
+    def sites_decide(self) -> bool:
+        return not self.single_source
+
     @cached_property
     def network(self) -> "Network":
+        """With `single_source`, its split flows only give a bound."""
+        from bnb.problems.cfl.least_loads import LoadedNetwork
         from bnb.problems.cfl.network import Network
         from bnb.problems.cfl.pair_network import PairNetwork
 
         if self.pairs is not None:
             return PairNetwork(self.pairs, self.capacity, self.demand, self.penalty)
         cost = self._usable_only(np.asarray(self.service_cost))
+        if self.min_load is not None:
+            return LoadedNetwork(cost, self.capacity, self.demand, self.penalty, self.min_load)
         return Network(cost, self.capacity, self.demand, self.penalty, squared=self.exponent == 2)
 
     def objective_traits(self) -> Objective:
         """Squared flows are found by iteration, so a set of sites needs a bound as well."""
+        if self.single_source:
+            return replace(super().objective_traits(), determined=False)
         return Objective(determined=self.exponent == 1)
 
     def _plan(self, sites: Ints) -> "Plan":
         plan = self.network.plan(sites)
         if plan.cost == np.inf:
-            raise BrokenRule(self.shortage(sites, "the open sites"))
+            reason = self.shortage(sites, "the open sites")
+            raise BrokenRule(reason or "the open sites cannot each be given their min_load")
         return plan
 
-    def _cheapest(self, sites: Ints) -> Floats:
-        return self._plan(sites).flow
+    def flows(self, solution: Solution) -> Floats:
+        if self._has_flows(solution):
+            return super().flows(solution)
+        flow, used = np.zeros((self.sites, self.customers)), self.service(solution)
+        flow[used.site, used.customer] = used.share
+        return flow
+
+    def _has_flows(self, solution: Solution) -> bool:
+        return solution.get("flow") is not None and not self.single_source
+
+    def _whole_service(self, solution: Solution) -> Service:
+        serving = whole.assignment_of(self, solution, sites := self._open(solution))
+        site = serving[customer := np.flatnonzero(serving >= 0)]
+        self._check_pairs(site, customer)
+        load = np.bincount(site, self.demand[customer], self.sites)
+        self._check_limits(load, sites, whole.TOLERANCE, 0.0)
+        return Service(site, customer, np.ones(len(site)), self.service_cost[site, customer])
+
+    def _check_limits(self, load: Any, sites: Ints, share: float, amount: float) -> None:
+        """Refuse loads that miss their limits by more than this share and this amount."""
+        least = np.zeros(self.sites) if self.min_load is None else self.min_load
+        limits = ((1, self.capacity, "above its capacity"), (-1, least, "below its min_load"))
+        for sign, limit, words in limits:
+            for site in sites[(sign * (load - limit) > share * limit + amount)[sites]][:1]:
+                raise InvalidSolution(
+                    f"{label('site', self.site_names, site)} serves {load[site]:.12g}, "
+                    f"{words} of {limit[site]:.12g}"
+                )
+
+    def follows(self, solution: Solution, decisions: Changes) -> bool:
+        serving = self.serving_sites(solution)
+        return bool(whole.choices_at(self, decisions)[serving, np.arange(len(serving))].all())
+
+    def candidate_at(self, x: Floats) -> Solution | None:
+        """With `single_source`, the relaxations offer their own."""
+        return None if self.single_source else self.solution_at(x)
+
+    def candidates(self) -> Iterator[Solution | None]:
+        for plan in super().candidates():
+            if plan is None or not self.single_source:
+                yield plan
+                continue
+            sites = [*plan["open"], *[-1] * (self.unserved_cost is not None)]
+            ways = itertools.product(sites, repeat=self.customers)
+            yield from (plan | {"assignment": list(way)} for way in ways)
+
+    def as_they_are(self, sites: Ints) -> Self:
+        return self.with_only(sites, max_distance=None, min_load=None)
 
     def _customer_costs(self, solution: Solution, sites: Ints) -> Floats:
-        if solution.get("flow") is None:
-            used = self._plan(sites).used
+        if not self._has_flows(solution):
+            used = self.service(solution)
             served = np.bincount(used.customer, used.share, self.customers)
             return np.bincount(used.customer, used.cost, self.customers) + self._penalties(served)
         return super()._customer_costs(solution, sites)
 
     def service(self, solution: Solution) -> Service:
-        if solution.get("flow") is not None:
+        if self.single_source:
+            return self._whole_service(solution)
+        if self._has_flows(solution):
             return super().service(solution)
         used: Service = self._plan(sites := self._open(solution)).used
         return used._replace(site=sites[used.site])
@@ -145,17 +260,18 @@ class CFL(SplitDemand):
 
     def _given_flows(self, solution: Solution, sites: Ints) -> Floats:
         flow = super()._given_flows(solution, sites)
-        load = flow @ self.demand
-        over = load - self.capacity * (1 + FEASIBILITY) - 2e-9 * self.demand.sum()
-        if over[site := int(over.argmax())] > 0:
-            raise InvalidSolution(
-                f"{label('site', self.site_names, site)} serves {load[site]:.12g}, "
-                f"above its capacity of {self.capacity[site]:.12g}"
-            )
+        self._check_limits(flow @ self.demand, sites, FEASIBILITY, 2e-9 * self.demand.sum())
         return flow
 
     def describe(self, solution: Solution) -> Solution:
         """On `Pairs`, the flows are `shipments`: a site, a customer and a share for each."""
+        if self.single_source:
+            serving, names = self.serving_sites(solution).tolist(), self.site_names
+            described = super().describe({k: solution[k] for k in ("open", "assignment")})
+            described["assignment"] = [None if site < 0 else site for site in serving]
+            if names is not None:
+                described["assignment_names"] = [None if k < 0 else names[k] for k in serving]
+            return described
         if self.pairs is None:
             return super().describe(solution) | {"flow": self.flows(solution).tolist()}
         used = (part.tolist() for part in self.service(solution)[:3])

@@ -76,5 +76,7 @@ def _least_cost(problem: Any) -> str:
         )
     if problem.capacity is not None:
         split = serving if exponent > 1 else "A customer may be split among sites."
-        serving = f"No site passes its capacity. {split}"
+        split = "Each customer goes whole to one site." if problem.single_source else split
+        least = "" if problem.min_load is None else ", and each open one serves its min_load"
+        serving = f"No site passes its capacity{least}. {split}"
     return f", at the least {costs} cost. {serving}"

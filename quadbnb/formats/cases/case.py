@@ -31,7 +31,7 @@ _TABLES = ("customers", "sites", "distances", "roads", "preference")
 _COMMON = ("format_version", "problem", "name", "description", *_TABLES[:4])
 COMMON_KEYS = (*_COMMON, *SHARED_SETTINGS)
 """Those of every case. A problem's recipe names its own."""
-_SCALED = ("demand", "capacity", "opening_cost", "distance")
+_SCALED = ("demand", "capacity", "min_load", "opening_cost", "distance")
 _STATUS = {"required": "keep", "forbidden": "forbid", "open": "today", "candidate": ""}
 """The words of the sites' column `status`, and the keys that they add to."""
 

@@ -32,6 +32,7 @@ SITES: Roles = {
     "id": f"id {_SITE} {_CODES}",
     "capacity": "capacity cap kapazitat kapazitaet",
     "opening_cost": "openingcost openingcos openingco opencost fixedcost setupcost cost",
+    "min_load": "minload minimumload leastload",
     "status": "status",
     **_PLACE,
 }

@@ -17,6 +17,8 @@ from quadbnb.formats.reading import say, warn, with_reading
 from quadbnb.formats.tables.units import KM_PER_UNIT
 from quadbnb.recipes import KINDS, kind_called, location_entries, recipe_for
 
+_NO_CAPACITIES = 'say that there are none with columns = { capacity = "" }'
+
 
 def read(path: Path, kind: str | None, settings: dict[str, Any]) -> LocationProblem:
     """The case's problem, or one of another `kind` from its tables. Pops the settings it uses."""
@@ -121,7 +123,7 @@ def _check_capacity_unused(case: Case, kind: str) -> None:
     if given is not None:
         warn(
             f'{kind} has no capacities, so {given} is not used. Give problem = "cfl" to keep to '
-            'them, or say that there are none with columns = { capacity = "" }'
+            f"them, or {_NO_CAPACITIES}"
         )
 
 
@@ -182,26 +184,46 @@ def ufl(case: Case) -> LocationProblem:
     return UFL(opening, service, demand=demand, **_counts(case), **case.shared_keywords(service))
 
 
-def cfl(case: Case) -> LocationProblem:
+def _capacitated(
+    case: Case, opening: Floats, demand: Floats | None, **keys: Any
+) -> LocationProblem:
     from bnb.problems.cfl import CFL
 
-    opening, demand = opening_cost_of(case), demand_of(case)
-    if "capacity" in case.data:
-        capacity = np.full(len(opening), real_number("capacity", case.data["capacity"], 0))
-    else:
-        capacity = case.amounts(case.sites, "capacity")
-    service = service_cost_of(case, demand, linear=case.data.get("exponent", 1) == 1)
+    def amounts(key: str) -> Floats:
+        if key in case.data:
+            return np.full(len(opening), real_number(key, case.data[key], 0))
+        return case.amounts(case.sites, key)
+
+    capacity = amounts("capacity")
+    if "min_load" in case.data or case.sites.has("min_load"):
+        keys["min_load"] = amounts("min_load")
+    linear = keys.get("exponent", 1) == 1 and not (keys.get("single_source") or "min_load" in keys)
+    service = service_cost_of(case, demand, linear)
     demand = np.ones(len(case.customers)) if demand is None else demand
-    return CFL(opening, capacity, demand, service, **_counts(case), **case.shared_keywords(service))
+    return CFL(opening, capacity, demand, service, **keys, **case.shared_keywords(service))
+
+
+def cfl(case: Case) -> LocationProblem:
+    keys = _counts(case) | _given(case, "single_source")
+    return _capacitated(case, opening_cost_of(case), demand_of(case), **keys)
 
 
 def pmedian(case: Case) -> LocationProblem:
+    """With capacities, it is `cfl` with p sites and whole customers."""
     from bnb.problems.pmedian import PMedian
 
     p, key, interaction = case.need("p"), "interaction_cost_per_km", None
     opening, demand = opening_cost_of(case, needed=False), demand_of(case)
-    _check_capacity_unused(case, "pmedian")
     rate = real_number(key, case.data.get(key, 0))
+    if "capacity" in case.data or headers.has_optional(case.sites, "capacity"):
+        keys = {"p": p, "single_source": True} | _given(case, *COST_SETTINGS)
+        if real_number(f"with capacities, {key}", rate, 0):
+            check_matrix(len(case.sites), len(case.sites))
+            keys["interaction_cost"] = rate * case.places.matrix(case.places.sites)
+        say(f"Capacities: kept, so pmedian is solved as cfl; to ignore them, {_NO_CAPACITIES}")
+        return _capacitated(case, opening, demand, **keys)
+    if "min_load" in case.data or case.sites.has("min_load"):
+        raise InputError("in pmedian, min_load needs capacities: add a column, or the key capacity")
     service = service_cost_of(case, demand, linear=not rate)
     if rate or (key in case.data and case.distances is None and not isinstance(service, Pairs)):
         check_matrix(len(case.sites), len(case.sites))

@@ -9,9 +9,8 @@ import pytest
 import quadbnb as qb
 from quadbnb.planning.plan import Plan
 from tests.support import RandomBranching
-from tests.support.questions import REACH, SCALES, UNSERVED, asked, plans, value_of
+from tests.support.questions import QUESTIONS, SCALES, UNSERVED, asked, plans, value_of
 
-QUESTIONS = (*UNSERVED, *REACH)
 SEEDS = range(int(os.environ.get("QUADBNB_SEEDS", 12)))
 
 
@@ -56,7 +55,9 @@ def test_heuristics_keep_to_the_rules(question, monkeypatch):
         assert_ranked(asked(question, seed + 2000, seed % 2), seed + 2000, heuristics=None)
 
 
-@pytest.mark.parametrize("question", [q for q in QUESTIONS if q != "centre"])
+@pytest.mark.parametrize(
+    "question", [q for q in QUESTIONS if q not in ("centre", "whole-interacting")]
+)
 def test_the_lp_agrees(question):
     relaxation = "rlt" if question.startswith("pmedian") else "linear"
     for seed in range(3000, 3000 + len(SEEDS) // 2):
@@ -96,7 +97,9 @@ def test_proofs_are_confirmed(question, tmp_path, monkeypatch):
         assert value == close(next(iter(known.values())), seed) if known else np.isinf(value)
 
 
-@pytest.mark.parametrize("question", ["pmedian", "ufl", "cfl", "cover-p", "cover-all", "centre"])
+@pytest.mark.parametrize(
+    "question", ["pmedian", "ufl", "cfl", "cover-p", "cover-all", "centre", "whole"]
+)
 def test_the_curve_over_the_number_of_sites(question):
     for seed in range(7000, 7000 + len(SEEDS) // 4):
         problem = asked(question, seed)
