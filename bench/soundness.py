@@ -15,13 +15,15 @@ import argparse
 import sys
 import time
 from collections import Counter, defaultdict
+from dataclasses import replace
 
 from common import table, target
-from soundness_models import exactness, indefinite, nonconvex
+from soundness_models import exactness, indefinite, integer, nonconvex
 from soundness_models.judging import (
     FAMILIES,
     FIRST_EXACT,
     FIRST_INDEFINITE,
+    FIRST_INTEGER,
     FIRST_NONCONVEX,
     FIRST_ON_OFF,
     build,
@@ -32,6 +34,7 @@ from soundness_models.judging import (
 VERDICTS = ("proven", "open", "wrong")
 NAMED = {
     "convex": "0:5000",
+    "integer": f"{FIRST_INTEGER}:{FIRST_INTEGER + 4000}",
     "on-off": f"{FIRST_ON_OFF}:{FIRST_ON_OFF + 1000}",
     "nonconvex": f"{FIRST_NONCONVEX}:{FIRST_NONCONVEX + 2000}",
     "indefinite": f"{FIRST_INDEFINITE}:{FIRST_INDEFINITE + 1500}",
@@ -45,12 +48,13 @@ def arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("seeds", nargs="*", default=list(NAMED), help=f"17, 0:500, {', '.join(NAMED)}")
-    groups = FAMILIES, nonconvex.FAMILIES, indefinite.FAMILIES, exactness.FAMILIES
+    groups = FAMILIES, integer.FAMILIES, nonconvex.FAMILIES, indefinite.FAMILIES, exactness.FAMILIES
     families = [family.__name__ for group in groups for family in group]
     add("--family", choices=families, help="only its seeds")
     add("--relaxation", help="use this one, on the models that it applies to")
     add("--every", action="store_true", help="every relaxation, with and without heuristics")
     add("--decades", type=float, help="units up to this power of ten; 0 for base units")
+    add("--grown", action="store_true", help="use the methods of long runs from the start")
     add("--seconds", type=float, default=10.0, help="the time limit of a run")
     return parser.parse_args()
 
@@ -67,6 +71,7 @@ def main() -> int:
         if given.family not in (None, family_of(seed).__name__):
             continue
         trial = build(seed, given.decades)
+        trial = replace(trial, grown=0) if given.grown else trial
         if given.relaxation and given.relaxation not in trial.case.relaxations:
             continue
         settings = trial.every_setting() if given.every else [trial.options]

@@ -32,10 +32,13 @@ class Search:
         self.extra_statistics: list[PluginStatistics] = []
         self.obstacle: str | None = None
         """Why a relaxation gave up. The node at which it did stays in flight."""
+        self.may_restart = False
+        """Whether the tree is this search's own, from the root on."""
         self._next_memory_check = 0.0
 
     def plant_root(self) -> None:
         self.queue.push_next(Node(self.processor.take_id(), self.context.initial_bound))
+        self.may_restart = True
 
     def run(self, pause: Callable[[], bool] = lambda: False) -> Status | None:
         """Search to the end or to a limit. None if `pause`, asked between nodes, says so."""
@@ -45,6 +48,8 @@ class Search:
                     return limit
                 if pause():
                     return None
+                if self.may_restart and self.context.nodes and not self.in_flight:
+                    self._restart_if_asked()
                 self.step()
         except Unbounded:
             return Status.UNBOUNDED
@@ -53,6 +58,21 @@ class Search:
             self.monitor.note(self.obstacle)
             return Status.UNPROVEN
         return self.conclusion()
+
+    def _restart_if_asked(self) -> None:
+        """Give up the tree for a new root. The incumbent, cuts and pseudocosts stay."""
+        processor, watched = self.processor, self.setup.debug is not None
+        discarded = processor.relaxation.restart(math.inf if watched else self.context.cutoff)
+        if discarded is None:
+            return
+        processor.least_pruned = min(processor.least_pruned, discarded)
+        root = Node(processor.take_id(), self.queue.bound())
+        self.in_flight[root.id] = root
+        self.queue.drain()
+        self.queue.push_next(root)
+        del self.in_flight[root.id]
+        if self.monitor.tree is not None:
+            self.monitor.tree.clear()
 
     def step(self) -> None:
         """Take the next node, and put its children in its place."""

@@ -24,11 +24,11 @@ def absolute_noise(objective: float, traits: Objective) -> float:
 
 
 def rounded_bound(bound: float, traits: Objective) -> float:
-    """The bound, raised to a whole number if all objective values are whole."""
+    """The bound, raised to a whole number of steps if all objective values are such."""
     if not traits.integral or math.isinf(bound):
         return bound
-    value = bound * traits.scale
-    return max(bound, math.ceil(value - _rounding_margin(value)) / traits.scale)
+    steps = bound * traits.scale / traits.step
+    return max(bound, math.ceil(steps - _rounding_margin(steps)) * traits.step / traits.scale)
 
 
 def cutoff_for(objective: float, gap: float, traits: Objective) -> float:
@@ -42,7 +42,8 @@ def cutoff_for(objective: float, gap: float, traits: Objective) -> float:
     asked = max(gap * stated, least, traits.absolute_gap) * (1 - 1e-6)
     cutoff = value - max(asked, absolute_noise(objective, traits))
     if traits.integral:
-        cutoff = min(cutoff, math.ceil(cutoff) - 1 + 2 * _rounding_margin(cutoff))
+        steps = cutoff / traits.step
+        cutoff = min(cutoff, (math.ceil(steps) - 1 + 2 * _rounding_margin(steps)) * traits.step)
     return cutoff / traits.scale
 
 

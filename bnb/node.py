@@ -182,3 +182,15 @@ class Child(NamedTuple):
     changes: Changes
     bound: float = -math.inf
     warm_start: Any = None
+
+
+class Subtree(NamedTuple):
+    """What is left of a node after a relaxation has searched below it for a while."""
+
+    children: Sequence[Child]
+    """The nodes still open, at any depth, the most promising first."""
+    nodes: int
+    """How many it solved."""
+    discarded: float
+    """A lower bound on all that the children leave out."""
+    solutions: Sequence[Solution] = ()

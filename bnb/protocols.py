@@ -17,10 +17,11 @@ from bnb.algebra.expressions import Expression
 from bnb.algebra.rows import Row
 from bnb.algebra.variables import Variables
 from bnb.common import Bools, Floats, InputError, Ints, Solution
-from bnb.node import Changes, Child, Node, Outcome, Subproblem, Sum
+from bnb.node import Changes, Child, Node, Outcome, Subproblem, Subtree, Sum
 
 if TYPE_CHECKING:
     from bnb.search.point import Context, Point
+    from bnb.search.pseudocosts import Pseudocosts
 
 
 class Domain(NamedTuple):
@@ -42,7 +43,7 @@ class Objective:
     maximise: bool = False
     """The problem flips its own costs, so the search minimises; results are flipped back."""
     integral: bool = False
-    """Every solution's value is a whole number, so bounds may be rounded up."""
+    """Every solution's value is a whole multiple of `step`, so bounds may be rounded up."""
     determined: bool = True
     """The integer columns settle the solution, so a node that fixes them all is just evaluated."""
     relative_tolerance: float = 1e-9
@@ -55,6 +56,7 @@ class Objective:
     offset: float = 0.0
     """The user's value is `scale·value + offset`, and the absolute tolerances are in its unit.
     The scale is a power of two, and `integral` speaks of `scale·value`."""
+    step: float = 1.0
 
     def stated(self, value: float) -> float:
         return self.scale * value + self.offset
@@ -160,6 +162,19 @@ class Relaxation(ABC):
         """Children that cover every solution below the cutoff, the most promising first.
 
         `node` has the outcome's fixings applied. None leaves the choice to the driver.
+        """
+        return None
+
+    def search_below(
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+    ) -> Subtree | None:
+        """Search below a solved node without the driver. None leaves it to be split as usual."""
+        return None
+
+    def restart(self, cutoff: float) -> float | None:
+        """Asked after each node. None goes on with the tree; otherwise the root is solved anew.
+
+        It may then leave out solutions above the cutoff, and returns a bound on those.
         """
         return None
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from bnb.branching import Reliability
 from bnb.common import Solution
 from bnb.driver import Search
-from bnb.node import Node, Outcome, Subproblem, Verdict
+from bnb.node import Node, Outcome, Subproblem, Subtree, Verdict
 from bnb.protocols import Domain, Objective, Relaxation, Separator
 from bnb.search.plugins import Plugin
 from bnb.search.point import Context
@@ -27,9 +27,10 @@ class Subsearch(Relaxation):
         context: Context,
         domain: Domain,
         solve: Callable[[Subproblem], Outcome],
+        descend: Callable[[Subproblem, Pseudocosts, int], Subtree | None],
         pseudocosts: Pseudocosts,
     ) -> None:
-        self._main, self._solve = context, solve
+        self._main, self._solve, self._descend = context, solve, descend
         self._met: list[Solution] = []
         same = Translation(context.problem)
         self._search = Search(
@@ -41,6 +42,7 @@ class Subsearch(Relaxation):
                 build_relaxation=lambda _: self,
                 separator=Separator(),
                 part=domain,
+                descents=True,
                 branching=Plugin(Reliability(reliable=1, most_probes=4), "branching rule", same),
                 selector=Plugin(Plunging(period=1), "node selector", same),
             )
@@ -70,3 +72,11 @@ class Subsearch(Relaxation):
         self._met += outcome.solutions
         outcome.solutions = ()
         return Outcome(Verdict.FAILED) if outcome.verdict is Verdict.UNBOUNDED else outcome
+
+    def search_below(
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+    ) -> Subtree | None:
+        if (subtree := self._descend(node, pseudocosts, most_nodes)) is None:
+            return None
+        self._met += subtree.solutions
+        return subtree._replace(solutions=())

@@ -70,7 +70,7 @@ class CutManager(Separator):
         if len(bounds) > MOST_ROUNDS or self._passes(point.depth):
             return None
         whole = not len(fractional(point.x, self._integer))
-        going = self._worth_a_round(point.depth, bounds)
+        going = self._worth_a_round(point.depth, bounds, point.context.cutoff)
         local = self._constraints.separate(point, whole)
         seen = {key_of(row) for row in self._parts[-1]}
         local = self._unseen([self._as_held(row, point) for row in local], seen)
@@ -101,14 +101,17 @@ class CutManager(Separator):
     def _late(point: Point) -> bool:
         return point.context.deadline.expired()
 
-    def _worth_a_round(self, depth: int, bounds: list[float]) -> bool:
+    def _worth_a_round(self, depth: int, bounds: list[float], cutoff: float) -> bool:
         policy = self._policy
         if len(bounds) > (policy.node_rounds if depth else policy.root_rounds):
             return False
         if len(bounds) <= policy.patience:
             return True
         gain = max(bounds) - max(bounds[: -policy.patience])
-        return gain > (policy.node_tailing if depth else policy.root_tailing) * abs(max(bounds))
+        size = abs(max(bounds))
+        if policy.narrow_gap:
+            size = min(size, (cutoff - max(bounds)) / policy.narrow_gap)
+        return gain > (policy.node_tailing if depth else policy.root_tailing) * size
 
     def _violated(
         self, family: Family, point: Point, least: float | None

@@ -15,6 +15,8 @@ class CutPolicy:
     """Relative to the size of a cut's terms."""
     root_tailing: float = 1e-5
     """Stop when `patience` rounds together raise the bound by less than this share of it."""
+    narrow_gap: float = 0.0
+    """Below this relative gap, the share that must be gained shrinks with the gap."""
     node_tailing: float = 1e-3
     patience: int = 3
     max_age: int = 10

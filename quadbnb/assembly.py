@@ -280,6 +280,13 @@ class Assembly:
         native = rule == "native" == entry.branching
         rules = {**RULES, **entry.rules}
         selector = self._single("node_selection", options.node_selection, entry.node_selection)
+        heuristics = self._heuristics(entry.heuristics)
+        watching = (
+            plugin.frequency and not any(plugin.target is own for own in self._built_in)
+            for plugin in (*self.cuts, *heuristics)
+        )
+        steered = options.branching or options.node_selection or self.constraints
+        steered = steered or self._loaded["branching"] or self._loaded["node_selection"]
         return Setup(
             context=self._context,
             translation=self.translation,
@@ -290,9 +297,10 @@ class Assembly:
             separator=self.manager,
             branching=self._plugin("branching", "pseudocost" if native else rule, rules),
             native_branching=native,
+            descents=not (steered or any(watching)),
             holds_rows=entry.holds != "nothing",
             selector=self._plugin("node_selection", selector, SELECTORS),
-            heuristics=self._heuristics(entry.heuristics),
+            heuristics=heuristics,
             families=[*self.constraints, *self.cuts],
             refused_from=self._users_limit(traits),
             repair=self.recipe.repair,

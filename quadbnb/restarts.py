@@ -37,6 +37,7 @@ def restarted(
         stated = before.translation.stated_solution(solution)
         new.incumbent.adopt(setup.translation.searched_solution(stated), str(old.incumbent.source))
     new.context.cutoff = min(new.context.cutoff, old.context.cutoff * ratio)
+    new.may_restart = old.may_restart
     new.monitor.follow(old.monitor)
     setup.callbacks, assembly.manager.record = before.callbacks, parts.manager.record
     return assembly, new

@@ -2,13 +2,21 @@
 
 import pytest
 
-from bench.soundness_models import exactness
-from bench.soundness_models.judging import FAMILIES, FIRST_EXACT, build, run
+from bench.soundness_models import exactness, integer
+from bench.soundness_models.judging import FAMILIES, FIRST_EXACT, FIRST_INTEGER, build, run
 
 
 @pytest.mark.parametrize("family", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
 def test_no_answer_is_wrong_and_all_are_proven(family):
     for seed in range(family, 8 * len(FAMILIES), len(FAMILIES)):
+        trial = build(seed)
+        assert run(trial, trial.options, seconds=60) == ("proven", ""), seed
+
+
+@pytest.mark.parametrize("family", integer.FAMILIES)
+def test_the_methods_of_long_runs_prove_the_optimum(family):
+    first, step = FIRST_INTEGER + integer.FAMILIES.index(family), len(integer.FAMILIES)
+    for seed in range(first, first + 12 * step, step):
         trial = build(seed)
         assert run(trial, trial.options, seconds=60) == ("proven", ""), seed
 

@@ -109,6 +109,8 @@ class Case:
     objective: Function = field(default_factory=Function)
     optimum: float = math.inf
     """Infinite if there is no solution."""
+    points: Any = None
+    """The solutions that were enumerated, one a row, if the family keeps them."""
     noise: float = 0.0
     """What rounding, and rows that are met only within their tolerance, may do to the objective."""
     relaxations: tuple[str | None, ...] = ("outer", "nlp")

@@ -1,15 +1,19 @@
 """One seed's model, the solver's answer to it, and what is wrong with that answer."""
 
 import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import quadbnb as qb
 from quadbnb.recipes.minlp import RECIPE
+from relaxations.minlp import approximation, outer
 
-from . import exactness, general, indefinite, nonconvex, onoff, quadratic
+from . import exactness, general, indefinite, integer, nonconvex, onoff, quadratic
 from .cases import Case
 from .reference import Array
 from .spelling import Written, vary, write
@@ -27,6 +31,8 @@ FAMILIES = (
     general.integer_convex,
     general.mixed_linear,
 )
+FIRST_INTEGER = 800_000
+"""The seeds from here on are for the integer core, and get the methods of long runs early."""
 FIRST_ON_OFF = 900_000
 """The seeds from here on have on/off variables, and go to the perspective relaxation."""
 FIRST_NONCONVEX = 1_000_000
@@ -47,6 +53,8 @@ class Trial:
     written: Written
     options: dict[str, Any]
     """The keywords of `solve` that the seed drew."""
+    grown: int | None = None
+    """The work after which the run counts as long, if not the usual."""
 
     @property
     def model(self) -> qb.Model:
@@ -74,6 +82,8 @@ class Finding(NamedTuple):
 def family_of(seed: int) -> Any:
     if FIRST_ON_OFF <= seed < FIRST_NONCONVEX:
         return onoff.on_off
+    if FIRST_INTEGER <= seed < FIRST_ON_OFF:
+        return integer.FAMILIES[seed % len(integer.FAMILIES)]
     families = FAMILIES if seed < FIRST_NONCONVEX else nonconvex.FAMILIES
     families = families if seed < FIRST_INDEFINITE else indefinite.FAMILIES
     families = families if seed < FIRST_EXACT else exactness.FAMILIES
@@ -91,6 +101,8 @@ def build(seed: int, decades: float | None = None) -> Trial:
         return Trial(seed, family.__name__, case, exactness.write(case, rng), options)
     vary(case, rng)
     drawn = float(rng.choice([0, 3, 9], p=[0.15, 0.25, 0.6]))
+    core = family in integer.FAMILIES
+    drawn *= not core or rng.random() < 0.4  # other units leave no whole numbers and no symmetry
     written = write(case, rng, drawn if decades is None else decades)
     case.relaxations = tuple(r for r in case.relaxations if r is None or r in RECIPE.relaxations)
     options = {
@@ -98,12 +110,27 @@ def build(seed: int, decades: float | None = None) -> Trial:
         "heuristics": "none" if rng.random() < 0.5 else None,
         "gap": 0.0 if rng.random() < 0.3 else 1e-4,
     }
-    return Trial(seed, family.__name__, case, written, options)
+    if not core:
+        return Trial(seed, family.__name__, case, written, options)
+    options |= {"cuts": integer.CUTS[rng.integers(len(integer.CUTS))]}
+    options |= {"heuristics": "none" if rng.random() < 0.8 else None}
+    return Trial(seed, family.__name__, case, written, options, int(rng.choice([0, 0, 4000])))
+
+
+@contextmanager
+def grown_after(work: int | None) -> Iterator[None]:
+    """Bring forward the methods that wait for a run to grow."""
+    with ExitStack() as stack:
+        if work is not None:
+            stack.enter_context(patch.object(outer, "GROWN", work))
+            stack.enter_context(patch.object(approximation, "DENSE_AFTER", work))
+        yield
 
 
 def run(trial: Trial, options: dict[str, Any], seconds: float = 10.0) -> Finding:
     try:
-        result = qb.solve(trial.model, time_limit=seconds, **options)
+        with grown_after(trial.grown):
+            result = qb.solve(trial.model, time_limit=seconds, **options)
     except qb.InputError as error:
         return Finding("open", f"refused: {error}")
     judge = _fault if trial.seed < FIRST_EXACT else exactness.fault
@@ -145,9 +172,9 @@ def _fault(case: Case, written: Written, result: qb.Result, gap: float) -> str |
 
 
 def _violation(case: Case, x: Array) -> str | None:
-    for j, (lower, upper, integer) in enumerate(case.columns):
-        slack = 0.0 if integer else ROW_TOLERANCE * max(1.0, abs(x[j]))
-        if not lower - slack <= x[j] <= upper + slack or (integer and x[j] != round(x[j])):
+    for j, (lower, upper, whole) in enumerate(case.columns):
+        slack = 0.0 if whole else ROW_TOLERANCE * max(1.0, abs(x[j]))
+        if not lower - slack <= x[j] <= upper + slack or (whole and x[j] != round(x[j])):
             return f"x{j} = {x[j]:.9g} is outside its domain"
     x = np.clip(x, *np.array(case.columns).T[:2])
     for width, members in case.sets:

@@ -71,6 +71,7 @@ def import_state(search: Search, header: Header, arrays: Arrays, with_cuts: bool
         own = np.flatnonzero((column >= 0) & (column < len(lower)))
         arrays["change_lower"][own] = np.maximum(arrays["change_lower"][own], lower[column[own]])
         arrays["change_upper"][own] = np.minimum(arrays["change_upper"][own], upper[column[own]])
+    search.may_restart = False
     root = search.take()  # in flight until all is loaded, so an interrupt leaves a true bound
     for node in unpack_nodes(arrays):
         search.queue.push(node)

@@ -13,6 +13,7 @@ from bnb.problems.model.model import Model
 from bnb.problems.model.tolerances import Tolerances
 from bnb.reformulation.far_bounds import without_far_bounds
 from bnb.reformulation.jumps import Jumps, without_jumps
+from bnb.reformulation.linear.reductions import reduce
 from bnb.reformulation.location import as_location
 from bnb.reformulation.origin import move_origin
 from bnb.reformulation.periods import within_one_period
@@ -36,6 +37,8 @@ class PresolveOptions:
     presolve: bool = True
     seed: int = 0
     """Any but zero permutes the rows and columns."""
+    any_optimum: bool = False
+    """Whether reductions may remove optimal solutions, as long as one is left."""
 
 
 def prepare(model: Model, options: PresolveOptions) -> Prepared:
@@ -50,7 +53,7 @@ def prepare(model: Model, options: PresolveOptions) -> Prepared:
     if not options.watched:
         if options.recognise and not jumps.tape and (location := find_location(reduced.program)):
             return as_location(model, reduced, location)
-        reduced = centre(reduced)
+        reduced = centre(reduce(reduced) if options.any_optimum else reduced)
     try:
         return _as_lifted(model, jumps, plain, reduced, units, options)
     except RecursionError:

@@ -17,7 +17,7 @@ from bnb.search.plugins import PluginStatistics
 from bnb.search.point import Point
 from bnb.search.queue import bytes_of
 from bnb.search.setup import Setup
-from bnb.search.splitting import Splitter, fractional
+from bnb.search.splitting import Split, Splitter, fractional
 from bnb.search.tree import Fate
 
 NO_COLUMNS = np.zeros(0, dtype=np.int64)
@@ -232,6 +232,22 @@ class Processor:
         known = cutoff if outcome.discarded is None else max(cutoff, outcome.discarded)
         self.least_pruned = min(self.least_pruned, known)
 
+    def _descend(self, sub: Subproblem) -> Split | None:
+        """Let the relaxation search below the node, unless each node is to be watched."""
+        setup, context = self._setup, self._context
+        if not setup.descents or setup.record or setup.debug or setup.observer:
+            return None
+        start, most = clock(), min(setup.node_limit or math.inf, 2**62) - context.nodes
+        subtree = self.relaxation.search_below(sub, self.splitter.pseudocosts, int(most))
+        self.statistics.seconds += clock() - start
+        if subtree is None:
+            return None
+        context.nodes += subtree.nodes
+        self.least_pruned = min(self.least_pruned, subtree.discarded)
+        for solution in subtree.solutions:
+            self._incumbent.consider(solution, "relaxation")
+        return Split(subtree.children)
+
     def _branch(
         self, node: Node, sub: Subproblem, outcome: Outcome, candidates: Ints
     ) -> tuple[Fate, list[Node]]:
@@ -243,7 +259,10 @@ class Processor:
                 value = outcome.x[candidates]
                 within = (sub.lower[candidates] < value) & (value < sub.upper[candidates])
                 candidates = candidates[within]
-        branches, entry, at, native = self.splitter.split(self.relaxation, sub, outcome, candidates)
+        split = self._descend(sub) if len(candidates) else None
+        branches, entry, at, native = split or self.splitter.split(
+            self.relaxation, sub, outcome, candidates
+        )
         if branches is None:
             if path is not node.path or (self._setup.traits.determined and node.depth == 0):
                 child = Node(self.take_id(), node.bound, node.depth + 1, node.id, path)

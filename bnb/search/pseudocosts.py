@@ -23,6 +23,7 @@ class Pseudocosts:
         self.table = table = np.zeros((2, 2, columns))
         self._sums, self._counts = [table[0, 0], table[0, 1]], [table[1, 0], table[1, 1]]
         self._rates = [np.ones(columns), np.ones(columns)]
+        self.means = np.ones(2)
         self.trace, self._until_new_means = 1e-6, 1
 
     def entry(self, target: int | Sum) -> int:
@@ -52,7 +53,7 @@ class Pseudocosts:
         self.table = table
         (self._sums, self._counts), (total, count) = map(list, table), table.sum(axis=2)
         typical = total.sum() / max(count.sum(), 1) or 1.0
-        means = np.where(total > 0, total / np.maximum(count, 1), typical)
+        self.means = means = np.where(total > 0, total / np.maximum(count, 1), typical)
         self._rates = list(
             np.where(table[1] > 0, table[0] / np.maximum(table[1], 1), means[:, None])
         )

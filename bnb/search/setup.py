@@ -28,6 +28,8 @@ class Setup:
     """For a heuristic's search: the smaller domain. Such a search takes no solutions itself."""
     native_branching: bool = False
     """Ask the relaxation for children first, and use the rule only if it has none."""
+    descents: bool = False
+    """Whether the relaxation may solve nodes by itself, since no plugin has to see each one."""
     holds_rows: bool = True
     """Whether the relaxation takes rows, as branching on a sum needs."""
     heuristics: Sequence[Plugin] = ()

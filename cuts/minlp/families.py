@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -16,16 +16,16 @@ from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.reformulation.lifted.subsolver import Subsolver
 from bnb.search.budget import Budget
 from bnb.search.point import Point
+from cuts.minlp.paths import paths, tight_rows
 from cuts.minlp.rounding import System, Vector, round_sums
-from cuts.minlp.system import build_system, variable_bounds
+from cuts.minlp.system import build_system, own_rows, variable_bounds
 
 MOST_CUTS = 200
-MOST_STARTS = 1000
-MOST_AGGREGATIONS = 5
+SHORT_PATH, LONG_PATH = 3, 8
 MOST_PARALLEL = 0.95
 """Of two cuts whose normals have a larger cosine, only the deeper is kept."""
 LEAST_DEPTH = 1e-4
-LONGEST_CUT = 1000
+LEAST_ROOM, LONGEST_CUT = 20, 1000
 MOST_EFFORT = 3_000_000
 """Entries that one round of rounding may visit."""
 SHARE, GRANT = 0.15, 3000
@@ -38,31 +38,47 @@ _NO_SIDES = np.zeros(0), np.zeros(0)
 
 
 class BudgetedFamily:
-    """Separates while its budget lasts, which grows as long as its rounds raise the bound."""
+    """Separates while its budget lasts, which grows as long as its rounds raise the bound.
+
+    At the root of a run that has grown, there is no budget.
+    """
 
     frequency = 0
+    waits = False
+    """Whether it is left out until the run has grown, unless it is named."""
+    name: str
 
     def __init__(self, problem: PresolvedModel) -> None:
-        self.needs = tuple(problem.blocks())
+        self.needs, self._named = tuple(problem.blocks()), problem.named_cuts
         few = not problem.named_cuts and problem.lifted.integer.sum() <= FEW_INTEGERS
         self.budget = Budget(0.0, 1.0) if few else Budget(SHARE, GRANT, fading=0.5)
         self._first_bound = self._last_bound = math.nan
         self._gave_cuts, self._node = False, 0
+        self._in_vain = self._rest = 0
 
     def separate(self, point: Point) -> Iterator[Cut]:
         subsolver: Subsolver = point.context.lp
+        grown = subsolver.has_grown
+        if self.waits and not grown and self.name not in self._named:
+            return
         self._gave_cuts &= not point.depth or point.context.nodes == self._node
         self._node = point.context.nodes
         self._judge_last_round(point.bound)
-        if self.budget.balance(subsolver) <= 0:
+        thorough = grown and not point.depth and not self.frequency and subsolver.lifted.is_convex
+        self._rest -= 1
+        if self._rest > 0 if thorough else self.budget.balance(subsolver) <= 0:
             return
         rows = self._inequalities(subsolver, point)
         matrix, upper = rows.csr(len(point.x)), rows.upper
         subsolver.charge(
             ROUND_WORK + CUT_WORK * len(upper) + len(subsolver.implications.column) // 20
         )
-        self.budget.pay(subsolver)
         self._gave_cuts = len(upper) > 0
+        if thorough:
+            self._in_vain = 0 if len(upper) else self._in_vain + 1
+            self._rest = 2**self._in_vain
+        else:
+            self.budget.pay(subsolver)
         if not self._gave_cuts:
             self.budget.judge(False)
         if len(upper):
@@ -113,14 +129,23 @@ class RoundingCuts(BudgetedFamily):
     name = "mir"
 
     def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
-        rows, size = subsolver.rows(), len(point.x)
-        system = build_system(subsolver, rows, point.x)
-        slack = system.away[:, size:].min(axis=0)
-        loose = np.minimum(point.x - system.lower[:size], system.upper[:size] - point.x) > 1e-6
-        hopeful = np.flatnonzero((slack < 0.1) & (abs(rows.csr(size)) @ loose > 0))
-        starts = hopeful[np.argsort(slack[hopeful], kind="stable")][:MOST_STARTS]
-        sums = SparseRows(np.arange(len(starts) + 1), starts, np.ones(len(starts)), *_NO_SIDES)
-        return _rounded(subsolver, system, sums, MOST_AGGREGATIONS)
+        system = build_system(subsolver, subsolver.rows(), point.x)
+        return cuts_of(subsolver, system, paths(system, tight_rows(system), 1, SHORT_PATH))
+
+
+class PathCuts(BudgetedFamily):
+    """Rounding along paths of the model's own rows (Marchand and Wolsey, 2001).
+
+    On a network these are cut-set inequalities.
+    """
+
+    name, waits = "path", True
+
+    def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
+        system = build_system(subsolver, own_rows(subsolver.lifted), point.x)
+        return cuts_of(
+            subsolver, system, paths(system, tight_rows(system), 2, LONG_PATH, point.context.rng)
+        )
 
 
 class GomoryCuts(BudgetedFamily):
@@ -138,41 +163,44 @@ class GomoryCuts(BudgetedFamily):
         place, row = np.nonzero(np.abs(weights) >= 1e-11)
         starts = np.searchsorted(place, np.arange(len(weights) + 1))
         sums = SparseRows(starts, row.copy(), weights[place, row], *_NO_SIDES)
-        return _rounded(subsolver, build_system(subsolver, rows, x), sums, 0)
+        return cuts_of(subsolver, build_system(subsolver, rows, x), sums, signs=1)
 
 
-def _rounded(
-    subsolver: Subsolver, system: System, sums: SparseRows, aggregations: int
+def cuts_of(
+    subsolver: Subsolver,
+    system: System,
+    sums: SparseRows,
+    separator: Callable[..., tuple[int, int]] = round_sums,
+    signs: int = 2,
 ) -> SparseRows:
     """The best of the violated and sparse cuts that come of these sums of rows."""
     size, columns = len(system.x), len(system.user_start) - 1
-    most = 2 * len(sums.start)
-    entries = most * min(20 + columns // 10, LONGEST_CUT)
+    most = min(2 * len(sums.start), 10 * MOST_CUTS)
+    entries = most * min(LEAST_ROOM + columns // 10, LONGEST_CUT)
     start, column = np.zeros(most + 1, np.int64), np.empty(entries, np.int64)
     found = SparseRows(start, column, np.empty(entries), *np.empty((2, most)))
     vectors = tuple(Vector(np.zeros(size), np.zeros(2 * size + 1, np.int64)) for _ in range(3))
-    count, spent = round_sums(
-        system, sums, aggregations, vectors, np.empty((5, size)), found, MOST_EFFORT
-    )
+    space = (*vectors, np.empty((8, size)))
+    count, spent = separator(system, sums, signs, space, found, MOST_EFFORT)
     subsolver.charge(spent // 30 + len(system.value) // 10)
     end = found.start[count]
     parts = (found.value[:end], found.column[:end], found.start[: count + 1])
     matrix = sparse.csr_array(parts, shape=(count, columns))
-    return _best(matrix, found.upper[:count], system.x[:columns])
+    return deepest(matrix, found.upper[:count], system.x[:columns])
 
 
-def _best(matrix: sparse.csr_array, upper: Floats, x: Floats) -> SparseRows:
+def deepest(matrix: sparse.csr_array, upper: Floats, x: Floats) -> SparseRows:
     """The deepest cuts, less those nearly parallel to a deeper one."""
     row_of = np.repeat(np.arange(len(upper)), np.diff(matrix.indptr))
     norms = np.sqrt(np.bincount(row_of, matrix.data**2, len(upper))) + 1e-12
     depth = (matrix @ x - upper) / norms
     order = np.argsort(-depth, kind="stable")[: min(3 * MOST_CUTS, (depth > LEAST_DEPTH).sum())]
-    deepest, kept = matrix[order], np.ones(len(order), bool)
+    best, kept = matrix[order], np.ones(len(order), bool)
     if len(order) > 1:
-        cosines = (deepest @ deepest.T).toarray() / np.outer(norms[order], norms[order])
+        cosines = (best @ best.T).toarray() / np.outer(norms[order], norms[order])
         parallel = np.triu(cosines > MOST_PARALLEL, 1)
         for place in np.flatnonzero(parallel.any(axis=1)).tolist():
             if kept[place]:
                 kept &= ~parallel[place]
     chosen = np.flatnonzero(kept)[:MOST_CUTS]
-    return SparseRows.from_csr(deepest[chosen], None, upper[order[chosen]])
+    return SparseRows.from_csr(best[chosen], None, upper[order[chosen]])

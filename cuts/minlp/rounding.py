@@ -21,6 +21,7 @@ from bnb.kernels import kernel
 _NOISE = 1e-12
 _UNBOUNDED_SIZE = 1e5
 """A coefficient that is rounding noise is dropped as if its variable were at most this large."""
+_TRIES = 10
 _RANGE = 1e-6
 """The smallest coefficient of a cut, relative to the largest."""
 
@@ -58,8 +59,29 @@ class Vector(NamedTuple):
     """The length of the list, then the list, then a flag for each variable."""
 
 
+Space = tuple[Vector, Vector, Vector, Floats]
+"""For a sum of rows, that sum with its variable bounds put in, the cut, and the terms."""
+
+
+class Knapsack(NamedTuple):
+    """`Σ a·z − s ≤ side`, on whole z ≥ 0 and a sum s ≥ 0 of continuous terms.
+
+    Its `terms` have five lines: a, the value of z, and `z = turn·(x[j] − anchor)` as turn, anchor
+    and j. There are none if some variable lacks a bound.
+    """
+
+    length: int
+    side: float
+    pull: float
+    """The value of −s."""
+    spread: float
+    """The sum of its squared coefficients."""
+    offset: float
+    """What −s lacks of `cut·variables`."""
+
+
 @kernel
-def _add(v: Vector, j: int, amount: float) -> None:
+def add(v: Vector, j: int, amount: float) -> None:
     if not v.listed[1 + len(v.value) + j]:
         v.listed[0] += 1
         v.listed[v.listed[0]], v.listed[1 + len(v.value) + j] = j, 1
@@ -81,38 +103,52 @@ def _coefficient(a: float, fraction: float) -> float:
 
 
 @kernel
-def _best_divisor(terms: Floats, count: int, side: float, pull: float, spread: float) -> float:
-    """By violation over norm. `pull` is Σ b·y and `spread` Σ b², over the negative b.
+def _depth(
+    terms: Floats, count: int, side: float, pull: float, spread: float, divisor: float
+) -> float:
+    """The violation of the rounded row, over its norm."""
+    beta = side / divisor
+    fraction = beta - np.floor(beta)
+    if not 0.02 < fraction < 0.98 or abs(beta) > 1e7:
+        return 0.0
+    scale = divisor * (1 - fraction)
+    violation, norm = pull / scale - np.floor(beta), spread / (scale * scale)
+    for k in range(count):
+        weight = _coefficient(terms[0, k] / divisor, fraction)
+        violation += weight * terms[1, k]
+        norm += weight * weight
+    return float(violation / math.sqrt(norm + 1e-12))
 
-    The coefficients of a few whole variables are tried, and then halves of the best.
-    """
+
+@kernel
+def _best_divisor(
+    terms: Floats, count: int, side: float, pull: float, spread: float
+) -> tuple[float, float]:
+    """The divisor and its depth. A few coefficients are tried, and then halves of the best."""
     best, chosen, first, tried = 1e-5, 0.0, 0.0, 0
     for turn in range(count + 3):
         if turn < count:
             first = divisor = abs(terms[0, turn])
-            if terms[1, turn] <= 1e-5 or divisor <= 1e-7 or divisor == chosen or tried == 10:
+            if terms[1, turn] <= 1e-5 or divisor <= 1e-7 or divisor == chosen or tried == _TRIES:
                 continue
             tried += 1
         else:
             first = divisor = (chosen if turn == count else first) / 2
-        beta = side / divisor
-        fraction = beta - np.floor(beta)
-        if not 0.02 < fraction < 0.98 or abs(beta) > 1e7:
-            continue
-        scale = divisor * (1 - fraction)
-        violation, norm = pull / scale - np.floor(beta), spread / (scale * scale)
-        for k in range(count):
-            weight = _coefficient(terms[0, k] / divisor, fraction)
-            violation += weight * terms[1, k]
-            norm += weight * weight
-        if violation > best * math.sqrt(norm + 1e-12):
-            best, chosen = violation / math.sqrt(norm + 1e-12), divisor
-    return chosen
+        depth = _depth(terms, count, side, pull, spread, divisor)
+        if depth > best:
+            best, chosen = depth, divisor
+    return chosen, best
 
 
 @kernel
-def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
-    """Round `row·variables ≤ 0` into `cut·variables ≤` the result, or return NaN."""
+def substitute(
+    system: System, equation: Vector, sign: float, row: Vector, cut: Vector, terms: Floats
+) -> Knapsack:
+    """Measure each variable of `sign·equation ≤ 0` from its nearest bound. `cut` gets −s."""
+    _clear(row)
+    _clear(cut)
+    for k in range(equation.listed[0]):
+        add(row, equation.listed[1 + k], sign * equation.value[equation.listed[1 + k]])
     largest = side = pull = spread = offset = 0.0
     for k in range(row.listed[0]):
         largest = max(largest, abs(row.value[row.listed[1 + k]]))
@@ -124,19 +160,19 @@ def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
         end = 1 if above < below - 1e-9 or (above <= below + 1e-9 and a < 0) else 0
         if system.away[end, j] == math.inf:
             if abs(a) > _NOISE * largest:
-                return math.nan
+                return Knapsack(0, 0.0, 0.0, 0.0, 0.0)
             side += abs(a) * _UNBOUNDED_SIZE
             continue
         base, rate, switch = system.base[end, j], system.rate[end, j], system.switch[end, j]
         side -= a * base
         if rate != 0:
-            _add(row, switch, a * rate)
+            add(row, switch, a * rate)
         if (a > 0) == (end == 1) and (rate != 0 or system.lower[j] < system.upper[j]):
             pull -= abs(a) * system.away[end, j]
             spread += a * a
             offset += a * base
-            _add(cut, j, a)
-            _add(cut, switch, -a * rate)
+            add(cut, j, a)
+            add(cut, switch, -a * rate)
     count = 0
     for k in range(row.listed[0]):
         j = row.listed[1 + k]
@@ -144,7 +180,7 @@ def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
             turn = -1.0 if system.upper[j] - system.x[j] < system.x[j] - system.lower[j] else 1.0
             anchor = system.lower[j] if turn > 0 else system.upper[j]
             if abs(anchor) == math.inf:
-                return math.nan
+                return Knapsack(0, 0.0, 0.0, 0.0, 0.0)
             side -= row.value[j] * anchor
             if system.lower[j] < system.upper[j]:
                 terms[0, count], terms[1, count] = (
@@ -153,21 +189,48 @@ def _round(system: System, row: Vector, cut: Vector, terms: Floats) -> float:
                 )
                 terms[2, count], terms[3, count], terms[4, count] = turn, anchor, j
                 count += 1
-    divisor = _best_divisor(terms, count, side, pull, spread)
+    return Knapsack(count, side, pull, spread, offset)
+
+
+@kernel
+def complement(system: System, terms: Floats, k: int) -> float:
+    """Measure term k from its other bound, which must be finite. Returns the side's change."""
+    j = int(terms[4, k])
+    width = system.upper[j] - system.lower[j]
+    terms[3, k] = system.upper[j] if terms[2, k] > 0 else system.lower[j]
+    terms[0, k], terms[1, k], terms[2, k] = -terms[0, k], width - terms[1, k], -terms[2, k]
+    return float(terms[0, k] * width)
+
+
+@kernel
+def _round(system: System, knapsack: Knapsack, cut: Vector, terms: Floats) -> float:
+    """Round into `cut·variables ≤` the result, or return NaN."""
+    count, side, pull, spread, offset = knapsack
+    divisor, depth = _best_divisor(terms, count, side, pull, spread)
     if divisor == 0:
         return math.nan
+    tried = 0
+    for k in range(count):
+        j = int(terms[4, k])
+        if terms[1, k] > 1e-5 and system.upper[j] - system.lower[j] < 1e4 and tried < _TRIES:
+            tried, moved = tried + 1, side + complement(system, terms, k)
+            other = _depth(terms, count, moved, pull, spread, divisor)
+            if other > depth * 1.001:
+                side, depth = moved, other
+            else:
+                complement(system, terms, k)
     fraction = side / divisor - np.floor(side / divisor)
     scale = divisor * (1 - fraction)
     limit = offset + scale * np.floor(side / divisor)
     for k in range(count):
         weight = scale * terms[2, k] * _coefficient(terms[0, k] / divisor, fraction)
-        _add(cut, int(terms[4, k]), weight)
+        add(cut, int(terms[4, k]), weight)
         limit += weight * terms[3, k]
     return float(limit)
 
 
 @kernel
-def _store(system: System, cut: Vector, limit: float, found: SparseRows, place: int) -> bool:
+def store(system: System, cut: Vector, limit: float, found: SparseRows, place: int) -> bool:
     """Write the activities out, scale the cut to a largest coefficient of 1, and drop the tiny."""
     columns, mass, largest = len(system.user_start) - 1, 0.0, 0.0
     for n in range(cut.listed[0]):
@@ -175,7 +238,7 @@ def _store(system: System, cut: Vector, limit: float, found: SparseRows, place: 
         if i >= 0 and weight != 0:
             cut.value[i + columns] = 0.0
             for k in range(system.start[i], system.start[i + 1]):
-                _add(cut, system.column[k], weight * system.value[k])
+                add(cut, system.column[k], weight * system.value[k])
                 mass = max(mass, abs(weight * system.value[k]))
     for n in range(cut.listed[0]):
         largest = max(largest, abs(cut.value[cut.listed[1 + n]]))
@@ -200,70 +263,35 @@ def _store(system: System, cut: Vector, limit: float, found: SparseRows, place: 
 
 
 @kernel
-def _eliminate(system: System, equation: Vector) -> tuple[int, float]:
-    """The tightest unused row, and its weight, that cancels the column furthest from its bounds."""
-    columns = len(system.user_start) - 1
-    furthest, chosen, weight = 1e-5, -1, 0.0
-    for n in range(equation.listed[0]):
-        j = equation.listed[1 + n]
-        away, best = min(min(system.away[0, j], system.away[1, j]), 1e9), math.inf
-        if j >= columns or equation.value[j] == 0 or system.whole[j] or away <= furthest:
-            continue
-        for k in range(system.user_start[j], system.user_start[j + 1]):
-            i, a = system.user_row[k], system.user_value[k]
-            slack = min(system.away[0, columns + i], system.away[1, columns + i]) / abs(a)
-            length = system.start[i + 1] - system.start[i]
-            fits = length > 1 and 1e-4 < abs(equation.value[j] / a) < 1e4
-            price = slack + 1e-7 * length
-            if fits and equation.value[columns + i] == 0 and slack < 0.5 * away and price < best:
-                best, furthest, chosen, weight = price, away, i, -equation.value[j] / a
-    return chosen, weight
+def add_up(system: System, sums: SparseRows, s: int, equation: Vector) -> None:
+    """Sum s of rows, each as `row·x − its activity`, which is zero."""
+    _clear(equation)
+    for k in range(sums.start[s], sums.start[s + 1]):
+        add_row(system, sums.column[k], sums.value[k], equation)
 
 
 @kernel
-def _add_row(system: System, row: int, weight: float, equation: Vector) -> None:
-    """Add `weight·(row·x − its activity)`, which is zero, to the equation."""
+def add_row(system: System, row: int, weight: float, equation: Vector) -> None:
     for k in range(system.start[row], system.start[row + 1]):
-        _add(equation, system.column[k], weight * system.value[k])
-    _add(equation, len(system.user_start) - 1 + row, -weight)
+        add(equation, system.column[k], weight * system.value[k])
+    add(equation, len(system.user_start) - 1 + row, -weight)
 
 
 @kernel
 def round_sums(
-    system: System,
-    sums: SparseRows,
-    aggregations: int,
-    vectors: tuple[Vector, Vector, Vector],
-    terms: Floats,
-    found: SparseRows,
-    effort: int,
+    system: System, sums: SparseRows, signs: int, space: Space, found: SparseRows, effort: int
 ) -> tuple[int, int]:
-    """Round each sum of rows, adding further rows until a cut comes of it or `effort` is spent.
-
-    Sums that may grow are rounded with both signs. Returns the cuts found and the entries visited.
-    """
-    equation, row, cut = vectors
+    """Round each sum with one or two signs. Returns the cuts found and the entries visited."""
+    equation, row, cut, terms = space
     count = spent = 0
     for s in range(len(sums.start) - 1):
         if count + 2 > len(found.upper) or spent > effort:
             break
-        _clear(equation)
-        for k in range(sums.start[s], sums.start[s + 1]):
-            _add_row(system, sums.column[k], sums.value[k], equation)
-        before = count
-        for _ in range(aggregations + 1):
-            for turn in range(2 if aggregations else 1):
-                _clear(row)
-                _clear(cut)
-                for k in range(equation.listed[0]):
-                    j = equation.listed[1 + k]
-                    _add(row, j, (1 - 2 * turn) * equation.value[j])
-                limit = _round(system, row, cut, terms)
-                if limit == limit and _store(system, cut, limit, found, count):
-                    count += 1
-                spent += 10 + row.listed[0] + cut.listed[0]
-            chosen, weight = _eliminate(system, equation)
-            if count > before or chosen < 0:
-                break
-            _add_row(system, chosen, weight, equation)
+        add_up(system, sums, s, equation)
+        for turn in range(signs):
+            knapsack = substitute(system, equation, 1.0 - 2 * turn, row, cut, terms)
+            limit = _round(system, knapsack, cut, terms)
+            if limit == limit and store(system, cut, limit, found, count):
+                count += 1
+            spent += 10 + row.listed[0] + cut.listed[0]
     return count, spent

@@ -34,6 +34,13 @@ def variable_bounds(
     return base, rate, switch
 
 
+def own_rows(lifted: Lifted) -> SparseRows:
+    """The model's rows as probing left them, with no cut or tangent."""
+    matrix = lifted.matrix.copy()
+    matrix.eliminate_zeros()
+    return SparseRows.from_csr(matrix, lifted.row_lower, lifted.row_upper)
+
+
 def build_system(subsolver: Subsolver, rows: SparseRows, x: Floats) -> System:
     lifted, matrix = subsolver.lifted, rows.csr(len(x))
     base, rate, switch = variable_bounds(lifted, subsolver.implications, x)

@@ -138,7 +138,8 @@ class _NeighbourhoodSearch:
             given = point.pseudocosts.table[:, :, :size]
         pseudocosts = Pseudocosts(size)
         pseudocosts.load(given + self._learned)
-        search = Subsearch(context, domain, partial(self._solve, subsolver), pseudocosts)
+        solve = partial(self._solve, subsolver)
+        search = Subsearch(context, domain, solve, subsolver.explore_below, pseudocosts)
         self._end, first = subsolver.work + allowed, self._to_beat
 
         def cutoff() -> float:

@@ -26,3 +26,13 @@ def small_model(shape: str) -> Model:
     curved = {"quadratic": 0, "convex": functions.exp(x / 2).sum(), "non-convex": x[1:] @ x[:-1]}
     model.minimise(cost + 10 * curved[shape])
     return model
+
+
+def long_model() -> Model:
+    """A linear model whose search lasts long enough to reach the methods for long ones."""
+    rng, model = np.random.default_rng(0), Model()
+    on, weights = model.binary("on", 120), rng.integers(20, 99, (12, 120))
+    model.add(weights @ on <= weights.sum(axis=1) // 3)
+    model.add(on[1:] + on[:-1] <= 1)
+    model.maximise((weights.sum(axis=0) + rng.integers(0, 99, on.size)) @ on)
+    return model

@@ -5,16 +5,17 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, cast
 
-from bnb.branching import Reliability
+from bnb.branching import RULES, Reliability
 from bnb.problems.model.model import Model
 from bnb.protocols import Heuristic, Relaxation
 from bnb.reformulation.pipeline import PresolveOptions, prepare
 from bnb.reformulation.prepared import Prepared
 from bnb.search.plugins import name_of
 from bnb.search.point import Context
+from bnb.selection import SELECTORS
 from cuts.policy import CutPolicy
 from quadbnb.extras import require
-from quadbnb.generators.models import SHAPES, small_model
+from quadbnb.generators.models import SHAPES, long_model, small_model
 from quadbnb.options import Options, with_defaults, without_default
 from quadbnb.recipes.recipe import PluginEntry, Recipe, RelaxationEntry, part, plain
 
@@ -146,7 +147,10 @@ def _prepare(model: Model, options: Options) -> Prepared:
     if cuts and with_defaults(options.cuts):  # a user's family leaves ours as they are by default
         ours = [name for name in cuts if name in RECIPE.cuts]
         cuts = (*ours, "perspective") if ours else None
-    asked = (options.assume_convex, cuts, options.presolve, options.seed)
+    own = {None, "default", "none", *RULES, *SELECTORS, *RECIPE.cuts, *RECIPE.heuristics}
+    any_optimum = not (watched or options.alternatives) and options.debug_solution is None
+    any_optimum = any_optimum and all(item in own or item in RECIPE.relaxations for item in given)
+    asked = (options.assume_convex, cuts, options.presolve, options.seed, any_optimum)
     prepared = prepare(model, PresolveOptions(watched, recognise, *asked))
     if prepared.assumed_convex and cast(Any, prepared.problem).lifted.assumed:
         require("casadi", "nl")
@@ -154,6 +158,7 @@ def _prepare(model: Model, options: Options) -> Prepared:
 
 
 LP_CUTS = ("perspective", "implied-bound", "rlt", "odd-cycle", "mir", "gomory")
+INTEGER_CUTS = ("clique", "cover", "flow-cover", "path")
 
 RECIPE = Recipe(
     summary="Your own MINLP, convex or not",
@@ -164,12 +169,17 @@ RECIPE = Recipe(
             lambda context: context.lp,
             is_lp=True,
             needs_scaling=True,
-            default_cuts=LP_CUTS,
+            default_cuts=(*LP_CUTS, *INTEGER_CUTS),
             branching="reliability",
             rules={"reliability": part("relaxations.minlp.branching:RationedReliability")},
             node_selection="plunging",
             policy=CutPolicy(
-                root_rounds=20, node_rounds=2, root_tailing=2e-3, aging_interval=8, pool_size=1
+                root_rounds=40,
+                node_rounds=2,
+                root_tailing=2e-3,
+                narrow_gap=0.1,
+                aging_interval=8,
+                pool_size=1,
             ),
             unfit=_not_convex,
         ),
@@ -231,6 +241,19 @@ RECIPE = Recipe(
         ),
         "gomory": PluginEntry(
             "Mixed-integer rounding of tableau rows", part("cuts.minlp.families:GomoryCuts")
+        ),
+        "path": PluginEntry(
+            "Mixed-integer rounding along paths of the model's rows",
+            part("cuts.minlp.families:PathCuts"),
+        ),
+        "cover": PluginEntry("Lifted covers of knapsack rows", part("cuts.minlp.covers:CoverCuts")),
+        "flow-cover": PluginEntry(
+            "Lifted covers of rows and paths with switched flows",
+            part("cuts.minlp.covers:FlowCoverCuts"),
+        ),
+        "clique": PluginEntry(
+            "At most one of some binaries that exclude each other",
+            part("cuts.minlp.cliques:CliqueCuts"),
         ),
         "rlt": PluginEntry(
             "Rows multiplied by a binary",
@@ -309,5 +332,6 @@ RECIPE = Recipe(
         for name in ("comb", "kbqp", "sslp", "ssqp", "pack")
     },
     warm_up=[partial(small_model, shape) for shape in SHAPES],
+    warm_up_large=[long_model],
     recognises=("ufl",),
 )

@@ -21,12 +21,25 @@ from bnb.search.linear import SolvedProgram
 from relaxations.engines import simplex
 from relaxations.engines.highs_lp import HighsLP
 from relaxations.engines.incremental import NO_LIMIT, Costs, IncrementalLP
-from relaxations.engines.safe_bound import Box, dual_bound, refined_bound
-from relaxations.engines.simplex import CLOCK, EFFORT, LIVE, PIVOTS, Ledger, Vertex
+from relaxations.engines.safe_bound import NEGLIGIBLE, Box, dual_bound
+from relaxations.engines.vertex import (
+    ASLEEP,
+    AWAKE,
+    CLOCK,
+    EFFORT,
+    LIVE,
+    PINNED,
+    PIVOTS,
+    TIGHT,
+    Ledger,
+    Vertex,
+    move_to,
+    write_codes,
+)
 
 IDLE_SOLVES = 100
 """A row that is not pinned falls asleep after so many solves without use."""
-MOST_ENTRIES = 2**21
+MOST_ENTRIES, MOST_TIGHT = 2**21, 2500
 CALL_WORK = 60
 ENTRIES_PER_WORK = 3500
 _COLD = np.zeros(0, np.int32)
@@ -35,11 +48,25 @@ _COLD = np.zeros(0, np.int32)
 class DenseBasis(NamedTuple):
     owner: object
     codes: Any
-    """As `simplex.move_to` takes them."""
+    """As `move_to` takes them."""
 
     @property
     def nbytes(self) -> int:
         return int(self.codes.nbytes) + 170
+
+
+class DenseParts(NamedTuple):
+    """A `DenseLP` as kernels take it."""
+
+    store: SparseRows
+    vertex: Vertex
+    book: Ledger
+    cost: Floats
+    typical: float
+    """The median size of the costs."""
+    implied: Box
+    lifetime: int
+    """After so many pivots, the inverse is computed anew."""
 
 
 class DenseLP(IncrementalLP):
@@ -47,16 +74,12 @@ class DenseLP(IncrementalLP):
         super().__init__(size, deadline)
         self._own_solves = self.referrals = 0
         """The solves that were asked of this program, and those of them that went to HiGHS."""
-        self._size = size
-        width = size + 8 - size % 8
-        self._vertex = Vertex(
-            np.zeros((size + 1, width + 8 * (width % 64 == 0))), np.zeros(size + 1),
-            np.arange(size), np.zeros(size), np.ones(size), np.zeros((3, width + 8)),
-            np.zeros(width + 8, np.int64), np.zeros(5, np.int64),
-        )  # fmt: skip
+        self._size, self._lifetime = size, 400 + 2 * size
+        self._vertex = Vertex.cold(size)
         self._store = SparseRows.of([])
         self._book = Ledger._make(
-            np.zeros(0, float if name == "weight" else np.int64) for name in Ledger._fields
+            np.zeros(0, float if name in ("weight", "norm") else np.int64)
+            for name in Ledger._fields
         )
         self._ids = np.zeros(0, np.int64)
         self._count = self._entries = 0
@@ -67,6 +90,7 @@ class DenseLP(IncrementalLP):
             np.arange(size + 1), np.arange(size), np.ones(size), *np.zeros((2, size))
         )
         self._insert(bounds, np.full(size, -1), True)
+        self._book.place[:size], self._vertex.counters[LIVE] = np.arange(size), 0
 
     @property
     def is_full(self) -> bool:
@@ -78,13 +102,37 @@ class DenseLP(IncrementalLP):
         return self.referrals > 20 + self._own_solves / 10
 
     @property
+    def parts(self) -> DenseParts:
+        costs = self._slope, self.costs.median / self.costs.unit
+        return DenseParts(
+            self._store, self._vertex, self._book, *costs, self.implied, self._lifetime
+        )
+
+    def reserve(self, rows: int, entries: int) -> int:
+        """Make room for so many more rows and entries. Returns the place of the next row."""
+        count, entries = self._count + rows, self._entries + entries
+        if count > len(self._ids) or entries > len(self._store.value):
+            self._make_room(2 * count, 2 * entries)
+        return self._count
+
+    def catch_up(self, count: int, solves: int) -> None:
+        """Account for a kernel that has solved `parts`, and filled it up to so many rows."""
+        added, counters = count - self._count, self._vertex.counters
+        self._ids[self._count : count] = np.arange(self._next_id, self._next_id + added)
+        self._count, self._entries = count, self._store.start.item(count)
+        self._next_id += added
+        self.solves, self._own_solves = self.solves + solves, self._own_solves + solves
+        self.work += counters.item(EFFORT) // ENTRIES_PER_WORK
+        counters[EFFORT], self._latest, self._stand_in = 0, None, None
+
+    @property
     def _live(self) -> Ints:
         return np.flatnonzero(self._awake(self._count))
 
     def _awake(self, count: int) -> Bools:
         sided = np.isfinite(self._store.upper[:count]) | np.isfinite(self._store.lower[:count])
         sided[: self._size] = False
-        return np.asarray(sided & (self._book.state[:count] != simplex.ASLEEP))
+        return np.asarray(sided & (self._book.state[:count] != ASLEEP))
 
     @property
     def ids(self) -> Ints:
@@ -92,7 +140,7 @@ class DenseLP(IncrementalLP):
 
     @property
     def pinned(self) -> Bools:
-        return np.asarray(self._book.state[self._live] == simplex.PINNED)
+        return np.asarray(self._book.state[self._live] == PINNED)
 
     @property
     def rows(self) -> SparseRows:
@@ -104,12 +152,10 @@ class DenseLP(IncrementalLP):
         self._move_to(_COLD, True)
 
     def _insert(self, new: SparseRows, ids: Ints, pinned: bool) -> None:
-        count, entries = self._count + len(new.lower), self._entries + len(new.value)
-        if count > len(self._ids) or entries > len(self._store.value):
-            self._make_room(2 * count, 2 * entries)
-        _append(self._store, self._book, self._vertex.counters, self._count, new, pinned)
-        self._ids[self._count : count] = ids
-        self._count, self._entries = count, entries
+        first = self.reserve(len(new.lower), len(new.value))
+        append_rows(self._store, self._book, self._vertex.counters, first, new, pinned)
+        self._count, self._entries = first + len(new.lower), self._entries + len(new.value)
+        self._ids[first : self._count] = ids
 
     def _make_room(self, count: int, entries: int) -> None:
         def grown(array: Any, size: int) -> Any:
@@ -119,21 +165,24 @@ class DenseLP(IncrementalLP):
         self._store = SparseRows._make(map(grown, self._store, sizes))
         self._book = Ledger._make(grown(part, count) for part in self._book)
         self._ids = grown(self._ids, count)
+        tight = min(len(self._ids) - self._size, self._size, MOST_TIGHT)
+        self._vertex = self._vertex.with_room(tight + 1, entries)
 
     def unpin(self, ids: Ints) -> None:
-        self._book.state[self._live[np.isin(self.ids, ids)]] = simplex.AWAKE
+        self._book.state[self._live[np.isin(self.ids, ids)]] = AWAKE
 
     def remove(self, gone: Bools) -> None:
         """The rows lose their sides, so an old basis that wakes them does no harm."""
         slots = self._live[gone]
         self._store.lower[slots], self._store.upper[slots] = -math.inf, math.inf
-        self._book.state[slots], self._book.used[slots] = simplex.AWAKE, -NO_LIMIT
+        self._book.state[slots], self._book.used[slots] = AWAKE, -NO_LIMIT
 
     def purge(self, idle_solves: int) -> None:
         """Idle rows cost next to nothing here, and fall asleep by themselves."""
 
     def basis(self) -> DenseBasis:
-        self._latest = DenseBasis(self._token, _codes(self._vertex.active, self._vertex.way))
+        self._latest = DenseBasis(self._token, np.empty(self._size, np.int32))
+        write_codes(self._vertex, self._latest.codes)
         return self._latest
 
     def restore(self, basis: object, idle_solves: int) -> None:
@@ -144,10 +193,10 @@ class DenseLP(IncrementalLP):
             self._latest = basis
 
     def _is_worn(self) -> bool:
-        return bool(self._vertex.counters.item(PIVOTS) > 400 + 2 * self._size)
+        return bool(self._vertex.counters.item(PIVOTS) > self._lifetime)
 
     def _move_to(self, codes: Any, afresh: bool) -> None:
-        simplex.move_to(self._store, self._vertex, self._book, codes, afresh)
+        move_to(self._store, self._vertex, self._book, codes, afresh)
         self._latest = None
 
     def solve(
@@ -169,42 +218,19 @@ class DenseLP(IncrementalLP):
 
     def _attempt(self, lower: Floats, upper: Floats, cutoff: float, limit: int) -> Outcome | None:
         unit, counters = self.costs.unit, self._vertex.counters
-        stop = self._stop_at(cutoff, unit)
-        ending, bound, value, x, slope, tight, dual = _solve(
-            self._store, self._vertex, self._book, self._slope, (lower, upper), self.implied,
-            stop, limit,
-        )  # fmt: skip
+        ending, bound, x, slope, tight, dual = solve_dense(
+            self.parts, (lower, upper), self.stop_at(cutoff, unit), limit
+        )
         self.work += CALL_WORK + counters.item(EFFORT) // ENTRIES_PER_WORK
         counters[EFFORT] = 0
-        solved, refuted = ending == simplex.OPTIMAL, ending == simplex.INFEASIBLE
-        enough = self.costs.enough(value * unit) / unit if solved else 0.0 if refuted else -math.inf
-        if not bound > enough and ending != simplex.LOST:
-            cost = self._slope * (not refuted)
-            bound, slope = self._refined(cost, tight, dual, x, (lower, upper), enough)
-        if solved and bound > enough:
+        if ending == simplex.OPTIMAL:
             linear = partial(self._solved, self._count, (lower, upper), x, tight, dual)
             return Outcome(Verdict.BOUNDED, bound * unit, x, None, slope * unit, linear=linear)
-        if refuted:
+        if ending == simplex.INFEASIBLE:
             return Outcome(Verdict.INFEASIBLE) if bound > 0 else None
         bound *= unit
         proven = bound >= cutoff or (limit < NO_LIMIT and bound > -math.inf)
         return Outcome(Verdict.BOUNDED, bound) if proven else None
-
-    def _refined(
-        self, cost: Floats, tight: Ints, dual: Floats, x: Floats, box: Box, enough: float
-    ) -> tuple[float, Floats]:
-        """The safe bound and the reduced costs, after refining the multipliers in place."""
-        chosen, order = np.zeros(self._count, bool), tight.argsort()
-        chosen[tight], places = True, self._book.place[tight[order]]
-        basic = np.flatnonzero(self._book.place[: self._size] < 0)
-
-        def correction(slope: Floats) -> Floats:
-            return np.asarray((slope[basic] @ self._vertex.inverse[basic])[places] * (places >= 0))
-
-        rows, ordered = self._store.select(chosen), dual[order]
-        answer = refined_bound(rows, cost, ordered, x, (box, self.implied), correction, enough)
-        dual[order] = ordered
-        return answer
 
     def _solved(self, count: int, box: Box, x: Floats, tight: Ints, dual: Floats) -> SolvedProgram:
         """An earlier solve, when there were so many constraints, as plugins are shown it."""
@@ -232,11 +258,12 @@ class DenseLP(IncrementalLP):
             return list(weights)
         places = self._book.place[self._live]
         basic = columns[self._book.place[columns] < 0]
-        return list(self._vertex.inverse[basic][:, places] * (places >= 0))
+        lines = self._vertex.inverse[self._vertex.line[basic]]
+        return list(lines[:, np.maximum(places - self._size, 0)] * (places >= 0))
 
 
 @kernel
-def _append(
+def append_rows(
     store: SparseRows, book: Ledger, counters: Ints, first: int, new: SparseRows, pinned: bool
 ) -> None:
     for i in range(len(new.lower)):
@@ -248,57 +275,85 @@ def _append(
             end += 1
         store.start[c + 1], store.lower[c], store.upper[c] = end, new.lower[i], new.upper[i]
         book.place[c], book.used[c], book.weight[c] = -1, counters[CLOCK], length
-        book.state[c] = simplex.PINNED if pinned else simplex.AWAKE
+        book.norm[c] = length
+        book.state[c] = PINNED if pinned else AWAKE
         book.live[counters[LIVE]] = c
         counters[LIVE] += 1
 
 
 @kernel(allocates=True)
-def _codes(active: Ints, way: Floats) -> Any:
-    codes = np.empty(len(active), np.int32)
-    for e in range(len(active)):
-        codes[e] = 2 * active[e] + (way[e] < 0)
-    return codes
+def solve_dense(
+    lp: DenseParts, box: Box, cutoff: float, limit: int
+) -> tuple[int, float, Floats, Floats, Ints, Floats]:
+    """The ending, proven bound, point and reduced costs; the tight rows and their multipliers.
 
-
-@kernel(allocates=True)
-def _solve(
-    store: SparseRows,
-    v: Vertex,
-    book: Ledger,
-    cost: Floats,
-    box: Box,
-    implied: Box,
-    cutoff: float,
-    limit: int,
-) -> tuple[int, float, float, Floats, Floats, Ints, Floats]:
-    """The ending, proven bound, value, point and reduced costs; the tight rows and their duals."""
+    An optimum that its multipliers do not prove counts as stopped.
+    """
+    store, v, book, cost, typical, _, _ = lp
     size = len(cost)
     for j in range(size):
         store.lower[j], store.upper[j] = box[0][j], box[1][j]
     v.counters[CLOCK] += 1
     ending, culprit = simplex.optimise(store, v, book, cost, cutoff, limit, IDLE_SOLVES)
+    refuted = ending == simplex.INFEASIBLE
+    count = v.counters[TIGHT] + refuted
     x, slope = np.empty(size), np.empty(size)
-    slots, dual = np.empty(size + 1, np.int64), np.empty(size + 1)
+    slots, dual = np.empty(count, np.int64), np.empty(count)
     if ending == simplex.LOST:
-        return ending, -math.inf, 0.0, x, slope, slots, dual
+        return ending, -math.inf, x, slope, slots, dual
     for j in range(size):
-        x[j], slope[j] = (0.0, 0.0) if ending == simplex.INFEASIBLE else (v.x[j], cost[j])
-    count = entries = 0
-    for e in range(size + 1):
-        c = v.active[e] if e < size else culprit
-        if c >= size and v.scratch[2, e] != 0:
-            slots[count], dual[count] = c, v.scratch[2, e]
-            entries += store.start[c + 1] - store.start[c]
-            count += 1
+        x[j] = 0.0 if refuted else v.x[j]
+    for r in range(count):
+        slots[r], dual[r] = v.active[size + r] if r < v.counters[TIGHT] else culprit, v.steps[r]
+    count -= refuted and culprit < size
+    enough = 0.0 if refuted else v.x[size] - 1e-7 * (abs(v.x[size]) + typical)
+    bound = _prove(lp, box, slots[:count], dual[:count], x, slope, not refuted, enough)
+    if ending == simplex.OPTIMAL and not bound > enough:
+        ending = simplex.STOPPED
+    return ending, bound, x, slope, slots[:count], dual[:count]
+
+
+@kernel(allocates=True)
+def _prove(
+    lp: DenseParts,
+    box: Box,
+    slots: Ints,
+    dual: Floats,
+    x: Floats,
+    slope: Floats,
+    priced: bool,
+    enough: float,
+) -> float:
+    """`safe_bound.refined_bound`, with the inverse for its corrections. Fills in `slope`."""
+    store, v, count = lp.store, lp.vertex, len(slots)
+    largest, entries = 0.0, 0
+    for r in range(count):
+        largest = max(largest, abs(dual[r]))
+        entries += store.start[slots[r] + 1] - store.start[slots[r]]
     start, column = np.empty(count + 1, np.int64), np.empty(entries, np.int64)
-    tight = SparseRows(start, column, np.empty(entries), np.empty(count), np.empty(count))
-    start[0] = entries = 0
-    for i in range(count):
-        c = slots[i]
-        for k in range(store.start[c], store.start[c + 1]):
-            column[entries], tight.value[entries] = store.column[k], store.value[k]
-            entries += 1
-        start[i + 1], tight.lower[i], tight.upper[i] = entries, store.lower[c], store.upper[c]
-    bound = dual_bound(tight, slope, dual[:count], dual[:0], x, box, implied)
-    return ending, bound, v.x[size], x, slope, slots[:count], dual[:count]
+    rows = SparseRows(start, column, np.empty(entries), np.empty(count), np.empty(count))
+    tail, bound = np.empty(count), -math.inf
+    for r in range(count):
+        tail[r] = 0.0
+    for turn, share in enumerate((1e-14, *NEGLIGIBLE)):
+        for i in range(v.counters[TIGHT] if turn else 0):
+            # A large reduced cost of a basic column is no error: it is what a Farkas ray prices.
+            error = slope[v.basic[i]]
+            for r in range(v.counters[TIGHT] if 0 < abs(error) < 1e-6 * largest else 0):
+                tail[r] += error * v.inverse[i, r]
+        start[0] = entries = 0
+        for r in range(count):
+            c, total = slots[r], dual[r] + tail[r]
+            kept = abs(total) >= share * largest and total != 0
+            dual[r], tail[r] = total * kept, ((dual[r] - total) + tail[r]) * kept
+            for k in range(store.start[c], store.start[c + 1] if kept else 0):
+                column[entries], rows.value[entries] = store.column[k], store.value[k]
+                entries += 1
+            start[r + 1], rows.lower[r], rows.upper[r] = entries, store.lower[c], store.upper[c]
+        for j in range(len(x)):
+            slope[j] = lp.cost[j] * priced
+        v.counters[EFFORT] += 40 * len(x) + 30 * entries
+        bound = dual_bound(rows, slope, dual, tail, x, box, lp.implied)
+        if bound > enough:
+            break
+    return bound

@@ -167,7 +167,7 @@ class HighsLP(IncrementalLP):
 
     def _attempt(self, cutoff: float, iterations: int, remedy: Any = None) -> Outcome:
         unit = self._unit
-        ending = self.highs.run(self.deadline, self._stop_at(cutoff, unit), iterations, remedy)
+        ending = self.highs.run(self.deadline, self.stop_at(cutoff, unit), iterations, remedy)
         self.unbounded = ending is Ending.UNBOUNDED
         size = len(self.ids) + len(self._lower)
         self.work += CALL_WORK + size // 2 + self.highs.iterations() * (6 + size // 100)

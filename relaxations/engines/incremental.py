@@ -82,7 +82,7 @@ class IncrementalLP(abc.ABC):
         ids = np.arange(self._next_id, self._next_id + len(new.lower))
         if len(ids):
             self._next_id += len(ids)
-            _rescale(new)
+            rescale(new)
             self._insert(new, ids, pinned)
         return ids
 
@@ -105,11 +105,15 @@ class IncrementalLP(abc.ABC):
             self.held.update(zip(new, self.add(convert(new), pinned=True).tolist(), strict=True))
 
     @property
-    def added_rows(self) -> SparseRows:
-        """All but those that the program began with."""
-        return self.rows.select(self.ids >= self._first_added)
+    def is_added(self) -> Bools:
+        """All rows but those that the program began with."""
+        return np.asarray(self.ids >= self._first_added)
 
-    def _stop_at(self, cutoff: float, unit: float) -> float:
+    @property
+    def added_rows(self) -> SparseRows:
+        return self.rows.select(self.is_added)
+
+    def stop_at(self, cutoff: float, unit: float) -> float:
         """The cutoff as the simplex method sees it, with room for the bound's margin."""
         return (cutoff + 1e-9 * abs(cutoff)) / unit + 1e-9
 
@@ -168,7 +172,7 @@ def among(ids: Ints, ordered: Ints) -> Bools:
 
 
 @kernel
-def _rescale(rows: SparseRows) -> None:
+def rescale(rows: SparseRows) -> None:
     """Bring rows of only huge or only tiny coefficients towards 1, by powers of two, in place."""
     for i in range(len(rows.lower)):
         least, most = math.inf, 0.0

@@ -15,6 +15,7 @@ from bnb.algebra.rows import Row, SparseRows
 from bnb.common import Floats, Ints
 from bnb.limits import Deadline
 from bnb.node import Outcome
+from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.problem import PresolvedModel
 from bnb.reformulation.lifted.propagation import Propagator
 from relaxations.engines.dense_lp import DenseBasis, DenseLP
@@ -25,7 +26,7 @@ from relaxations.engines.sifting import SiftedHighs, suits_sifting
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import Tangents, find_switches
 
-LARGEST_DENSE, DENSE_AFTER = 1000, 60_000
+LARGEST_DENSE, DENSE_AFTER = 5000, 60_000
 """Up to so many columns, and after so much work, the LP is solved on a dense inverse."""
 FEW_INTEGERS = 20
 LARGEST_IMPLIED = 1e5
@@ -34,11 +35,16 @@ LARGEST_IMPLIED = 1e5
 
 class Approximation:
     def __init__(self, problem: PresolvedModel, deadline: Deadline) -> None:
-        presolved = presolve(problem.lifted, deadline)
+        self._perspective = problem.perspective
+        self._restricted = False
+        self._load(problem.lifted, deadline)
+
+    def _load(self, given: Lifted, deadline: Deadline, again: bool = False) -> None:
+        presolved = presolve(given, deadline)
         self.lifted = lifted = presolved.lifted
         self.implications = presolved.implications
-        self._feasible, self._propagator = presolved.feasible, presolved.propagator
-        self._switches = find_switches(lifted, self.implications if problem.perspective else None)
+        self._feasible, self.propagator = presolved.feasible, presolved.propagator
+        self._switches = find_switches(lifted, self.implications if self._perspective else None)
         self.assumed = None
         if lifted.assumed:
             from relaxations.minlp.assumed import AssumedRows
@@ -46,6 +52,8 @@ class Approximation:
             self.assumed = AssumedRows(lifted.assumed, len(lifted.lower))
         self.is_linear = not len(lifted.absorbing) and not lifted.assumed
         matrix = lifted.matrix.copy()
+        if again:
+            matrix.data[((lifted.lower == 0) & (lifted.upper == 0))[matrix.indices]] = 0.0
         matrix.eliminate_zeros()
         with np.errstate(invalid="ignore"):
             least = matrix.maximum(0) @ lifted.lower + matrix.minimum(0) @ lifted.upper
@@ -64,12 +72,21 @@ class Approximation:
         loose = (lifted.upper - lifted.lower > LARGEST_IMPLIED).any()
         self._confined = sys.float_info.max if loose else -math.inf
         self._kept = (np.zeros(0),) * 4
-        self._finder = Tangents(lifted, self._switches)
+        self.finder = Tangents(lifted, self._switches)
         self._inside = interior_point(lifted.lower, lifted.upper)
         if self._feasible:
             self.touch(self._inside)
             for end in (lifted.lower, lifted.upper):
                 self.touch(np.where(np.abs(end) < 1e4, end, self._inside))
+
+    def narrow_to(self, lower: Floats, upper: Floats) -> None:
+        """Probe again within smaller bounds, and make a new LP, which keeps the tangents."""
+        old, dense_from = self.lp, self._dense_from
+        tangents = old.added_rows.select(~old.pinned[old.is_added])
+        self._load(replace(self.lifted, lower=lower, upper=upper), old.deadline, again=True)
+        self.lp.solves, self.lp.work, self._dense_from = old.solves, old.work, dense_from
+        if not self.is_linear:
+            self.lp.add(tangents)
 
     @property
     def prefers_tangents(self) -> bool:
@@ -91,9 +108,11 @@ class Approximation:
     @contextmanager
     def restricted(self, rows: SparseRows) -> Iterator[None]:
         ids = self.lp.add(rows.copy(), pinned=True)
+        self._restricted = True
         try:
             yield
         finally:
+            self._restricted = False
             self.lp.remove(np.isin(self.lp.ids, ids))
 
     def box(self, lower: Floats, upper: Floats, keep: bool = False) -> tuple[Floats, Floats] | None:
@@ -118,27 +137,31 @@ class Approximation:
         return low, high
 
     def tighten(self, lower: Floats, upper: Floats, changed: Ints) -> bool:
-        return self._propagator.tighten(lower, upper, changed)
+        return self.propagator.tighten(lower, upper, changed)
 
     def confine(self, objective: float) -> None:
         """Tell the LP what bounds the rows imply for solutions not much worse than this."""
-        lifted = self.lifted
         if objective > self._confined:
             return
         room = 0.1 * abs(objective) + 1e-6
         self._confined = objective - 3 * room
+        box = self.lifted.lower.copy(), self.lifted.upper.copy()
+        if self.tighten_below(objective + room, *box):
+            lower, upper = (np.abs(end) < LARGEST_IMPLIED for end in box)
+            self.lp.implied = np.where(lower, box[0], -np.inf), np.where(upper, box[1], np.inf)
+
+    def tighten_below(self, objective: float, lower: Floats, upper: Floats) -> bool:
+        """Propagate in place, for the solutions of at most this value. False if there is none."""
+        lifted = self.lifted
         limited = replace(
             lifted,
             matrix=sparse.vstack(
                 [lifted.matrix, sparse.csr_array(lifted.cost[None])], format="csr"
             ),
             row_lower=np.append(lifted.row_lower, -np.inf),
-            row_upper=np.append(lifted.row_upper, objective + room - lifted.offset),
+            row_upper=np.append(lifted.row_upper, objective - lifted.offset),
         )
-        box = lifted.lower.copy(), lifted.upper.copy()
-        if Propagator(limited).tighten(*box):
-            lower, upper = (np.abs(end) < LARGEST_IMPLIED for end in box)
-            self.lp.implied = np.where(lower, box[0], -np.inf), np.where(upper, box[1], np.inf)
+        return Propagator(limited).tighten(lower, upper)
 
     def hold(self, rows: tuple[Row, ...]) -> None:
         if rows is not self.lp.asked:
@@ -151,7 +174,7 @@ class Approximation:
 
     def cut_off(self, x: Floats, absolute: float, relative: float) -> bool:
         """Add tangents to the pieces that `x` misses by more than this. False if there are none."""
-        added = len(self.lp.add(self._finder.at(x, absolute, relative)))
+        added = len(self.lp.add(self.finder.at(x, absolute, relative)))
         if self.assumed is not None:
             added += len(self.lp.add(self.assumed.tangents(x, self._inside, absolute)))
         return added > 0
@@ -180,7 +203,7 @@ class Approximation:
 
     def perspective_cuts(self, x: Floats) -> SparseRows:
         switched = self.lifted.pieces.out[np.diff(self._switches.start) > 0]
-        rows = self._finder.at(x, 1e-6, 1e-3)
+        rows = self.finder.at(x, 1e-6, 1e-3)
         return rows.select(np.isin(rows.column[rows.start[:-1]], switched))
 
     def rows(self) -> SparseRows:

@@ -1,12 +1,10 @@
 """What a glance at a general model proves: a bound, or that it has no solution."""
 
-import math
-
 import numpy as np
 
 from bnb.algebra.intervals import interval, least_of_form
 from bnb.problems.model.model import Model
-from bnb.problems.model.program import Program
+from bnb.reformulation.linear.divisibility import indivisible_rows
 from relaxations.minlp.squares import bound_of_squares
 
 
@@ -32,21 +30,7 @@ def infeasibility(model: Model) -> str | None:
         return f"no value of {program.names[column]} lies within its bounds"
     for row in np.flatnonzero(program.row_lower > program.row_upper):
         return f"the lower side of row {program.row_names[row]} is above its upper side"
-    if (row_name := _indivisible_row(program)) is not None:
-        return f"no whole numbers satisfy row {row_name}"
-    return None
-
-
-def _indivisible_row(program: Program) -> str | None:
-    """An equation such as `2y − 2z = 1`, which branching on endless ranges would never refute."""
-    matrix = program.matrix
-    sizes = abs(matrix)
-    endless = sizes @ np.isinf(program.upper - program.lower) > 0
-    suspect = (program.row_lower == program.row_upper) & endless & (sizes @ ~program.integer == 0)
-    for row in np.flatnonzero(suspect).tolist():
-        values = matrix.data[matrix.indptr[row] : matrix.indptr[row + 1]].tolist()
-        if row not in program.nonlinear_rows and all(value.is_integer() for value in values):
-            side = program.row_lower[row]
-            if abs(math.remainder(side, math.gcd(*map(int, values)))) > 1e-5 * max(1, abs(side)):
-                return program.row_names[row]
+    if rows := indivisible_rows(program):
+        listed = ", ".join(rows[-5:]) + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")
+        return f"no whole numbers satisfy row{'s' * (len(rows) > 1)} {listed}"
     return None

@@ -9,24 +9,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
 from bnb.common import INTEGRALITY, Floats, InvalidSolution, Solution
-from bnb.node import Outcome, Subproblem, Verdict
+from bnb.node import Outcome, Subproblem, Subtree, Verdict
 from bnb.protocols import Relaxation
 from bnb.search.point import Context
-from relaxations.engines.dense_lp import DenseBasis
+from bnb.search.pseudocosts import Pseudocosts
+from relaxations.engines.dense_lp import DenseBasis, DenseLP
 from relaxations.engines.highs_lp import Basis
 from relaxations.engines.refinement import solve_refined
 from relaxations.engines.safe_bound import Box
 from relaxations.minlp.approximation import Approximation, interior_point
 from relaxations.minlp.rays import has_falling_ray
+from relaxations.minlp.restarts import Restarts
 
 if TYPE_CHECKING:
     from relaxations.minlp.continuous import ContinuousSolver
+    from relaxations.minlp.subtrees import Subtrees
 
 ROOT_ROUNDS = 100
 NODE_ROUNDS = 2
@@ -38,6 +41,8 @@ CHEAP_ROUNDS = 25
 """So many rounds cost less than checking their points or calling Ipopt."""
 NODE_WORK = 100
 PROBE_ITERATIONS = 50
+GROWN = 100_000
+"""A run that ends within so much work would not repay compiling the methods for long ones."""
 IDLE_SOLVES = 15
 """A tangent that has had no multiplier for this long may go; it is cheap to find again."""
 IDLE_ROUNDS = 8
@@ -53,7 +58,12 @@ class OuterApproximation(Approximation, Relaxation):
         self._traits = self._problem.objective_traits()
         self._integers = np.flatnonzero(self.lifted.integer)
         self._completed: set[int] = set()
-        self._stalled = False
+        self._restarts, self._subtrees = Restarts(), cast("Subtrees | None", None)
+        self._plain = False
+        """Whether nodes are solved as here, on rows and pieces that presolve may change."""
+        self._descended = 0
+        """The nodes of the run that the driver did not see."""
+        self._exploring = self._stalled = False
         """Whether the last rounds ended at a whole point that neither closes nor is cut off."""
 
     @cached_property
@@ -63,6 +73,7 @@ class OuterApproximation(Approximation, Relaxation):
         return ContinuousSolver(self.lifted, self.assumed)
 
     def solve(self, node: Subproblem) -> Outcome:
+        self._plain = self.assumed is None and not self.lifted.as_given
         box = self.box(node.lower, node.upper, keep=not node.probing)
         if box is None:
             return Outcome(Verdict.INFEASIBLE)
@@ -78,11 +89,17 @@ class OuterApproximation(Approximation, Relaxation):
             outcome.warm_start = self.basis()
         if self._stalled or (outcome.verdict is Verdict.FAILED and node.retry):
             outcome = self._with_more_digits(node, box, outcome)
+        if node.depth == 0 and not self._exploring:
+            self._restarts.saw_root(box, outcome)
         return as_seen_from(node, box, outcome)
 
     @property
     def work(self) -> int:
-        return self.lp.work + NODE_WORK * self._context.nodes
+        return self.lp.work + NODE_WORK * max(self._context.nodes - self._descended, 0)
+
+    @property
+    def has_grown(self) -> bool:
+        return self.work >= GROWN
 
     @property
     def solve_work(self) -> int:
@@ -94,7 +111,50 @@ class OuterApproximation(Approximation, Relaxation):
     def explore(self, node: Subproblem) -> Outcome:
         node.rows = self.lp.asked
         self.charge(NODE_WORK)
-        return self.solve(node)
+        self._exploring = True
+        try:
+            return self.solve(node)
+        finally:
+            self._exploring = False
+
+    def restart(self, cutoff: float) -> float | None:
+        if not (self._plain and self.has_grown):
+            return None
+        if (narrowed := self._restarts.narrowed(self, self.work, cutoff)) is None:
+            return None
+        self.narrow_to(*narrowed)
+        self._subtrees = None
+        return cutoff
+
+    def search_below(
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+    ) -> Subtree | None:
+        subtree = self.explore_below(node, pseudocosts, most_nodes)
+        self._descended += subtree.nodes if subtree else 0
+        return subtree
+
+    def explore_below(
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+    ) -> Subtree | None:
+        lp = self.lp
+        plain = self._plain and not self._local
+        if not (plain and isinstance(lp, DenseLP) and self.has_grown and most_nodes):
+            return None
+        if (box := self.box(node.lower, node.upper)) is None:
+            return None
+        lp.restore(node.warm_start, IDLE_SOLVES)
+        if self._subtrees is None:
+            from relaxations.minlp.subtrees import Subtrees
+
+            self._subtrees = Subtrees(self, len(node.lower))
+        subtree, integral = self._subtrees.search(
+            lp, node, box, pseudocosts, most_nodes, not self._restricted
+        )
+        if len(subtree.children) == 1 and not np.size(subtree.children[0].changes.lower):
+            return None
+        if integral is None:
+            return subtree
+        return subtree._replace(solutions=self.approximate(*integral, node.cutoff).solutions)
 
     def approximate(self, lower: Floats, upper: Floats, cutoff: float) -> Outcome:
         self.choose_engine()

@@ -4,6 +4,8 @@ The tangent at the ratio r is `w ≥ g·u + c·s`, with `g = f'(r)` and `c = f(r
 value of a binary confines u and w so that this row keeps a slack of at least `gap`, then `gap`
 times the binary's "off" literal may be added to it. For a u that is fixed when off, this is the
 perspective cut of Frangioni and Gentile (2006).
+
+Where u takes only whole steps, the chord between two neighbouring values serves as a tangent.
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 from bnb.reformulation.lifted.curves import gentle_range, piece_jet
-from bnb.reformulation.lifted.form import Lifted, Pieces
+from bnb.reformulation.lifted.form import INVERSE, LOG, ROOT, Lifted, Pieces
 from bnb.reformulation.lifted.subsolver import Implications
 
 SWITCHES_PER_PIECE = 4
@@ -42,6 +44,8 @@ class Uses(NamedTuple):
     """For each column the piece whose `out` it is, or −1."""
     essential: Bools
     """The pieces whose `out` has a cost or feeds another function."""
+    stepped: Bools
+    """The plain pieces of an integer column."""
 
 
 def find_uses(lifted: Lifted) -> Uses:
@@ -50,7 +54,9 @@ def find_uses(lifted: Lifted) -> Uses:
     piece_of[pieces.out] = np.arange(len(pieces.out))
     rows = SparseRows.from_csr(lifted.matrix, lifted.row_lower, lifted.row_upper)
     essential = (lifted.cost[pieces.out] != 0) | np.isin(pieces.out, (pieces.arg, pieces.scale))
-    return Uses(rows.select(abs(lifted.matrix) @ (piece_of >= 0) > 0), piece_of, essential)
+    stepped = lifted.integer[pieces.arg] & (pieces.scale_slope == 0) & (pieces.scale_shift == 1)
+    rows = rows.select(abs(lifted.matrix) @ (piece_of >= 0) > 0)
+    return Uses(rows, piece_of, essential, stepped & (not lifted.as_given))
 
 
 def find_switches(lifted: Lifted, implications: Implications | None) -> Switches:
@@ -105,6 +111,22 @@ def _deepest(p: Pieces, k: int, w: float, u: float, s: float) -> tuple[float, fl
 
 
 @kernel
+def _chord(p: Pieces, k: int, x: Floats) -> tuple[float, float, float]:
+    """Its depth, g and c. The depth is NaN outside the domain, or where digits would be lost."""
+    step, shift = p.arg_slope[k], p.arg_shift[k]
+    u = step * np.floor(x[p.arg[k]] + 1e-9) + shift
+    here = p.weight[k] * piece_jet(p.kind[k], p.power[k], u)[0]
+    there = p.weight[k] * piece_jet(p.kind[k], p.power[k], u + step)[0]
+    g = (there - here) / step
+    outside = min(u, u + step) < 0 and p.kind[k] in (LOG, ROOT, INVERSE)
+    blurred = abs(here) + abs(g) * (abs(u) + abs(shift)) > 1e4 * abs(there - here) and g != 0
+    if outside or blurred or not abs(g) < 1e3:
+        return math.nan, 0.0, 0.0
+    c = here - g * u
+    return g * (step * x[p.arg[k]] + shift) + c - x[p.out[k]], g, c
+
+
+@kernel
 def _gap(p: Pieces, k: int, on: Switches, i: int, line: tuple[float, float, float]) -> float:
     """The least slack of the tangent while switch i is off."""
     r, g, c = line
@@ -148,6 +170,11 @@ class Tangents:
             np.empty(count), np.empty(count),
         )  # fmt: skip
 
+    @property
+    def parts(self) -> tuple[Pieces, Switches, Uses, Floats, SparseRows]:
+        """For a kernel that calls `separate` itself."""
+        return *self._fixed, self._table, self._rows
+
     def at(self, x: Floats, absolute: float, relative: float) -> SparseRows:
         """For the needed pieces that x misses by more than `absolute + relative·|w|`.
 
@@ -156,14 +183,14 @@ class Tangents:
         start, column, value, lower, upper = rows = self._rows
         if not len(lower):  # a linear model need not compile the kernel
             return rows
-        count, end = _separate(*self._fixed, x, absolute, relative, self._table, rows)
+        count, end = separate(*self._fixed, x, absolute, relative, self._table, rows)
         return SparseRows(
             start[: count + 1], column[:end], value[:end], lower[:count], upper[:count]
         )
 
 
 @kernel
-def _separate(
+def separate(
     p: Pieces,
     on: Switches,
     uses: Uses,
@@ -177,6 +204,10 @@ def _separate(
     count = len(p.kind)
     for k in range(count):
         table[0, k], table[1, k], table[2, k], table[3, k], table[4, k] = _best(p, k, on, x)
+        if uses.stepped[k]:
+            depth, g, c = _chord(p, k, x)
+            if depth >= table[0, k]:
+                table[0, k], table[1, k], table[2, k], table[4, k] = depth, g, c, -1
         table[5, k] = 1.0 if uses.essential[k] else 0.0
     _mark_needed(uses, x, table)
     start, index, value, lower, upper = found

@@ -311,10 +311,11 @@ class Model(Problem):
 
     def objective_traits(self) -> Objective:
         program = self.program
-        determined = bool(program.integer.all())
+        determined, step = bool(program.integer.all()), program.objective_step()
         return Objective(
             maximise=program.maximise,
-            integral=program.has_integral_objective(),
+            integral=step is not None,
+            step=step or 1.0,
             determined=determined,
             relative_tolerance=1e-9 if determined else 1e-6,
             absolute_tolerance=self.tolerances.noise(),

@@ -212,12 +212,21 @@ class Program:
 
     def has_integral_objective(self) -> bool:
         """Whether the objective is a whole number at every solution."""
+        return (self.objective_step() or 0.5) % 1 == 0
+
+    def objective_step(self) -> float | None:
+        """A multiple of 2⁻¹⁰ that divides the objective at every solution, if one is known."""
         used = (self.cost != 0) | (np.diff(self.hessian.indptr) > 0)
-        halves = self.hessian.diagonal() / 2
+        if not (self.integer[used].all() and self.nonlinear_objective.is_constant):
+            return None
         # For whole x, x² − x is even, so only these sums need be whole.
-        numbers = np.r_[self.offset, self.cost + halves, self.hessian.data]
-        whole = (numbers == np.rint(numbers)).all() and self.integer[used].all()
-        return bool(whole and self.nonlinear_objective.is_constant)
+        numbers = np.r_[self.offset, self.cost + self.hessian.diagonal() / 2, self.hessian.data]
+        if np.abs(numbers).max() > 2**40:
+            return 1.0 if (numbers == np.rint(numbers)).all() else None
+        numbers = numbers * 1024
+        if (numbers != np.rint(numbers)).any():
+            return None
+        return int(np.gcd.reduce(numbers.astype(np.int64))) / 1024 or 1.0
 
     def objective_pairs(self) -> dict[tuple[int, int], float]:
         """The objective's coefficients of `x[i]·x[j]`, for i ≤ j."""

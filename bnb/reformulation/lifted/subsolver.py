@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from bnb.algebra.rows import SparseRows
 from bnb.common import Floats, Ints, Solution
-from bnb.node import Outcome, Subproblem
+from bnb.node import Outcome, Subproblem, Subtree
 from bnb.reformulation.lifted.form import Lifted
+
+if TYPE_CHECKING:
+    from bnb.search.pseudocosts import Pseudocosts
 
 
 class Implications(NamedTuple):
@@ -32,6 +35,10 @@ class Subsolver(Protocol):
         """All that the run has done so far: the clock of every `Budget`."""
 
     @property
+    def has_grown(self) -> bool:
+        """Whether the run is long enough to repay compiling the methods for long ones."""
+
+    @property
     def solve_work(self) -> int:
         """The run's work for each LP that it has solved."""
 
@@ -40,6 +47,11 @@ class Subsolver(Protocol):
 
     def explore(self, node: Subproblem) -> Outcome:
         """Solve a node of a sub-search, under the rows that the main search holds."""
+
+    def explore_below(
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+    ) -> Subtree | None:
+        """`Relaxation.search_below`, for a sub-search."""
 
     def restricted(self, rows: SparseRows) -> AbstractContextManager[None]:
         """Hold further rows for a while. No basis from that time may be used later."""
