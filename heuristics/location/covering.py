@@ -16,7 +16,7 @@ from heuristics.location.limits import rounded
 
 SLICE = 2_000_000
 """The kernel returns to poll the deadline after reading about this many entries."""
-PATIENCE = 100
+PATIENCE = 500
 """A search ends when so many passes over the pairs have found nothing."""
 DEMAND, WEIGHT = range(2)
 COUNT, OWNERS, LEFT, PLACE = range(4)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.algebra.rows import Row
-from bnb.common import Bools, Floats, Ints, Solution
+from bnb.common import Bools, Floats, Ints
 from bnb.node import Child, Outcome, Subproblem, Verdict
 from bnb.problems.centre import Centre
 from bnb.problems.cover import Cover
@@ -19,23 +19,26 @@ from bnb.protocols import Relaxation
 from bnb.result import Result, Status
 from bnb.search.point import Context
 from relaxations.cover.dominance import dominators
+from relaxations.cover.groups import GroupSearch
+from relaxations.cover.hard import FARTHEST, HardCustomers
 
 NARROW = 0.01
 """The radius is bisected until it is known to this share. Then each plan must beat the last."""
 TRIAL_NODES = 1
 """While bisecting, a cover that so many nodes do not find is taken not to exist."""
-FARTHEST = 1e300
 
 CoverSearch = Callable[..., Result]
 """Takes a `Cover`, rows, a deadline, sites to start from, the most sites, and a limit on nodes."""
 
 
 class Progress(NamedTuple):
-    """A warm start: the node's best plan, its radius, and one that is probably too small."""
+    """A warm start: the node's best plan, its radius, a bound, and a radius in doubt."""
 
     plan: Ints | None = None
     radius: float = math.inf
+    bound: float = 0.0
     doubtful: float = 0.0
+    narrowed: bool = False
 
 
 class Undecided(Exception):
@@ -43,29 +46,15 @@ class Undecided(Exception):
 
 
 class Radius(Relaxation):
-    """One solve narrows a node's range of radii. The node then goes on as its own only child."""
+    """A node is first narrowed and then settled, each time going on as its own only child."""
 
     def __init__(self, context: Context, search: CoverSearch) -> None:
         self._problem: Centre = context.problem
-        self._context, self._search = context, search
+        self._search = search
         self._every = np.arange(self._problem.sites)
-        self._lengths = np.zeros((self._problem.sites, 0))
-        """From each site to the hard customers."""
+        self._hard = HardCustomers(self._problem)
         self._last = np.array((context.incumbent or {"open": [0]})["open"])
-        self._harden(self._last, -1.0)
-
-    def _harden(self, sites: Ints, radius: float) -> float:
-        """Add each site's farthest customer beyond the radius. Returns the sites' own radius."""
-        problem = self._problem
-        serving, length = problem.nearest(np.sort(sites))
-        limit = FARTHEST if problem.max_distance is None else problem.max_distance
-        missed = np.flatnonzero(length > min(radius, limit))
-        missed = missed[np.argsort(-length[missed], kind="stable")]
-        # Those with no site at all are grouped at random.
-        group = np.where(serving[missed] < 0, -1 - missed % problem.p, serving[missed])
-        new = problem.table[self._every[:, None], missed[np.unique(group, return_index=True)[1]]]
-        self._lengths = np.hstack((self._lengths, np.where(new <= limit, new, math.inf)))
-        return float(length.max()) if length.max() <= limit else math.inf
+        self._hard.missed_by(self._last, -1.0)
 
     def _point(self, sites: Ints) -> Floats:
         return np.bincount(sites, minlength=self._problem.sites).astype(float)
@@ -74,6 +63,11 @@ class Radius(Relaxation):
         x = self._point(sites)
         inside = bool(((node.lower <= x) & (x <= node.upper)).all())
         return inside and all(row.violation(x) <= 1e-12 for row in node.rows)
+
+    def _filled(self, sites: Ints, node: Subproblem) -> Ints:
+        others = np.setdiff1d(np.flatnonzero(node.upper), sites)
+        others = others[np.argsort(~np.isin(others, self._last), kind="stable")]
+        return np.append(sites, others[: self._problem.p - len(sites)])
 
     def _found(self, cover: Cover, *question: object) -> Ints | None:
         result = self._search(cover, *question)
@@ -100,27 +94,58 @@ class Radius(Relaxation):
 
     def _cover(self, radius: float, node: Subproblem, nodes: int | None) -> Ints | None:
         """A plan in the node that has the hard customers within the radius, if there is one."""
-        near, p = self._lengths <= radius, self._problem.p
+        near, p = self._hard.lengths <= radius, self._problem.p
         if (sites := self._cover_without_rows(near, node, nodes)) is None:
             return None
-        others = np.setdiff1d(np.flatnonzero(node.upper), sites)
-        others = others[np.argsort(~np.isin(others, self._last), kind="stable")]
-        if self._fits(sites := np.append(sites, others[: p - len(sites)]), node):
+        if self._fits(sites := self._filled(sites, node), node):
             return sites
         rules = {"keep": np.flatnonzero(node.lower), "forbid": np.flatnonzero(node.upper == 0)}
         cover = Cover(distances=np.where(near, 0.0, 1.0), within=0, **rules)  # type: ignore[arg-type]
         rows = (*node.rows, Row(self._every, np.ones(len(self._every)), p, p))
         return self._found(cover, rows, node.deadline, sites, p, nodes)
 
-    def _plan(self, radius: float, node: Subproblem, nodes: int | None) -> Progress:
-        """As `_cover`, for all customers."""
+    def _tried(
+        self, radius: float, node: Subproblem, best: Progress, nodes: int | None
+    ) -> Progress:
+        """With a plan that has all customers within the radius, or with a bound above it."""
         while (sites := self._cover(radius, node, nodes)) is not None:
             self._last = sites
-            if (reached := self._harden(sites, radius)) <= radius:
-                return Progress(np.sort(sites), reached)
+            if (reached := self._hard.missed_by(sites, radius)) <= radius:
+                return Progress(
+                    sites, reached, best.bound, best.doubtful * (best.doubtful < reached)
+                )
             if node.deadline.expired():
                 raise Undecided
-        return Progress()
+        return best._replace(bound=self._hard.next_above(radius))
+
+    def _bisected(self, node: Subproblem, best: Progress) -> Progress:
+        """Narrow the range of radii by short searches, for as long as that pays."""
+        while best.bound < (top := min(best.radius, node.cutoff)) and not node.deadline.expired():
+            low = max(best.bound, best.doubtful)
+            if last := top == math.inf or top - low <= NARROW * top:
+                radius = min(math.nextafter(top, 0), FARTHEST)
+            else:
+                radius = (low + top) / 2
+            try:
+                best = self._tried(radius, node, best, TRIAL_NODES)
+            except Undecided:
+                if last:
+                    break
+                best = best._replace(doubtful=radius)
+        return best
+
+    def _settled(self, node: Subproblem, best: Progress) -> Progress:
+        """The best plan, or under rows just a better one; or a bound that shows there is none."""
+        radius = min(math.nextafter(min(best.radius, node.cutoff), 0), FARTHEST)
+        if node.rows:
+            return self._tried(radius, node, best, None)
+        search = GroupSearch(self._hard, self._problem.p, radius)
+        opened, free = np.flatnonzero(node.lower), np.flatnonzero(node.lower < node.upper)
+        for sites, reached in search.plans(opened, free, node.deadline):
+            best = best._replace(plan=self._filled(sites, node), radius=reached)
+        return (
+            best._replace(bound=self._hard.next_above(search.radius)) if search.finished else best
+        )
 
     def solve(self, node: Subproblem) -> Outcome:
         if not node.lower.sum() <= self._problem.p <= node.upper.sum():
@@ -128,31 +153,22 @@ class Radius(Relaxation):
         best = node.warm_start if isinstance(node.warm_start, Progress) else Progress()
         if best.plan is not None and not self._fits(best.plan, node):
             best = Progress()
-        bound, plans, exact = max(node.bound, 0.0), list[Solution](), False
-        while not exact and bound < (top := min(best.radius, node.cutoff)):
-            low = max(bound, best.doubtful)
-            exact = top == math.inf or top - low <= NARROW * top
-            radius = min(math.nextafter(top, 0), FARTHEST) if exact else (low + top) / 2
-            try:
-                found = self._plan(radius, node, None if exact else TRIAL_NODES)
-            except Undecided:
-                if exact or node.deadline.expired():
-                    break
-                best = best._replace(doubtful=radius)
-                continue
-            if found.plan is None:
-                bound = float(self._lengths.min(where=self._lengths > radius, initial=math.inf))
-            else:
-                best = found._replace(doubtful=best.doubtful * (best.doubtful < found.radius))
-                plans.append({"open": found.plan})
-        else:
-            if bound == math.inf:
-                return Outcome(Verdict.INFEASIBLE)
-            solved = best.plan is not None and best.radius <= bound
-            x = self._point(best.plan) if solved else None  # type: ignore[arg-type]
-            return Outcome(Verdict.BOUNDED, bound, x, best, solutions=plans, discarded=math.inf)
-        verdict = Verdict.BOUNDED if node.deadline.expired() else Verdict.FAILED
-        return Outcome(verdict, bound, None, best, solutions=plans)
+        best = best._replace(bound=max(node.bound, 0.0))
+        try:
+            if not best.narrowed:
+                best = self._bisected(node, best)._replace(narrowed=True)
+            elif best.bound < min(best.radius, node.cutoff):
+                best = self._settled(node, best)
+        except Undecided:
+            if not node.deadline.expired():
+                return Outcome(Verdict.FAILED)
+        if best.bound == math.inf:
+            return Outcome(Verdict.INFEASIBLE)
+        outcome = Outcome(Verdict.BOUNDED, best.bound, None, best, discarded=math.inf)
+        if best.plan is not None:
+            outcome.solutions = [{"open": best.plan}]
+            outcome.x = self._point(best.plan) if best.radius <= best.bound else None
+        return outcome
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         return [node.again()] if outcome.x is None else None
