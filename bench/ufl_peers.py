@@ -68,7 +68,7 @@ def highs_linear(problem: qb.UFL | qb.PMedian, cap: float) -> tuple[float, float
     from scipy import sparse
 
     sites, customers = problem.sites, problem.customers
-    cost = np.concatenate((problem.opening_cost, problem.service_cost.ravel()))
+    cost = np.concatenate((problem.opening_cost, np.ravel(problem.service_cost)))
     each = sparse.kron(sparse.eye(sites), np.ones((customers, 1)))
     served = sparse.kron(np.ones((1, sites)), sparse.eye(customers))
     blocks = [[np.ones((1, sites)), None], [None, served], [-each, sparse.eye(each.shape[0])]]
