@@ -1,4 +1,8 @@
-"""Each site's best set of users at given multipliers: the inner problem of the Lagrangian bound."""
+"""Each site's best set of users at given multipliers: the inner problem of the Lagrangian bound.
+
+Each user lists only its best sites. Its multiplier is kept above what any site off the list could
+gain, so the bound covers those sites too, and a list doubles when that floor holds it back.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Pereira and Cunha's Lagrangian bound at the nodes of a search."""
+"""Pereira and Cunha's Lagrangian bound at the nodes of a search.
+
+It differs from the paper in its steps. Costs are divided by the largest, without which the steps
+do not fit. The root takes 15,000 from 2.5 to 0.0005, where the paper takes 50,000 from 1 to 0.001,
+and other nodes 500 from their parent's multipliers. Those on Γ are at most 0.3, three at a time.
+"""
 
 from __future__ import annotations
 

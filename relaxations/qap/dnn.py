@@ -1,4 +1,10 @@
-"""The doubly nonnegative bound of an assignment node, on the pairs that `rlt1` leaves."""
+"""The doubly nonnegative bound of an assignment node, on the pairs that `rlt1` leaves.
+
+Its matrix has an entry for each product of two assignment variables. It is semidefinite and
+nonnegative, obeys the assignment equations, and is zero for the products that no permutation has.
+Taking the multipliers off the costs leaves an assignment problem whose values are no higher: its
+Gilmore-Lawler bound is the node's, and its reduced costs bound each pair.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""The level-1 RLT bound of one node, from its warm start to its children."""
+"""The level-1 RLT bound of one node, from its warm start to its children.
+
+It raises Hahn and Grant's dual, smoothed by an entropy term, so that a step is a matrix scaling and
+needs no assignment problems. That term's weight, the temperature, follows the gap to the incumbent.
+The root runs until its bound has nearly stopped rising; other nodes, until pruning is out of reach.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,10 @@
-"""The level-1 RLT bound of one node of a tree problem, from its warm start to its children."""
+"""The level-1 RLT bound of one node of a tree problem, from its warm start to its children.
+
+For each edge, the cheapest tree with that edge is smoothed into an average over all trees, which
+Kirchhoff's theorem gives by eliminating vertices. Cost then moves between two edges until they
+agree on how often they occur together. The bound itself comes from exact minimum spanning trees.
+Elimination takes n³ steps however sparse the graph is, which is why large graphs get `levelling`.
+"""
 
 import math
 from typing import Any
