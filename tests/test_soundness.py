@@ -26,3 +26,10 @@ def test_no_answer_is_wrong_on_hostile_numbers_and_nine_in_ten_are_proven():
     found = {t.seed: run(t, t.options | {"node_limit": 200}, 60) for t in map(build, seeds)}
     assert not {seed: cause for seed, (verdict, cause) in found.items() if verdict == "wrong"}
     assert sum(verdict == "proven" for verdict, _ in found.values()) >= 0.9 * len(seeds)
+
+
+@pytest.mark.parametrize("seed", [4260, 4294, 4430])
+def test_nearly_parallel_rows_do_not_turn_a_tiny_miss_into_another_answer(seed):
+    trial = build(FIRST_EXACT + seed)
+    assert trial.family == "padded_rows"
+    assert run(trial, trial.options, seconds=60) == ("proven", "")

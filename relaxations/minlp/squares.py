@@ -1,6 +1,10 @@
 """Whether a quadratic objective that was multiplied out is a sum of squares.
 
 It is one exactly when its matrix in `y = (1, x)` is positive semidefinite.
+
+Where the squares can vanish together that takes exact arithmetic. If it gives up, or the
+coefficients were rounded, the bound is below zero by the rounding error, and needs bounded
+variables. A model in which `x²` was already replaced by `x` is not recognised.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The methods: which programs are solved, and at which points each is aimed."""
+"""The methods: which programs are solved, and at which points each is aimed.
+
+Infeasible points would draw the aim to themselves. LPs and the SDP's own certificates find them,
+and the SDP is aimed at those that are left.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial

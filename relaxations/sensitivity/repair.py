@@ -1,4 +1,8 @@
-"""Turning any multipliers, however inexact, into a proven bound."""
+"""Turning any multipliers, however inexact, into a proven bound.
+
+They leave the form with a small negative eigenvalue λ. With the n variables scaled to [−1, 1], the
+form is at least ``λ (1 + n + |t|²)``, which needs no bound on the sides t or on a slack.
+"""
 
 import numpy as np
 

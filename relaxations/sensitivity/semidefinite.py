@@ -2,6 +2,14 @@
 
 Its variable is the matrix of moments ``Y = mean(z z')``, in which those of the sides t are the
 points' own. The multipliers of these rows are the coefficients of the function.
+
+Each bound and each slack is affine in (x, t) and not negative, as is the product g of any
+two. If, for multipliers y ≥ 0 and a quadratic q,
+
+    f(x) − Σ y·g(x, t) − (multiples of the equations and of x² − x) − q(t)
+
+is a semidefinite form in ``z = (1, x, t)``, then q(t) bounds the optimum for every t. A function
+for a part of the range may also use that part's ends as factors, and bounds that hold only there.
 """
 
 from typing import NamedTuple

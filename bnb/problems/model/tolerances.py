@@ -37,6 +37,8 @@ COARSEST = 1e-4
 """The default gap."""
 ACCURACY = 1e-9
 """The share of a unit to which subsolvers place a continuous variable."""
+EXACT_DATA = 1e-7
+"""The least share of the tolerance, on a row's terms, to which the search holds a candidate."""
 
 
 class Misses(NamedTuple):
@@ -136,16 +138,29 @@ class Tolerances:
             if strict:
                 terms = misses.rounding[rows] / EPSILON
                 own = np.clip(terms, 1e-4 * scales, scales) / 100
-                if (share := self._uncancelled(x)) < 1e-2:
+                share = EXACT_DATA if self._has_exact_data else self._uncancelled(x)
+                if share < 1e-2:
                     own = np.minimum(own, share * terms)
                 scales = np.where((self._curved | self._integer_rows)[rows], scales, own)
             holds[doubtful] = excess[doubtful] <= TOLERANCE * scales
         return holds
 
     def _uncancelled(self, x: Floats) -> float:
-        """The objective's value, or 1 if that is more, as a share of its terms."""
+        """The objective's value, or what counts as zero, as a share of its terms."""
+        size = self._program.objective_size(x)
+        value = max(abs(self._program.objective_value(x)), min(1.0, EXACT_DATA * size))
+        return value / size if size else 1.0
+
+    @cached_property
+    def _has_exact_data(self) -> bool:
+        """Whether the rows are linear, and no number in them or the bounds looks rounded.
+
+        Then no miss is needed, and nearly parallel rows could turn one into a different answer.
+        """
         program = self._program
-        return max(abs(program.objective_value(x)), 1.0) / max(program.objective_size(x), 1.0)
+        sides = program.row_lower, program.row_upper, program.lower, program.upper
+        digits = np.frexp(_finite(np.concatenate((program.matrix.data, *sides))))[0]
+        return not program.nonlinear_rows and not (np.ldexp(digits, 44) % 1).any()
 
     def is_near(self, x: Floats, share: float, among: Bools | None = None) -> bool:
         """Whether all rows hold to `share` of their scale, however large that is."""
