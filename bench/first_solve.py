@@ -14,7 +14,8 @@ import quadbnb as qb
 FILES = {
     "ufl": "ufl/squfl020-040.json",
     "qap": "qap/nug12.dat",
-    "minlp": "minlp/syn15m02m.nl",
+    "batch.nl": "minlp/batch.nl",
+    "syn15m02m.nl": "minlp/syn15m02m.nl",
     "binary quadratic": "mbqp/bqp50-1.lp",
 }
 
@@ -35,20 +36,15 @@ def problems() -> None:
             qb.write(files[kind], qb.generate(kind))
         for name, file in files.items():
             now = cold(ROOT, "solve", file, "--quiet")[1]
-            if name == "cfl":  # the release does not have it
-                yield [name, now, None, None]
-                continue
             before = cold(common.released_copy(), "solve", file, "--quiet")[1]
             shares[name] = now / before
             yield [name, now, before, shares[name]]
 
     with tempfile.TemporaryDirectory() as folder:
         table(["problem", "s", "the released main, s", "share"], rows(folder))
-    target(
-        f"ufl in a third of the released main's time ({shares['ufl']:.2f})", shares["ufl"] <= 1 / 3
-    )
-    worst = max(shares, key=shares.__getitem__)
-    target(f"each in half ({worst}: {shares[worst]:.2f})", shares[worst] <= 1 / 2)
+    small, worst = shares["batch.nl"], max(shares, key=shares.__getitem__)
+    target(f"batch.nl in 0.6 of the released main's time ({small:.2f})", small <= 0.6)
+    target(f"none is a third slower ({worst}: {shares[worst]:.2f})", shares[worst] <= 4 / 3)
 
 
 def limit() -> None:

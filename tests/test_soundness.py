@@ -28,8 +28,14 @@ def test_no_answer_is_wrong_on_hostile_numbers_and_nine_in_ten_are_proven():
     assert sum(verdict == "proven" for verdict, _ in found.values()) >= 0.9 * len(seeds)
 
 
-@pytest.mark.parametrize("seed", [4260, 4294, 4430])
-def test_nearly_parallel_rows_do_not_turn_a_tiny_miss_into_another_answer(seed):
+@pytest.mark.parametrize("seed", [4260, 4294, 4430, 7432, 7660])
+def test_parallel_rows_and_tiny_units_do_not_turn_a_small_miss_into_another_answer(seed):
     trial = build(FIRST_EXACT + seed)
-    assert trial.family == "padded_rows"
+    assert trial.family in ("padded_rows", "map_discs")
     assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
+def test_what_huge_costs_leave_in_tiny_units_is_not_taken_for_zero():
+    trial = build(FIRST_EXACT + 5271)
+    assert trial.family == "cancelling_costs"
+    assert run(trial, trial.options, seconds=60)[0] != "wrong"

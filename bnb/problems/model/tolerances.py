@@ -141,7 +141,11 @@ class Tolerances:
                 share = EXACT_DATA if self._has_exact_data else self._uncancelled(x)
                 if share < 1e-2:
                     own = np.minimum(own, share * terms)
-                scales = np.where((self._curved | self._integer_rows)[rows], scales, own)
+                sides = self._program.row_lower[rows], self._program.row_upper[rows]
+                side = np.abs(np.where(misses.below[rows] > 0, *sides))
+                curved = np.where(side > 0, np.clip(10 * side, 1e-4 * scales, scales), scales)
+                own = np.where(self._curved[rows], curved, own)
+                scales = np.where(self._integer_rows[rows], scales, own)
             holds[doubtful] = excess[doubtful] <= TOLERANCE * scales
         return holds
 
@@ -346,7 +350,14 @@ class Tolerances:
             atoms = program.nonlinear_objective.atoms.items()
             changes += [np.ptp(interval(of_atom(atom, weight), *box)) for atom, weight in atoms]
         faintest = float(min((c for c in changes if 0 < c < np.inf), default=0.0))
-        return self.capped(NOISE * terms + faintest, x)
+        noise = self.capped(NOISE * terms + faintest, x)
+        if x is not None and program.is_quadratic and not program.hessian.nnz:
+            size = program.objective_size(x)
+            if (
+                size > 1e3 * faintest and value > NOISE / 10 * size
+            ):  # what cancellation left is real
+                return min(noise, COARSEST * value)
+        return noise
 
     def capped(self, noise: float, x: Floats | None) -> float:
         """At most `TOLERANCE`, and `COARSEST` of an objective value that is not lost in it."""
