@@ -1,7 +1,7 @@
 """Sites that cover a share of the demand at least cost, by local search with weights.
 
-A customer's weight grows while it is left out (Gao, Yao, Weise and Li 2015). Where some demand may
-be left out, weights stay at the demand, and no move makes a cover worse.
+A customer's weight grows while it is left out (Gao, Yao, Weise and Li 2015), and a row's while it
+is broken. Where some demand may be left out, the customers' weights stay at the demand.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ import numpy as np
 from bnb.common import Bools, Floats, Ints, Solution
 from bnb.kernels import kernel
 from bnb.search.point import Context, Point
-from heuristics.location.limits import rounded
+from heuristics.location.limits import rounded, row_limits
 
 SLICE = 2_000_000
 """The kernel returns to poll the deadline after reading about this many entries."""
@@ -28,6 +28,7 @@ class Walk(NamedTuple):
     by_site: Any
     by_customer: Any
     """Each as the starts of the lists, and their entries. No forbidden site is listed."""
+    allowed: Ints
     cost: Floats
     kept: Bools
     is_open: Bools
@@ -39,6 +40,8 @@ class Walk(NamedTuple):
     customer: Ints
     """The COUNT and the sum of the OWNERS that cover each; those LEFT; the PLACE among them."""
     counters: Ints
+    rows: Floats
+    """Each as its coefficients, its two sides, its activity and its weight."""
 
 
 @kernel
@@ -70,16 +73,34 @@ def _switch(walk: Walk, i: int) -> float:
         customer[COUNT, j] += sign
         customer[OWNERS, j] += sign * i
     score[i] = own
+    for row in walk.rows:
+        row[-2] += sign * row[i]
     return change
+
+
+@kernel
+def _miss(rows: Floats, i: int, sign: float) -> float:
+    """The weight of the broken rows, if this site opened or closed."""
+    total = 0.0
+    for row in rows:
+        activity = row[-2] + sign * row[i]
+        beyond = max(row[-4] - activity, activity - row[-3])
+        total += row[-1] * beyond if beyond > 1e-10 else 0.0
+    return total
 
 
 @kernel
 def _best(walk: Walk, sites: Ints, sign: float, barred: int) -> int:
     """The site with the most, or the least, score for its cost; of equal ones the oldest."""
-    best, record = -1, -np.inf
+    best, record, missed = -1, -np.inf, _miss(walk.rows, 0, 0.0)
     for i in sites:
-        if i != barred and not walk.kept[i] and (sign > 0 or walk.cost[i] > 0):
-            rate = sign * walk.score[i] / (walk.cost[i] + 1e-100)
+        if (
+            i != barred
+            and not walk.kept[i]
+            and (not walk.is_open[i] if sign > 0 else walk.cost[i] > 0)
+        ):
+            gain = sign * walk.score[i] + missed - _miss(walk.rows, i, sign)
+            rate = gain / (walk.cost[i] + 1e-100)
             if rate > record or (rate == record and walk.site[STAMP, i] < walk.site[STAMP, best]):
                 best, record = i, rate
     return best
@@ -102,7 +123,8 @@ def advance(walk: Walk, goal: float, allowance: float, entries: int) -> int:
             if (dropped := added if dropped < 0 else dropped) < 0 or not walk.is_open[dropped]:
                 return -1
             cost, missing = cost - walk.cost[dropped], missing + _switch(walk, dropped)
-        if counters[LEFT_COUNT] == 0 or (allowance > 0 and missing <= allowance):
+        covered = counters[LEFT_COUNT] == 0 or (allowance > 0 and missing <= allowance)
+        if covered and _miss(walk.rows, 0, 0.0) == 0:
             return 1
         if counters[READ] > entries:
             return 0
@@ -113,9 +135,22 @@ def advance(walk: Walk, goal: float, allowance: float, entries: int) -> int:
                 walk.score[k] += 1.0
         counters[STEP] += 1
         counters[SEED] = counters[SEED] * 48271 % 2147483647
-        j = left[counters[SEED] % counters[LEFT_COUNT]]
-        choices = sites[first[j] : first[j + 1]]
+        for k in range(len(walk.rows)):
+            walk.rows[k, -1] *= 1.1 if _miss(walk.rows[k : k + 1], 0, 0.0) > 0 else 0.99
+            walk.rows[k, -1] = min(max(walk.rows[k, -1], 1e-9), 1e30)
+        if covered:
+            dropped = _best(walk, walk.site[OPENED, : counters[OPEN_COUNT]], -1.0, added)
+            if dropped >= 0 and _miss(walk.rows, dropped, -1.0) < _miss(walk.rows, 0, 0.0):
+                cost, missing = cost - walk.cost[dropped], missing + _switch(walk, dropped)
+                continue
+            choices = walk.allowed
+        else:
+            j = left[counters[SEED] % counters[LEFT_COUNT]]
+            choices = sites[first[j] : first[j + 1]]
+        counters[READ] += len(choices) * (1 + len(walk.rows))
         added = _best(walk, choices, 1.0, dropped if len(choices) > 1 else -1)
+        if added < 0:
+            return -1
         cost, missing = cost + walk.cost[added], missing + _switch(walk, added)
 
 
@@ -154,7 +189,10 @@ class Covering:
         customer[LEFT] = customer[PLACE] = np.arange(count)
         counters = np.array([count, 0, 0, context.rng.integers(1, 2**31 - 1), 0])
         state = np.array(problem.site_cost), lower > 0, lower < 0, self._score.copy(), site
-        walk = Walk(*self._lists, *state, np.array([self._demand] * 2), customer, counters)  # type: ignore
+        rows = np.pad(row_limits(context), ((0, 0), (0, 2)))
+        rows[:, -1] = self._demand.mean() if count else 1.0
+        rest = np.array([self._demand] * 2), customer, counters, rows
+        walk = Walk(*self._lists, np.flatnonzero(upper), *state, *rest)  # type: ignore
         for i in np.union1d(problem.kept, start).astype(int).tolist():
             if upper[i]:
                 _switch(walk, i)

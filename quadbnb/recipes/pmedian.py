@@ -117,7 +117,7 @@ RECIPE = Recipe(
     warm_up=[sample("pmedian", sites=16, p=4, interaction=share) for share in (1, 0)],
     location=LocationEntry(
         part("quadbnb.formats.cases.problems:pmedian"),
-        ("p", *COST_KEYS, "interaction_cost_per_km", "capacity", "min_load"),
+        ("p", *COST_KEYS, "interaction_cost_per_km", "capacity", "min_load", "single_source"),
         proofs=part("quadbnb.proofs.support:MedianProofs"),
         count_bounds=lambda problem: _bounds_by_p if problem.pairs is None else None,
     ),

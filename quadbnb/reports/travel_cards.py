@@ -57,7 +57,7 @@ def _further(plan: Plan, today: Plan) -> str:
 
     def row(k: int) -> list[str]:
         ends = (
-            called(problem, "site", p.serving[k]) if far[k] < np.inf else "-" for p, far in trips
+            called(problem, "site", p.serving[k]) if far[k] < np.inf else "none" for p, far in trips
         )
         old, new = (far[k] for _, far in trips)
         lengths = (

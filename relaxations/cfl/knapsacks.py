@@ -31,7 +31,7 @@ WARM = Effort(2, 40, 0.5, (5.0, 1e-2, 0.25, 0.05))
 PROBING = WARM._replace(rounds=1, steps=20)
 ITEM_STATES = 1000
 SLICE_ENTRIES = 10_000_000
-DOUBTFUL = 0.1
+DOUBTFUL = 0.02
 """Pairs are branched on once every site is this near to open or closed."""
 
 

@@ -37,7 +37,7 @@ class Progress(NamedTuple):
     plan: Ints | None = None
     radius: float = math.inf
     bound: float = 0.0
-    doubtful: float = 0.0
+    doubtful: float = -math.inf
     narrowed: bool = False
 
 
@@ -107,45 +107,41 @@ class Radius(Relaxation):
     def _tried(
         self, radius: float, node: Subproblem, best: Progress, nodes: int | None
     ) -> Progress:
-        """With a plan that has all customers within the radius, or with a bound above it."""
-        while (sites := self._cover(radius, node, nodes)) is not None:
-            self._last = sites
-            if (reached := self._hard.missed_by(sites, radius)) <= radius:
-                return Progress(
-                    sites, reached, best.bound, best.doubtful * (best.doubtful < reached)
-                )
-            if node.deadline.expired():
-                raise Undecided
+        """With a plan within the radius, or a bound above it, or else with that radius in doubt."""
+        try:
+            while (sites := self._cover(radius, node, nodes)) is not None:
+                self._last = sites
+                if (reached := self._hard.missed_by(sites, radius)) < best.radius:
+                    doubtful = best.doubtful if best.doubtful < reached else -math.inf
+                    best = best._replace(plan=sites, radius=reached, doubtful=doubtful)
+                if reached <= radius or node.deadline.expired():
+                    return best
+        except Undecided:
+            return best._replace(doubtful=radius)
         return best._replace(bound=self._hard.next_above(radius))
 
     def _bisected(self, node: Subproblem, best: Progress) -> Progress:
         """Narrow the range of radii by short searches, for as long as that pays."""
-        while best.bound < (top := min(best.radius, node.cutoff)) and not node.deadline.expired():
-            low = max(best.bound, best.doubtful)
-            if last := top == math.inf or top - low <= NARROW * top:
-                radius = min(math.nextafter(top, 0), FARTHEST)
-            else:
-                radius = (low + top) / 2
-            try:
-                best = self._tried(radius, node, best, TRIAL_NODES)
-            except Undecided:
-                if last:
-                    break
-                best = best._replace(doubtful=radius)
+        while not node.deadline.expired():
+            top, low = min(best.radius, node.cutoff), max(best.bound, best.doubtful)
+            if best.bound >= top or best.doubtful >= (last := _below(top)):
+                break
+            radius = last if top == math.inf or top - low <= NARROW * top else (low + top) / 2
+            best = self._tried(radius, node, best, TRIAL_NODES)
         return best
 
     def _settled(self, node: Subproblem, best: Progress) -> Progress:
         """The best plan, or under rows just a better one; or a bound that shows there is none."""
-        radius = min(math.nextafter(min(best.radius, node.cutoff), 0), FARTHEST)
+        radius = _below(min(best.radius, node.cutoff))
         if node.rows:
             return self._tried(radius, node, best, None)
         search = GroupSearch(self._hard, self._problem.p, radius)
         opened, free = np.flatnonzero(node.lower), np.flatnonzero(node.lower < node.upper)
         for sites, reached in search.plans(opened, free, node.deadline):
             best = best._replace(plan=self._filled(sites, node), radius=reached)
-        return (
-            best._replace(bound=self._hard.next_above(search.radius)) if search.finished else best
-        )
+        if search.finished:
+            return best._replace(bound=self._hard.next_above(search.radius))
+        return best
 
     def solve(self, node: Subproblem) -> Outcome:
         if not node.lower.sum() <= self._problem.p <= node.upper.sum():
@@ -153,14 +149,12 @@ class Radius(Relaxation):
         best = node.warm_start if isinstance(node.warm_start, Progress) else Progress()
         if best.plan is not None and not self._fits(best.plan, node):
             best = Progress()
-        best = best._replace(bound=max(node.bound, 0.0))
-        try:
-            if not best.narrowed:
-                best = self._bisected(node, best)._replace(narrowed=True)
-            elif best.bound < min(best.radius, node.cutoff):
-                best = self._settled(node, best)
-        except Undecided:
-            if not node.deadline.expired():
+        best = before = best._replace(bound=max(node.bound, 0.0))
+        if not best.narrowed:
+            best = self._bisected(node, best)._replace(narrowed=True)
+        elif best.bound < min(best.radius, node.cutoff):
+            best = self._settled(node, best)
+            if (best.bound, best.radius) == (before.bound, before.radius):
                 return Outcome(Verdict.FAILED)
         if best.bound == math.inf:
             return Outcome(Verdict.INFEASIBLE)
@@ -172,3 +166,7 @@ class Radius(Relaxation):
 
     def branch(self, node: Subproblem, outcome: Outcome) -> list[Child] | None:
         return [node.again()] if outcome.x is None else None
+
+
+def _below(radius: float) -> float:
+    return min(math.nextafter(radius, 0), FARTHEST)

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,11 +11,12 @@ import numpy as np
 
 from bnb.common import Bools, Floats, InputError, Ints, InvalidSolution, Solution
 from bnb.problems.base import DataProblem, digest
+from bnb.problems.location.fields import checked_fields
 from bnb.problems.location.ids import Names, label, listed, site_indices
 from bnb.problems.pairs import geometry
 from bnb.problems.pairs.lists import Distances
 from bnb.problems.pairs.pairs import Pairs
-from bnb.problems.validation import indices, number_array, real_number, whole_number
+from bnb.problems.validation import indices
 from bnb.protocols import Domain
 
 RULE_SETTINGS = ("keep", "forbid", "today", "max_distance")
@@ -171,41 +172,7 @@ class LocationProblem(DataProblem, OptionalData):
     def _check_shared(self, sites: int, customers: int) -> None:
         """Validate the fields of this class, the demand and the counts, from `__post_init__`."""
         data = self.to_data()
-        if self.demand is not None:
-            self._store(demand=number_array("demand", self.demand, (customers,), least=0))
-        for key in ("min_open", "max_open"):
-            if key in data:
-                self._store(**{key: whole_number(key, data[key])})
-        for key in ("unserved_cost", "max_opening_cost"):
-            if key in data:
-                self._store(**{key: real_number(key, data[key], 0)})
-        if not isinstance(self.geographic, bool | np.bool_):
-            raise InputError(f"geographic is {self.geographic!r:.40}: it must be true or false")
-        for what, count in (("site", sites), ("customer", customers)):
-            for key in (f"{what}_names", f"{what}_labels"):
-                if (names := data.get(key)) is None:
-                    continue
-                if (
-                    isinstance(names, str)
-                    or not isinstance(names, Collection)
-                    or len(names) != count
-                ):
-                    raise InputError(f"{key} must be a list of {count} names")
-                self._store(**{key: tuple(str(name) for name in names)})
-            if (key := f"{what}_coordinates") in data:
-                self._store(**{key: number_array(key, data[key], (count, 2))})
-        if self.distances is not None and self.lengths is None:
-            shape = (sites, customers)
-            table = number_array("distances", self.distances, shape, least=0, unusable=True)
-            self._store(distances=table)
-        if not isinstance(self.distance_unit, str | None):
-            raise InputError(f"distance_unit is {self.distance_unit!r:.40}, not text")
-        if isinstance(self.max_distance, float) and self.max_distance == math.inf:
-            self._store(max_distance=None)
-        if self.max_distance is not None:
-            self._store(max_distance=real_number("max_distance", self.max_distance, 0))
-            if not self.has_distances:
-                raise InputError("max_distance needs distances, or the coordinates of all places")
+        self._store(**checked_fields(self, sites, customers))
         for key in ("keep", "forbid", "today"):
             if key in data:
                 chosen = site_indices(key, data[key], self.site_names, sites)

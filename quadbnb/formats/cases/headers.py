@@ -63,6 +63,7 @@ _RESEMBLING = {
     "demand": "demand|popul|^pop|inhabit|resident|household|weight|volume|quantit|einwohn|bedarf",
     "opening_cost": "cost|kosten",
     "capacity": "capacit|kapazit",
+    "min_load": "(min|minimum|least)load",
 }
 
 

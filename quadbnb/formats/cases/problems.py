@@ -216,7 +216,7 @@ def pmedian(case: Case) -> LocationProblem:
     opening, demand = opening_cost_of(case, needed=False), demand_of(case)
     rate = real_number(key, case.data.get(key, 0))
     if "capacity" in case.data or headers.has_optional(case.sites, "capacity"):
-        keys = {"p": p, "single_source": True} | _given(case, *COST_SETTINGS)
+        keys = {"p": p, "single_source": True} | _given(case, "single_source", *COST_SETTINGS)
         if real_number(f"with capacities, {key}", rate, 0):
             check_matrix(len(case.sites), len(case.sites))
             keys["interaction_cost"] = rate * case.places.matrix(case.places.sites)

@@ -39,6 +39,12 @@ def test_a_median_keeps_to_its_capacities_with_each_customer_whole(tmp_path):
         qb.check(problem, {"open": [0, 2], "assignment": [0, 1, 2, 2]})
 
 
+def test_least_loads_come_from_a_column_below_a_title(tmp_path):
+    sites = "Our schools\nid,x,y,capacity,minimum load\nA,0,0,20,13\nB,4,0,20,0\n"
+    problem = case(tmp_path, 'problem = "cfl"\ncost_per_km = 1\nopening_cost = 0', sites)
+    assert qb.solve(problem).objective == pytest.approx(6 + 10 + 46)
+
+
 def test_a_remote_customer_may_go_unserved(tmp_path):
     keys = 'problem = "pmedian"\np = 2\ncost_per_km = 1\nmax_distance = 9\nopening_cost = 0'
     assert qb.solve(case(tmp_path, keys)).status == "infeasible"
@@ -147,3 +153,13 @@ def test_the_questions_about_san_francisco():
 
 def test_a_graph_file_is_read_as_a_centre():
     assert qb.solve(qb.read(data_file("pmedian/pmed2.txt"), "center")).objective == 98
+
+
+def test_an_experiment_sweeps_a_cover(tmp_path):
+    case(tmp_path, 'problem = "cover"\nwithin = 4\np = 1')
+    (tmp_path / "plan.toml").write_text(
+        'start_from_optimum = true\n[[instances]]\nfiles = "case.toml"\nsweep = { p = [1, 2] }\n'
+        '[configurations.dual]\n[configurations.lp]\nrelaxation = "linear"'
+    )
+    runs = qb.experiment(tmp_path / "plan.toml", tmp_path / "out").runs
+    assert sorted(run["objective"] for run in runs) == [12, 12, 13, 13]
