@@ -95,6 +95,7 @@ def compare(folder: str, entries: list[dict[str, str]]) -> tuple[int, int]:
     for name, runs, count in (("quadbnb", ours, proven), ("SCIP", scip, by_scip)):
         mean = common.geometric_mean((run.seconds for run in runs), 0.1)
         print(f"{name} proves {sum(count)} of {len(runs)}; shifted geometric mean {mean:.2f} s")
+    print(f"SCIP is faster on {sum(b.finished and b.seconds < a.seconds for a, b, *_ in outcomes)}")
     return sum(proven), sum(wrong)
 
 

@@ -131,9 +131,17 @@ class Search:
 
     def conclusion(self) -> Status:
         """The status once no node is open."""
-        if self.processor.least_pruned < self.context.cutoff:
+        context = self.context
+        if self.processor.least_pruned < context.cutoff:
             return Status.UNPROVEN
-        return Status.INFEASIBLE if self.context.incumbent is None else Status.OPTIMAL
+        if context.incumbent is None:
+            return Status.INFEASIBLE
+        blurred = context.objective - context.problem.blur(context.incumbent)
+        if max(blurred, context.initial_bound) < min(context.cutoff, context.objective):
+            self.monitor.note("the objective's terms cancel: write it with its factors")
+            self.processor.least_pruned = context.initial_bound
+            return Status.UNPROVEN
+        return Status.OPTIMAL
 
     def limit_reached(self) -> Status | None:
         deadline, setup = self.context.deadline, self.setup

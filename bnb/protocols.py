@@ -116,6 +116,10 @@ class Problem(ABC):
         """The absolute tolerance beside this solution, where that depends on the solution."""
         return None
 
+    def blur(self, solution: Solution) -> float:
+        """How far the objective that the relaxations work on may be off, around a solution."""
+        return 0.0
+
     def fitting_scale(self, solution: Solution) -> float | None:
         """A better `Objective.scale` for a search that has this incumbent, if there is one."""
         return None

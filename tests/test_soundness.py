@@ -1,7 +1,10 @@
 """A slice of bench/soundness.py: small models in random units, against enumeration."""
 
+from dataclasses import replace
+
 import pytest
 
+import quadbnb as qb
 from bench.soundness_models import exactness, integer
 from bench.soundness_models.judging import FAMILIES, FIRST_EXACT, FIRST_INTEGER, build, run
 
@@ -39,3 +42,13 @@ def test_what_huge_costs_leave_in_tiny_units_is_not_taken_for_zero():
     trial = build(FIRST_EXACT + 5271)
     assert trial.family == "cancelling_costs"
     assert run(trial, trial.options, seconds=60)[0] != "wrong"
+
+
+def test_squares_that_are_nearly_dependent_in_their_continuous_columns():
+    trial = build(FIRST_EXACT + 8781)
+    assert trial.family == "sheared"
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+    program = trial.model.program.multiplied_out()
+    expanded = qb.Model.from_program(replace(program, source=None))
+    result = qb.solve(expanded, **trial.options)
+    assert result.status == "unproven" and (result.bound is None or result.bound <= trial.optimum)

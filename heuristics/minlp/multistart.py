@@ -17,6 +17,8 @@ from heuristics.minlp.greedy import fix
 SHARE, PRICE = 0.2, 60_000
 FIRST_WORK = 1500
 """For each lifted column, what may be spent before the root on finding a first solution."""
+ENDLESS_WORK = 150_000
+"""What is spent in any case if a term has no bounds, so that the search may give up."""
 LARGE = 400
 """With fewer lifted columns the root comes soon, and is the better guide to integers."""
 WIDEST = 1e3
@@ -40,8 +42,11 @@ class Multistart:
         mixed = (program.lower < program.upper)[program.integer].any()
         if mixed and len(solver.lifted.lower) < LARGE:
             return
-        end = solver.work + FIRST_WORK * len(solver.lifted.lower)
-        while not self._starts or (context.incumbent is None and solver.work < end):
+        lifted = solver.lifted
+        endless = np.isinf(lifted.upper - lifted.lower)[lifted.terms.first].any()
+        least = solver.work + (ENDLESS_WORK if endless else 1)
+        most = solver.work + FIRST_WORK * len(lifted.lower)
+        while solver.work < least or (context.incumbent is None and solver.work < most):
             before = solver.work
             yield from self._search(context, None)
             if context.deadline.expired() or solver.work == before:

@@ -87,6 +87,13 @@ def objective_may_expand(objective: FactoredObjective, region: Region) -> bool:
     fit = least_squares(squares, ridge)
     if not (fit and fit.well_conditioned) and not region.binary[used].all():
         return False
+    if 1 < np.count_nonzero(loose := ~region.integer[used]) < len(used):
+        # They are all that is left to move once the integers are fixed.
+        inner = least_squares(
+            squares._replace(matrix=squares.matrix[:, used[loose]]), ridge[used[loose]]
+        )
+        if not (inner and inner.well_conditioned):
+            return False
     centre = fit.point if fit else np.zeros(len(objective.cost))
     reach = np.maximum(np.abs(np.clip(centre, region.lower, region.upper)), _forced(region))
     with np.errstate(over="ignore", invalid="ignore"):

@@ -29,6 +29,7 @@ CONVERGED = 1e-8
 """The share of its scale to which each row holds before a relaxation may stop improving a point."""
 ENVELOPE_NOISE = 2e-9
 """How closely an LP meets envelopes. Times the faintest cost, it is noise in a bound."""
+FACTOR_ERROR = 2e-16
 USUAL_SIZES = (2.0**-7, 2.0**16)
 """The objective is scaled again once its terms at an incumbent fall outside this range."""
 
@@ -89,6 +90,12 @@ class PresolvedModel(Model):
             envelopes = ENVELOPE_NOISE * float(np.abs(costs[costs != 0]).min()) * self.unit
             return max(noise, self._noise.capped(envelopes, x))
         return noise
+
+    def blur(self, solution: Solution) -> float:
+        """The backward error of factorising the Hessian, in its continuous columns."""
+        hessian, sizes = self.program.hessian, np.abs(self.array(solution))
+        coupled = ~self.program.integer & (np.diff(hessian.indptr) > 1)
+        return FACTOR_ERROR * float((sizes * coupled) @ (abs(hessian) @ sizes))
 
     def inward(self, solution: Solution) -> Solution:
         """A solution of the user's model as one of this. It keeps its stated values to the bit."""
