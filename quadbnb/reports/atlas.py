@@ -15,7 +15,7 @@ from quadbnb.reports.tables import as_html
 WIDTH, HEIGHTS, MARGIN = 1000, (380, 680), 36
 KM_PER_DEGREE = 111.2
 MOST_NAMED_CUSTOMERS = 20_000
-"""More than this are drawn without their names, which keeps the page small and quick."""
+"""More than this are drawn without their names and lines, which keeps the page small and quick."""
 
 
 def map_html(problem: LocationProblem, plan: Plan | None) -> str:
@@ -37,11 +37,12 @@ def map_html(problem: LocationProblem, plan: Plan | None) -> str:
     about = _about_customers(problem, plan) if 0 < len(customers) <= MOST_NAMED_CUSTOMERS else None
     for colour in np.unique(colours[: len(customers)]).tolist():
         group = np.flatnonzero(colours == colour).tolist()
-        if plan is not None and colour != style.INK:
+        if plan is not None and about is not None and colour != style.INK:
             lines = "".join(f"M{at_customer[k]}L{at_site[plan.serving[k]]}" for k in group)
             links.append(f'<path class=links stroke="{colour}" d="{lines}"/>')
         if about is None:
-            marks = f'<path d="{"".join(f"M{at_customer[k]}h0" for k in group)}"/>'
+            spots = "".join(f"M{at_customer[k]}h0" for k in group)
+            marks = f'<path style="stroke-linecap:square" d="{spots}"/>'
         else:
             marks = "".join(_mark(at_customer[k], about[k]) for k in group)
         dots.append(f'<g stroke="{colour}" stroke-width="{dot:.1f}">{marks}</g>')
