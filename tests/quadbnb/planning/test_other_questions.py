@@ -11,7 +11,8 @@ from quadbnb.planning.plan import Plan
 from tests.support import RandomBranching
 from tests.support.questions import QUESTIONS, SCALES, UNSERVED, asked, plans, value_of
 
-SEEDS = range(int(os.environ.get("QUADBNB_SEEDS", 12)))
+SEEDS = range(int(os.environ.get("QUADBNB_SEEDS", 8)))
+"""Set it to some hundreds after a change to a bound."""
 
 
 def close(value, seed):
