@@ -70,8 +70,9 @@ def growth() -> None:
         case = Path(folder, "case.toml")
         case.write_text("problem='pmedian'\ncost_per_km=1\ncustomers='c.csv'\nsites='s.csv'\n")
         for name, count in (("s", 1000), ("c", 10_000), ("c", 100_000)):
-            places = np.c_[np.arange(count), rng.uniform(45, 55, count), rng.uniform(0, 15, count)]
-            header = "id,latitude,longitude"
+            degrees = rng.uniform((45, 0), (55, 15), (count, 2))
+            places = np.c_[np.arange(count), degrees, np.ones(count)]
+            header = "id,latitude,longitude,demand"
             np.savetxt(case.with_name(f"{name}.csv"), places, "%g", ",", header=header, comments="")
             if name == "c":
                 runs[count] = isolated(_run, case, 120, 0.01, 50)
