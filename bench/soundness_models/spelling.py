@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import quadbnb as qb
-from bnb.algebra import formula
+from bnb.algebra import formula, monomials
 from bnb.problems.model import logic
 from bnb.problems.model.program import Program, Row
 
@@ -78,8 +78,8 @@ def write(case: Case, rng: Generator, decades: float) -> Written:
     for i in rng.permutation(len(case.rows)):
         body, factor = spell(case.rows[i].body), unit() * float(rng.choice([-1, 1]))
         if expand:
-            pairs, rest = formula.split_quadratic(body)
-            body = rest + formula.quadratic(pairs)
+            pairs, rest = monomials.split_quadratic(body)
+            body = rest + monomials.quadratic(pairs)
         sides = sorted(side * factor for side in case.rows[i][1:])
         rows.append(Row(f"c{i}", body * factor, *sides))
     for k, (width, members) in enumerate(case.sets):

@@ -8,7 +8,8 @@ import numpy as np
 
 from bnb.algebra.cut import Convex, ConvexInequality
 from bnb.algebra.expressions import Expression
-from bnb.algebra.formula import Atom, Formula, of_atom, split_quadratic
+from bnb.algebra.formula import Atom, Formula, of_atom
+from bnb.algebra.monomials import split_quadratic
 from bnb.algebra.nonlinear import NonlinearInequality
 from bnb.common import InputError, Ints
 

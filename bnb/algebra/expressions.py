@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bnb.algebra.formula import LONG, Formula, affine, quadratic, split_quadratic
+from bnb.algebra.formula import LONG, Formula, affine
+from bnb.algebra.monomials import quadratic, split_quadratic
 from bnb.algebra.nonlinear import Comparison, Nonlinear, NonlinearInequality, matrix_product
 from bnb.algebra.printing import Names
 from bnb.algebra.symbolic import Symbolic, packed

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import ORDERED_SETS, Formula, columns_of, quadratic, split_quadratic
+from bnb.algebra.formula import ORDERED_SETS, Formula, columns_of
 from bnb.algebra.matrices import linear_matrix, tidy
+from bnb.algebra.monomials import quadratic, split_quadratic
 from bnb.algebra.sums import accurate_product
 from bnb.common import Bools, Floats
 from bnb.problems.model.logic import as_indicator

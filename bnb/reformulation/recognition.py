@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnb.algebra.formula import split_quadratic
+from bnb.algebra.monomials import split_quadratic
 from bnb.common import Floats, Ints
 from bnb.problems.model.program import Program
 from bnb.reformulation.substitution import Substitution

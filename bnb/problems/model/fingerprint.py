@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bnb.algebra.formula import Formula, split_quadratic
+from bnb.algebra.formula import Formula
 from bnb.algebra.matrices import hessian_of, linear_matrix
+from bnb.algebra.monomials import split_quadratic
 from bnb.problems.base import digest
 from bnb.problems.model.program import Program
 

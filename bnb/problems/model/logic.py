@@ -18,10 +18,10 @@ from bnb.algebra.formula import (
     maximum,
     of_atom,
     ordered_set,
-    split_quadratic,
     total,
     variable,
 )
+from bnb.algebra.monomials import split_quadratic
 from bnb.common import Floats, InputError
 from bnb.problems.model.program import Row
 

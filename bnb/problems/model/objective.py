@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bnb.algebra.formula import Atom, Formula, quadratic, total
+from bnb.algebra.formula import Atom, Formula, total
 from bnb.algebra.matrices import Products, affine_rows, hessian_of, linear_matrix, pairs_of, tidy
+from bnb.algebra.monomials import quadratic
 from bnb.algebra.sums import accurate_product, accurate_sum, product_in_two_parts, two_product
 from bnb.common import Bools, Floats
 

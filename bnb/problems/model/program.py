@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from bnb.algebra.evaluation import Tape
-from bnb.algebra.formula import Formula, affine, quadratic, total
+from bnb.algebra.formula import Formula, affine, total
 from bnb.algebra.matrices import hessian_of, linear_matrix, pairs_of
+from bnb.algebra.monomials import quadratic
 from bnb.algebra.sums import accurate_product, accurate_sum
 from bnb.common import Bools, Floats, InputError
 from bnb.problems.model.expansion import Region, objective_may_expand

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from bnb.algebra.formula import Formula, of_atom, quadratic, split_quadratic, total, variable
+from bnb.algebra.formula import Formula, of_atom, total, variable
+from bnb.algebra.monomials import quadratic, split_quadratic
 from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.squares import (
     Squares,

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from bnb.algebra.formula import Atom, Formula, columns_of, of_atom, split_quadratic, total, variable
+from bnb.algebra.formula import Atom, Formula, columns_of, of_atom, total, variable
 from bnb.algebra.matrices import affine_rows, used_columns
+from bnb.algebra.monomials import split_quadratic
 from bnb.limits import spend
 from bnb.problems.model.expansion import may_expand
 from bnb.reformulation.convexity.shift import least_diagonal, separable_part

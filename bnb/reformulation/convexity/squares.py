@@ -7,8 +7,9 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from bnb.algebra.formula import Formula, split_quadratic, variable
+from bnb.algebra.formula import Formula, variable
 from bnb.algebra.matrices import affine_rows, tidy
+from bnb.algebra.monomials import split_quadratic
 from bnb.common import Floats, Ints
 from bnb.problems.model.expansion import LEAST_PIVOT, may_expand
 from bnb.reformulation.convexity.workspace import ONE, UndecidedError

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from bnb.algebra.formula import Formula, quadratic, total
+from bnb.algebra.formula import Formula, total
+from bnb.algebra.monomials import quadratic
 from bnb.common import Bools, Floats
 from bnb.reformulation.convexity.squares import ROUNDING, Pairs, Squares, dense_form, factorise
 from bnb.reformulation.convexity.workspace import Workspace

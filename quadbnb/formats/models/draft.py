@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bnb.algebra.formula import Formula, quadratic
+from bnb.algebra.formula import Formula
+from bnb.algebra.monomials import quadratic
 from bnb.common import Floats, InputError
 from bnb.problems.model.logic import indicator_rows, ordered_set_row, semicontinuous
 from bnb.problems.model.program import Program, Row, widen

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bnb.algebra.formula import Formula, split_quadratic
+from bnb.algebra.formula import Formula
+from bnb.algebra.monomials import split_quadratic
 from bnb.common import InputError
 from bnb.files import write_text
 from bnb.problems.model import logic
