@@ -30,7 +30,7 @@ from cuts.minlp.rounding import (
 from cuts.minlp.system import build_system, own_rows
 
 LARGEST_COVER = 200
-MARGIN = 1e-5
+MARGIN = 1e-8
 """The share of a row's size by which a cover must overfill it."""
 WEIGHT, VALUE, TURN, ANCHOR, COLUMN, RANK, SORTED, LIFTED = range(8)
 """The lines of the terms. The rank is −1 in the cover, and infinite where it cannot be."""
@@ -71,7 +71,7 @@ def _find_cover(system: System, terms: Floats, count: int, side: float) -> tuple
             and terms[WEIGHT, k] > 0
         )
         terms[RANK, k] = (1 + 1e-6 - terms[VALUE, k]) / terms[WEIGHT, k] if usable else math.inf
-    size, excess, least = 0, -side, MARGIN * max(abs(side), 1.0)
+    size, excess, least = 0, -side, MARGIN * (1e3 + abs(side))
     while excess <= least and size < LARGEST_COVER:
         best, rank = -1, math.inf
         for k in range(count):
@@ -89,7 +89,7 @@ def _find_cover(system: System, terms: Floats, count: int, side: float) -> tuple
 @kernel
 def _lift_knapsack(terms: Floats, count: int, size: int, excess: float, side: float) -> float:
     """For s = 0. The heaviest members are cut down to one weight, at which the cover just fits."""
-    level, total, margin = 0.0, 0.0, MARGIN * max(side, 1.0)
+    level, total, margin = 0.0, 0.0, MARGIN * (1e3 + side)
     for i in range(size):
         total += terms[SORTED, i]
         level = max(level, (total - excess) / (i + 1))

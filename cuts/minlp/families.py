@@ -25,7 +25,8 @@ SHORT_PATH, LONG_PATH = 3, 8
 MOST_PARALLEL = 0.95
 """Of two cuts whose normals have a larger cosine, only the deeper is kept."""
 LEAST_DEPTH = 1e-4
-LEAST_ROOM, LONGEST_CUT = 20, 1000
+ROW_ROOM, TABLEAU_ROOM, LONGEST_CUT = 80, 20, 1000
+"""A cut may have so many entries, and one more for every ten columns."""
 MOST_EFFORT = 3_000_000
 """Entries that one round of rounding may visit."""
 SHARE, GRANT = 0.15, 3000
@@ -112,7 +113,9 @@ class ImpliedBoundCuts(BudgetedFamily):
 
     def _inequalities(self, subsolver: Subsolver, point: Point) -> SparseRows:
         x, size = point.x, len(point.x)
-        base, rate, switch = variable_bounds(subsolver.lifted, subsolver.implications, x)
+        lifted = subsolver.lifted
+        wanted = ~lifted.integer | (x > lifted.lower) | (lifted.upper > lifted.lower + 1)
+        base, rate, switch = variable_bounds(lifted, subsolver.implications, x, wanted)
         sign = np.array([[-1.0], [1.0]])
         depth = sign * (x - base - rate * x[switch]) / np.hypot(1, rate)
         side, column = np.nonzero(depth > LEAST_DEPTH)
@@ -163,7 +166,9 @@ class GomoryCuts(BudgetedFamily):
         place, row = np.nonzero(np.abs(weights) >= 1e-11)
         starts = np.searchsorted(place, np.arange(len(weights) + 1))
         sums = SparseRows(starts, row.copy(), weights[place, row], *_NO_SIDES)
-        return cuts_of(subsolver, build_system(subsolver, rows, x), sums, signs=1)
+        return cuts_of(
+            subsolver, build_system(subsolver, rows, x), sums, signs=1, room=TABLEAU_ROOM
+        )
 
 
 def cuts_of(
@@ -172,11 +177,12 @@ def cuts_of(
     sums: SparseRows,
     separator: Callable[..., tuple[int, int]] = round_sums,
     signs: int = 2,
+    room: int = ROW_ROOM,
 ) -> SparseRows:
     """The best of the violated and sparse cuts that come of these sums of rows."""
     size, columns = len(system.x), len(system.user_start) - 1
     most = min(2 * len(sums.start), 10 * MOST_CUTS)
-    entries = most * min(LEAST_ROOM + columns // 10, LONGEST_CUT)
+    entries = most * min(room + columns // 10, LONGEST_CUT)
     start, column = np.zeros(most + 1, np.int64), np.empty(entries, np.int64)
     found = SparseRows(start, column, np.empty(entries), *np.empty((2, most)))
     vectors = tuple(Vector(np.zeros(size), np.zeros(2 * size + 1, np.int64)) for _ in range(3))

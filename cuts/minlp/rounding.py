@@ -109,7 +109,7 @@ def _depth(
     """The violation of the rounded row, over its norm."""
     beta = side / divisor
     fraction = beta - np.floor(beta)
-    if not 0.02 < fraction < 0.98 or abs(beta) > 1e7:
+    if not 0.02 < fraction < 0.999 or abs(beta) > 1e7:
         return 0.0
     scale = divisor * (1 - fraction)
     violation, norm = pull / scale - np.floor(beta), spread / (scale * scale)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bnb.algebra.rows import SparseRows
-from bnb.common import Floats, Ints
+from bnb.common import Bools, Floats, Ints
 from bnb.reformulation.lifted.form import Lifted
 from bnb.reformulation.lifted.subsolver import Implications, Subsolver
 from cuts.minlp.rounding import System
@@ -14,11 +14,13 @@ _LARGEST_RATE = 1e6
 
 
 def variable_bounds(
-    lifted: Lifted, implications: Implications, x: Floats
+    lifted: Lifted, implications: Implications, x: Floats, wanted: Bools
 ) -> tuple[Floats, Floats, Ints]:
-    """Each column's tightest bounds at x, as `base + rate·x[switch]`: lower first, then upper."""
+    """The wanted columns' tightest bounds at x, as `base + rate·x[switch]`: lower first, then upper."""
     base = np.array([lifted.lower, lifted.upper])
     rate, switch = np.zeros(base.shape), np.zeros(base.shape, np.int64)
+    chosen = np.flatnonzero(wanted[implications.column])
+    implications = Implications._make(part[..., chosen] for part in implications)
     for side, (sign, ends) in enumerate(((-1, implications.lower), (1, implications.upper))):
         with np.errstate(invalid="ignore"):
             rise = ends[1] - ends[0]
@@ -43,7 +45,7 @@ def own_rows(lifted: Lifted) -> SparseRows:
 
 def build_system(subsolver: Subsolver, rows: SparseRows, x: Floats) -> System:
     lifted, matrix = subsolver.lifted, rows.csr(len(x))
-    base, rate, switch = variable_bounds(lifted, subsolver.implications, x)
+    base, rate, switch = variable_bounds(lifted, subsolver.implications, x, ~lifted.integer)
     count, columns = matrix.shape[0], matrix.indices.astype(np.int64)
     spoils = (rows.value != np.rint(rows.value)) | ~lifted.integer[rows.column]
     whole = np.bincount(rows.row, spoils, count) == 0

@@ -174,10 +174,11 @@ RECIPE = Recipe(
             rules={"reliability": part("relaxations.minlp.branching:RationedReliability")},
             node_selection="plunging",
             policy=CutPolicy(
-                root_rounds=40,
+                root_rounds=60,
                 node_rounds=2,
-                root_tailing=2e-3,
+                root_tailing=7e-4,
                 narrow_gap=0.1,
+                max_age=3,
                 aging_interval=8,
                 pool_size=1,
             ),

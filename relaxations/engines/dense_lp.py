@@ -39,7 +39,7 @@ from relaxations.engines.vertex import (
 
 IDLE_SOLVES = 100
 """A row that is not pinned falls asleep after so many solves without use."""
-MOST_ENTRIES, MOST_TIGHT = 2**21, 2500
+MOST_ENTRIES, MOST_TIGHT = 2**21, 1200
 CALL_WORK = 60
 ENTRIES_PER_WORK = 3500
 _COLD = np.zeros(0, np.int32)
@@ -100,6 +100,15 @@ class DenseLP(IncrementalLP):
     @property
     def is_failing(self) -> bool:
         return self.referrals > 20 + self._own_solves / 10
+
+    @property
+    def basic_count(self) -> int:
+        return int(self._vertex.counters.item(TIGHT))
+
+    def starting_from(self, basic: Bools, tight: Bools) -> DenseLP:
+        """Take the basis of the program that this one has just been made from."""
+        self._move_to(2 * np.flatnonzero(np.r_[~basic, tight]).astype(np.int32), True)
+        return self
 
     @property
     def parts(self) -> DenseParts:

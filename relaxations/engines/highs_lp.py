@@ -99,10 +99,10 @@ class HighsLP(IncrementalLP):
     def purge(self, idle_solves: int, tight: Bools | None = None) -> None:
         stale = self._last_used < self.solves - idle_solves
         if np.count_nonzero(stale) > 5 + len(stale) // 20:
-            self.remove(stale & ~(self._basic()[1] if tight is None else tight))
+            self.remove(stale & ~(self.basic()[1] if tight is None else tight))
 
     def basis(self) -> Basis:
-        columns, tight = self._basic()
+        columns, tight = self.basic()
         added = tight & (self.ids >= self._first_added)
         ids = np.sort(self.ids[tight])
         self._latest = Basis(self._token, columns, ids, self.rows.select(added), self.ids[added])
@@ -206,7 +206,7 @@ class HighsLP(IncrementalLP):
     def tableau(self, columns: Ints) -> list[Floats]:
         return self.highs.tableau(columns)
 
-    def _basic(self) -> tuple[Bools, Bools]:
+    def basic(self) -> tuple[Bools, Bools]:
         """Which columns are basic, and which rows are not."""
         basic = self.highs.basic_variables()
         columns, tight = np.zeros(len(self.costs.values), bool), np.ones(len(self.ids), bool)

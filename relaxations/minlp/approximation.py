@@ -21,13 +21,15 @@ from bnb.reformulation.lifted.propagation import Propagator
 from relaxations.engines.dense_lp import DenseBasis, DenseLP
 from relaxations.engines.highs import Highs
 from relaxations.engines.highs_lp import Basis, HighsLP
-from relaxations.engines.incremental import NO_LIMIT, IncrementalLP
+from relaxations.engines.incremental import NO_LIMIT
 from relaxations.engines.sifting import SiftedHighs, suits_sifting
 from relaxations.minlp.probing import presolve
 from relaxations.minlp.tangents import Tangents, find_switches
 
 LARGEST_DENSE, DENSE_AFTER = 5000, 60_000
 """Up to so many columns, and after so much work, the LP is solved on a dense inverse."""
+MOST_BASIC = 700
+"""With more basic columns, HiGHS's sparse factors are quicker."""
 FEW_INTEGERS = 20
 LARGEST_IMPLIED = 1e5
 """Over a longer way, rounding alone would spoil a bound."""
@@ -64,7 +66,7 @@ class Approximation:
         )
         sifted = self.is_linear and lifted.is_convex and suits_sifting(lifted.cost, len(rows.lower))
         engine = SiftedHighs if sifted else Highs
-        self.lp: IncrementalLP = HighsLP.of(lifted.cost, rows, deadline, engine=engine)
+        self.lp: HighsLP | DenseLP = HighsLP.of(lifted.cost, rows, deadline, engine=engine)
         fits = lifted.is_convex and len(lifted.cost) <= LARGEST_DENSE
         self._dense_from = DENSE_AFTER if fits else math.inf
         self._many_integers = np.count_nonzero(lifted.integer) > FEW_INTEGERS
@@ -97,10 +99,14 @@ class Approximation:
     def choose_engine(self) -> None:
         """Leave HiGHS once the run is long enough to repay compiling our own simplex method."""
         lp = self.lp
-        if not isinstance(lp, DenseLP):
-            if lp.work >= self._dense_from:
-                self.lp = DenseLP.after(lp)
-        elif lp.is_failing:
+        if isinstance(lp, HighsLP):
+            if lp.work >= self._dense_from and len(lp.duals):
+                basic, tight = lp.basic()
+                if np.count_nonzero(basic) <= MOST_BASIC:
+                    self.lp = DenseLP.after(lp).starting_from(basic, tight)
+                else:
+                    self._dense_from = 2 * lp.work
+        elif lp.is_failing or lp.basic_count > 1.3 * MOST_BASIC:
             self.lp, self._dense_from = HighsLP.after(lp), math.inf
         elif lp.is_full:
             self.lp = DenseLP.after(lp)

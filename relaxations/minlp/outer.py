@@ -41,6 +41,8 @@ CHEAP_ROUNDS = 25
 """So many rounds cost less than checking their points or calling Ipopt."""
 NODE_WORK = 100
 PROBE_ITERATIONS = 50
+RELIABLE = 4
+"""The compiled search probes a column until it has been seen so often."""
 GROWN = 100_000
 """A run that ends within so much work would not repay compiling the methods for long ones."""
 IDLE_SOLVES = 15
@@ -129,12 +131,12 @@ class OuterApproximation(Approximation, Relaxation):
     def search_below(
         self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
     ) -> Subtree | None:
-        subtree = self.explore_below(node, pseudocosts, most_nodes)
+        subtree = self.explore_below(node, pseudocosts, most_nodes, RELIABLE)
         self._descended += subtree.nodes if subtree else 0
         return subtree
 
     def explore_below(
-        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
+        self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int, reliable: int = 1
     ) -> Subtree | None:
         lp = self.lp
         plain = self._plain and not self._local
@@ -148,7 +150,7 @@ class OuterApproximation(Approximation, Relaxation):
 
             self._subtrees = Subtrees(self, len(node.lower))
         subtree, integral = self._subtrees.search(
-            lp, node, box, pseudocosts, most_nodes, not self._restricted
+            lp, node, box, pseudocosts, most_nodes, not self._restricted, reliable
         )
         if len(subtree.children) == 1 and not np.size(subtree.children[0].changes.lower):
             return None

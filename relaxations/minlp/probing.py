@@ -46,17 +46,21 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
     found: dict[int, Floats] = {}
     count = 0
     allowed = Deadline(max(0.2, SHARE_OF_TIME * deadline.remaining()))
+    space = np.empty((2, 2, len(lower))), np.empty((len(lower), 6))
+    changes = 0
     for done, column in enumerate(np.tile(binaries, PASSES)[:affordable].tolist()):
         if not feasible or deadline.expired() or allowed.expired():
             affordable = done
             break
+        if done == len(binaries) and not changes:
+            break
         count -= len(found.pop(column, ()))
         if lower[column] < upper[column]:
-            table = _probe(propagator, column, lower, upper)
-            feasible = table is not None
-            if table is not None and count < MOST_IMPLICATIONS:
-                found[column] = table
-                count += len(table)
+            size, changed = _probe(propagator, column, lower, upper, *space)
+            feasible, changes = size >= 0, changes + changed
+            if feasible and count < MOST_IMPLICATIONS:
+                found[column] = space[1][:size].copy()
+                count += size
     network = propagator.network
     stated = _stated(network, binaries[affordable:], lower, upper)
     table = np.concatenate([*found.values(), stated]).T.copy()
@@ -68,22 +72,41 @@ def presolve(lifted: Lifted, deadline: Deadline) -> Presolved:
     return Presolved(lifted, propagator, implications, feasible)
 
 
-def _probe(propagator: Propagator, column: int, lower: Floats, upper: Floats) -> Floats | None:
-    """Tighten the bounds and rows in place. Returns rows of `Implications`; None if infeasible."""
-    seed = np.array([column])
-    lows, highs = np.array([lower, lower]), np.array([upper, upper])
+def _probe(
+    propagator: Propagator, column: int, lower: Floats, upper: Floats, ends: Floats, table: Floats
+) -> tuple[int, int]:
+    """Tighten the bounds and rows in place, and write rows of `Implications` into the table.
+
+    Returns their number, or −1 if nothing is feasible, and the number of changes.
+    """
+    seed, (lows, highs) = np.array([column]), ends
+    lows[:], highs[:] = lower, upper
     highs[0, column], lows[1, column] = 0.0, 1.0
-    possible = [value for value in (0, 1) if propagator.tighten(lows[value], highs[value], seed)]
-    if not possible:
-        return None
-    lower[:], upper[:] = lows[possible].min(axis=0), highs[possible].max(axis=0)
-    if len(possible) == 1:
-        return np.zeros((0, 6))
-    _tighten_coefficients(propagator.network, column, lows, highs)
-    moved = (lows[0] != lows[1]) | (highs[0] != highs[1])
-    moved[column] = False
-    others = np.flatnonzero(moved)
-    return np.vstack([np.full(len(others), column), others, lows[:, others], highs[:, others]]).T
+    off, on = (propagator.tighten(lows[value], highs[value], seed) for value in (0, 1))
+    if off and on:
+        size, changes = _compare(column, lows, highs, lower, upper, table)
+        return size, changes + _tighten_coefficients(propagator.network, column, lows, highs)
+    if not (off or on):
+        return -1, 0
+    lower[:], upper[:] = lows[int(on)], highs[int(on)]
+    return 0, 1
+
+
+@kernel(compact=True)
+def _compare(
+    column: int, lows: Floats, highs: Floats, lower: Floats, upper: Floats, table: Floats
+) -> tuple[int, int]:
+    size = changes = 0
+    for j in range(len(lower)):
+        low, high = min(lows[0, j], lows[1, j]), max(highs[0, j], highs[1, j])
+        changes += low != lower[j] or high != upper[j]
+        lower[j], upper[j] = low, high
+        if j != column and (lows[0, j] != lows[1, j] or highs[0, j] != highs[1, j]):
+            table[size, 0], table[size, 1] = column, j
+            for value in range(2):
+                table[size, 2 + value], table[size, 4 + value] = lows[value, j], highs[value, j]
+            size += 1
+    return size, changes
 
 
 def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Floats:
@@ -103,12 +126,14 @@ def _stated(net: Network, binaries: Ints, lower: Floats, upper: Floats) -> Float
     return np.c_[pairs, lows.T, highs.T][(lows <= highs).all(axis=0)]
 
 
-@kernel
-def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> None:
+@kernel(compact=True)
+def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats) -> int:
     """Where one value of the binary leaves a row slack for certain, take the slack away.
 
     The new coefficient is not the old one plus the slack: a big M would round the rest away.
+    Returns the number of changes.
     """
+    changes = 0
     for place in range(net.user_start[column], net.user_start[column + 1]):
         row = net.users[place]
         if row >= len(net.row_lower):
@@ -135,3 +160,5 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
             net.value[own] = sign * weight if abs(weight) > 1e-14 * size else 0.0
             if not setting:
                 sides[row] = sign * rest
+            changes += 1
+    return changes

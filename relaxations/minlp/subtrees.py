@@ -28,7 +28,6 @@ from relaxations.minlp.descent import (
 LEAST_WORK, MOST_WORK, SHARE = 3000, 20_000, 0.005
 """One descent takes this share of the run's work so far, within these limits."""
 CALL_WORK, CHILD_WORK = 150, 15
-RELIABLE = 4
 
 
 class Subtrees:
@@ -50,6 +49,7 @@ class Subtrees:
         pseudocosts: Pseudocosts,
         most_nodes: int,
         learning: bool,
+        reliable: int,
     ) -> tuple[Subtree, Box | None]:
         """What is left of a node whose basis the LP has; and the first child's box, if integral."""
         stack, found = self._stack, self._curves.found
@@ -62,7 +62,7 @@ class Subtrees:
         unit, cutoff = lp.costs.unit, float(node.cutoff)
         task = Task(
             float(unit), float(self._offset), cutoff, lp.stop_at(cutoff - self._offset, unit),
-            most_nodes, int(work * ENTRIES_PER_WORK), RELIABLE, learning,
+            most_nodes, int(work * ENTRIES_PER_WORK), reliable, learning,
         )  # fmt: skip
         means = np.append(pseudocosts.means, pseudocosts.trace)
         before = lp.parts.vertex.counters.item(CLOCK)
