@@ -10,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import quadbnb as qb
+from bnb.reformulation.linear import reductions
 from quadbnb.recipes.minlp import RECIPE
 from relaxations.minlp import approximation, outer
 
@@ -119,11 +120,12 @@ def build(seed: int, decades: float | None = None) -> Trial:
 
 @contextmanager
 def grown_after(work: int | None) -> Iterator[None]:
-    """Bring forward the methods that wait for a run to grow."""
+    """Bring forward the methods that wait for a run to grow, or for a larger model."""
     with ExitStack() as stack:
         if work is not None:
             stack.enter_context(patch.object(outer, "GROWN", work))
             stack.enter_context(patch.object(approximation, "DENSE_AFTER", work))
+            stack.enter_context(patch.object(reductions, "FEW_INTEGERS", 0))
         yield
 
 

@@ -41,9 +41,9 @@ CHEAP_ROUNDS = 25
 """So many rounds cost less than checking their points or calling Ipopt."""
 NODE_WORK = 100
 PROBE_ITERATIONS = 50
-RELIABLE = 4
+RELIABLE = 2
 """The compiled search probes a column until it has been seen so often."""
-GROWN = 100_000
+GROWN = 150_000
 """A run that ends within so much work would not repay compiling the methods for long ones."""
 IDLE_SOLVES = 15
 """A tangent that has had no multiplier for this long may go; it is cheap to find again."""
@@ -124,9 +124,10 @@ class OuterApproximation(Approximation, Relaxation):
             return None
         if (narrowed := self._restarts.narrowed(self, self.work, cutoff)) is None:
             return None
+        same = np.array_equal(narrowed, (self.lifted.lower, self.lifted.upper))
         self.narrow_to(*narrowed)
         self._subtrees = None
-        return cutoff
+        return math.inf if same else cutoff
 
     def search_below(
         self, node: Subproblem, pseudocosts: Pseudocosts, most_nodes: int
