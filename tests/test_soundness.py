@@ -24,6 +24,13 @@ def test_the_methods_of_long_runs_prove_the_optimum(family):
         assert run(trial, trial.options, seconds=60) == ("proven", ""), seed
 
 
+@pytest.mark.parametrize("seed", [216, 250, 284, 692])
+def test_a_big_m_does_not_make_a_free_columns_coefficient_noise(seed):
+    trial = replace(build(FIRST_EXACT + seed), grown=0)
+    assert trial.family == "robust_trend"
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
 def test_no_answer_is_wrong_on_hostile_numbers_and_nine_in_ten_are_proven():
     seeds = range(FIRST_EXACT, FIRST_EXACT + 3 * len(exactness.FAMILIES))
     found = {t.seed: run(t, t.options | {"node_limit": 200}, 60) for t in map(build, seeds)}

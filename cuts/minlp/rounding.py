@@ -18,9 +18,6 @@ from bnb.algebra.rows import SparseRows
 from bnb.common import Bools, Floats, Ints
 from bnb.kernels import kernel
 
-_NOISE = 1e-12
-_UNBOUNDED_SIZE = 1e5
-"""A coefficient that is rounding noise is dropped as if its variable were at most this large."""
 _TRIES = 10
 _RANGE = 1e-6
 """The smallest coefficient of a cut, relative to the largest."""
@@ -82,6 +79,7 @@ class Knapsack(NamedTuple):
 
 @kernel
 def add(v: Vector, j: int, amount: float) -> None:
+    """Only what is rounding error of an entry's own terms counts as zero."""
     if not v.listed[1 + len(v.value) + j]:
         v.listed[0] += 1
         v.listed[v.listed[0]], v.listed[1 + len(v.value) + j] = j, 1
@@ -149,9 +147,7 @@ def substitute(
     _clear(cut)
     for k in range(equation.listed[0]):
         add(row, equation.listed[1 + k], sign * equation.value[equation.listed[1 + k]])
-    largest = side = pull = spread = offset = 0.0
-    for k in range(row.listed[0]):
-        largest = max(largest, abs(row.value[row.listed[1 + k]]))
+    side = pull = spread = offset = 0.0
     for k in range(row.listed[0]):
         j = row.listed[1 + k]
         a, below, above = row.value[j], system.away[0, j], system.away[1, j]
@@ -159,10 +155,7 @@ def substitute(
             continue
         end = 1 if above < below - 1e-9 or (above <= below + 1e-9 and a < 0) else 0
         if system.away[end, j] == math.inf:
-            if abs(a) > _NOISE * largest:
-                return Knapsack(0, 0.0, 0.0, 0.0, 0.0)
-            side += abs(a) * _UNBOUNDED_SIZE
-            continue
+            return Knapsack(0, 0.0, 0.0, 0.0, 0.0)
         base, rate, switch = system.base[end, j], system.rate[end, j], system.switch[end, j]
         side -= a * base
         if rate != 0:
@@ -255,9 +248,9 @@ def store(system: System, cut: Vector, limit: float, found: SparseRows, place: i
             end += 1
         elif a != 0:
             least = a * (system.lower[j] if a > 0 else system.upper[j])
-            if least == -math.inf and abs(a) > _NOISE:
+            if least == -math.inf:
                 return False
-            limit -= -abs(a) * _UNBOUNDED_SIZE if least == -math.inf else least
+            limit -= least
     found.start[place + 1], found.upper[place] = end, limit + 1e-11 * (1 + abs(limit))
     return True
 

@@ -16,7 +16,7 @@ _LARGEST_RATE = 1e6
 def variable_bounds(
     lifted: Lifted, implications: Implications, x: Floats, wanted: Bools
 ) -> tuple[Floats, Floats, Ints]:
-    """The wanted columns' tightest bounds at x, as `base + rate·x[switch]`: lower first, then upper."""
+    """The wanted columns' tightest bounds at x, as `base + rate·x[switch]`: lower, then upper."""
     base = np.array([lifted.lower, lifted.upper])
     rate, switch = np.zeros(base.shape), np.zeros(base.shape, np.int64)
     chosen = np.flatnonzero(wanted[implications.column])

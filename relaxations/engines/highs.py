@@ -146,7 +146,9 @@ class Highs:
 
     def basic_variables(self) -> Ints:
         """For each row of the tableau its column j, or `−1 − i` for the slack of row i."""
-        if not self._highs.getNumRow() or not self.basis().valid:
+        if not self._highs.getNumNz():  # HiGHS then has no factors, and would crash
+            return -1 - np.arange(self._highs.getNumRow())
+        if not self.basis().valid:
             return np.zeros(0, np.int64)
         status, basic = self._highs.getBasicVariables()
         return np.asarray(basic if status == highspy.HighsStatus.kOk else [], dtype=np.int64)

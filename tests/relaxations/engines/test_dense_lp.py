@@ -109,3 +109,10 @@ def test_the_tableau_follows_the_rows_after_highs_stood_in(monkeypatch):
     assert dense.referrals == 1 and before.any()
     assert after.shape[1] == len(dense.rows.lower)
     assert (after == np.pad(before, ((0, 0), (0, 2)))).all()
+
+
+def test_highs_gives_a_basis_where_no_row_has_an_entry():
+    rows = copied(sparse.csr_array((2, 3)), np.full(2, -1.0), np.ones(2))
+    highs = HighsLP.of(np.ones(3), rows, Deadline())
+    assert highs.solve(np.zeros(3), np.ones(3)).bound == pytest.approx(0)
+    assert not highs.basis().basic_columns.any() and not len(highs.basis().tight)
