@@ -23,11 +23,12 @@ def test_a_cubic_trend_on_years_has_the_optimum_of_the_centred_fit(seed):
     assert result.objective == pytest.approx(optimum, rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["integer", "continuous"])
-def test_a_faint_negative_eigenvalue_is_charged_over_the_ranges(kind):
+@pytest.mark.parametrize("kind, status", [("integer", "optimal"), ("continuous", "unproven")])
+def test_a_faint_negative_eigenvalue_is_charged_over_the_ranges(kind, status):
+    """In continuous columns, factorising terms of 4e14 may err by 0.08, which is twice the gap."""
     model = qb.Model()
     x, y = getattr(model, kind)("x", 2, -1e7, 1e7)
     model.minimise(x**2 + y**2 - 2.000000000004 * x * y + 1)
     result = qb.solve(model, node_limit=200)
-    assert result.status == "optimal"
+    assert result.status == status
     assert result.bound <= -398.9 and result.objective == pytest.approx(-398.99115, rel=1e-4)
