@@ -117,7 +117,7 @@ class Problem(ABC):
         return None
 
     def blur(self, solution: Solution) -> float:
-        """How far the objective that the relaxations work on may be off, around a solution."""
+        """How far rounding may move the objective around a solution, in it or in its bounds."""
         return 0.0
 
     def fitting_scale(self, solution: Solution) -> float | None:

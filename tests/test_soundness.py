@@ -51,6 +51,12 @@ def test_what_huge_costs_leave_in_tiny_units_is_not_taken_for_zero():
     assert run(trial, trial.options, seconds=60)[0] != "wrong"
 
 
+def test_a_miss_in_the_last_digits_gains_nothing_from_huge_costs():
+    trial = build(FIRST_EXACT + 7583)
+    assert trial.family == "cancelling_costs"
+    assert qb.solve(trial.model, **trial.options).objective == trial.optimum
+
+
 def test_squares_that_are_nearly_dependent_in_their_continuous_columns():
     trial = build(FIRST_EXACT + 8781)
     assert trial.family == "sheared"

@@ -138,7 +138,7 @@ class Tolerances:
             if strict:
                 terms = misses.rounding[rows] / EPSILON
                 own = np.clip(terms, 1e-4 * scales, scales) / 100
-                share = EXACT_DATA if self._has_exact_data else self._uncancelled(x)
+                share = min(EXACT_DATA if self._has_exact_data else 1.0, self._uncancelled(x))
                 if share < 1e-2:
                     own = np.minimum(own, share * terms)
                 sides = self._program.row_lower[rows], self._program.row_upper[rows]
@@ -154,6 +154,13 @@ class Tolerances:
         size = self._program.objective_size(x)
         value = max(abs(self._program.objective_value(x)), min(1.0, EXACT_DATA * size))
         return value / size if size else 1.0
+
+    def rounding_gain(self, x: Floats) -> float:
+        """What the objective may gain from rows that `x` misses by rounding, if that counts."""
+        program, misses = self._program, self.misses(x)
+        missed = (np.maximum(misses.below, misses.above) > 0) & ~self._integer_rows
+        gain = 2 * EPSILON * float(np.abs(program.cost * x) @ ~program.integer)
+        return gain if missed.any() and gain > TOLERANCE * abs(program.objective_value(x)) else 0.0
 
     @cached_property
     def _has_exact_data(self) -> bool:

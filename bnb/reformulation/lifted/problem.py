@@ -92,10 +92,11 @@ class PresolvedModel(Model):
         return noise
 
     def blur(self, solution: Solution) -> float:
-        """The backward error of factorising the Hessian, in its continuous columns."""
+        """The backward error of factorising the Hessian, and of rows, in continuous columns."""
         hessian, sizes = self.program.hessian, np.abs(self.array(solution))
         coupled = ~self.program.integer & (np.diff(hessian.indptr) > 1)
-        return FACTOR_ERROR * float((sizes * coupled) @ (abs(hessian) @ sizes))
+        gain = self.source.tolerances.rounding_gain(self.source.array(self.outward(solution)))
+        return FACTOR_ERROR * float((sizes * coupled) @ (abs(hessian) @ sizes)) + gain / self.unit
 
     def inward(self, solution: Solution) -> Solution:
         """A solution of the user's model as one of this. It keeps its stated values to the bit."""
