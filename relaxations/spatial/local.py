@@ -39,7 +39,8 @@ class LocalSolver(ContinuousSolver):
     def descend(self, node: Subproblem, start: Floats, bold: bool) -> Floats | None:
         """A point near a local optimum. The box and the start may leave out the extra columns.
 
-        `bold` adapts the barrier, which takes fewer steps and strays more often.
+        `bold` adapts the barrier, which takes fewer steps and strays more often. Otherwise
+        the start sets the units, which suit Ipopt better than those fitted to the linear rows.
         """
         lifted, size, model = self._lifted, self._size, self._stated
         if model is None:
@@ -47,7 +48,7 @@ class LocalSolver(ContinuousSolver):
             box = np.r_[node.lower, lifted.lower[given:]], np.r_[node.upper, lifted.upper[given:]]
             return self.point(*box, node, np.r_[start, lifted.extend(start)[len(start) :]])[:size]
         lower, upper, before = node.lower[:size], node.upper[:size], model.iterations
-        search = PointSearch(model)
+        search = PointSearch(model) if bold else _in_units_of(model, start[:size])
         search.options = ({} if bold else CAUTIOUS) | OPTIONS
         search.solve(lower, np.where(upper - lower < 1e-10, lower, upper), node, start[:size])
         entries = len(model.jacobian_structure[0]) + len(model.hessian_structure[0]) + 2 * size
@@ -61,6 +62,12 @@ class LocalSolver(ContinuousSolver):
 
     def smooth(self, rows: Bools, pieces: Bools) -> SmoothModel:
         return _WithTerms(super().smooth(rows & self._independent, pieces), self._lifted.terms)
+
+
+def _in_units_of(model: SmoothModel, start: Floats) -> PointSearch:
+    with np.errstate(all="ignore"):
+        unit = abs(model.objective(start))
+    return PointSearch(model, np.maximum(np.abs(start), 1.0), unit if 1 < unit < np.inf else 1.0)
 
 
 class _WithTerms:
