@@ -24,6 +24,12 @@ def test_the_methods_of_long_runs_prove_the_optimum(family):
         assert run(trial, trial.options, seconds=60) == ("proven", ""), seed
 
 
+def test_the_rounding_that_a_fixed_column_leaves_in_a_side_does_not_force_a_switch_on():
+    trial = build(FIRST_INTEGER + 3590)
+    assert trial.family == "fixed_charges" and "fixed variable" in trial.case.traits
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
 @pytest.mark.parametrize("seed", [216, 250, 284, 692])
 def test_a_big_m_does_not_make_a_free_columns_coefficient_noise(seed):
     trial = replace(build(FIRST_EXACT + seed), grown=0)

@@ -131,6 +131,7 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
     """Where one value of the binary leaves a row slack for certain, take the slack away.
 
     The new coefficient is not the old one plus the slack: a big M would round the rest away.
+    One that is only rounding error goes, or the LP would scale it up to a real demand.
     Returns the number of changes.
     """
     changes = 0
@@ -144,7 +145,7 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
         sides = net.row_upper if sign > 0 else net.row_lower
         for setting in range(2):
             rest = size = 0.0
-            own = -1
+            own, faintest = -1, 1.0
             for k in range(net.start[row], net.start[row + 1]):
                 a, j = sign * net.value[k], net.column[k]
                 if j == column:
@@ -153,12 +154,13 @@ def _tighten_coefficients(net: Network, column: int, lows: Floats, highs: Floats
                     term = a * (highs[setting, j] if a > 0 else lows[setting, j])
                     rest += term
                     size += abs(term)
+                    faintest = min(faintest, abs(a))
             weight, side = sign * net.value[own], sign * sides[row]
             if not side - rest - setting * weight > 1e-6 * (1 + size + setting * abs(weight)):
                 continue
-            weight = side - rest if setting else (weight - side) + rest
-            net.value[own] = sign * weight if abs(weight) > 1e-14 * size else 0.0
-            if not setting:
-                sides[row] = sign * rest
+            weight, side = (side - rest, side) if setting else ((weight - side) + rest, rest)
+            if abs(weight) <= 1e-14 * size + 1e-9 * faintest:
+                weight, side = 0.0, side - min(weight, 0.0)
+            net.value[own], sides[row] = sign * weight, sign * side
             changes += 1
     return changes
