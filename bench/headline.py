@@ -50,6 +50,7 @@ ROWS: dict[str, Callable[[], str]] = {
     "Quadratic facility location, 2,000 × 10,000": lambda: seconds(
         qb.generate("ufl", sites=2000, customers=10_000)
     ),
+    "Linear p-median, 5,934 points, p = 500": lambda: seconds(read("points/rl5934.tsp", p=500)),
     "Capacitated location, capa": lambda: seconds(
         read("ufl/capa.txt", problem="cfl", capacity=8000)
     ),
@@ -64,6 +65,8 @@ ROWS: dict[str, Callable[[], str]] = {
         read("qmst/n015d067C010c001Q010q001s-3i1.txt"), gap=0
     ),
     "Max-cut, g05_100.4": lambda: seconds(read("quadratic-harder/g05_100.4.lp")),
+    "Portfolio with buy-in, 400 assets": lambda: seconds(read("quadratic/pard400_a.lp.gz")),
+    "Box QP, 100 variables": lambda: seconds(read("quadratic/spar100-075-1.lp.gz")),
     "Convex MINLPLib samples": convex_samples,
 }
 
