@@ -72,6 +72,7 @@ RECIPE = Recipe(
     generators={"centre": "quadbnb.generators.reach:centre"},
     tiny=sample("centre", sites=8, customers=12, p=3),
     warm_up=[sample("centre", sites=60, p=6)],
+    warm_up_large=[sample("centre", sites=1000, p=20)],
     location=LocationEntry(
         part("quadbnb.formats.cases.problems:centre"),
         ("p", "opening_cost", "max_opening_cost"),

@@ -1,7 +1,10 @@
 """The p-median quadratic problem."""
 
+import numpy as np
+
 from bnb.common import Floats
 from bnb.limits import Deadline
+from bnb.problems.pairs.pairs import Pairs
 from bnb.problems.pmedian import PMedian
 from bnb.regions import Regions
 from cuts.pmedian.benders import BendersCuts
@@ -20,6 +23,11 @@ from quadbnb.recipes.recipe import (
     sample,
 )
 from relaxations.pmedian.closed_form import closed_form_bound
+
+
+def _on_points() -> PMedian:
+    points = np.random.default_rng(0).uniform(0, 1000, (1200, 2))
+    return PMedian(10, np.zeros(len(points)), Pairs.from_points(points, points))
 
 
 def _preference(problem: PMedian) -> tuple[str, ...]:
@@ -115,6 +123,7 @@ RECIPE = Recipe(
     generators={"pmedian": "quadbnb.generators.pmedian:generate"},
     tiny=sample("pmedian", sites=8, p=3),
     warm_up=[sample("pmedian", sites=16, p=4, interaction=share) for share in (1, 0)],
+    warm_up_large=[_on_points],
     location=LocationEntry(
         part("quadbnb.formats.cases.problems:pmedian"),
         ("p", *COST_KEYS, "interaction_cost_per_km", "capacity", "min_load", "single_source"),
