@@ -32,7 +32,11 @@ def product_in_two_parts(
     """`matrix @ x + offsets` as the unevaluated sum of two vectors."""
     count = matrix.shape[0]
     row = np.repeat(np.arange(count), np.diff(matrix.indptr))
-    terms, errors = two_product(matrix.data, x[matrix.indices])
+    entries, values = matrix.data, x[matrix.indices]
+    if 2 * np.count_nonzero(x) < len(x):
+        used = np.flatnonzero(values)
+        row, entries, values = row[used], entries[used], values[used]
+    terms, errors = two_product(entries, values)
     with np.errstate(all="ignore"):
         size = np.bincount(row, np.abs(terms), count) + np.abs(offsets)
         pivot = np.where(size < 1e300, np.ldexp(2.0, np.frexp(size)[1]), 0.0)

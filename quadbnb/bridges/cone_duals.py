@@ -11,6 +11,7 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from bnb.common import Bools, Floats
+from bnb.limits import Deadline
 from bnb.problems.model.model import Model
 from relaxations.sensitivity.multipliers import multipliers_at
 
@@ -26,6 +27,7 @@ def cone_duals(
     """
     lower, upper = (np.where(domain[2], x, side) for side in domain[:2])
     matrix, sides, sizes = sparse.csr_array(data[settings.A]), data[settings.B], data["dims"]
+    deadline = Deadline(seconds)
     linear, duals = sizes.zero + sizes.nonneg, np.zeros(len(sides))
     if linear < len(sides):
         if (found := _interior_point(data, lower, upper, seconds)) is None:
@@ -42,10 +44,10 @@ def cone_duals(
         lower=lower,
         upper=upper,
     )
-    slopes = multipliers_at(model.program, x, model.tolerances.units).values
+    slopes = multipliers_at(model.program, x, model.tolerances.units, deadline).values
     if slopes is not None:
         return np.r_[0.0 - slopes, duals[linear:]]
-    found = _interior_point(data, lower, upper, seconds)
+    found = _interior_point(data, lower, upper, deadline.remaining())
     return None if found is None else found[1]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bnb.common import Floats, InputError
+from bnb.limits import Deadline
 from bnb.problems.model.entries import rows_called
 from bnb.problems.model.logic import as_ordered_set
 from bnb.problems.model.model import Model
@@ -42,7 +43,7 @@ def duals(model: Model, result: Result) -> Duals:
     program, rates = _restricted(model.program, x), np.zeros(len(model.program.row_names))
     if (program.lower < program.upper).any():
         x = _polished(program, x, result)
-        found = multipliers_at(program, x, model.tolerances.units)
+        found = multipliers_at(program, x, model.tolerances.units, Deadline())
         if found.values is None:
             rates = _differences(program, x, found.reach, result.assumed_convex)
         else:

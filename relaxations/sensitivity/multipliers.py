@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bnb.algebra.matrices import linear_matrix
-from bnb.common import Floats
+from bnb.common import Bools, Floats
 from bnb.limits import Deadline
 from bnb.problems.model.program import Program, Row
 from relaxations.engines.highs import REMEDIES, Ending, Highs
@@ -30,7 +30,7 @@ class Multipliers(NamedTuple):
     """How far each row can move within the box."""
 
 
-def multipliers_at(program: Program, x: Floats, units: Floats) -> Multipliers:
+def multipliers_at(program: Program, x: Floats, units: Floats, deadline: Deadline) -> Multipliers:
     """At an optimum `x` of a program, in which integer columns count as fixed."""
     fixed = program.integer | (program.lower == program.upper)
     reach = np.where(fixed, 0.0, REACH * units + REACH**2 * np.abs(x))
@@ -59,18 +59,44 @@ def multipliers_at(program: Program, x: Floats, units: Floats) -> Multipliers:
     matrix, cost = sparse.csr_array(matrix * reach), cost * reach
     row_reach = abs(matrix).sum(axis=1)
     loosening = LOOSENING * row_reach * (np.arange(len(lower)) < count)
-    values = _row_duals(cost, matrix, lower - loosening, upper + loosening, box)
-    if values is not None:
+    # What is left of a regression once its residuals' rows are settled is a far smaller LP.
+    equations = np.pad(sides[0] == sides[1], (0, len(kinks)))
+    settled = _settled(cost, matrix, equations, (box[0] == -1) & (box[1] == 1))
+    none = np.full(len(lower), np.nan)
+    for known in (none,) if np.isnan(settled).all() else (settled, none):
+        rest, values = np.isnan(known), np.nan_to_num(known)
+        limits = (lower - loosening)[rest], (upper + loosening)[rest]
+        found = _row_duals(cost - values @ matrix, matrix[rest], *limits, box, deadline)
+        if found is None:
+            continue
+        values[rest] = found
         reduced = cost - values @ matrix
         left = np.abs(reduced[np.where(reduced > 0, box[0] == -1, box[1] == 1)]).max(initial=0)
         terms = (np.abs(cost) + np.abs(values) @ abs(matrix)).max()
-        if left > STATIONARY * terms + 1e-9 * program.objective_size(x):
-            values = None
-    return Multipliers(None if values is None else values[:count], row_reach[:count])
+        if left <= STATIONARY * terms + 1e-9 * program.objective_size(x):
+            return Multipliers(values[:count], row_reach[:count])
+    return Multipliers(None, row_reach[:count])
+
+
+def _settled(cost: Floats, matrix: sparse.csr_array, equations: Bools, free: Bools) -> Floats:
+    """The multiplier of each equation that has a free column to itself, and NaN for other rows."""
+    entries = matrix.tocoo()
+    entries.eliminate_zeros()
+    alone = free & (np.bincount(entries.col, minlength=len(cost)) == 1)
+    own = np.flatnonzero(alone[entries.col] & equations[entries.row])
+    own = own[np.argsort(np.abs(entries.data[own]))]  # the largest entry of a row is written last
+    values = np.full(len(equations), np.nan)
+    values[entries.row[own]] = cost[entries.col[own]] / entries.data[own]
+    return values
 
 
 def _row_duals(
-    cost: Floats, matrix: sparse.csr_array, lower: Floats, upper: Floats, box: tuple[Floats, Floats]
+    cost: Floats,
+    matrix: sparse.csr_array,
+    lower: Floats,
+    upper: Floats,
+    box: tuple[Floats, Floats],
+    deadline: Deadline,
 ) -> Floats | None:
     """Of an LP within the unit cube, which is solved with its rows and costs scaled."""
     sizes, unit = abs(matrix).sum(axis=1), np.abs(cost).max()
@@ -85,7 +111,7 @@ def _row_duals(
     sides = lower[near] / sizes[near], upper[near] / sizes[near]
     highs.add_rows(rows.indptr, rows.indices, rows.data, *sides)
     for remedy in REMEDIES:
-        if highs.run(Deadline(), remedy=remedy) is Ending.OPTIMAL and (answer := highs.answer()):
+        if highs.run(deadline, remedy=remedy) is Ending.OPTIMAL and (answer := highs.answer()):
             duals[near] = answer[1] * unit / sizes[near]
             return duals
     return None

@@ -4,6 +4,7 @@ import pytest
 import quadbnb as qb
 from quadbnb.subsolves import duals as module
 from quadbnb.subsolves.duals import duals
+from relaxations.sensitivity import multipliers
 
 fn = qb.functions
 COSTS = {
@@ -92,3 +93,23 @@ def test_what_has_no_duals_is_refused():
         duals(model, qb.solve(model))
     with pytest.raises(qb.InputError, match="general Model, not for UFL"):
         duals(qb.generate("ufl"), None)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rows_that_define_residuals_stay_out_of_the_lp(seed, monkeypatch):
+    rng, sizes, solve_lp = np.random.default_rng(seed), [], multipliers._row_duals
+    monkeypatch.setattr(
+        multipliers, "_row_duals", lambda *given: sizes.append(len(given[2])) or solve_lp(*given)
+    )
+    design, target = rng.normal(size=(30, 4)), rng.normal(size=30) + 1
+    model = qb.Model()
+    weight, miss = model.continuous("weight", 4, None, None), model.continuous("e", 30, None, None)
+    model.add(design @ weight + miss == target, name="fit")
+    model.add(weight.sum() >= 3, name="least")
+    model.minimise((miss**2).sum())
+    found = qb.duals(model, qb.solve(model, gap=0))
+    system = np.block([[2 * design.T @ design, -np.ones((4, 1))], [np.ones((1, 4)), 0]])
+    *best, price = np.linalg.solve(system, np.r_[2 * design.T @ target, 3])
+    assert found["fit"] == pytest.approx(2 * (target - design @ best), abs=1e-5)
+    assert found["least"] == pytest.approx(price, rel=1e-5)
+    assert sizes == [1]
