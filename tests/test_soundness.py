@@ -6,7 +6,15 @@ import pytest
 
 import quadbnb as qb
 from bench.soundness_models import exactness, integer
-from bench.soundness_models.judging import FAMILIES, FIRST_EXACT, FIRST_INTEGER, build, run
+from bench.soundness_models.judging import (
+    FAMILIES,
+    FIRST_EXACT,
+    FIRST_INDEFINITE,
+    FIRST_INTEGER,
+    FIRST_ON_OFF,
+    build,
+    run,
+)
 
 
 @pytest.mark.parametrize("family", range(len(FAMILIES)), ids=[f.__name__ for f in FAMILIES])
@@ -71,3 +79,15 @@ def test_squares_that_are_nearly_dependent_in_their_continuous_columns():
     expanded = qb.Model.from_program(replace(program, source=None))
     result = qb.solve(expanded, **trial.options)
     assert result.status == "unproven" and (result.bound is None or result.bound <= trial.optimum)
+
+
+def test_a_row_whose_columns_are_all_zero_may_keep_a_rounded_side():
+    trial = build(FIRST_INDEFINITE + 1057)
+    assert trial.options["relaxation"] == "sdp" and "fixed variable" in trial.case.traits
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
+def test_the_fallback_branches_below_a_split_on_the_count():
+    trial = build(FIRST_ON_OFF + 420)
+    assert trial.options["relaxation"] == "perspective"
+    assert run(trial, trial.options, seconds=60) == ("proven", "")

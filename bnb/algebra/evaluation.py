@@ -90,7 +90,7 @@ class Tape:
         return _Sums(matrix, constants, sizes, constant_sizes)
 
     def values(self, x: Floats) -> Floats:
-        """NaN outside a formula's domain; infinite only at a pole, or if the value is too large."""
+        """NaN outside a formula's domain and at its poles; infinite if the value is too large."""
         return self._run(x, sized=False)[0]
 
     def measure(self, x: Floats) -> tuple[Floats, Floats]:
@@ -140,10 +140,14 @@ def _size(call: Calls, value: Floats, arguments: Floats, spreads: Floats) -> Flo
 
 
 def value_in_wide_range(formula: Formula, x: Floats) -> float:
-    """The value at `x`, though a part overflows or underflows, as in `log(1 + exp(1000))`."""
+    """The value at `x`, though a part overflows or underflows, as in `log(1 + exp(1000))`.
+
+    It is NaN at a pole, where an infinite value would satisfy one side of any row.
+    """
     try:
         with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
-            return float(formula.evaluate(x))
+            value = float(formula.evaluate(x))
+        return value if math.isfinite(value) else math.nan
     except FloatingPointError:
         pass
     known: dict[Atom, Decimal] = {}
@@ -153,10 +157,11 @@ def value_in_wide_range(formula: Formula, x: Floats) -> float:
         curved = (Decimal(weight) * known[atom] for atom, weight in terms.atoms.items())
         return sum((*linear, *curved), Decimal(terms.constant))
 
-    with decimal.localcontext(_WIDE), np.errstate(all="ignore"):
+    with decimal.localcontext(_WIDE) as context, np.errstate(all="ignore"):
         formula.bottom_up(known, lambda atom: _decimal_atom(atom, [*map(of_sum, atom.args)]))
-        value = float(of_sum(formula))
-        return float(formula.evaluate(x)) if math.isnan(value) else value
+        if (wide := of_sum(formula)).is_infinite() and not context.flags[decimal.Overflow]:
+            return math.nan
+        return float(formula.evaluate(x) if wide.is_nan() else wide)
 
 
 def _decimal_atom(atom: Atom, values: list[Decimal]) -> Decimal:

@@ -22,6 +22,8 @@ class DenseProgram:
     row_lower: Floats
     row_upper: Floats
     constant: float
+    largest: Floats
+    """Each row's largest coefficient in the model, those of the columns left out included."""
 
     @staticmethod
     def of(program: Program, columns: Ints) -> DenseProgram:
@@ -34,12 +36,17 @@ class DenseProgram:
             program.row_lower,
             program.row_upper,
             sign * program.offset,
+            np.abs(program.matrix.toarray()).max(axis=1, initial=0.0),
         )
 
-    def with_rows(self, matrix: Floats, lower: Floats, upper: Floats) -> DenseProgram:
+    def with_rows(
+        self, matrix: Floats, lower: Floats, upper: Floats, columns: Ints
+    ) -> DenseProgram:
+        """The rows are on all the model's columns, of which this program has `columns`."""
         return replace(
             self,
-            matrix=np.vstack([self.matrix, matrix]),
+            matrix=np.vstack([self.matrix, matrix[:, columns]]),
+            largest=np.r_[self.largest, np.abs(matrix).max(axis=1, initial=0.0)],
             row_lower=np.r_[self.row_lower, lower],
             row_upper=np.r_[self.row_upper, upper],
         )
@@ -54,6 +61,7 @@ class DenseProgram:
             self.row_lower - activity,
             self.row_upper - activity,
             self.constant + float((self.linear + moved) @ lower),
+            self.largest,
         )
 
     def value_error(self, lower: Floats, upper: Floats) -> float:
@@ -75,7 +83,7 @@ class DenseProgram:
     def is_missed(self, lower: Floats, upper: Floats) -> bool:
         """Whether the whole box violates some row, by 1e-9 of its largest coefficient or more."""
         least, most = self._activities(lower, upper)
-        room = 1e-9 * np.abs(self.matrix).max(axis=1, initial=0.0) + self.row_errors(lower, upper)
+        room = 1e-9 * self.largest + self.row_errors(lower, upper)
         return bool(((least - self.row_upper > room) | (self.row_lower - most > room)).any())
 
     def _activities(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

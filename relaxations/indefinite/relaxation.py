@@ -116,8 +116,8 @@ class RangeSdp(Relaxation):
         if not rows:
             return self._program
         added = SparseRows.of(rows)
-        matrix = added.dense(len(self._lower))[:, self._columns]
-        return self._program.with_rows(matrix, added.lower, added.upper)
+        matrix = added.dense(len(self._lower))
+        return self._program.with_rows(matrix, added.lower, added.upper, self._columns)
 
     def _propagated(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
         """The bounds that the rows imply, widened against rounding; None if there are none."""

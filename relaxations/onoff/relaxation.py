@@ -115,11 +115,7 @@ class PerspectiveRelaxation(Relaxation):
     def solve(self, node: Subproblem) -> Outcome:
         outcome = self._solve(node)
         if outcome.verdict is Verdict.FAILED and node.retry:
-            if node.decisions is not None:
-                columns, least, most = map(np.asarray, node.decisions)
-                own = columns != COUNT
-                node = replace(node, decisions=Changes(columns[own], least[own], most[own]))
-            return self._fallback.solve(node)
+            return self._fallback.solve(_without_count(node))
         return outcome
 
     def _solve(self, node: Subproblem, exact: bool = False) -> Outcome:
@@ -204,7 +200,7 @@ class PerspectiveRelaxation(Relaxation):
         if outcome.x is None:
             return None
         if not isinstance(outcome.warm_start, Start):
-            return self._fallback.branch(node, outcome)
+            return self._fallback.branch(_without_count(node), outcome)
         column, count, (least, most) = (
             outcome.warm_start.column,
             outcome.warm_start.count,
@@ -242,6 +238,15 @@ def _count_range(node: Subproblem) -> tuple[float, float]:
         for last in np.flatnonzero(columns == COUNT)[-1:]:
             return least.item(last), most.item(last)
     return -math.inf, math.inf
+
+
+def _without_count(node: Subproblem) -> Subproblem:
+    """The node as the fallback can read it, which has no column for the count."""
+    if node.decisions is None:
+        return node
+    columns, least, most = map(np.asarray, node.decisions)
+    own = columns != COUNT
+    return replace(node, decisions=Changes(columns[own], least[own], most[own]))
 
 
 def _within(node: Subproblem, *parts: tuple[Ints, float, float]) -> list[Child]:

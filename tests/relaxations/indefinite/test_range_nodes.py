@@ -130,7 +130,7 @@ def test_inequalities_are_violated_valid_and_keep_their_meaning_in_a_smaller_box
 def test_dominance_finds_the_best_end_and_the_stationary_point():
     quadratic = np.array([[-1.0, 0.0, 0.0], [0.0, 2.0, 0.5], [0.0, 0.5, 1.0]])
     program = DenseProgram(
-        quadratic, np.array([0.9, -2.0, 3.0]), np.zeros((0, 3)), *np.zeros((2, 0)), 0
+        quadratic, np.array([0.9, -2.0, 3.0]), np.zeros((0, 3)), *np.zeros((2, 0)), 0, np.zeros(0)
     )
     lower, upper = np.zeros(3), np.ones(3)
     narrow_by_gradient(program, np.ones(3, bool), np.zeros(3, bool), lower, upper)
@@ -144,7 +144,8 @@ def test_the_active_set_method_ends_at_a_feasible_point_that_no_short_step_impro
     quadratic, linear = quadratic + quadratic.T + seed * np.eye(8), rng.normal(size=8)
     high = matrix @ rng.random(8)
     low = high - [0, 0.5, np.inf]
-    method = ActiveSet(DenseProgram(quadratic, linear, matrix, low, high, 0), np.ones(8, bool))
+    program = DenseProgram(quadratic, linear, matrix, low, high, 0, np.abs(matrix).max(axis=1))
+    method = ActiveSet(program, np.ones(8, bool))
     x = method.descend(method.feasible_near(rng.random(8)), Deadline())
     assert (low - 1e-9 <= matrix @ x).all() and (matrix @ x <= high + 1e-9).all()
     for _ in range(20):

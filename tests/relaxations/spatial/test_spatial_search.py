@@ -114,6 +114,25 @@ def test_a_pole_is_a_solution_only_where_the_whole_is_defined():
     assert least(lambda n, y: y / n + n * y) == 2 * math.sqrt(2)
 
 
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda n: -1 / n <= 1,
+        lambda n: 1 / n >= 0.1,
+        lambda n: fn.log(n) <= 1,
+        lambda n: fn.exp(-1000 - n) - n**-2 <= 1,
+    ],
+)
+def test_a_pole_satisfies_no_row(row):
+    model = qb.Model()
+    n = model.integer("n", upper=3)
+    model.add(row(n))
+    model.minimise(n)
+    assert proven(model) == 1
+    with pytest.raises(qb.InvalidSolution, match="undefined"):
+        model.evaluate({"values": [0]})
+
+
 def test_a_cosine_is_met_as_closely_as_any_other_function():
     model, x, _ = plane(0, 3)
     model.add(np.cos(x) <= 0.5)
