@@ -11,6 +11,7 @@ from bench.soundness_models.judging import (
     FIRST_EXACT,
     FIRST_INDEFINITE,
     FIRST_INTEGER,
+    FIRST_NONCONVEX,
     FIRST_ON_OFF,
     build,
     run,
@@ -90,4 +91,16 @@ def test_a_row_whose_columns_are_all_zero_may_keep_a_rounded_side():
 def test_the_fallback_branches_below_a_split_on_the_count():
     trial = build(FIRST_ON_OFF + 420)
     assert trial.options["relaxation"] == "perspective"
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
+def test_a_fixed_columns_rounding_does_not_keep_a_switch_from_being_off():
+    trial = build(FIRST_ON_OFF + 2367)
+    assert trial.options["relaxation"] == "perspective" and "fixed variable" in trial.case.traits
+    assert run(trial, trial.options, seconds=60) == ("proven", "")
+
+
+def test_bounds_that_cross_by_rounding_do_not_empty_a_node():
+    trial = build(FIRST_NONCONVEX + 3524)
+    assert trial.family == "integer_curves"
     assert run(trial, trial.options, seconds=60) == ("proven", "")

@@ -104,14 +104,15 @@ def least_on_line(
 
 def least_stationary(matrix: Array, cost: Array, rows: Array, lower: Array, upper: Array) -> float:
     """The least `x'·matrix·x + cost·x` on a polytope: at the stationary point of some face."""
-    least, size = math.inf, len(cost)
+    least, size, equations = math.inf, len(cost), rows[lower == upper]
+    dependent = len(equations) - np.linalg.matrix_rank(equations) if len(equations) else 0
     options = [
         [low] if low == high else [math.nan, *(side for side in (low, high) if math.isfinite(side))]
         for low, high in zip(lower, upper, strict=True)
     ]
     for sides in map(np.array, itertools.product(*options)):
         tight = rows[~np.isnan(sides)]
-        if len(tight) <= size:
+        if len(tight) <= size + dependent:
             system = np.block([[2 * matrix, tight.T], [tight, np.zeros((len(tight),) * 2)]])
             x = np.linalg.lstsq(system, np.r_[-cost, sides[~np.isnan(sides)]], rcond=1e-14)[0][
                 :size

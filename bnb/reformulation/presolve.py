@@ -40,6 +40,7 @@ def presolve(presolved: Presolved) -> Presolved:
         values = np.where(fixed, program.lower, 0.0)
         program = Substitution(values, np.where(fixed, 0.0, 1.0)).program(program)
         origin, gone = origin + values, gone | fixed
+        program = _without_residues(program, rule.misses(origin).rounding[rows])
     steps = ColumnMap.of(origin, 1.0 * ~gone), find_residuals(program).settle
     return presolved.then(program, *steps)
 
@@ -58,6 +59,17 @@ def centre(presolved: Presolved) -> Presolved:
     """Move the origin to where terms such as `(x − 1e7)²` do not cancel."""
     program, origin = centred(presolved.program)
     return presolved.then(program, ColumnMap.of(origin, np.ones(len(origin))))
+
+
+def _without_residues(program: Program, rounding: Floats) -> Program:
+    """Zero the sides of which fixed columns left only rounding: `x − M·b ≤ −1e-17` lets b be 0."""
+    largest = abs(program.matrix).max(axis=1).toarray().ravel()
+    noise = np.minimum(rounding, 1e-12 * largest)
+    lower, upper = (
+        np.where(np.abs(side) <= noise, 0.0, side)
+        for side in (program.row_lower, program.row_upper)
+    )
+    return replace(program, row_lower=lower, row_upper=upper)
 
 
 def _removable(program: Program, fixed: Bools) -> Bools:

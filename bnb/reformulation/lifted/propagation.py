@@ -25,6 +25,7 @@ from bnb.reformulation.lifted.form import (
 from bnb.reformulation.lifted.narrowing import narrow
 from bnb.reformulation.lifted.tightening import sweep
 
+_CROSSING = 1e-9
 _VISITS_PER_CONSTRAINT = 12
 _TERM_SWEEPS = 12
 
@@ -105,9 +106,11 @@ def propagate(net: Network, pieces: Pieces, lower: Floats, upper: Floats, seeds:
     head = tail = 0
     count = len(seeds)
     for k in range(count):
-        changed[k] = seeds[k]
-        if lower[seeds[k]] > upper[seeds[k]]:
-            return False
+        j = changed[k] = seeds[k]
+        if lower[j] > upper[j]:  # two boxes that were tightened apart may cross by rounding
+            if net.integer[j] or not lower[j] - upper[j] < _CROSSING * (1 + abs(upper[j])):
+                return False
+            lower[j], upper[j] = upper[j], lower[j]
     for _ in range(_VISITS_PER_CONSTRAINT * size):
         for k in range(count):
             for place in range(net.user_start[changed[k]], net.user_start[changed[k] + 1]):
