@@ -28,15 +28,15 @@ class DenseProgram:
     @staticmethod
     def of(program: Program, columns: Ints) -> DenseProgram:
         """The program on these columns, with the others at zero."""
-        sign = program.sign
+        sign, matrix = program.sign, program.matrix.toarray()
         return DenseProgram(
             sign / 2 * program.hessian[columns][:, columns].toarray(),
             sign * program.cost[columns],
-            program.matrix[:, columns].toarray(),
+            matrix.take(columns, axis=1),
             program.row_lower,
             program.row_upper,
             sign * program.offset,
-            np.abs(program.matrix.toarray()).max(axis=1, initial=0.0),
+            np.abs(matrix).max(axis=1, initial=0.0),
         )
 
     def with_rows(
